@@ -1,0 +1,1 @@
+//! Part of sysr: static facts about System R programs.

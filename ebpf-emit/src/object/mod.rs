@@ -1,0 +1,5 @@
+//! Writes an image as an ELF object with BTF.
+
+mod image;
+
+pub(crate) use image::*;

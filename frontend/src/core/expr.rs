@@ -1,0 +1,222 @@
+//! The expressions and patterns of System R. Operands are evaluated left to right.
+
+use super::{
+    ConstructorId, DefId, ExprId, Fuel, GlobalId, GroupId, LocalId, NumberType, PatternId, TypeId,
+};
+use crate::Span;
+
+#[derive(Clone, Debug)]
+pub struct Expr {
+    pub kind: ExprKind,
+    pub ty: TypeId,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub enum ExprKind {
+    /// An `int` is held as its two's complement.
+    Number(NumberType, u64),
+    Bool(bool),
+    Text(Vec<u8>),
+    Local(LocalId),
+    /// A definition that is not recursive.
+    Def(DefId),
+    /// A definition that belongs to a group.
+    RecursiveDef(DefId, Use),
+    /// The name that a [`ExprKind::LetRec`] binds. Like a definition's, it evaluates its body anew.
+    RecursiveLocal(LocalId, GroupId, Use),
+    Lambda(LocalId, ExprId),
+    Apply(ExprId, ExprId),
+    /// The pattern matches every value. `a; b` is `let _ = a in b`.
+    Let {
+        pattern: PatternId,
+        value: ExprId,
+        body: ExprId,
+    },
+    /// `value` is a lambda that mentions `name`, and is the body of the group's one member.
+    LetRec {
+        name: LocalId,
+        group: GroupId,
+        value: ExprId,
+        body: ExprId,
+    },
+    /// `&&` and `||` become this too.
+    If {
+        condition: ExprId,
+        then: ExprId,
+        otherwise: ExprId,
+    },
+    /// The first arm that matches is taken, and one always does.
+    Match {
+        subject: ExprId,
+        arms: Vec<Arm>,
+    },
+    Tuple(Vec<ExprId>),
+    /// With all of its fields. Record literals and updates become this too.
+    Construct(ConstructorId, Vec<ExprId>),
+    /// A record's field, by position.
+    Field {
+        record: ExprId,
+        constructor: ConstructorId,
+        index: usize,
+    },
+    /// With all of its operands.
+    Primitive(Primitive, Vec<ExprId>),
+    Read(GlobalId),
+    Write(GlobalId, ExprId),
+    /// `error`, or `Fuel.error`, which faults with `out of fuel`.
+    Fault(FaultKind),
+}
+
+/// Where a recursive name stands.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Use {
+    /// In a body of its own group: it names the level below.
+    Inner,
+    /// Anywhere else: it starts with full fuel, which `@fuel(N)` may give at the use.
+    Outer(Option<Fuel>),
+}
+
+#[derive(Clone, Debug)]
+pub struct Arm {
+    /// Alternatives, tried in order. Each binds the same [`LocalId`]s.
+    pub patterns: Vec<PatternId>,
+    pub body: ExprId,
+}
+
+#[derive(Clone, Debug)]
+pub enum Pattern {
+    Wildcard,
+    Bind(LocalId),
+    Number(NumberType, u64),
+    Bool(bool),
+    Text(Vec<u8>),
+    /// A `nat` above zero, whose predecessor matches.
+    Suc(PatternId),
+    Tuple(Vec<PatternId>),
+    /// With all of its fields.
+    Construct(ConstructorId, Vec<PatternId>),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Primitive {
+    /// `suc e` is `e + 1`.
+    Arithmetic(Arithmetic, NumberType),
+    Order(Order, NumberType),
+    /// Structural, on any type without functions. `a != b` is `!(a == b)`.
+    Equal,
+    Not,
+    /// `0 - e`.
+    Negate(NumberType),
+    Complement(NumberType),
+    Convert {
+        from: NumberType,
+        to: NumberType,
+    },
+    Assert,
+    /// `packet, at`; the type is the word that is read.
+    PacketRead(NumberType, Endian),
+    /// `packet`
+    PacketLen,
+    /// `packet, at, count`: whether `at + count`, taken exactly, is at most the length.
+    PacketHas,
+    /// `packet, at, text`: whether the packet has those bytes there.
+    PacketMatches,
+}
+
+/// The bitwise operators and shifts are on words only. Both operands have one type.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Arithmetic {
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Remainder,
+    And,
+    Or,
+    Xor,
+    ShiftLeft,
+    ShiftRight,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Order {
+    Less,
+    LessOrEqual,
+    Greater,
+    GreaterOrEqual,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Endian {
+    Big,
+    Little,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum FaultKind {
+    OutOfFuel,
+    Overflow,
+    DivisionByZero,
+    OutOfBounds,
+    AssertionFailed,
+    Error,
+}
+
+impl FaultKind {
+    pub const ALL: [Self; 6] = [
+        Self::OutOfFuel,
+        Self::Overflow,
+        Self::DivisionByZero,
+        Self::OutOfBounds,
+        Self::AssertionFailed,
+        Self::Error,
+    ];
+
+    /// As it follows `fault: `.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::OutOfFuel => "out of fuel",
+            Self::Overflow => "overflow",
+            Self::DivisionByZero => "division by zero",
+            Self::OutOfBounds => "out of bounds",
+            Self::AssertionFailed => "assertion failed",
+            Self::Error => "error",
+        }
+    }
+}
+
+impl ExprKind {
+    /// Visits the direct subexpressions, in the order that they are written.
+    pub fn each_child(&self, mut visit: impl FnMut(ExprId)) {
+        match self {
+            Self::Number(..)
+            | Self::Bool(_)
+            | Self::Text(_)
+            | Self::Local(_)
+            | Self::Def(_)
+            | Self::RecursiveDef(..)
+            | Self::RecursiveLocal(..)
+            | Self::Read(_)
+            | Self::Fault(_) => {}
+            Self::Lambda(_, only) | Self::Field { record: only, .. } | Self::Write(_, only) => {
+                visit(*only)
+            }
+            Self::Apply(first, second)
+            | Self::Let { value: first, body: second, .. }
+            | Self::LetRec { value: first, body: second, .. } => {
+                [*first, *second].into_iter().for_each(visit)
+            }
+            Self::If { condition, then, otherwise } => {
+                [*condition, *then, *otherwise].into_iter().for_each(visit)
+            }
+            Self::Match { subject, arms } => {
+                visit(*subject);
+                arms.iter().for_each(|arm| visit(arm.body));
+            }
+            Self::Tuple(items) | Self::Construct(_, items) | Self::Primitive(_, items) => {
+                items.iter().copied().for_each(visit)
+            }
+        }
+    }
+}

@@ -1,0 +1,150 @@
+//! System R: the typed core that both syntaxes become.
+//!
+//! System L is a [`Program`] read together with a [`FuelPlan`](crate::FuelPlan): level k of a
+//! group is its body with each [`Use::Inner`] naming level k-1, and level 0 faults there.
+
+mod expr;
+mod types;
+
+pub use expr::*;
+pub use types::*;
+
+use crate::{Sources, Span};
+use cranelift_entity::{PrimaryMap, entity_impl};
+
+macro_rules! ids {
+    ($($(#[$doc:meta])* $name:ident $prefix:literal;)*) => {$(
+        $(#[$doc])*
+        #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+        pub struct $name(u32);
+        entity_impl!($name, $prefix);
+    )*};
+}
+
+ids! {
+    ExprId "expr";
+    PatternId "pattern";
+    /// A variable. Each has one binder in the whole program, so nothing shadows.
+    LocalId "local";
+    DefId "def";
+    /// Functions that share one fuel.
+    GroupId "group";
+    GlobalId "global";
+    TypeId "type";
+    DataId "data";
+    /// The constructors of one type have consecutive ids, in the order written.
+    ConstructorId "constructor";
+}
+
+/// A program sees this many bytes of a packet at most: the verifier can address no more.
+pub const PACKET_WINDOW: u64 = 0xffff;
+
+/// How many times a recursive group's body is inlined.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Fuel(pub u64);
+
+/// A well-typed program with its imports and the prelude. Its expressions form trees.
+#[derive(Clone, Debug, Default)]
+pub struct Program {
+    pub sources: Sources,
+    pub exprs: PrimaryMap<ExprId, Expr>,
+    pub patterns: PrimaryMap<PatternId, Pattern>,
+    pub locals: PrimaryMap<LocalId, Local>,
+    pub defs: PrimaryMap<DefId, Def>,
+    pub groups: PrimaryMap<GroupId, Group>,
+    pub globals: PrimaryMap<GlobalId, Global>,
+    pub types: PrimaryMap<TypeId, Type>,
+    pub data: PrimaryMap<DataId, Data>,
+    pub constructors: PrimaryMap<ConstructorId, Constructor>,
+    /// Every definition, each after those that it uses from outside its own group.
+    pub order: Vec<DefId>,
+    pub main: Option<DefId>,
+    pub hooks: Vec<Hook>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Local {
+    pub name: String,
+    pub ty: TypeId,
+}
+
+/// A top-level definition. Its body is evaluated anew wherever its name is.
+#[derive(Clone, Debug)]
+pub struct Def {
+    /// As the root file would write it: `sum`, or `Net.parse`.
+    pub name: String,
+    /// Of the name.
+    pub span: Span,
+    pub ty: TypeId,
+    /// Parameters are lambdas. An `extern` definition has no body.
+    pub body: Option<ExprId>,
+    pub public: bool,
+    /// Set only if the definition is recursive.
+    pub group: Option<GroupId>,
+}
+
+/// A cycle of definitions, or one `let rec` that mentions itself.
+#[derive(Clone, Debug)]
+pub struct Group {
+    /// In source order; never empty.
+    pub members: Vec<Member>,
+    /// From `@fuel(N)` before a member.
+    pub fuel: Option<Fuel>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Member {
+    pub name: String,
+    /// Of the name.
+    pub span: Span,
+    pub body: ExprId,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum GlobalKind {
+    Var,
+    /// A constant that the loader may set.
+    Param,
+}
+
+#[derive(Clone, Debug)]
+pub struct Global {
+    pub name: String,
+    pub span: Span,
+    pub kind: GlobalKind,
+    /// Has no type variables.
+    pub ty: TypeId,
+    /// Evaluated once before any entry point runs. It reads and writes no global.
+    pub initial: ExprId,
+}
+
+/// A definition of type `packet -> Verdict` that is a kernel program.
+#[derive(Clone, Debug)]
+pub struct Hook {
+    pub def: DefId,
+    pub kind: HookKind,
+    /// A constructor of `Verdict`.
+    pub on_fault: ConstructorId,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum HookKind {
+    Xdp,
+}
+
+impl Program {
+    /// The definitions that the outside world calls: `main`, then the hooks.
+    pub fn entries(&self) -> impl Iterator<Item = DefId> {
+        self.main.into_iter().chain(self.hooks.iter().map(|hook| hook.def))
+    }
+
+    /// A type's parameter types, and the result type after all of them.
+    pub fn signature(&self, mut ty: TypeId) -> (Vec<TypeId>, TypeId) {
+        let mut parameters = Vec::new();
+        while let Type::Function(parameter, result) = self.types[ty] {
+            parameters.push(parameter);
+            ty = result;
+        }
+        (parameters, ty)
+    }
+}

@@ -1,0 +1,12 @@
+//! Source text to typed System R.
+//!
+//! This crate is a part of `sysr` and changes with it. The stable interface is the `sysr` crate.
+
+pub mod core;
+mod diagnostic;
+mod fuel;
+mod source;
+
+pub use diagnostic::{Diagnostic, Label};
+pub use fuel::{FuelOptions, FuelPlan};
+pub use source::{FileId, Position, SourceFile, Sources, Span};
