@@ -4,6 +4,7 @@
 //! group is its body with each [`Use::Inner`] naming level k-1, and level 0 faults there.
 
 mod expr;
+mod show;
 mod types;
 
 pub use expr::*;
