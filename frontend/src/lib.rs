@@ -6,6 +6,7 @@ mod compile;
 pub mod core;
 mod diagnostic;
 mod fuel;
+pub mod print;
 mod source;
 
 pub use compile::{Rejection, compile};

@@ -1,1 +1,112 @@
-//! Part of sysr: the reference interpreters.
+//! What programs mean: the reference interpreters for System R and System L.
+//!
+//! They share the core's types with the compiler, and no arithmetic or evaluation code, so that
+//! their agreement with it proves something. Nothing here recurses on a program's data.
+//!
+//! This crate is a part of `sysr` and changes with it. The stable interface is the `sysr` crate.
+
+pub mod expectation;
+mod heap;
+mod machine;
+mod pattern;
+mod primitive;
+mod show;
+mod value;
+
+pub use heap::Fields;
+pub use value::{Closure, Value};
+
+use cranelift_entity::{PrimaryMap, SecondaryMap};
+use machine::Machine;
+use sysr_frontend::core::{DefId, FaultKind, GlobalId, GroupId, PACKET_WINDOW, Program};
+use sysr_frontend::{Diagnostic, FuelPlan, Span};
+
+#[derive(Clone, Copy, Debug)]
+pub enum Semantics<'a> {
+    /// Recursion is unbounded.
+    SystemR,
+    /// Recursion goes as deep as its fuel.
+    SystemL(&'a FuelPlan),
+}
+
+/// What one run may use.
+#[derive(Clone, Copy, Debug)]
+pub struct Limits {
+    /// A step evaluates one expression, or compares one pair of values.
+    pub steps: Option<u64>,
+    /// For the stack and the live values together.
+    pub memory_bytes: usize,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self { steps: None, memory_bytes: 2 << 30 }
+    }
+}
+
+/// Why a run ended without a value.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Stop {
+    /// The program's own answer.
+    Fault(FaultKind, Span),
+    StepLimit,
+    MemoryLimit,
+    /// The program asked for something that has no meaning here, such as an `extern`'s body.
+    Unsupported(Box<Diagnostic>),
+}
+
+/// What the latest run did.
+#[derive(Clone, Debug, Default)]
+pub struct Statistics {
+    pub steps: u64,
+    /// How often a group's name was evaluated inside the group.
+    pub recursive_calls: u64,
+    /// After a run that did not run out, this is the least fuel that would have sufficed.
+    pub greatest_depth: SecondaryMap<GroupId, u64>,
+}
+
+/// A program with its globals, which last from one run to the next.
+pub struct Interpreter<'a> {
+    program: &'a Program,
+    semantics: Semantics<'a>,
+    limits: Limits,
+    globals: PrimaryMap<GlobalId, Value>,
+    statistics: Statistics,
+}
+
+impl<'a> Interpreter<'a> {
+    /// Evaluates the globals' initial values.
+    pub fn new(
+        program: &'a Program,
+        semantics: Semantics<'a>,
+        limits: Limits,
+    ) -> Result<Self, Stop> {
+        let (globals, statistics) = Default::default();
+        let mut this = Self { program, semantics, limits, globals, statistics };
+        for global in program.globals.values() {
+            let value = Machine::new(&mut this).evaluate(global.initial)?;
+            this.globals.push(value);
+        }
+        Ok(this)
+    }
+
+    /// Applies a definition, such as `main`, to arguments of its parameters' types.
+    pub fn call(&mut self, def: DefId, arguments: &[Value]) -> Result<Value, Stop> {
+        Machine::new(self).call(def, arguments)
+    }
+
+    /// Runs a hook's definition on a packet. A fault is left for the caller to make a verdict of.
+    pub fn call_on_packet(&mut self, def: DefId, packet: &[u8]) -> Result<Value, Stop> {
+        let seen = &packet[..packet.len().min(PACKET_WINDOW as usize)];
+        self.call(def, &[Value::Packet(seen.into())])
+    }
+
+    /// Writes that came before a fault are kept.
+    pub fn global(&self, global: GlobalId) -> &Value {
+        &self.globals[global]
+    }
+
+    pub fn statistics(&self) -> &Statistics {
+        &self.statistics
+    }
+}

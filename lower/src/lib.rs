@@ -3,3 +3,4 @@
 //! This crate is a part of `sysr` and changes with it. The stable interface is the `sysr` crate.
 
 pub mod layout;
+pub mod unroll;

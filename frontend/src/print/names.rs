@@ -1,0 +1,180 @@
+//! Chooses a valid name for everything, so that no name hides another.
+
+use crate::core::{ConstructorId, DataId, DefId, GlobalId, LocalId, Program, Type, TypeId};
+use cranelift_entity::{EntitySet, SecondaryMap};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+const RESERVED: &str = "def var param type import extern pub let rec in fun if then else match \
+    with end as assert error zero suc true false _ main";
+
+/// These come first in every program. Syntax or hooks refer to them, so they are not declared anew.
+const PRELUDE_TYPES: [&str; 3] = ["Option", "List", "Verdict"];
+
+#[derive(Default)]
+struct Namespace {
+    taken: FxHashSet<String>,
+    last_suffix: FxHashMap<String, usize>,
+}
+
+impl Namespace {
+    fn claim(&mut self, wanted: String, outer: Option<&Namespace>) -> String {
+        let mut name = wanted.clone();
+        while self.taken.contains(&name) || outer.is_some_and(|outer| outer.taken.contains(&name)) {
+            let suffix = self.last_suffix.entry(wanted.clone()).or_insert(1);
+            *suffix += 1;
+            name = format!("{wanted}_v{suffix}");
+        }
+        self.taken.insert(name.clone());
+        name
+    }
+}
+
+/// The names of a program's declarations.
+#[derive(Default)]
+pub(super) struct Names {
+    values: Namespace,
+    pub defs: SecondaryMap<DefId, String>,
+    pub globals: SecondaryMap<GlobalId, String>,
+    pub constructors: SecondaryMap<ConstructorId, String>,
+    /// Only the types, under their new names.
+    pub types: Program,
+    pub declared_data: Vec<DataId>,
+    /// Those that more than one record has.
+    pub ambiguous_fields: FxHashSet<String>,
+    /// The types with no variables, which mean the same wherever they are written.
+    pub closed: EntitySet<TypeId>,
+}
+
+impl Names {
+    pub(super) fn choose(program: &Program) -> Self {
+        let mut names = Self::default();
+        names.choose_values(program);
+        names.choose_types(program);
+        let mut known = SecondaryMap::new();
+        for ty in program.types.keys().filter(|&ty| is_closed(program, ty, &mut known)) {
+            names.closed.insert(ty);
+        }
+        names
+    }
+
+    fn choose_values(&mut self, program: &Program) {
+        self.values.taken.extend(RESERVED.split_whitespace().map(String::from));
+        if let Some(main) = program.main {
+            self.defs[main] = "main".into();
+        }
+        // The outside world knows hooks and the root file's globals by name, so they choose first.
+        let hooks = program.hooks.iter().map(|hook| hook.def);
+        self.name_defs(program, hooks);
+        let mut globals: Vec<_> = program.globals.iter().collect();
+        globals.sort_by_key(|(_, global)| global.name.contains('.'));
+        for (id, global) in globals {
+            self.globals[id] = self.values.claim(value_name(&global.name), None);
+        }
+        self.name_defs(program, program.order.iter().copied());
+    }
+
+    fn name_defs(&mut self, program: &Program, defs: impl Iterator<Item = DefId>) {
+        for def in defs {
+            if self.defs[def].is_empty() {
+                self.defs[def] = self.values.claim(value_name(&program.defs[def].name), None);
+            }
+        }
+    }
+
+    fn choose_types(&mut self, program: &Program) {
+        self.types.types = program.types.clone();
+        self.types.data = program.data.clone();
+        let prelude = PRELUDE_TYPES
+            .map(|name| program.data.iter().find(|(_, data)| data.name == name).map(|(id, _)| id));
+        let (mut types, mut constructors) = (Namespace::default(), Namespace::default());
+        let mut fields = FxHashSet::default();
+        let used = used_data(program);
+        for (id, data) in program.data.iter().filter(|&(id, _)| used.contains(id)) {
+            self.types.data[id].name = types.claim(data.name.replace('.', "_"), None);
+            for &constructor in &data.constructors {
+                let name = program.constructors[constructor].name.replace('.', "_");
+                self.constructors[constructor] = match data.field_names {
+                    // A record's constructor is its type's name, so that must be free as both.
+                    Some(_) => {
+                        let wanted = self.types.data[id].name.clone();
+                        types.taken.remove(&wanted);
+                        let name = constructors.claim(wanted, Some(&types));
+                        self.types.data[id].name = types.claim(name.clone(), None);
+                        name
+                    }
+                    None => constructors.claim(name, None),
+                };
+            }
+            let repeated = data.field_names.iter().flatten().filter(|&name| !fields.insert(name));
+            self.ambiguous_fields.extend(repeated.cloned());
+            if !prelude.contains(&Some(id)) {
+                self.declared_data.push(id);
+            }
+        }
+    }
+}
+
+/// The names of one declaration's variables.
+#[derive(Default)]
+pub(super) struct Locals {
+    namespace: Namespace,
+    chosen: FxHashMap<LocalId, String>,
+}
+
+impl Locals {
+    pub(super) fn name(&mut self, program: &Program, names: &Names, local: LocalId) -> String {
+        let wanted = || value_name(&program.locals[local].name);
+        let choose = || self.namespace.claim(wanted(), Some(&names.values));
+        self.chosen.entry(local).or_insert_with(choose).clone()
+    }
+}
+
+/// `.rl` allows names that `.sr` does not, and an imported name has a dot.
+fn value_name(name: &str) -> String {
+    let mut name = name.replace(|c: char| !c.is_ascii_alphanumeric(), "_");
+    match name.bytes().next() {
+        Some(b'A'..=b'Z') => name[..1].make_ascii_lowercase(),
+        Some(b'a'..=b'z' | b'_') => {}
+        _ => name.insert(0, 'x'),
+    }
+    name
+}
+
+fn each_part(program: &Program, ty: TypeId, mut visit: impl FnMut(TypeId)) {
+    match &program.types[ty] {
+        Type::Function(parameter, result) => [*parameter, *result].into_iter().for_each(visit),
+        Type::Tuple(parts) | Type::Data(_, parts) => parts.iter().for_each(|&part| visit(part)),
+        Type::Number(_) | Type::Bool | Type::Packet | Type::Text | Type::Variable(_) => {}
+    }
+}
+
+fn is_closed(
+    program: &Program,
+    ty: TypeId,
+    known: &mut SecondaryMap<TypeId, Option<bool>>,
+) -> bool {
+    known[ty].unwrap_or_else(|| {
+        let mut closed = !matches!(program.types[ty], Type::Variable(_));
+        each_part(program, ty, |part| closed &= is_closed(program, part, known));
+        *known[ty].insert(closed)
+    })
+}
+
+fn used_data(program: &Program) -> EntitySet<DataId> {
+    let (mut seen, mut used) = (EntitySet::new(), EntitySet::new());
+    let defs = program.defs.values().map(|def| def.ty);
+    let mut pending: Vec<_> = program.exprs.values().map(|expr| expr.ty).chain(defs).collect();
+    while let Some(ty) = pending.pop() {
+        if !seen.insert(ty) {
+            continue;
+        }
+        each_part(program, ty, |part| pending.push(part));
+        if let Type::Data(data, _) = program.types[ty]
+            && used.insert(data)
+        {
+            let constructors = program.data[data].constructors.iter();
+            pending.extend(constructors.flat_map(|&id| &program.constructors[id].fields));
+        }
+    }
+    used
+}

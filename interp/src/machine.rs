@@ -1,0 +1,272 @@
+//! The abstract machine: call by value, left to right, with its stack on the heap.
+//!
+//! An expression first has its strict operands evaluated onto the value stack, and is then
+//! reduced. Its frame is gone by then, so a tail call takes no space.
+
+use crate::heap::{self, Binding, Environment, Level};
+use crate::value::ill_typed;
+use crate::{Closure, Fields, Interpreter, Semantics, Statistics, Stop, Value, pattern, primitive};
+use sysr_frontend::core::{DefId, ExprId, ExprKind, FaultKind, GroupId, Primitive, Use};
+use sysr_frontend::{Diagnostic, Span};
+
+enum Control {
+    Evaluate(ExprId, Environment),
+    Return(Value),
+}
+
+/// An expression that waits for an operand.
+struct Frame {
+    expr: ExprId,
+    environment: Environment,
+    /// Where its operands start on the value stack.
+    base: usize,
+}
+
+pub(crate) struct Machine<'run, 'a> {
+    state: &'run mut Interpreter<'a>,
+    frames: Vec<Frame>,
+    values: Vec<Value>,
+}
+
+impl<'run, 'a> Machine<'run, 'a> {
+    pub(crate) fn new(state: &'run mut Interpreter<'a>) -> Self {
+        state.statistics = Statistics::default();
+        Self { state, frames: Vec::new(), values: Vec::new() }
+    }
+
+    pub(crate) fn evaluate(mut self, expr: ExprId) -> Result<Value, Stop> {
+        self.run(Control::Evaluate(expr, Environment::default()))
+    }
+
+    pub(crate) fn call(mut self, def: DefId, arguments: &[Value]) -> Result<Value, Stop> {
+        let span = self.state.program.defs[def].span;
+        let start = self.enter(def, Use::Outer(None), &Environment::default(), span)?;
+        let function = self.run(start)?;
+        arguments
+            .iter()
+            .try_fold(function, |function, argument| self.run(apply(&function, argument)))
+    }
+
+    fn run(&mut self, mut control: Control) -> Result<Value, Stop> {
+        loop {
+            let frame = match control {
+                Control::Evaluate(expr, environment) => {
+                    self.take_step()?;
+                    Frame { expr, environment, base: self.values.len() }
+                }
+                Control::Return(value) => {
+                    let Some(frame) = self.frames.pop() else { return Ok(value) };
+                    self.values.push(value);
+                    frame
+                }
+            };
+            let kind = &self.state.program.exprs[frame.expr].kind;
+            if let Some(next) = strict_operand(kind, self.values.len() - frame.base) {
+                control = Control::Evaluate(next, frame.environment.clone());
+                self.frames.push(frame);
+            } else {
+                let mut values = std::mem::take(&mut self.values);
+                control = self.reduce(frame.expr, frame.environment, &values[frame.base..])?;
+                values.truncate(frame.base);
+                self.values = values;
+            }
+        }
+    }
+
+    fn take_step(&mut self) -> Result<(), Stop> {
+        let Interpreter { limits, statistics, .. } = &mut *self.state;
+        if limits.steps == Some(statistics.steps) {
+            return Err(Stop::StepLimit);
+        }
+        statistics.steps += 1;
+        let stack_bytes = size_of_val(&self.frames[..]) + size_of_val(&self.values[..]);
+        match stack_bytes + heap::live_bytes() > limits.memory_bytes {
+            true => Err(Stop::MemoryLimit),
+            false => Ok(()),
+        }
+    }
+
+    fn reduce(
+        &mut self,
+        id: ExprId,
+        environment: Environment,
+        operands: &[Value],
+    ) -> Result<Control, Stop> {
+        use Control::{Evaluate, Return};
+        let program = self.state.program;
+        let span = program.exprs[id].span;
+        let fields = || Fields::new(operands.iter().cloned());
+        Ok(match program.exprs[id].kind {
+            ExprKind::Number(ty, bits) => Return(Value::Number(ty, bits)),
+            ExprKind::Bool(truth) => Return(Value::Bool(truth)),
+            ExprKind::Text(ref text) => Return(Value::Text(text[..].into())),
+            ExprKind::Local(name) => {
+                let found = environment.bindings().find_map(|(binding, _)| match binding {
+                    Binding::Local(local, value) if *local == name => Some(value.clone()),
+                    _ => None,
+                });
+                Return(found.expect("a variable is in scope"))
+            }
+            ExprKind::Def(def) => self.enter(def, Use::Outer(None), &environment, span)?,
+            ExprKind::RecursiveDef(def, how) => self.enter(def, how, &environment, span)?,
+            ExprKind::RecursiveLocal(name, group, how) => {
+                let found = environment.bindings().find_map(|(binding, scope)| match *binding {
+                    Binding::Recursive(local, lambda) if local == name => Some((lambda, scope)),
+                    _ => None,
+                });
+                let (lambda, scope) = found.expect("a `let rec` is in scope");
+                Evaluate(lambda, scope.clone().with(self.descend(group, how, &environment, span)?))
+            }
+            ExprKind::Lambda(parameter, body) => {
+                Return(Value::Closure(Closure { parameter, body, environment }))
+            }
+            ExprKind::Apply(..) => apply(&operands[0], &operands[1]),
+            ExprKind::Let { pattern, body, .. } => {
+                let bound = pattern::bind(program, pattern, &operands[0], environment);
+                Evaluate(body, bound.expect("a `let` matches every value"))
+            }
+            ExprKind::LetRec { name, value, body, .. } => {
+                Evaluate(body, environment.with(Binding::Recursive(name, value)))
+            }
+            ExprKind::If { then, otherwise, .. } => {
+                Evaluate(if operands[0].truth() { then } else { otherwise }, environment)
+            }
+            ExprKind::Match { ref arms, .. } => (arms.iter())
+                .flat_map(|arm| arm.patterns.iter().map(|&pattern| (pattern, arm.body)))
+                .find_map(|(pattern, body)| {
+                    let bound = pattern::bind(program, pattern, &operands[0], environment.clone());
+                    Some(Evaluate(body, bound?))
+                })
+                .expect("a `match` is exhaustive"),
+            ExprKind::Tuple(_) => Return(Value::Tuple(fields())),
+            ExprKind::Construct(constructor, _) => Return(Value::Construct(constructor, fields())),
+            ExprKind::Field { index, .. } => Return(operands[0].fields()[index].clone()),
+            ExprKind::Primitive(Primitive::Equal, _) => {
+                Return(Value::Bool(self.equal(&operands[0], &operands[1], span)?))
+            }
+            ExprKind::Primitive(operation, _) => Return(
+                primitive::apply(operation, operands).map_err(|kind| Stop::Fault(kind, span))?,
+            ),
+            ExprKind::Read(global) => Return(self.state.globals[global].clone()),
+            ExprKind::Write(global, _) => {
+                self.state.globals[global] = operands[0].clone();
+                Return(Value::unit())
+            }
+            ExprKind::Fault(kind) => return Err(Stop::Fault(kind, span)),
+        })
+    }
+
+    /// Evaluates a definition's name, which stands in `scope`.
+    fn enter(
+        &mut self,
+        def: DefId,
+        how: Use,
+        scope: &Environment,
+        span: Span,
+    ) -> Result<Control, Stop> {
+        let def = &self.state.program.defs[def];
+        let Some(body) = def.body else {
+            let error = Diagnostic::new(format!("`{}` is `extern`, so it cannot be run", def.name))
+                .label(span, "the run reached this use")
+                .label(def.span, "only an unknown client supplies this")
+                .hint("give it a body, with `def`");
+            return Err(Stop::Unsupported(error.into()));
+        };
+        let mut environment = Environment::default();
+        if let Some(group) = def.group {
+            environment = environment.with(self.descend(group, how, scope, span)?);
+        }
+        Ok(Control::Evaluate(body, environment))
+    }
+
+    /// The level that a recursive name means. This is all that System R and System L differ in.
+    fn descend(
+        &mut self,
+        group: GroupId,
+        how: Use,
+        scope: &Environment,
+        span: Span,
+    ) -> Result<Binding, Stop> {
+        if let Use::Outer(written) = how {
+            let fuel = match self.state.semantics {
+                Semantics::SystemR => None,
+                Semantics::SystemL(plan) => Some(plan.fuel(group, written).ok_or_else(|| {
+                    let error = Diagnostic::new("a recursive function has no fuel");
+                    Stop::Unsupported(error.label(span, "used here").into())
+                })?),
+            };
+            return Ok(Binding::Inside(group, Level { depth: 0, fuel }));
+        }
+        let current = scope.bindings().find_map(|(binding, _)| match *binding {
+            Binding::Inside(inside, level) if inside == group => Some(level),
+            _ => None,
+        });
+        let Level { depth, fuel } = current.expect("an inner use is inside its group");
+        if fuel.is_some_and(|fuel| fuel.0 == depth) {
+            return Err(Stop::Fault(FaultKind::OutOfFuel, span));
+        }
+        let statistics = &mut self.state.statistics;
+        statistics.recursive_calls += 1;
+        statistics.greatest_depth[group] = statistics.greatest_depth[group].max(depth + 1);
+        Ok(Binding::Inside(group, Level { depth: depth + 1, fuel }))
+    }
+
+    fn equal(&mut self, left: &Value, right: &Value, span: Span) -> Result<bool, Stop> {
+        let mut pending = Vec::new();
+        let mut next = Some((left, right));
+        while let Some((left, right)) = next {
+            self.take_step()?;
+            let same = match (left, right) {
+                (Value::Number(..), _) => left.exact() == right.exact(),
+                (Value::Bool(_), _) => left.truth() == right.truth(),
+                (Value::Text(_) | Value::Packet(_), _) => left.bytes() == right.bytes(),
+                (Value::Construct(a, _), Value::Construct(b, _)) if a != b => false,
+                (Value::Tuple(_) | Value::Construct(..), _) => {
+                    pending.extend(left.fields().iter().zip(right.fields()).rev());
+                    true
+                }
+                (Value::Closure(_), _) => {
+                    let error = Diagnostic::new("functions cannot be compared");
+                    return Err(Stop::Unsupported(error.label(span, "compared here").into()));
+                }
+            };
+            if !same {
+                return Ok(false);
+            }
+            next = pending.pop();
+        }
+        Ok(true)
+    }
+}
+
+fn apply(function: &Value, argument: &Value) -> Control {
+    let Value::Closure(closure) = function else { ill_typed("a function") };
+    let binding = Binding::Local(closure.parameter, argument.clone());
+    Control::Evaluate(closure.body, closure.environment.clone().with(binding))
+}
+
+/// The subexpressions that are evaluated before the expression itself does anything.
+fn strict_operand(kind: &ExprKind, index: usize) -> Option<ExprId> {
+    match kind {
+        ExprKind::Apply(function, argument) => [*function, *argument].get(index).copied(),
+        ExprKind::Let { value: only, .. }
+        | ExprKind::If { condition: only, .. }
+        | ExprKind::Match { subject: only, .. }
+        | ExprKind::Field { record: only, .. }
+        | ExprKind::Write(_, only) => (index == 0).then_some(*only),
+        ExprKind::Tuple(items) | ExprKind::Construct(_, items) | ExprKind::Primitive(_, items) => {
+            items.get(index).copied()
+        }
+        ExprKind::Number(..)
+        | ExprKind::Bool(_)
+        | ExprKind::Text(_)
+        | ExprKind::Local(_)
+        | ExprKind::Def(_)
+        | ExprKind::RecursiveDef(..)
+        | ExprKind::RecursiveLocal(..)
+        | ExprKind::Lambda(..)
+        | ExprKind::LetRec { .. }
+        | ExprKind::Read(_)
+        | ExprKind::Fault(_) => None,
+    }
+}

@@ -1,0 +1,73 @@
+//! The values that programs compute.
+
+use crate::heap::{Environment, Fields};
+use std::rc::Rc;
+use sysr_frontend::core::{ConstructorId, ExprId, LocalId, NumberType};
+
+/// It has no `Debug` or `PartialEq`, which would recurse: [`Value::show`] it.
+#[derive(Clone)]
+pub enum Value {
+    /// An `int` is held as its two's complement.
+    Number(NumberType, u64),
+    Bool(bool),
+    Text(Rc<[u8]>),
+    Packet(Rc<[u8]>),
+    Tuple(Fields),
+    Construct(ConstructorId, Fields),
+    Closure(Closure),
+}
+
+#[derive(Clone)]
+pub struct Closure {
+    pub(crate) parameter: LocalId,
+    pub(crate) body: ExprId,
+    pub(crate) environment: Environment,
+}
+
+impl Value {
+    pub fn unit() -> Self {
+        Self::Tuple(Fields::new([]))
+    }
+
+    /// The number of that type, if it has one so large or small.
+    pub fn number(ty: NumberType, exact: i128) -> Option<Self> {
+        let fits = match ty {
+            NumberType::Int => i64::try_from(exact).is_ok(),
+            _ => (0..1 << ty.bits()).contains(&exact),
+        };
+        fits.then_some(Self::Number(ty, exact as u64))
+    }
+
+    pub(crate) fn exact(&self) -> i128 {
+        match *self {
+            Self::Number(NumberType::Int, bits) => (bits as i64).into(),
+            Self::Number(_, bits) => bits.into(),
+            _ => ill_typed("a number"),
+        }
+    }
+
+    pub(crate) fn truth(&self) -> bool {
+        match *self {
+            Self::Bool(truth) => truth,
+            _ => ill_typed("a bool"),
+        }
+    }
+
+    pub(crate) fn bytes(&self) -> &[u8] {
+        match self {
+            Self::Text(bytes) | Self::Packet(bytes) => bytes,
+            _ => ill_typed("a string or a packet"),
+        }
+    }
+
+    pub(crate) fn fields(&self) -> &[Value] {
+        match self {
+            Self::Tuple(fields) | Self::Construct(_, fields) => fields,
+            _ => ill_typed("a tuple or a constructor"),
+        }
+    }
+}
+
+pub(crate) fn ill_typed(expected: &str) -> ! {
+    unreachable!("a well-typed program has {expected} here")
+}
