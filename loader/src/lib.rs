@@ -1,1 +1,23 @@
-//! Part of sysr: runs objects in the kernel or a built-in VM.
+//! Runs objects in the kernel or a built-in VM.
+//!
+//! [`Object::parse`] checks an object's bytes, and [`Object::load`] makes it runnable. This crate
+//! knows the object format and nothing of the compiler.
+//!
+//! This crate is a part of `sysr` and changes with it. The stable interface is the `sysr` crate.
+
+mod error;
+mod instruction;
+mod kernel;
+mod loaded;
+mod object;
+mod value;
+mod vm;
+
+pub use error::{Error, ObjectError};
+pub use instruction::Instruction;
+pub use kernel::check_privileges;
+pub use loaded::{Engine, Loaded, Outcome, PacketRun, RawRun, Verdict};
+pub use object::{
+    Entry, FaultSite, Function, Global, GlobalKind, Object, Program, Reference, SourceLine,
+};
+pub use value::{Scalar, Value};

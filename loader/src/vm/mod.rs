@@ -1,0 +1,132 @@
+//! Runs an object without the kernel. It checks as it goes what the verifier would check first.
+
+mod execute;
+mod memory;
+
+use std::collections::{HashMap, HashSet};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use aya_obj::generated::{BPF_PSEUDO_MAP_FD, BPF_PSEUDO_MAP_VALUE, bpf_insn};
+
+use crate::error::corrupt;
+use crate::instruction::{Instruction, Operation, SLOT};
+use crate::loaded::Machine;
+use crate::object::DataSection;
+use crate::{Entry, Error, Object, Program, RawRun};
+use memory::{Context, Memory, RegionId};
+
+/// The number of the helper `bpf_map_lookup_elem`.
+pub(crate) const MAP_LOOKUP: i32 = 1;
+
+pub(crate) struct Vm {
+    /// By symbol: a program and its subprograms, indexed by slot.
+    programs: HashMap<String, Vec<Operation>>,
+    /// By the name of a data section or a map.
+    regions: HashMap<String, RegionId>,
+    /// The VM is a machine with one CPU, so runs take turns.
+    memory: Mutex<Memory>,
+}
+
+impl Vm {
+    pub(crate) fn load(object: &Object) -> Result<Self, Error> {
+        let mut linked = object.unrelocated().clone();
+        let mut memory = Memory::new();
+        let mut maps: Vec<_> = linked.maps.drain().collect();
+        maps.sort_by(|(a, _), (b, _)| a.cmp(b));
+        let mut regions = HashMap::new();
+        for (name, map) in &maps {
+            let region = match map {
+                aya_obj::Map::Legacy(_) => {
+                    memory.add_section(map.data(), name != DataSection::Rodata.name())
+                }
+                aya_obj::Map::Btf(_) => memory.add_array(map.max_entries(), map.value_size()),
+            };
+            let too_many = || Error::Unloadable(format!("map `{name}` is too large for the VM"));
+            regions.insert(name.clone(), region.ok_or_else(too_many)?);
+        }
+
+        // A region's number stands in for a map's file descriptor.
+        let code_sections: HashSet<_> =
+            linked.functions.keys().map(|&(section, _)| section).collect();
+        let descriptors =
+            maps.iter().map(|(name, map)| (name.as_str(), regions[name].0.into(), map));
+        linked.relocate_maps(descriptors, &code_sections).map_err(corrupt)?;
+        linked.relocate_calls(&code_sections).map_err(corrupt)?;
+
+        let mut programs = HashMap::new();
+        for (symbol, program) in &linked.programs {
+            let code = decode(&linked.functions[&program.function_key()].instructions);
+            let bad =
+                |(slot, reason)| corrupt(format!("instruction {slot} of `{symbol}` {reason}"));
+            programs.insert(symbol.clone(), code.map_err(bad)?);
+        }
+        Ok(Self { programs, regions, memory: Mutex::new(memory) })
+    }
+
+    fn memory(&self) -> MutexGuard<'_, Memory> {
+        self.memory.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// Decodes relocated code, turning each reference to a map into a plain address as the kernel does.
+fn decode(relocated: &[bpf_insn]) -> Result<Vec<Operation>, (usize, &'static str)> {
+    let mut slots: Vec<[u8; SLOT]> = Vec::with_capacity(relocated.len());
+    let mut rest = relocated;
+    while let [first, after @ ..] = rest {
+        let is_reference =
+            [BPF_PSEUDO_MAP_FD, BPF_PSEUDO_MAP_VALUE].contains(&first.src_reg().into());
+        rest = match after {
+            [second, after @ ..] if second.code == 0 && is_reference => {
+                let address = RegionId(first.imm as u16).address() + u64::from(second.imm as u32);
+                slots.push(encode(first, 0, address as i32));
+                slots.push(encode(second, 0, (address >> 32) as i32));
+                after
+            }
+            _ => {
+                slots.push(encode(first, first.src_reg(), first.imm));
+                after
+            }
+        };
+    }
+    let decoded = Instruction::decode_function(&slots)?.into_iter();
+    Ok(decoded.flat_map(|(_, each)| std::iter::repeat_n(each.0, each.slots())).collect())
+}
+
+fn encode(from: &bpf_insn, source: u8, immediate: i32) -> [u8; SLOT] {
+    let ([a, b], [c, d, e, f]) = (from.off.to_le_bytes(), immediate.to_le_bytes());
+    [from.code, from.dst_reg() | source << 4, a, b, c, d, e, f]
+}
+
+impl Machine for Vm {
+    fn run(&self, program: &Program, packet: &[u8]) -> Result<RawRun, Error> {
+        let code = &self.programs[&program.symbol];
+        let context = match program.entry {
+            Entry::Main { .. } => Context::SocketBuffer,
+            Entry::Xdp { .. } => Context::Xdp,
+        };
+        let mut memory = self.memory();
+        let context = memory.begin(context, packet);
+        let returned =
+            execute::run(code, &mut memory, context).map_err(|(slot, trap)| Error::Trap {
+                program: program.name.clone(),
+                slot,
+                instruction: Instruction(code[slot]).to_string(),
+                reason: trap.to_string(),
+            })?;
+        Ok(RawRun { returned: returned as u32, packet: memory.take_packet() })
+    }
+
+    fn read(&self, section: DataSection, bytes: &mut [u8]) -> Result<(), Error> {
+        bytes.copy_from_slice(self.memory().contents(self.regions[section.name()]));
+        Ok(())
+    }
+
+    fn write(&self, section: DataSection, bytes: &[u8]) -> Result<(), Error> {
+        self.memory().contents(self.regions[section.name()]).copy_from_slice(bytes);
+        Ok(())
+    }
+
+    fn verified_instructions(&self, _: &Program) -> Option<u32> {
+        None
+    }
+}
