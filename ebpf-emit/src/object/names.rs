@@ -1,0 +1,85 @@
+//! Symbols: the kernel wants C names, and the loaders want each to be unique.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::{Image, Role};
+
+/// Kernels before 6.1 take 127 characters; this leaves room for a number.
+const LONGEST_NAME: usize = 116;
+
+/// `bpftool gen skeleton` writes names into a C header.
+const C_KEYWORDS: &[&str] = &[
+    "asm", "auto", "bool", "break", "case", "char", "const", "continue", "default", "do", "double",
+    "else", "enum", "extern", "float", "for", "goto", "if", "inline", "int", "long", "register",
+    "restrict", "return", "short", "signed", "sizeof", "static", "struct", "switch", "typedef",
+    "typeof", "union", "unsigned", "void", "volatile", "while",
+];
+
+/// Aya makes a function with one of these names static, and it would then be verified at each call.
+const AYA_INTRINSICS: [&str; 4] = ["memcmp", "memcpy", "memmove", "memset"];
+
+pub(super) struct Names {
+    pub(super) functions: Vec<String>,
+    pub(super) globals: Vec<String>,
+    pub(super) opaque_zero: String,
+    pub(super) fault_counters: String,
+    pub(super) scratch_map: String,
+}
+
+impl Names {
+    /// Users look entry points and globals up by name, so those choose first.
+    pub(super) fn choose(image: &Image) -> Self {
+        let is_entry = |role: &Role| !matches!(role, Role::Subprogram { .. });
+        let entries = image.functions.iter().filter(|function| is_entry(&function.role));
+        let globals = image.globals.iter().map(|global| global.name.as_str());
+        let mut scope = Scope::default();
+        let mut public = scope.claim_all(globals.chain(entries.map(|entry| entry.name.as_str())));
+        let mut entries = public.split_off(image.globals.len()).into_iter();
+
+        scope.taken.extend(AYA_INTRINSICS.map(String::from));
+        let [opaque_zero, fault_counters, scratch_map] =
+            ["sysr_zero", "sysr_faults", "sysr_scratch"].map(|name| scope.claim(name));
+        let functions = image.functions.iter().map(|function| {
+            let chosen = is_entry(&function.role).then(|| entries.next()).flatten();
+            chosen.unwrap_or_else(|| scope.claim(&function.name))
+        });
+        let functions = functions.collect();
+        Self { functions, globals: public, opaque_zero, fault_counters, scratch_map }
+    }
+}
+
+/// Hands out C names, each only once.
+#[derive(Default)]
+pub(super) struct Scope {
+    taken: FxHashSet<String>,
+    /// The last number tried after each stem.
+    numbers: FxHashMap<String, u32>,
+}
+
+impl Scope {
+    /// A name that is valid as it stands is never displaced by one that had to change.
+    pub(super) fn claim_all<'a>(&mut self, wanted: impl Iterator<Item = &'a str>) -> Vec<String> {
+        let kept = |name: &'a str| (name, c_name(name) == name && self.taken.insert(name.into()));
+        let wanted: Vec<_> = wanted.map(kept).collect();
+        let chosen = |(name, kept): (&str, bool)| if kept { name.into() } else { self.claim(name) };
+        wanted.into_iter().map(chosen).collect()
+    }
+
+    fn claim(&mut self, wanted: &str) -> String {
+        let stem = c_name(wanted);
+        let mut name = stem.clone();
+        while !self.taken.insert(name.clone()) {
+            let number = self.numbers.entry(stem.clone()).or_insert(1);
+            *number += 1;
+            name = format!("{stem}_{number}");
+        }
+        name
+    }
+}
+
+pub(super) fn c_name(wanted: &str) -> String {
+    let plain = |letter: char| if letter.is_ascii_alphanumeric() { letter } else { '_' };
+    let starts_badly = wanted.chars().next().is_none_or(|first| first.is_ascii_digit());
+    let letters = starts_badly.then_some('_').into_iter().chain(wanted.chars().map(plain));
+    letters.take(LONGEST_NAME).chain(C_KEYWORDS.contains(&wanted).then_some('_')).collect()
+}

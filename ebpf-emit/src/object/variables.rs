@@ -1,0 +1,100 @@
+//! Which section each variable and map lies in, and where.
+
+use sysr_frontend::core::GlobalKind;
+use sysr_lower::layout::Layout;
+
+use super::{Image, Names, Target};
+
+pub(super) const WORD: u32 = 8;
+/// A map's definition is four pointers, whose types carry all the information.
+pub(super) const MAP_DEFINITION_SIZE: u32 = 4 * WORD;
+/// The kernel's limit on a per-CPU value.
+const LARGEST_SCRATCH: u32 = 32 << 10;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Storage {
+    Data,
+    Rodata,
+    Bss,
+    Maps,
+}
+
+impl Storage {
+    pub(super) fn section_name(self) -> &'static str {
+        match self {
+            Self::Data => ".data",
+            Self::Rodata => ".rodata",
+            Self::Bss => ".bss",
+            Self::Maps => ".maps",
+        }
+    }
+}
+
+pub(super) struct DataSection<'a> {
+    pub(super) storage: Storage,
+    pub(super) variables: Vec<Variable<'a>>,
+    /// The initial contents.
+    pub(super) bytes: Vec<u8>,
+}
+
+pub(super) struct Variable<'a> {
+    pub(super) symbol: &'a str,
+    pub(super) content: Content<'a>,
+    pub(super) offset: u32,
+    pub(super) size: u32,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Content<'a> {
+    Global(&'a Layout),
+    OpaqueZero,
+    FaultCounters { count: u32 },
+    ScratchMap { value_size: u32 },
+}
+
+impl<'a> DataSection<'a> {
+    /// Every variable starts on a word, whatever its own alignment, so any access is aligned.
+    fn add(&mut self, symbol: &'a str, content: Content<'a>, initial: &[u8]) {
+        let (offset, size) = (self.bytes.len() as u32, initial.len() as u32);
+        self.variables.push(Variable { symbol, content, offset, size });
+        self.bytes.extend(initial);
+        self.bytes.resize(self.bytes.len().next_multiple_of(WORD as usize), 0);
+    }
+}
+
+/// The sections that are not empty. A global of size zero is in none: the kernel refuses one.
+pub(super) fn sections<'a>(image: &'a Image, names: &'a Names) -> Result<Vec<DataSection<'a>>, String> {
+    let [mut data, mut rodata, mut bss, mut maps] =
+        [Storage::Data, Storage::Rodata, Storage::Bss, Storage::Maps]
+            .map(|storage| DataSection { storage, variables: Vec::new(), bytes: Vec::new() });
+    for (global, symbol) in image.globals.iter().zip(&names.globals) {
+        if global.initial.len() != global.layout.size as usize {
+            return Err(format!("the initial value of `{}` does not match its type", global.name));
+        }
+        let section = match global.kind {
+            GlobalKind::Var => &mut data,
+            GlobalKind::Param => &mut rodata,
+        };
+        if global.layout.size > 0 {
+            section.add(symbol, Content::Global(&global.layout), &global.initial);
+        }
+    }
+    let zeroes = |size: u32| vec![0; size as usize];
+    let mut references = image.functions.iter().flat_map(|function| &function.references);
+    if references.any(|reference| reference.target == Target::OpaqueZero) {
+        bss.add(&names.opaque_zero, Content::OpaqueZero, &zeroes(WORD));
+    }
+    if let count @ 1.. = image.fault_sites.len() as u32 {
+        bss.add(&names.fault_counters, Content::FaultCounters { count }, &zeroes(count * WORD));
+    }
+    if let Some(bytes) = image.scratch_bytes {
+        if bytes > LARGEST_SCRATCH {
+            return Err(format!(
+                "the program needs {bytes} bytes of scratch space, and the kernel gives {LARGEST_SCRATCH}"
+            ));
+        }
+        let content = Content::ScratchMap { value_size: bytes.max(1).next_multiple_of(WORD) };
+        maps.add(&names.scratch_map, content, &zeroes(MAP_DEFINITION_SIZE));
+    }
+    Ok([data, rodata, bss, maps].into_iter().filter(|section| !section.bytes.is_empty()).collect())
+}
