@@ -58,6 +58,19 @@ impl Kernel {
     pub(crate) fn load(object: &Object) -> Result<Self, Error> {
         // Without privileges Aya takes the kernel for an ancient one, and fails obscurely.
         check_privileges()?;
+        // Aya carries on without BTF that the kernel refuses, and then fails for some other reason.
+        Self::load_with_aya(object).map_err(|error| match sys::load_btf(object.btf()) {
+            Ok(()) => error,
+            Err((errno, log)) => Error::Refused {
+                subject: "the object's BTF".into(),
+                call: "BPF_BTF_LOAD",
+                errno,
+                log,
+            },
+        })
+    }
+
+    fn load_with_aya(object: &Object) -> Result<Self, Error> {
         let ebpf = LOADER.lock().unwrap_or_else(PoisonError::into_inner).load(object.bytes());
         let mut ebpf = ebpf.map_err(from_ebpf_error)?;
         let mut verified_instructions = HashMap::new();
@@ -68,15 +81,6 @@ impl Kernel {
                 _ => Err(ProgramError::UnexpectedProgramType),
             };
             let info = loaded.and_then(|()| program.info());
-            // Aya carries on without BTF that the kernel refuses, so ask the kernel why it did.
-            if !info.as_ref().is_ok_and(|info| info.btf_id().is_some()) {
-                sys::load_btf(object.btf()).map_err(|(errno, log)| Error::Refused {
-                    subject: "the object's BTF".into(),
-                    call: "BPF_BTF_LOAD",
-                    errno,
-                    log,
-                })?;
-            }
             let info = info.map_err(|error| from_program_error(symbol, error))?;
             if info.btf_id().is_none() {
                 return Err(Error::Unloadable(format!("`{symbol}` was loaded without its BTF")));

@@ -1,5 +1,7 @@
 //! The `.sysr` section. Fields that this release does not know are ignored.
 
+use std::fmt;
+
 use serde::Deserialize;
 
 use super::elf::{DataSection, Elf, Place};
@@ -76,6 +78,12 @@ pub struct FaultSite {
     pub column: u32,
     /// The source line. A very long one is cut short, perhaps before `column`.
     pub text: String,
+}
+
+impl fmt::Display for FaultSite {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} at {}:{}:{}", self.kind, self.file, self.line, self.column)
+    }
 }
 
 impl Metadata {

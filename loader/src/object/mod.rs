@@ -6,6 +6,7 @@ mod elf;
 mod metadata;
 mod types;
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use aya_obj::generated::bpf_map_type::BPF_MAP_TYPE_PERCPU_ARRAY;
@@ -105,12 +106,10 @@ impl Object {
         &self.0.metadata.faults.sites
     }
 
-    /// The fault site whose counter a reference is to.
-    pub fn fault_site_of(&self, reference: &Reference) -> Option<&FaultSite> {
+    /// If a reference is to a fault counter, the index of its site in [`Self::fault_sites`].
+    pub fn fault_site_of(&self, reference: &Reference) -> Option<usize> {
         let counters = self.0.metadata.faults.symbol.as_ref()?;
-        self.fault_sites()
-            .get(reference.offset as usize / 8)
-            .filter(|_| reference.symbol == *counters)
+        (reference.symbol == *counters).then_some(reference.offset as usize / size_of::<u64>())
     }
 
     /// The code of the entry points and the subprograms, in the order of the file.
@@ -147,7 +146,7 @@ impl Object {
 }
 
 fn check_programs(programs: &[Program], parsed: &aya_obj::Object) -> Result<(), ObjectError> {
-    let mut unclaimed: std::collections::HashMap<_, _> = parsed.programs.iter().collect();
+    let mut unclaimed: HashMap<_, _> = parsed.programs.iter().collect();
     for Program { symbol, entry, .. } in programs {
         let section = unclaimed.remove(symbol).map(|program| &program.section);
         let in_its_section = match entry {
