@@ -1,6 +1,8 @@
 //! The passes from source text to System R, in order.
 
+use crate::check::check;
 use crate::core::Program;
+use crate::load::load;
 use crate::{Diagnostic, Sources};
 use std::path::Path;
 
@@ -13,11 +15,17 @@ pub struct Rejection {
 }
 
 /// Reads, resolves and type-checks a program. The extension of `name` picks the syntax.
+///
+/// The passes recurse as deeply as the source nests, so call this on a thread with a large stack:
+/// 256 MiB is enough for all that the limits admit.
 pub fn compile(
-    _name: &str,
-    _text: &str,
-    _read_import: &mut dyn FnMut(&Path) -> std::io::Result<String>,
+    name: &str,
+    text: &str,
+    read_import: &mut dyn FnMut(&Path) -> std::io::Result<String>,
 ) -> Result<Program, Rejection> {
-    let diagnostics = vec![Diagnostic::new("the parser is not written yet")];
-    Err(Rejection { sources: Sources::default(), diagnostics })
+    let mut sources = Sources::default();
+    match load(&mut sources, name, text, read_import) {
+        Ok(modules) => check(sources, &modules),
+        Err(error) => Err(Rejection { sources, diagnostics: vec![error] }),
+    }
 }

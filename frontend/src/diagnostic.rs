@@ -32,6 +32,12 @@ impl Diagnostic {
         self
     }
 
+    /// Gives the hint unless there is one already, which is then the more exact.
+    pub(crate) fn or_hint(mut self, hint: impl Into<String>) -> Self {
+        self.hint.get_or_insert_with(|| hint.into());
+        self
+    }
+
     /// The error with the source lines that it points at.
     pub fn render(&self, sources: &Sources, colour: bool) -> String {
         let mut group = Group::with_title(Level::ERROR.primary_title(&self.title));

@@ -1,6 +1,7 @@
 //! Decides how much fuel each use of a recursive group starts with.
 
 use crate::core::{DefId, ExprKind, Fuel, GroupId, Program, Use};
+use crate::syntax::Syntax;
 use crate::{Diagnostic, Span};
 use cranelift_entity::{EntitySet, SecondaryMap};
 
@@ -96,7 +97,7 @@ fn missing_fuel(program: &Program, group: GroupId, used_at: Option<Span>) -> Dia
     }
     let flags = format!("pass `--fuel 64` or `--fuel {name}=64`");
     let file = &program.sources.file(member.span.file).name;
-    if file.to_ascii_lowercase().ends_with(".rl") {
+    if Syntax::of_file(file) == Syntax::Ringell {
         error.hint(flags)
     } else {
         error.hint(format!("write `@fuel(64)` before the definition of `{name}`, or {flags}"))

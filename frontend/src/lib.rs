@@ -2,14 +2,20 @@
 //!
 //! This crate is a part of `sysr` and changes with it. The stable interface is the `sysr` crate.
 
+mod check;
 mod compile;
 pub mod core;
 mod diagnostic;
 mod fuel;
+mod limits;
+mod load;
 pub mod print;
 mod source;
+mod syntax;
 
 pub use compile::{Rejection, compile};
 pub use diagnostic::{Diagnostic, Label};
 pub use fuel::{FuelOptions, FuelPlan};
 pub use source::{FileId, Position, SourceFile, Sources, Span};
+
+type Result<T, E = Diagnostic> = std::result::Result<T, E>;

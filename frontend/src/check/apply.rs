@@ -1,0 +1,245 @@
+//! Checks names and applications.
+//!
+//! The core's constructors and primitives take all their operands at once, so one that is given
+//! fewer becomes a lambda.
+
+use super::body::{Binding, Body, NewVariables, Typed};
+use super::builtin::Builtin;
+use super::finish::Generic;
+use super::names::Value;
+use super::solver::{Class, Head, Node, Ty};
+use super::{counted, groups};
+use crate::core::{
+    Arithmetic, ConstructorId, DefId, ExprId, ExprKind, FaultKind, Group, NumberType, Primitive,
+    Use,
+};
+use crate::syntax::ast::{self, Path, WrittenFuel};
+use crate::syntax::misplaced_fuel;
+use crate::{Diagnostic, Result, Span};
+use rustc_hash::FxHashMap;
+
+enum Callee {
+    Expr(Typed),
+    Operation(Operation, Vec<Ty>, Ty),
+}
+
+#[derive(Clone, Copy)]
+enum Operation {
+    Construct(ConstructorId),
+    Primitive(Primitive),
+    Suc,
+}
+
+impl<'a> Body<'_, 'a> {
+    /// `function` applied to `written`, and then to what `|>` passes it. Both may be absent.
+    pub(super) fn apply(
+        &mut self,
+        function: &'a ast::Expr,
+        written: &'a [ast::Expr],
+        piped: Option<Typed>,
+        expected: Ty,
+        span: Span,
+    ) -> Result<Typed> {
+        let callee = self.callee(function)?;
+        let ty = match &callee {
+            Callee::Expr(function) => function.ty,
+            Callee::Operation(_, parameters, result) => (parameters.iter().rev())
+                .fold(*result, |result, &parameter| self.solver.function(parameter, result)),
+        };
+        let count = written.len() + usize::from(piped.is_some());
+        let (parameters, results) = self.peel(ty, count, function.span)?;
+
+        // Lambdas are checked last, so that the types of their parameters are known by then.
+        let mut early = Vec::with_capacity(count);
+        for (argument, &ty) in written.iter().zip(&parameters) {
+            early.push(if argument.is_lambda() { None } else { Some(self.check(argument, ty)?) });
+        }
+        if let Some(piped) = piped {
+            self.expect(piped.ty, parameters[written.len()], self.span(piped))?;
+        }
+        self.expect(results.last().copied().unwrap_or(ty), expected, span)?;
+        let mut arguments = Vec::with_capacity(count);
+        for ((early, argument), ty) in early.into_iter().zip(written).zip(parameters) {
+            arguments.push(early.map_or_else(|| self.check(argument, ty), Ok)?);
+        }
+        arguments.extend(piped);
+
+        let (mut applied, taken) = match callee {
+            Callee::Expr(function) => (function, 0),
+            Callee::Operation(operation, parameters, result) => {
+                let (taken, missing) = match parameters.split_at_checked(count) {
+                    Some((_, missing)) => (count, missing),
+                    None => (parameters.len(), &[][..]),
+                };
+                (self.operate(operation, &arguments[..taken], missing, result, span), taken)
+            }
+        };
+        for (argument, ty) in arguments.into_iter().zip(results).skip(taken) {
+            applied = self.emit(ExprKind::Apply(applied.id, argument.id), ty, span);
+        }
+        Ok(applied)
+    }
+
+    /// The first `count` parameter types of a function, and what is left after each.
+    fn peel(&mut self, function: Ty, count: usize, span: Span) -> Result<(Vec<Ty>, Vec<Ty>)> {
+        let (mut parameters, mut results, mut rest) = (Vec::new(), Vec::new(), function);
+        for taken in 0..count {
+            let Some((parameter, result)) = self.as_function(rest) else {
+                let title = match taken {
+                    0 => "this is not a function".to_owned(),
+                    _ => format!("this takes {}, and is given {count}", counted(taken, "argument")),
+                };
+                return Err(Diagnostic::new(title)
+                    .label(span, format!("this is {}", self.describe(function)))
+                    .hint("parentheses, an operator or a `;` may be missing after it"));
+            };
+            parameters.push(parameter);
+            results.push(result);
+            rest = result;
+        }
+        Ok((parameters, results))
+    }
+
+    /// The parameter and result of a type, which becomes a function if it is unknown.
+    pub(super) fn as_function(&mut self, ty: Ty) -> Option<(Ty, Ty)> {
+        if let Node::Known(Head::Function, parts) = self.solver.node(ty) {
+            return Some((parts[0], parts[1]));
+        }
+        let (parameter, result) = (self.unknown(), self.unknown());
+        let function = self.solver.function(parameter, result);
+        self.solver.unify(function, ty).ok().map(|()| (parameter, result))
+    }
+
+    fn operate(
+        &mut self,
+        operation: Operation,
+        given: &[Typed],
+        missing: &[Ty],
+        result: Ty,
+        span: Span,
+    ) -> Typed {
+        let mut steps = Vec::new();
+        let mut operands: Vec<ExprId> = Vec::new();
+        for &argument in given {
+            // An argument is evaluated when it is given, not when the last one is.
+            let waits = !missing.is_empty();
+            operands
+                .push(if waits { self.evaluate_now(argument, &mut steps) } else { argument }.id);
+        }
+        let parameters: Vec<_> = missing.iter().map(|&ty| self.new_local("x", ty)).collect();
+        operands.extend(parameters.iter().map(|&parameter| self.read(parameter, span).id));
+        let kind = match operation {
+            Operation::Construct(constructor) => ExprKind::Construct(constructor, operands),
+            Operation::Primitive(primitive) => ExprKind::Primitive(primitive, operands),
+            Operation::Suc => {
+                operands.push(self.emit(ExprKind::Number(NumberType::Nat, 1), result, span).id);
+                ExprKind::Primitive(
+                    Primitive::Arithmetic(Arithmetic::Add, NumberType::Nat),
+                    operands,
+                )
+            }
+        };
+        let mut value = self.emit(kind, result, span);
+        for parameter in parameters.into_iter().rev() {
+            value = self.lambda(parameter, value, span);
+        }
+        self.after(steps, value)
+    }
+
+    fn callee(&mut self, function: &'a ast::Expr) -> Result<Callee> {
+        match &function.kind {
+            ast::ExprKind::Name(path) => self.name(path, None, function.span),
+            ast::ExprKind::Fueled(fuel, path) => self.name(path, Some(*fuel), function.span),
+            ast::ExprKind::Suc => {
+                let nat = self.solver.simple(Head::Number(NumberType::Nat));
+                Ok(Callee::Operation(Operation::Suc, vec![nat], nat))
+            }
+            _ => self.infer(function).map(Callee::Expr),
+        }
+    }
+
+    pub(super) fn find_local(&self, path: &'a Path) -> Option<Binding> {
+        self.locals.get(&path.name.text).filter(|_| path.module.is_none())
+    }
+
+    fn name(&mut self, path: &'a Path, fuel: Option<WrittenFuel>, span: Span) -> Result<Callee> {
+        if self.solver.is_full() {
+            return Err(type_too_large(span));
+        }
+        if let Some(binding) = self.find_local(path) {
+            return self.use_local(binding, fuel, span).map(Callee::Expr);
+        }
+        Ok(match (self.checker.value(path)?, fuel) {
+            (Value::Def(def), _) => Callee::Expr(self.use_def(def, fuel, span)),
+            (_, Some(fuel)) => return Err(fuel_without_definition(fuel)),
+            (Value::Global(global), _) => {
+                let ty = self.import(self.checker.program.globals[global].ty, NewVariables::Rigid);
+                Callee::Expr(self.emit(ExprKind::Read(global), ty, span))
+            }
+            (Value::Constructor(constructor), _) => {
+                let (fields, ty) = self.constructor_type(constructor);
+                Callee::Operation(Operation::Construct(constructor), fields, ty)
+            }
+            (Value::Builtin(Builtin::Function(function)), _) => Callee::Operation(
+                Operation::Primitive(function.primitive),
+                function.parameters.iter().map(|&head| self.solver.simple(head)).collect(),
+                self.solver.simple(function.result),
+            ),
+            (Value::Builtin(Builtin::OutOfFuel), _) => {
+                let ty = self.unknown();
+                Callee::Expr(self.emit(ExprKind::Fault(FaultKind::OutOfFuel), ty, span))
+            }
+        })
+    }
+
+    /// Whether the definition is recursive is found out later, and the expression changed then.
+    pub(super) fn use_def(&mut self, def: DefId, fuel: Option<WrittenFuel>, span: Span) -> Typed {
+        let program = &self.checker.program;
+        let mut chosen = FxHashMap::default();
+        let ty = self.solver.import(&program.types, program.defs[def].ty, &mut |solver, id, _| {
+            *chosen.entry(id).or_insert_with(|| solver.unknown(Class::Any))
+        });
+        let instances = chosen.into_iter().map(|(id, ty)| (Generic::OfDef(def, id), ty, span));
+        self.pending.instances.extend(instances);
+        let expr = self.emit(ExprKind::Def(def), ty, span);
+        self.checker.recursion.mention(self.owner, def, expr.id, fuel);
+        expr
+    }
+
+    fn use_local(
+        &mut self,
+        Binding { local, ty }: Binding,
+        fuel: Option<WrittenFuel>,
+        span: Span,
+    ) -> Result<Typed> {
+        let kind = match (self.let_recs.get_mut(&local), fuel) {
+            (None, None) => ExprKind::Local(local),
+            (None, Some(fuel)) => return Err(fuel_without_definition(fuel)),
+            (Some(rec), Some(fuel)) if rec.open => return Err(groups::fuel_inside_group(fuel)),
+            (Some(rec), None) if rec.open => {
+                let groups = &mut self.checker.program.groups;
+                let empty = || groups.push(Group { members: Vec::new(), fuel: None });
+                ExprKind::RecursiveLocal(local, *rec.group.get_or_insert_with(empty), Use::Inner)
+            }
+            (Some(rec), _) => rec.group.map_or(ExprKind::Local(local), |group| {
+                ExprKind::RecursiveLocal(local, group, Use::Outer(fuel.map(|written| written.fuel)))
+            }),
+        };
+        let mut chosen = Vec::new();
+        let ty = self.solver.instantiate(ty, &mut chosen).ok_or_else(|| type_too_large(span))?;
+        let instances =
+            chosen.into_iter().map(|(variable, ty)| (Generic::OfLet(variable), ty, span));
+        self.pending.instances.extend(instances);
+        Ok(self.emit(kind, ty, span))
+    }
+}
+
+fn fuel_without_definition(fuel: WrittenFuel) -> Diagnostic {
+    misplaced_fuel(fuel.span, "the name after this is not from a `def` or a `let rec`")
+}
+
+fn type_too_large(span: Span) -> Diagnostic {
+    Diagnostic::new("the types in this definition are too large")
+        .label(span, "the limit is passed here")
+        .hint("split the definition, or wrap a large type in one that `type` declares")
+}

@@ -1,0 +1,152 @@
+//! Checks the forms that bind names: functions, `let` and `let rec`.
+
+use super::body::{Binding, Body, LetRec, NewVariables, Step, StepKind, Typed};
+use super::solver::Ty;
+use crate::core::{ExprKind, Member, Pattern};
+use crate::syntax::ast::{self, Infix, PatternKind, Statement};
+use crate::{Diagnostic, Result, Span};
+
+impl<'a> Body<'_, 'a> {
+    pub(super) fn lambda(&mut self, parameter: Binding, body: Typed, span: Span) -> Typed {
+        let ty = self.solver.function(parameter.ty, body.ty);
+        self.emit(ExprKind::Lambda(parameter.local, body.id), ty, span)
+    }
+
+    /// One lambda for each parameter; with none, just the body.
+    pub(super) fn function(
+        &mut self,
+        parameters: &'a [ast::Pattern],
+        result: Option<&ast::Type>,
+        body: &'a ast::Expr,
+        expected: Ty,
+        span: Span,
+    ) -> Result<Typed> {
+        let mark = self.locals.mark();
+        let mut rest = expected;
+        let mut lambdas = Vec::new();
+        for parameter in parameters {
+            let Some((ty, result)) = self.as_function(rest) else {
+                return Err(Diagnostic::new("mismatched types")
+                    .label(span, format!("expected {}, found a function", self.describe(rest)))
+                    .label(parameter.span, "the expected type has no room for this parameter")
+                    .hint("remove the parameter, or change the signature"));
+            };
+            lambdas.push(self.parameter(parameter, ty)?);
+            rest = result;
+        }
+        if let Some(written) = result {
+            let ty = self.annotation(written, NewVariables::Inferred)?;
+            self.expect(ty, rest, written.span)?;
+        }
+        let mut value = self.check(body, rest)?;
+        self.locals.forget_since(mark);
+        for (parameter, unpacking) in lambdas.into_iter().rev() {
+            value = self.after(unpacking.into_iter().collect(), value);
+            value = self.lambda(parameter, value, span);
+        }
+        Ok(value)
+    }
+
+    /// The variable that a lambda binds, and the step that takes it apart if it needs one.
+    fn parameter(&mut self, written: &'a ast::Pattern, ty: Ty) -> Result<(Binding, Option<Step>)> {
+        let (pattern, bound) = self.irrefutable(written, ty)?;
+        self.bring_into_scope(bound);
+        Ok(match self.checker.program.patterns[pattern] {
+            Pattern::Bind(local) => (Binding { local, ty }, None),
+            Pattern::Wildcard => (self.new_local("unused", ty), None),
+            _ => {
+                let whole = self.new_local("argument", ty);
+                let value = self.read(whole, written.span).id;
+                (whole, Some(Step { kind: StepKind::Let(pattern), value, span: written.span }))
+            }
+        })
+    }
+
+    pub(super) fn block(
+        &mut self,
+        statements: &'a [Statement],
+        last: &'a ast::Expr,
+        expected: Ty,
+    ) -> Result<Typed> {
+        let mark = self.locals.mark();
+        let mut steps = Vec::with_capacity(statements.len());
+        for statement in statements {
+            steps.push(match statement {
+                Statement::Let(binding) => self.binding(binding)?,
+                Statement::Discard(expr) => {
+                    let value = self.infer(expr)?;
+                    self.discard(value)
+                }
+            });
+        }
+        let last = self.check(last, expected)?;
+        self.locals.forget_since(mark);
+        Ok(self.after(steps, last))
+    }
+
+    fn binding(&mut self, binding: &'a ast::Let) -> Result<Step> {
+        let ast::Let { pattern, parameters, result, value, span, .. } = binding;
+        let variables = self.type_variables.mark();
+        let polymorphic = !parameters.is_empty() || is_value(value);
+        if polymorphic {
+            self.solver.open_let();
+            for ty in parameters.iter().filter_map(ast::Pattern::annotation).chain(result) {
+                self.annotation(ty, NewVariables::Rigid)?;
+            }
+        }
+        let ty = self.unknown();
+        let (id, bound) = self.irrefutable(pattern, ty)?;
+        let recursive = match self.checker.program.patterns[id] {
+            Pattern::Bind(local) if binding.recursive => Some(local),
+            _ => None,
+        };
+        if let Some(local) = recursive {
+            self.let_recs.insert(local, LetRec { group: None, open: true });
+            self.bring_into_scope(bound.clone());
+        }
+        let whole = pattern.span.to(value.span);
+        let value = self.function(parameters, result.as_ref(), value, ty, whole)?.id;
+        if polymorphic {
+            self.solver.close_let(ty);
+        }
+        self.type_variables.forget_since(variables);
+        self.bring_into_scope(bound);
+
+        let closed = recursive.and_then(|local| {
+            let rec = self.let_recs.get_mut(&local)?;
+            rec.open = false;
+            Some((local, rec.group?))
+        });
+        let (Some((local, group)), PatternKind::Bind(name)) = (closed, &pattern.kind) else {
+            return Ok(Step { kind: StepKind::Let(id), value, span: *span });
+        };
+        if !matches!(self.checker.program.exprs[value].kind, ExprKind::Lambda(..)) {
+            return Err(Diagnostic::new(format!(
+                "`{name}` mentions itself, but is not a function"
+            ))
+            .label(pattern.span, "this has no parameter")
+            .hint(format!("write `let rec {name} (x : nat) : nat = ...`, or remove `rec`")));
+        }
+        let filled = &mut self.checker.program.groups[group];
+        filled.members.push(Member { name: name.clone(), span: pattern.span, body: value });
+        filled.fuel = binding.fuel.map(|written| written.fuel);
+        Ok(Step { kind: StepKind::LetRec(local, group), value, span: *span })
+    }
+}
+
+/// The value restriction: only a `let` of one of these is polymorphic.
+fn is_value(expr: &ast::Expr) -> bool {
+    use ast::ExprKind::*;
+    match &expr.kind {
+        Literal(_) | Name(_) | Fueled(..) | Suc | Lambda(..) => true,
+        Parenthesised(inner) | Annotated(inner, _) => is_value(inner),
+        Tuple(items) | List(items) => items.iter().all(is_value),
+        Record(_, fields) => fields.iter().all(|(_, value)| is_value(value)),
+        Infix(self::Infix::Cons, head, tail) => is_value(head) && is_value(tail),
+        Apply(function, arguments) => {
+            matches!(&function.kind, Name(path) if path.is_capitalised())
+                && arguments.iter().all(is_value)
+        }
+        _ => false,
+    }
+}

@@ -1,0 +1,230 @@
+//! The state of inference within one top-level definition, and the steps that build its core.
+
+use super::annotation::Variables;
+use super::finish::Pending;
+use super::scope::Scope;
+use super::solver::{Class, Head, Solver, Ty};
+use super::{Checker, Owner};
+use crate::core::{
+    ConstructorId, DataId, DefId, Expr, ExprId, ExprKind, GroupId, Local, LocalId, Pattern,
+    PatternId, TypeId,
+};
+use crate::syntax::ast;
+use crate::{Result, Span};
+use cranelift_entity::packed_option::ReservedValue;
+use rustc_hash::FxHashMap;
+
+pub(super) struct Body<'c, 'a> {
+    pub checker: &'c mut Checker<'a>,
+    pub owner: Owner,
+    pub solver: Solver,
+    pub locals: Scope<&'a str, Binding>,
+    /// Keyed by the interned `Type::Variable`.
+    pub type_variables: Scope<TypeId, Ty>,
+    pub let_recs: FxHashMap<LocalId, LetRec>,
+    pub pending: Pending,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Binding {
+    pub local: LocalId,
+    pub ty: Ty,
+}
+
+pub(super) struct LetRec {
+    /// Made when the function first mentions itself.
+    pub group: Option<GroupId>,
+    /// Whether its value is still being checked.
+    pub open: bool,
+}
+
+/// An expression of the core, with the type inferred for it so far.
+#[derive(Clone, Copy)]
+pub(super) struct Typed {
+    pub id: ExprId,
+    pub ty: Ty,
+}
+
+/// A `let` that waits for its body.
+pub(super) struct Step {
+    pub kind: StepKind,
+    pub value: ExprId,
+    pub span: Span,
+}
+
+pub(super) enum StepKind {
+    Let(PatternId),
+    LetRec(LocalId, GroupId),
+}
+
+/// What a type variable that is not in scope yet stands for.
+#[derive(Clone, Copy)]
+pub(super) enum NewVariables {
+    /// Every type: it is in a signature.
+    Rigid,
+    /// Some type, to be inferred.
+    Inferred,
+}
+
+impl<'c, 'a> Body<'c, 'a> {
+    pub(super) fn new(checker: &'c mut Checker<'a>, owner: Owner) -> Self {
+        Self {
+            checker,
+            owner,
+            solver: Solver::default(),
+            locals: Scope::new(),
+            type_variables: Scope::new(),
+            let_recs: FxHashMap::default(),
+            pending: Pending::default(),
+        }
+    }
+
+    pub(super) fn global(mut self, global: &'a ast::Global) -> Result<ExprId> {
+        let ty = self.annotation(&global.ty, NewVariables::Rigid)?;
+        let initial = self.check(&global.initial, ty)?;
+        self.finish(initial.id)
+    }
+
+    /// The body of a definition, which starts by evaluating the definitions in `first`.
+    pub(super) fn def(
+        mut self,
+        id: DefId,
+        def: &'a ast::Def,
+        body: &'a ast::Expr,
+        first: &[DefId],
+    ) -> Result<ExprId> {
+        let ty = self.import(self.checker.program.defs[id].ty, NewVariables::Rigid);
+        let span = def.name.span.to(body.span);
+        let body = self.function(&def.parameters, None, body, ty, span)?;
+        let mut steps = Vec::new();
+        for &def in first {
+            let span = self.checker.program.defs[def].span;
+            let value = self.use_def(def, None, span);
+            steps.push(self.discard(value));
+        }
+        let body = self.after(steps, body);
+        self.finish(body.id)
+    }
+
+    pub(super) fn annotation(&mut self, ty: &ast::Type, new: NewVariables) -> Result<Ty> {
+        let ty = self.checker.written_type(ty, Variables::Any)?;
+        Ok(self.import(ty, new))
+    }
+
+    pub(super) fn import(&mut self, ty: TypeId, new: NewVariables) -> Ty {
+        self.solver.import(&self.checker.program.types, ty, &mut |solver, variable, name| {
+            self.type_variables.get(variable).unwrap_or_else(|| {
+                let ty = match new {
+                    NewVariables::Rigid => solver.variable(name),
+                    NewVariables::Inferred => solver.unknown(Class::Any),
+                };
+                self.type_variables.bind(variable, ty);
+                ty
+            })
+        })
+    }
+
+    pub(super) fn unknown(&mut self) -> Ty {
+        self.solver.unknown(Class::Any)
+    }
+
+    /// A declared type with unknown arguments, and those arguments.
+    pub(super) fn data_type(&mut self, data: DataId) -> (Ty, Vec<Ty>) {
+        let count = self.checker.program.data[data].parameters.len();
+        let arguments: Vec<_> = (0..count).map(|_| self.unknown()).collect();
+        (self.solver.known(Head::Data(data), arguments.clone()), arguments)
+    }
+
+    /// The type of a constructor's field, given the arguments of the constructor's own type.
+    pub(super) fn field_type(&mut self, id: ConstructorId, index: usize, arguments: &[Ty]) -> Ty {
+        let program = &self.checker.program;
+        let constructor = &program.constructors[id];
+        let parameters = &program.data[constructor.data].parameters;
+        self.solver.import(&program.types, constructor.fields[index], &mut |_, _, name| {
+            let position = parameters.iter().position(|parameter| parameter == name);
+            arguments[position.expect("a field mentions only its type's parameters")]
+        })
+    }
+
+    /// The types of a constructor's fields, and the type that it makes.
+    pub(super) fn constructor_type(&mut self, id: ConstructorId) -> (Vec<Ty>, Ty) {
+        let constructor = &self.checker.program.constructors[id];
+        let count = constructor.fields.len();
+        let (ty, arguments) = self.data_type(constructor.data);
+        ((0..count).map(|index| self.field_type(id, index, &arguments)).collect(), ty)
+    }
+
+    pub(super) fn list(&mut self) -> List {
+        let data = self.checker.prelude_type("List");
+        let (ty, arguments) = self.data_type(data);
+        let constructors = &self.checker.program.data[data].constructors;
+        List { ty, element: arguments[0], nil: constructors[0], cons: constructors[1] }
+    }
+
+    /// Adds an expression. Its type, and any `NumberType` in it, are filled in at the end.
+    pub(super) fn emit(&mut self, kind: ExprKind, ty: Ty, span: Span) -> Typed {
+        let id = self.checker.program.exprs.push(Expr { kind, ty: TypeId::reserved_value(), span });
+        self.pending.exprs.push((id, ty));
+        Typed { id, ty }
+    }
+
+    pub(super) fn emit_pattern(&mut self, pattern: Pattern) -> PatternId {
+        self.checker.program.patterns.push(pattern)
+    }
+
+    pub(super) fn span(&self, expr: Typed) -> Span {
+        self.checker.program.exprs[expr.id].span
+    }
+
+    /// Makes a variable, without bringing it into scope.
+    pub(super) fn new_local(&mut self, name: &str, ty: Ty) -> Binding {
+        let local = Local { name: name.to_owned(), ty: TypeId::reserved_value() };
+        let local = self.checker.program.locals.push(local);
+        self.pending.locals.push((local, ty));
+        Binding { local, ty }
+    }
+
+    pub(super) fn read(&mut self, binding: Binding, span: Span) -> Typed {
+        self.emit(ExprKind::Local(binding.local), binding.ty, span)
+    }
+
+    /// Adds a step that evaluates `value` now, and returns the variable that keeps it.
+    pub(super) fn keep(&mut self, value: Typed, steps: &mut Vec<Step>) -> Binding {
+        let binding = self.new_local("value", value.ty);
+        let kind = StepKind::Let(self.emit_pattern(Pattern::Bind(binding.local)));
+        steps.push(Step { kind, value: value.id, span: self.span(value) });
+        binding
+    }
+
+    /// Like [`Self::keep`], for a value that is used once.
+    pub(super) fn evaluate_now(&mut self, value: Typed, steps: &mut Vec<Step>) -> Typed {
+        let binding = self.keep(value, steps);
+        self.read(binding, self.span(value))
+    }
+
+    pub(super) fn discard(&mut self, value: Typed) -> Step {
+        let kind = StepKind::Let(self.emit_pattern(Pattern::Wildcard));
+        Step { kind, value: value.id, span: self.span(value) }
+    }
+
+    /// The steps in order, and then `last`.
+    pub(super) fn after(&mut self, steps: Vec<Step>, last: Typed) -> Typed {
+        steps.into_iter().rev().fold(last, |rest, Step { kind, value, span }| {
+            let body = rest.id;
+            let kind = match kind {
+                StepKind::Let(pattern) => ExprKind::Let { pattern, value, body },
+                StepKind::LetRec(name, group) => ExprKind::LetRec { name, group, value, body },
+            };
+            self.emit(kind, rest.ty, span.to(self.span(rest)))
+        })
+    }
+}
+
+/// The prelude's list, of an unknown element.
+#[derive(Clone, Copy)]
+pub(super) struct List {
+    pub ty: Ty,
+    pub element: Ty,
+    pub nil: ConstructorId,
+    pub cons: ConstructorId,
+}

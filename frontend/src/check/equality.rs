@@ -1,0 +1,81 @@
+//! Checks that `==` never meets a function.
+//!
+//! Comparing at a type variable passes the requirement on to every type that a use chooses for it.
+
+use super::Owner;
+use crate::core::{Program, Type, TypeId};
+use crate::{Diagnostic, Result, Span};
+use cranelift_entity::EntitySet;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+/// A type, with the body whose type variables it mentions.
+type Owned = (Owner, TypeId);
+
+#[derive(Default)]
+pub(super) struct Requirements {
+    comparisons: Vec<(Owned, Span)>,
+    instances: FxHashMap<Owned, Vec<(Owned, Span)>>,
+}
+
+impl Requirements {
+    pub(super) fn compare(&mut self, operand: Owned, span: Span) {
+        self.comparisons.push((operand, span));
+    }
+
+    pub(super) fn instantiate(&mut self, variable: Owned, chosen: Owned, span: Span) {
+        self.instances.entry(variable).or_default().push((chosen, span));
+    }
+
+    pub(super) fn check(&self, program: &Program) -> Result<()> {
+        let mut seen = FxHashSet::default();
+        let mut seen_data = EntitySet::new();
+        for &(operand, comparison) in &self.comparisons {
+            let mut required = vec![(operand, comparison)];
+            while let Some(((owner, whole), span)) = required.pop() {
+                // A part of a declared type has no owner: its variables are the type's parameters.
+                let mut parts = vec![(Some(owner), whole)];
+                while let Some((owner, ty)) = parts.pop() {
+                    if !seen.insert((owner, ty)) {
+                        continue;
+                    }
+                    match &program.types[ty] {
+                        Type::Function(..) => {
+                            return Err(refusal(program, whole, span, comparison));
+                        }
+                        Type::Variable(_) => {
+                            let chosen = owner.and_then(|owner| self.instances.get(&(owner, ty)));
+                            required.extend(chosen.into_iter().flatten().rev());
+                        }
+                        Type::Tuple(items) => parts.extend(items.iter().map(|&ty| (owner, ty))),
+                        Type::Data(data, arguments) => {
+                            parts.extend(arguments.iter().map(|&ty| (owner, ty)));
+                            if seen_data.insert(*data) {
+                                let constructors = program.data[*data].constructors.iter();
+                                let fields =
+                                    constructors.flat_map(|&id| &program.constructors[id].fields);
+                                parts.extend(fields.map(|&ty| (None, ty)));
+                            }
+                        }
+                        Type::Number(_) | Type::Bool | Type::Packet | Type::Text => {}
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+fn refusal(program: &Program, ty: TypeId, span: Span, comparison: Span) -> Diagnostic {
+    let what = match program.types[ty] {
+        Type::Function(..) => format!("`{}`", program.show_type(ty)),
+        _ => format!("`{}`, which holds a function", program.show_type(ty)),
+    };
+    let error = Diagnostic::new("functions cannot be compared")
+        .hint("`==` and `!=` work on any type without functions; compare the other parts");
+    match span == comparison {
+        true => error.label(span, format!("this compares at the type {what}")),
+        false => error
+            .label(span, format!("this is used at the type {what}"))
+            .label(comparison, "values of that type are compared here"),
+    }
+}

@@ -1,0 +1,106 @@
+//! Finds the cycles among top-level definitions, and marks each use as inside or outside its own.
+
+use super::Owner;
+use crate::core::{DefId, ExprId, ExprKind, Fuel, Group, Member, Program, Use};
+use crate::syntax::ast::WrittenFuel;
+use crate::{Diagnostic, Result};
+use cranelift_entity::{EntityRef, SecondaryMap};
+use petgraph::graph::{DiGraph, NodeIndex};
+
+#[derive(Default)]
+pub(super) struct Recursion {
+    mentions: Vec<Mention>,
+    fuel: SecondaryMap<DefId, Vec<WrittenFuel>>,
+}
+
+struct Mention {
+    owner: Owner,
+    def: DefId,
+    expr: ExprId,
+    fuel: Option<WrittenFuel>,
+}
+
+/// The strongly connected components, each sorted, and each after those that it points to.
+pub(super) fn components<K: EntityRef + Ord>(
+    count: usize,
+    edges: impl DoubleEndedIterator<Item = (K, K)>,
+) -> Vec<Vec<K>> {
+    let mut graph = DiGraph::<(), ()>::with_capacity(count, 0);
+    (0..count).for_each(|_| _ = graph.add_node(()));
+    // The graph yields a node's newest edge first, and source order is the one to keep.
+    for (from, to) in edges.rev() {
+        graph.add_edge(NodeIndex::new(from.index()), NodeIndex::new(to.index()), ());
+    }
+    let sorted = |nodes: Vec<NodeIndex>| {
+        let mut keys: Vec<_> = nodes.into_iter().map(|node| K::new(node.index())).collect();
+        keys.sort_unstable();
+        keys
+    };
+    petgraph::algo::tarjan_scc(&graph).into_iter().map(sorted).collect()
+}
+
+impl Recursion {
+    /// Notes `@fuel` before a definition.
+    pub(super) fn give(&mut self, def: DefId, fuel: WrittenFuel) {
+        self.fuel[def].push(fuel);
+    }
+
+    pub(super) fn mention(
+        &mut self,
+        owner: Owner,
+        def: DefId,
+        expr: ExprId,
+        fuel: Option<WrittenFuel>,
+    ) {
+        self.mentions.push(Mention { owner, def, expr, fuel });
+    }
+
+    pub(super) fn form_groups(&self, program: &mut Program) -> Result<()> {
+        let edges = self.mentions.iter().filter_map(|mention| match mention.owner {
+            Owner::Def(owner) => Some((owner, mention.def)),
+            Owner::Global(_) => None,
+        });
+        let mut mentions_itself = SecondaryMap::<DefId, bool>::new();
+        edges.clone().for_each(|(owner, def)| mentions_itself[owner] |= owner == def);
+        for defs in components(program.defs.len(), edges) {
+            if defs.len() > 1 || mentions_itself[defs[0]] {
+                let members = defs.iter().map(|&def| &program.defs[def]).filter_map(|def| {
+                    Some(Member { name: def.name.clone(), span: def.span, body: def.body? })
+                });
+                let group = Group { members: members.collect(), fuel: self.shared_fuel(&defs)? };
+                let group = program.groups.push(group);
+                defs.iter().for_each(|&def| program.defs[def].group = Some(group));
+            }
+            program.order.extend(defs);
+        }
+        for &Mention { owner, def, expr, fuel } in &self.mentions {
+            let Some(group) = program.defs[def].group else { continue };
+            let inside = matches!(owner, Owner::Def(id) if program.defs[id].group == Some(group));
+            let how = match (inside, fuel) {
+                (true, Some(fuel)) => return Err(fuel_inside_group(fuel)),
+                (true, None) => Use::Inner,
+                (false, _) => Use::Outer(fuel.map(|written| written.fuel)),
+            };
+            program.exprs[expr].kind = ExprKind::RecursiveDef(def, how);
+        }
+        Ok(())
+    }
+
+    fn shared_fuel(&self, defs: &[DefId]) -> Result<Option<Fuel>> {
+        let mut written = defs.iter().flat_map(|&def| &self.fuel[def]);
+        let Some(first) = written.next() else { return Ok(None) };
+        match written.find(|other| other.fuel != first.fuel) {
+            None => Ok(Some(first.fuel)),
+            Some(other) => Err(Diagnostic::new("one recursive group is given two fuels")
+                .label(other.span, format!("{} here", other.fuel.0))
+                .label(first.span, format!("{} here", first.fuel.0))
+                .hint("functions that call each other share one fuel, so keep one `@fuel`")),
+        }
+    }
+}
+
+pub(super) fn fuel_inside_group(fuel: WrittenFuel) -> Diagnostic {
+    Diagnostic::new("a recursive call cannot be given fuel")
+        .label(fuel.span, "this use is inside the function's own group")
+        .hint("it runs on what is left; put `@fuel` before the definition, or at an outside use")
+}

@@ -1,0 +1,88 @@
+//! Requires two types to be equal, and explains it when they are not.
+
+use super::body::Body;
+use super::solver::{Clash, Class, Head, Node, Ty, Unknowns};
+use crate::{Diagnostic, Result, Span};
+
+impl Body<'_, '_> {
+    /// `found` is the type of what stands at `span`.
+    pub(super) fn expect(&mut self, found: Ty, expected: Ty, span: Span) -> Result<()> {
+        self.solver.unify(found, expected).map_err(|clash| {
+            let hint = match clash {
+                Clash::Different => self.advice(found, expected),
+                Clash::Infinite => "the type would have to contain itself".to_owned(),
+                Clash::Escapes => "a type variable of a local signature stands for every type, \
+                    so nothing from outside its `let` can have it"
+                    .to_owned(),
+            };
+            let (expected, found) = (self.describe(expected), self.describe(found));
+            let error = Diagnostic::new("mismatched types")
+                .label(span, format!("expected {expected}, found {found}"));
+            match expected == found {
+                true => error.hint("these are different types that are written alike"),
+                false => error.hint(hint),
+            }
+        })
+    }
+
+    /// For an error only: inference cannot go on after this.
+    pub(super) fn describe(&mut self, ty: Ty) -> String {
+        const LONGEST: usize = 200;
+        match self.solver.node(ty) {
+            Node::Unknown(Class::Number | Class::Negated) => return "a number".to_owned(),
+            Node::Unknown(Class::Word) => return "a word".to_owned(),
+            _ => {}
+        }
+        let ty = self.solver.export(ty, Unknowns::Show, &mut |ty| self.checker.intern(ty));
+        let shown = self.checker.program.show_type(ty);
+        match shown.get(..LONGEST) {
+            Some(start) => format!("`{start}...`"),
+            None => format!("`{shown}`"),
+        }
+    }
+
+    fn outline(&mut self, ty: Ty) -> Outline {
+        match self.solver.node(ty) {
+            Node::Known(head, _) => Outline::Known(*head),
+            Node::Unknown(Class::Word) => Outline::Word,
+            Node::Variable(name) => Outline::Variable(name.clone()),
+            _ => Outline::Number,
+        }
+    }
+
+    fn advice(&mut self, found: Ty, expected: Ty) -> String {
+        use Outline::{Known, Number, Variable, Word};
+        match (self.outline(found), self.outline(expected)) {
+            (Known(Head::Number(_)), Known(Head::Number(wanted))) => {
+                format!("nothing converts by itself: write `as {}`", wanted.name())
+            }
+            (Known(Head::Number(_)), Word) | (Word, Known(Head::Number(_))) => {
+                "`& | ^ << >> ~` work on the words u8, u16, u32 and u64; convert with `as`".into()
+            }
+            (Variable(name), _) | (_, Variable(name)) => {
+                format!("`'{name}` stands for any type that a caller picks, so it equals no other")
+            }
+            (Known(Head::Function), Known(Head::Function)) => {
+                "compare the parameters and the results one by one".into()
+            }
+            (Known(Head::Function), _) => {
+                "an argument may be missing; a negative one needs parentheses: `f (-1)`".into()
+            }
+            (Known(Head::Number(_)) | Number | Word, Known(Head::Bool)) => {
+                "a number is not a condition: compare it, as in `x != 0`".into()
+            }
+            (Known(Head::Bool), Known(Head::Number(_)) | Number | Word) => {
+                "to make a number of a `bool`, write `if b then 1 else 0`".into()
+            }
+            _ => "the expected type comes from a signature, or from the code before this".into(),
+        }
+    }
+}
+
+/// As much of a type as the advice depends on.
+enum Outline {
+    Known(Head),
+    Number,
+    Word,
+    Variable(String),
+}

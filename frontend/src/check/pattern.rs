@@ -1,0 +1,214 @@
+//! Checks patterns, and gathers the names that they bind.
+
+use super::body::{Binding, Body, NewVariables};
+use super::counted;
+use super::finish::NumberPattern;
+use super::names::{Value, distinct, twice};
+use super::solver::{Class, Head, Ty};
+use crate::core::{NumberType, Pattern, PatternId};
+use crate::syntax::ast::{self, Literal, Name, Path, PatternKind};
+use crate::{Diagnostic, Result, Span};
+use rustc_hash::FxHashMap;
+
+pub(super) type Bound<'a> = FxHashMap<&'a str, (Binding, Span)>;
+
+#[derive(Default)]
+struct Binder<'a> {
+    bound: Bound<'a>,
+    /// What the arm's first alternative bound. The others must bind the same variables.
+    first: Option<Bound<'a>>,
+}
+
+impl<'a> Body<'_, 'a> {
+    pub(super) fn bring_into_scope(&mut self, bound: Bound<'a>) {
+        bound.into_iter().for_each(|(name, (binding, _))| self.locals.bind(name, binding));
+    }
+
+    /// The pattern of a `let` or a parameter, which must match every value.
+    pub(super) fn irrefutable(
+        &mut self,
+        written: &'a ast::Pattern,
+        ty: Ty,
+    ) -> Result<(PatternId, Bound<'a>)> {
+        let mut binder = Binder::default();
+        let pattern = self.pattern(written, ty, &mut binder)?;
+        self.pending.irrefutable.push((pattern, written.span));
+        Ok((pattern, binder.bound))
+    }
+
+    /// The patterns of an arm. Their names come into scope.
+    pub(super) fn alternatives(
+        &mut self,
+        written: &'a [ast::Pattern],
+        ty: Ty,
+    ) -> Result<Vec<PatternId>> {
+        let mut binder = Binder::default();
+        let mut patterns = Vec::new();
+        for alternative in written {
+            patterns.push(self.pattern(alternative, ty, &mut binder)?);
+            let bound = std::mem::take(&mut binder.bound);
+            let Some(first) = &binder.first else {
+                binder.first = Some(bound);
+                continue;
+            };
+            let lacking = first.iter().filter(|(name, _)| !bound.contains_key(*name));
+            if let Some((name, &(_, span))) = lacking.min_by_key(|(_, (_, span))| *span) {
+                return Err(not_in_every_alternative(name, span));
+            }
+        }
+        self.bring_into_scope(binder.first.unwrap_or_default());
+        Ok(patterns)
+    }
+
+    fn pattern(
+        &mut self,
+        written: &'a ast::Pattern,
+        ty: Ty,
+        binder: &mut Binder<'a>,
+    ) -> Result<PatternId> {
+        let span = written.span;
+        let pattern = match &written.kind {
+            PatternKind::Wildcard => Pattern::Wildcard,
+            PatternKind::Bind(name) => self.bind(name, ty, span, binder)?,
+            PatternKind::Literal(literal) => return self.literal_pattern(literal, ty, span),
+            PatternKind::Negative(magnitude) => {
+                let found = self.solver.unknown(Class::Negated);
+                self.expect(found, ty, span)?;
+                return Ok(self.number_pattern(-i128::from(*magnitude), ty, span));
+            }
+            PatternKind::Suc(predecessor) => {
+                let nat = self.solver.simple(Head::Number(NumberType::Nat));
+                self.expect(nat, ty, span)?;
+                Pattern::Suc(self.pattern(predecessor, nat, binder)?)
+            }
+            PatternKind::Tuple(items) => {
+                let types = self.tuple_items(items.len(), ty, span)?;
+                Pattern::Tuple(self.patterns(items.iter().zip(types), binder)?)
+            }
+            PatternKind::List(items) => {
+                let list = self.list();
+                self.expect(list.ty, ty, span)?;
+                let items = self.patterns(items.iter().map(|item| (item, list.element)), binder)?;
+                let nil = Pattern::Construct(list.nil, Vec::new());
+                items.into_iter().rev().fold(nil, |tail, head| {
+                    Pattern::Construct(list.cons, vec![head, self.emit_pattern(tail)])
+                })
+            }
+            PatternKind::Cons(head, tail) => {
+                let list = self.list();
+                self.expect(list.ty, ty, span)?;
+                let fields = [(&**head, list.element), (&**tail, list.ty)];
+                Pattern::Construct(list.cons, self.patterns(fields, binder)?)
+            }
+            PatternKind::Construct(path, fields) => {
+                self.constructor_pattern(path, fields, ty, span, binder)?
+            }
+            PatternKind::Record(path, fields) => {
+                self.record_pattern(path.as_ref(), fields, ty, span, binder)?
+            }
+            PatternKind::Annotated(inner, annotation) => {
+                let found = self.annotation(annotation, NewVariables::Inferred)?;
+                self.expect(found, ty, annotation.span)?;
+                return self.pattern(inner, ty, binder);
+            }
+        };
+        Ok(self.emit_pattern(pattern))
+    }
+
+    fn patterns(
+        &mut self,
+        written: impl IntoIterator<Item = (&'a ast::Pattern, Ty)>,
+        binder: &mut Binder<'a>,
+    ) -> Result<Vec<PatternId>> {
+        written.into_iter().map(|(pattern, ty)| self.pattern(pattern, ty, binder)).collect()
+    }
+
+    fn bind(
+        &mut self,
+        name: &'a str,
+        ty: Ty,
+        span: Span,
+        binder: &mut Binder<'a>,
+    ) -> Result<Pattern> {
+        let binding = match &binder.first {
+            None => self.new_local(name, ty),
+            Some(first) => {
+                let &(binding, _) =
+                    first.get(name).ok_or_else(|| not_in_every_alternative(name, span))?;
+                self.expect(ty, binding.ty, span)?;
+                binding
+            }
+        };
+        match binder.bound.insert(name, (binding, span)) {
+            None => Ok(Pattern::Bind(binding.local)),
+            Some((_, first)) => Err(twice(name, span, first)),
+        }
+    }
+
+    fn literal_pattern(&mut self, literal: &Literal, ty: Ty, span: Span) -> Result<PatternId> {
+        let found = self.literal_type(literal);
+        self.expect(found, ty, span)?;
+        Ok(match literal {
+            Literal::Number(value) => self.number_pattern(i128::from(*value), ty, span),
+            Literal::Zero => self.number_pattern(0, ty, span),
+            Literal::Character(byte) => self.number_pattern(i128::from(*byte), ty, span),
+            Literal::Text(bytes) => self.emit_pattern(Pattern::Text(bytes.clone())),
+            Literal::Bool(value) => self.emit_pattern(Pattern::Bool(*value)),
+        })
+    }
+
+    /// The pattern is filled in once its type is known.
+    fn number_pattern(&mut self, value: i128, ty: Ty, span: Span) -> PatternId {
+        let pattern = self.emit_pattern(Pattern::Wildcard);
+        self.pending.numbers.push(NumberPattern { pattern, value, ty, span });
+        pattern
+    }
+
+    fn constructor_pattern(
+        &mut self,
+        path: &Path,
+        fields: &'a [ast::Pattern],
+        ty: Ty,
+        span: Span,
+        binder: &mut Binder<'a>,
+    ) -> Result<Pattern> {
+        let Value::Constructor(constructor) = self.checker.value(path)? else {
+            return Err(Diagnostic::new(format!("`{path}` is not a constructor"))
+                .label(path.span(), "a pattern cannot hold this")
+                .hint("to compare with a named value, use `if` and `==`"));
+        };
+        let (types, found) = self.constructor_type(constructor);
+        self.expect(found, ty, span)?;
+        if types.len() != fields.len() {
+            return Err(Diagnostic::new(format!("`{path}` has {}", counted(types.len(), "field")))
+                .label(span, format!("this pattern has {}", fields.len()))
+                .hint(format!("its form is `{path}{}`", " _".repeat(types.len()))));
+        }
+        Ok(Pattern::Construct(constructor, self.patterns(fields.iter().zip(types), binder)?))
+    }
+
+    fn record_pattern(
+        &mut self,
+        path: Option<&Path>,
+        fields: &'a [(Name, ast::Pattern)],
+        ty: Ty,
+        span: Span,
+        binder: &mut Binder<'a>,
+    ) -> Result<Pattern> {
+        distinct(fields.iter().map(|(name, _)| name))?;
+        let record = self.braced_record(path, fields.first().map(|(name, _)| name), ty, span)?;
+        let mut patterns: Vec<_> =
+            (0..record.width).map(|_| self.emit_pattern(Pattern::Wildcard)).collect();
+        for (name, written) in fields {
+            let (index, ty) = self.find_field(&record, name)?;
+            patterns[index] = self.pattern(written, ty, binder)?;
+        }
+        Ok(Pattern::Construct(record.constructor, patterns))
+    }
+}
+
+fn not_in_every_alternative(name: &str, span: Span) -> Diagnostic {
+    Diagnostic::new(format!("`{name}` is not bound in every alternative"))
+        .label(span, "bound here")
+        .hint("the alternatives of one arm bind the same names; split the arm, or write `_`")
+}
