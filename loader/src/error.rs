@@ -65,7 +65,7 @@ pub enum Error {
     #[error("argument {position} of `main` has type `{expected}`, which cannot hold `{given}`")]
     ArgumentType { position: usize, expected: Scalar, given: Value },
     #[error(
-        "the packet has {0} bytes, and a test run in the kernel takes {SHORTEST_PACKET} (an \
+        "the packet's length is {0}, and a test run in the kernel takes {SHORTEST_PACKET} bytes (an \
          Ethernet header) to {LONGEST_PACKET}; the VM takes any length"
     )]
     PacketLength(usize),

@@ -1,0 +1,134 @@
+//! `sysr inspect`
+
+use crate::cli::{Failure, Status, output, read_object};
+use serde_json::{Value, json};
+use std::collections::HashSet;
+use std::fmt;
+use std::path::PathBuf;
+use sysr_loader::{Entry, Function, Global, GlobalKind, Object, Program, SourceLine};
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// An object written by `sysr build`
+    object: PathBuf,
+}
+
+pub(crate) fn run(args: &Args, json: bool) -> Result<Status, Failure> {
+    let object = read_object(&args.object)?;
+    if json {
+        output::json(&describe(&object))?;
+    } else {
+        output::print(fmt::from_fn(|out| write_object(&object, out)))?;
+    }
+    Ok(Status::Success)
+}
+
+/// One instruction, with all that the object says about it.
+struct Row<'a> {
+    slot: usize,
+    text: String,
+    jumps_to: Option<usize>,
+    source: Option<&'a SourceLine>,
+    /// The fault site whose counter it refers to.
+    fault_site: Option<usize>,
+}
+
+fn rows<'a>(object: &'a Object, function: &'a Function) -> impl Iterator<Item = Row<'a>> {
+    let mut references = function.references.iter().peekable();
+    function.instructions.iter().map(move |&(slot, instruction)| {
+        let reference = references.next_if(|reference| reference.slot == slot);
+        let fault_site = reference.and_then(|reference| object.fault_site_of(reference));
+        let text = match (reference, fault_site) {
+            (Some(to), Some(site)) => instruction.naming(&format!("{}[{site}]", to.symbol)),
+            (Some(to), None) => instruction.naming(&to.symbol),
+            (None, _) => instruction.to_string(),
+        };
+        let source =
+            function.lines[..function.lines.partition_point(|line| line.slot <= slot)].last();
+        Row { slot, text, jumps_to: instruction.jump_target(slot), source, fault_site }
+    })
+}
+
+fn write_object(object: &Object, out: &mut fmt::Formatter) -> fmt::Result {
+    writeln!(out, "format {}, written by {}\n", object.format(), object.producer())?;
+    for program in object.programs() {
+        writeln!(out, "{}", signature(program))?;
+    }
+    for global in object.globals() {
+        writeln!(out, "{} {} = {}", keyword(global), global.name, object.initial_value(global))?;
+    }
+    for (index, site) in object.fault_sites().iter().enumerate() {
+        writeln!(out, "fault site {index}: {site}")?;
+    }
+    object.functions().iter().try_for_each(|function| write_function(object, function, out))
+}
+
+fn write_function(object: &Object, function: &Function, out: &mut fmt::Formatter) -> fmt::Result {
+    let Function { symbol, section, slots, .. } = function;
+    writeln!(out, "\n{symbol}: {slots} instruction slots in {section}")?;
+    let (mut targets, mut quoted) = (HashSet::new(), None);
+    for Row { slot, text, jumps_to, source, fault_site } in rows(object, function) {
+        if let Some(SourceLine { file, line, text, .. }) = source
+            && quoted.replace((file, line)) != Some((file, line))
+        {
+            writeln!(out, "  -- {file}:{line}: {}", text.trim())?;
+        }
+        // Every jump goes forward, so each target is known by the time it is reached.
+        let mark = if targets.remove(&slot) { '>' } else { ' ' };
+        targets.extend(jumps_to);
+        let fault = fault_site.map(|site| object.fault_sites()[site].to_string());
+        match jumps_to.map(|target| format!("to {target}")).or(fault) {
+            Some(remark) => writeln!(out, "{slot:>7}{mark} {text:<36} ; {remark}")?,
+            None => writeln!(out, "{slot:>7}{mark} {text}")?,
+        }
+    }
+    Ok(())
+}
+
+fn signature(Program { name, entry, .. }: &Program) -> String {
+    match entry {
+        Entry::Main { parameters, result } => {
+            let parameters: String = parameters.iter().map(|ty| format!("{ty} -> ")).collect();
+            format!("def {name} : {parameters}{result}")
+        }
+        Entry::Xdp { on_fault } => {
+            format!("@xdp(on_fault = {on_fault}) def {name} : packet -> Verdict")
+        }
+    }
+}
+
+fn keyword(global: &Global) -> &'static str {
+    match global.kind {
+        GlobalKind::Var => "var",
+        GlobalKind::Param => "param",
+    }
+}
+
+fn describe(object: &Object) -> Value {
+    let program = |program: &Program| json!({ "name": program.name, "symbol": program.symbol, "signature": signature(program) });
+    let global = |global: &Global| {
+        let (kind, initial) = (keyword(global), object.initial_value(global));
+        json!({ "name": global.name, "symbol": global.symbol, "kind": kind, "initial": initial })
+    };
+    let row = |Row { slot, text, jumps_to, source, fault_site }: Row<'_>| {
+        let source =
+            source.map(|at| json!({ "file": *at.file, "line": at.line, "column": at.column }));
+        json!({ "slot": slot, "text": text, "jumps_to": jumps_to, "source": source, "fault_site": fault_site })
+    };
+    let function = |function: &Function| {
+        json!({
+            "symbol": function.symbol,
+            "section": function.section,
+            "slots": function.slots,
+            "instructions": rows(object, function).map(row).collect::<Value>(),
+        })
+    };
+    json!({
+        "format": object.format(),
+        "producer": object.producer(),
+        "programs": object.programs().iter().map(program).collect::<Value>(),
+        "globals": object.globals().iter().map(global).collect::<Value>(),
+        "fault_sites": object.fault_sites().iter().map(output::fault_json).collect::<Value>(),
+        "functions": object.functions().iter().map(function).collect::<Value>(),
+    })
+}
