@@ -74,14 +74,17 @@ fn parse_input(input: &str) -> Result<Input, String> {
     Ok(Input::Packet { hook, bytes })
 }
 
-/// A number may be written in any way that a literal may.
 fn normalise(value: &str) -> String {
-    let digits = value.replace('_', "");
-    let number = match digits.strip_prefix("0x") {
-        Some(hex) => i128::from_str_radix(hex, 16),
-        None => digits.parse(),
-    };
-    number.map_or_else(|_| value.to_owned(), |number| number.to_string())
+    parse_number(value).map_or_else(|| value.to_owned(), |number| number.to_string())
+}
+
+/// A number as an argument or an answer is written: `-12`, `0x86dd` or `1_000`.
+pub fn parse_number(text: &str) -> Option<i128> {
+    let (sign, magnitude) = text.strip_prefix('-').map_or((1, text), |rest| (-1, rest));
+    let (radix, digits) = magnitude.strip_prefix("0x").map_or((10, magnitude), |hex| (16, hex));
+    let well_formed = digits.starts_with(|first: char| first.is_digit(radix));
+    let number = i128::from_str_radix(&digits.replace('_', ""), radix).ok()?;
+    well_formed.then_some(sign * number)
 }
 
 impl fmt::Display for Expectation {

@@ -65,7 +65,7 @@ impl<'a> Printer<'a> {
             }
             _ => false,
         };
-        silent && self.names.closed.contains(expr.ty)
+        silent && self.names.writable.contains(expr.ty)
     }
 
     fn form(&mut self, id: ExprId, typing: Typing) -> Ranked<'a> {
@@ -150,7 +150,7 @@ impl<'a> Printer<'a> {
         let mut text = String::new();
         while let ExprKind::Lambda(local, body) = self.program.exprs[id].kind {
             let (name, ty) = (self.local(local), self.program.locals[local].ty);
-            text += &match self.names.closed.contains(ty) {
+            text += &match self.names.writable.contains(ty) {
                 true => format!(" ({name} : {})", self.ty(ty)),
                 false => format!(" {name}"),
             };
@@ -167,7 +167,7 @@ impl<'a> Printer<'a> {
             head = function;
         }
         arguments.reverse();
-        let given_by = |ty| if self.names.closed.contains(ty) { Given } else { Inferred };
+        let given_by = |ty| if self.names.writable.contains(ty) { Given } else { Inferred };
         let (of_head, of_arguments) = match program.exprs[head].kind {
             ExprKind::Def(def) | ExprKind::RecursiveDef(def, _) => {
                 (Inferred, given_by(program.defs[def].ty))
@@ -222,7 +222,8 @@ impl<'a> Printer<'a> {
     fn let_rec(&mut self, name: LocalId, lambda: ExprId) -> Doc<'a> {
         let name = self.local(name);
         let (parameters, body) = self.parameters(lambda);
-        let result = Some(self.program.exprs[body].ty).filter(|&ty| self.names.closed.contains(ty));
+        let result =
+            Some(self.program.exprs[body].ty).filter(|&ty| self.names.writable.contains(ty));
         let result = result.map_or(String::new(), |ty| format!(" : {}", self.ty(ty)));
         self.binding(self.text(format!("let rec {name}{parameters}{result}")), body)
     }

@@ -10,6 +10,9 @@ const RESERVED: &str = "def var param type import extern pub let rec in fun if t
 /// These come first in every program. Syntax or hooks refer to them, so they are not declared anew.
 const PRELUDE_TYPES: [&str; 3] = ["Option", "List", "Verdict"];
 
+/// Inlining can double a type at each level. One with more parts than this is left to inference.
+const ANNOTATION_PARTS: u32 = 200;
+
 #[derive(Default)]
 struct Namespace {
     taken: FxHashSet<String>,
@@ -41,8 +44,8 @@ pub(super) struct Names {
     pub declared_data: Vec<DataId>,
     /// Those that more than one record has.
     pub ambiguous_fields: FxHashSet<String>,
-    /// The types with no variables, which mean the same wherever they are written.
-    pub closed: EntitySet<TypeId>,
+    /// The types that are short, and mean the same wherever they are written: no variables.
+    pub writable: EntitySet<TypeId>,
 }
 
 impl Names {
@@ -51,8 +54,9 @@ impl Names {
         names.choose_values(program);
         names.choose_types(program);
         let mut known = SecondaryMap::new();
-        for ty in program.types.keys().filter(|&ty| is_closed(program, ty, &mut known)) {
-            names.closed.insert(ty);
+        let is_short = |&ty: &TypeId| written_size(program, ty, &mut known) <= ANNOTATION_PARTS;
+        for ty in program.types.keys().filter(is_short) {
+            names.writable.insert(ty);
         }
         names
     }
@@ -148,15 +152,18 @@ fn each_part(program: &Program, ty: TypeId, mut visit: impl FnMut(TypeId)) {
     }
 }
 
-fn is_closed(
+/// How many parts a type has when it is written out. A variable counts as too many.
+fn written_size(
     program: &Program,
     ty: TypeId,
-    known: &mut SecondaryMap<TypeId, Option<bool>>,
-) -> bool {
+    known: &mut SecondaryMap<TypeId, Option<u32>>,
+) -> u32 {
     known[ty].unwrap_or_else(|| {
-        let mut closed = !matches!(program.types[ty], Type::Variable(_));
-        each_part(program, ty, |part| closed &= is_closed(program, part, known));
-        *known[ty].insert(closed)
+        let mut size = if matches!(program.types[ty], Type::Variable(_)) { u32::MAX } else { 1 };
+        each_part(program, ty, |part| {
+            size = size.saturating_add(written_size(program, part, known))
+        });
+        *known[ty].insert(size)
     })
 }
 

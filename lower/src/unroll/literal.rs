@@ -8,6 +8,9 @@ use super::instantiate::Substitution;
 use sysr_frontend::Diagnostic;
 use sysr_frontend::core::{ExprId, ExprKind, FaultKind, Fuel, GroupId, Use};
 
+/// How deep inlining may nest. Printed, a deeper term could pass what the parser reads back.
+const NESTING_LIMIT: usize = 6_000;
+
 impl Unroller<'_> {
     /// `transform(e, f) = tsl(exp(e, f))`
     pub(super) fn transform(
@@ -17,6 +20,7 @@ impl Unroller<'_> {
         fuel: Fuel,
     ) -> Result<ExprId, Diagnostic> {
         let expanded = self.exp(group, body, fuel)?;
+        self.check_nesting(group, expanded)?;
         Ok(self.tsl(group, expanded))
     }
 
@@ -68,6 +72,18 @@ impl Unroller<'_> {
         for place in self.occurrences(group, vec![term]) {
             self.target.exprs[place].kind = ExprKind::Fault(FaultKind::OutOfFuel);
         }
+    }
+
+    fn check_nesting(&self, group: GroupId, term: ExprId) -> Result<(), Diagnostic> {
+        let mut pending = vec![(term, 1)];
+        while let Some((term, depth)) = pending.pop() {
+            if depth > NESTING_LIMIT {
+                let error = format!("the unrolled program nests more than {NESTING_LIMIT} deep");
+                return Err(self.refusal(error, Some(group)));
+            }
+            self.target.exprs[term].kind.each_child(|child| pending.push((child, depth + 1)));
+        }
+        Ok(())
     }
 
     fn occurrences(&self, group: GroupId, mut terms: Vec<ExprId>) -> Vec<ExprId> {

@@ -26,7 +26,7 @@ pub enum Form {
 
 impl Form {
     /// The most expressions that an unrolled program may have.
-    pub const fn size_limit(self) -> usize {
+    fn size_limit(self) -> usize {
         match self {
             Self::Shared => 4_000_000,
             Self::Literal => 200_000,
@@ -181,11 +181,15 @@ impl<'a> Unroller<'a> {
 
     fn too_large(&self) -> Diagnostic {
         let limit = self.form.size_limit();
-        let mut error =
-            Diagnostic::new(format!("the unrolled program has more than {limit} expressions"));
-        if let Some((group, _)) = self.sizes.iter().max_by_key(|&(_, size)| size) {
+        let largest = self.sizes.iter().max_by_key(|&(_, size)| size).map(|(group, _)| group);
+        self.refusal(format!("the unrolled program has more than {limit} expressions"), largest)
+    }
+
+    fn refusal(&self, title: String, cause: Option<GroupId>) -> Diagnostic {
+        let mut error = Diagnostic::new(title);
+        if let Some(group) = cause {
             let member = &self.source.groups[group].members[0];
-            error = error.label(member.span, format!("`{}` makes the most of them", member.name));
+            error = error.label(member.span, format!("`{}` grows the most", member.name));
         }
         error.hint(match self.form {
             Form::Shared => "give it less fuel",
