@@ -1,1 +1,143 @@
-//! The compiler as a library.
+//! Compiles a small functional language to loop-free eBPF objects, which Aya and libbpf load.
+//!
+//! In a `build.rs`:
+//!
+//! ```no_run
+//! # fn main() -> Result<(), Box<dyn std::error::Error>> {
+//! let object = sysr::Compiler::new().compile_file("src/filter.sr")?;
+//! for file in object.source_files() {
+//!     println!("cargo::rerun-if-changed={}", file.display());
+//! }
+//! object.write_to(std::path::Path::new(&std::env::var("OUT_DIR")?).join("filter.o"))?;
+//! # Ok(())
+//! # }
+//! ```
+
+#![warn(missing_docs)]
+
+mod driver;
+
+use std::path::{Path, PathBuf};
+use std::{fmt, io};
+use sysr_ebpf_emit::Options;
+use sysr_frontend::core::Fuel;
+use sysr_frontend::{FuelOptions, FuelPlan, Rejection};
+
+/// The settings to compile with. They start as those of `sysr build` with no flags.
+#[derive(Clone, Debug, Default)]
+pub struct Compiler {
+    fuel: FuelOptions,
+    run_limit: Option<u64>,
+}
+
+impl Compiler {
+    /// The default settings.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The fuel of recursive functions that have no other, as `--fuel N`.
+    #[must_use]
+    pub fn default_fuel(mut self, fuel: u64) -> Self {
+        self.fuel.default = Some(Fuel(fuel));
+        self
+    }
+
+    /// The fuel of one recursive function, whatever the source says, as `--fuel NAME=N`.
+    #[must_use]
+    pub fn fuel(mut self, function: impl Into<String>, fuel: u64) -> Self {
+        self.fuel.named.push((function.into(), Fuel(fuel)));
+        self
+    }
+
+    /// Refuses a program that could run more instructions than this, as `--run-limit N`.
+    #[must_use]
+    pub fn run_limit(mut self, instructions: u64) -> Self {
+        self.run_limit = Some(instructions);
+        self
+    }
+
+    /// Compiles a `.sr` or `.rl` file.
+    pub fn compile_file(&self, path: impl AsRef<Path>) -> Result<Object, Error> {
+        let path = path.as_ref();
+        let mut object =
+            self.compile_source(path, &driver::read_text(path).map_err(Error::new)?)?;
+        object.source_files.insert(0, path.to_owned());
+        Ok(object)
+    }
+
+    /// Compiles `text` as if it were the file at `path`, which need not exist. The path picks the
+    /// syntax, appears in errors, and is what imports are relative to.
+    ///
+    /// ```
+    /// let object = sysr::Compiler::new().compile_source("next.sr", "def main (n : nat) : nat = n + 1")?;
+    /// assert!(object.bytes().starts_with(b"\x7fELF"));
+    /// # Ok::<(), sysr::Error>(())
+    /// ```
+    pub fn compile_source(&self, path: impl AsRef<Path>, text: &str) -> Result<Object, Error> {
+        let path = path.as_ref();
+        driver::on_large_stack(|| {
+            let mut source_files = Vec::new();
+            let program =
+                driver::read_program(path, text, &mut source_files).map_err(Error::new)?;
+            let refuse = |error| Error(driver::render(&[error], &program.sources, false));
+            let plan = FuelPlan::resolve(&program, &self.fuel).map_err(refuse)?;
+            let mut options = Options::default();
+            options.run_limit = self.run_limit.unwrap_or(options.run_limit);
+            let output = sysr_ebpf_emit::compile(&program, &plan, &options);
+            Ok(Object {
+                bytes: output.map_err(driver::explain).map_err(refuse)?.object,
+                source_files,
+            })
+        })
+    }
+}
+
+/// A compiled ELF object, with a program for `main` and for each hook.
+#[derive(Clone, Debug)]
+pub struct Object {
+    bytes: Vec<u8>,
+    source_files: Vec<PathBuf>,
+}
+
+impl Object {
+    /// The contents of the object file.
+    pub fn bytes(&self) -> &[u8] {
+        &self.bytes
+    }
+
+    /// Every file that was read to make it, for `cargo::rerun-if-changed`.
+    pub fn source_files(&self) -> impl Iterator<Item = &Path> {
+        self.source_files.iter().map(PathBuf::as_path)
+    }
+
+    /// Writes the object file. If that fails, an earlier file at `path` is left as it was.
+    pub fn write_to(&self, path: impl AsRef<Path>) -> io::Result<()> {
+        driver::write_atomically(path.as_ref(), &self.bytes)
+    }
+}
+
+/// Why there is no object. It displays as `sysr build` would report it, source lines included.
+#[derive(Clone)]
+pub struct Error(String);
+
+impl Error {
+    fn new(rejection: Rejection) -> Self {
+        Self(driver::render(&rejection.diagnostics, &rejection.sources, false))
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.write_str(&self.0)
+    }
+}
+
+/// The same as `Display`, because this is what `unwrap` and a `main` that fails will print.
+impl fmt::Debug for Error {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        write!(out, "\n{self}")
+    }
+}
+
+impl std::error::Error for Error {}

@@ -1,0 +1,92 @@
+//! What `sysr` and `sysr-load` have in common. Each binary includes this module.
+
+pub(crate) mod arguments;
+pub(crate) mod output;
+pub(crate) mod run;
+
+use serde::Serialize;
+use std::path::Path;
+use std::process::ExitCode;
+use sysr_loader::Object;
+
+/// How a command ends. Status 2, for a wrong use of the command line, is the parser's to give.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Status {
+    Success = 0,
+    /// The program or its input is wrong, or a limit is passed.
+    Rejected = 1,
+    /// A fault, or a disagreement.
+    Fault = 3,
+}
+
+/// Why a command could not do its job.
+#[derive(Debug)]
+pub(crate) struct Failure {
+    /// For people.
+    pub text: String,
+    /// For `--json`.
+    pub errors: Vec<Problem>,
+}
+
+#[derive(Debug, Serialize)]
+pub(crate) struct Problem {
+    pub message: String,
+    #[serde(flatten)]
+    pub place: Option<Place>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub hint: Option<String>,
+}
+
+#[derive(Debug, Serialize)]
+pub(crate) struct Place {
+    pub file: String,
+    pub line: u32,
+    pub column: u32,
+}
+
+impl Failure {
+    pub(crate) fn new(message: impl ToString) -> Self {
+        let message = message.to_string();
+        let text = format!("error: {message}");
+        Self { text, errors: vec![Problem { message, place: None, hint: None }] }
+    }
+
+    pub(crate) fn hint(mut self, hint: impl ToString) -> Self {
+        let hint = hint.to_string();
+        self.text += &format!("\nhelp: {hint}");
+        self.errors[0].hint = Some(hint);
+        self
+    }
+}
+
+impl From<sysr_loader::Error> for Failure {
+    fn from(error: sysr_loader::Error) -> Self {
+        match error {
+            sysr_loader::Error::MissingPrivileges { .. } => {
+                Self::new(error).hint("run as root, or pass `--on vm` to use the built-in VM")
+            }
+            _ => Self::new(error),
+        }
+    }
+}
+
+/// Reports a failure, if that is how the command ended.
+pub(crate) fn finish(result: Result<Status, Failure>, json: bool) -> ExitCode {
+    let status = result.unwrap_or_else(|failure| {
+        output::note(&failure.text);
+        if json {
+            // The failure may be that standard output takes nothing, and has been reported.
+            let _ = output::json(&serde_json::json!({ "errors": failure.errors }));
+        }
+        Status::Rejected
+    });
+    ExitCode::from(status as u8)
+}
+
+pub(crate) fn read_object(path: &Path) -> Result<Object, Failure> {
+    let unreadable = |cause: &dyn std::error::Error| {
+        Failure::new(format!("cannot read `{}`: {cause}", path.display()))
+    };
+    let bytes = std::fs::read(path).map_err(|cause| unreadable(&cause))?;
+    Object::parse(&bytes).map_err(|cause| unreadable(&cause))
+}

@@ -1,0 +1,124 @@
+//! `sysr build`
+
+use super::flags::CompileFlags;
+use super::source::Source;
+use super::unroll::{print_listing, unrolled_text};
+use crate::cli::{Failure, Status, output};
+use crate::driver::write_atomically;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use serde_json::json;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+use sysr_ebpf_emit::{Options, Report, Stage};
+use sysr_lower::unroll::Form;
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// A `.sr` or `.rl` file
+    file: PathBuf,
+    /// Where to write [default: the file's name with `.o`, in the current folder]
+    #[arg(short, long, value_name = "OBJ")]
+    output: Option<PathBuf>,
+    /// Print a stage of the compiler instead of writing an object
+    #[arg(long, value_name = "STAGE", value_parser = Emit::parser())]
+    emit: Option<Emit>,
+    #[command(flatten)]
+    compile: CompileFlags,
+}
+
+#[derive(Clone, Copy)]
+enum Emit {
+    Core,
+    Unrolled,
+    BackEnd(Stage),
+}
+
+impl Emit {
+    fn all() -> impl Iterator<Item = Self> {
+        [Self::Core, Self::Unrolled].into_iter().chain(Stage::ALL.into_iter().map(Self::BackEnd))
+    }
+
+    fn name(self) -> &'static str {
+        match self {
+            Self::Core => "core",
+            Self::Unrolled => "unrolled",
+            Self::BackEnd(stage) => stage.name(),
+        }
+    }
+
+    fn parser() -> impl TypedValueParser<Value = Self> {
+        PossibleValuesParser::new(Self::all().map(Self::name))
+            .try_map(|name| Self::all().find(|stage| stage.name() == name).ok_or("no such stage"))
+    }
+}
+
+pub(crate) fn run(args: &Args, json: bool) -> Result<Status, Failure> {
+    let source = Source::read_until_exit(&args.file)?;
+    let flags = &args.compile;
+    let listing = match args.emit {
+        None => return build_object(&source, args, json),
+        Some(Emit::Core) => sysr_frontend::print::source(&source.program),
+        Some(Emit::Unrolled) => unrolled_text(&source, &flags.fuel, Form::Shared)?,
+        Some(Emit::BackEnd(stage)) => {
+            let options = Options { stage: Some(stage), ..flags.options() };
+            source.compile(&flags.fuel, &options)?.listing.expect("a stage was asked for")
+        }
+    };
+    match &args.output {
+        Some(path) => write(&source, path, listing.as_bytes()).map(|()| Status::Success),
+        None => print_listing(&listing, json),
+    }
+}
+
+fn build_object(source: &Source, args: &Args, json: bool) -> Result<Status, Failure> {
+    let compiled = source.compile(&args.compile.fuel, &args.compile.options())?;
+    let beside = || Path::new(args.file.file_name().unwrap_or_default()).with_extension("o");
+    let path = args.output.clone().unwrap_or_else(beside);
+    write(source, &path, &compiled.object)?;
+    if json {
+        let programs: Vec<_> = compiled.reports.iter().map(report_json).collect();
+        output::json(&json!({ "object": path.to_string_lossy(), "programs": programs }))?;
+    } else {
+        compiled.reports.iter().map(report_line).for_each(output::note);
+    }
+    Ok(Status::Success)
+}
+
+fn write(source: &Source, path: &Path, bytes: &[u8]) -> Result<(), Failure> {
+    let refuse = |cause: &dyn std::fmt::Display| {
+        Failure::new(format!("cannot write `{}`: {cause}", path.display()))
+    };
+    let identity = |path: &Path| {
+        path.metadata().ok().filter(|file| file.is_file()).map(|file| (file.dev(), file.ino()))
+    };
+    if let Some(existing) = identity(path)
+        && source.paths.iter().any(|input| identity(input) == Some(existing))
+    {
+        return Err(refuse(&"it is a source file of this program").hint("give `-o` another path"));
+    }
+    write_atomically(path, bytes).map_err(|cause| refuse(&cause))
+}
+
+fn report_line(report: &Report) -> String {
+    let Report { name, instructions, stack_bytes, scratch_bytes, verifier_steps, longest_run } =
+        report;
+    let scratch = match scratch_bytes {
+        0 => String::new(),
+        bytes => format!(" and {bytes} of scratch"),
+    };
+    format!(
+        "{name}: {instructions} instructions, {stack_bytes} bytes of stack{scratch}, \
+         at most {verifier_steps} verifier steps, longest run {longest_run}"
+    )
+}
+
+fn report_json(report: &Report) -> serde_json::Value {
+    json!({
+        "name": report.name,
+        "instructions": report.instructions,
+        "stack_bytes": report.stack_bytes,
+        "scratch_bytes": report.scratch_bytes,
+        "verifier_steps": report.verifier_steps,
+        "longest_run": report.longest_run,
+    })
+}

@@ -1,0 +1,12 @@
+//! One module a command, and the steps that several of them take.
+
+pub(crate) mod build;
+pub(crate) mod check;
+pub(crate) mod eval;
+pub(crate) mod inspect;
+pub(crate) mod run;
+pub(crate) mod test;
+pub(crate) mod unroll;
+
+mod flags;
+mod source;

@@ -1,0 +1,23 @@
+//! `sysr run`
+
+use super::flags::CompileFlags;
+use super::source::Source;
+use crate::cli::run::{RunArgs, run_main};
+use crate::cli::{Failure, Status};
+use std::path::PathBuf;
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// A `.sr` or `.rl` file
+    file: PathBuf,
+    #[command(flatten)]
+    run: RunArgs,
+    #[command(flatten)]
+    compile: CompileFlags,
+}
+
+pub(crate) fn run(args: &Args, json: bool) -> Result<Status, Failure> {
+    let source = Source::read_until_exit(&args.file)?;
+    source.main()?;
+    run_main(&source.object(&args.compile)?, &args.run, json)
+}

@@ -1,0 +1,82 @@
+//! A checked source file, and what commands do with one, each with its errors ready to report.
+
+use super::flags::{CompileFlags, FuelFlags};
+use crate::cli::{Failure, Place, Problem};
+use crate::driver;
+use std::io::IsTerminal;
+use std::mem::ManuallyDrop;
+use std::path::{Path, PathBuf};
+use sysr_ebpf_emit::{Options, Output};
+use sysr_frontend::core::{DefId, Program};
+use sysr_frontend::{Diagnostic, FuelPlan, Rejection, Sources, Span};
+use sysr_loader::Object;
+
+pub(super) struct Source {
+    pub program: Program,
+    /// The file itself, and then its imports.
+    pub paths: Vec<PathBuf>,
+}
+
+impl Source {
+    pub(super) fn read(path: &Path) -> Result<Self, Failure> {
+        let reject = |rejection: Rejection| failure(&rejection.diagnostics, &rejection.sources);
+        let text = driver::read_text(path).map_err(reject)?;
+        let mut paths = vec![path.to_owned()];
+        let program = driver::read_program(path, &text, &mut paths).map_err(reject)?;
+        Ok(Self { program, paths })
+    }
+
+    /// For a command with one file: exiting frees it faster than dropping it would.
+    pub(super) fn read_until_exit(path: &Path) -> Result<ManuallyDrop<Self>, Failure> {
+        Self::read(path).map(ManuallyDrop::new)
+    }
+
+    pub(super) fn failure(&self, error: Diagnostic) -> Failure {
+        failure(&[error], &self.program.sources)
+    }
+
+    /// Whether a place is in the file itself, and not in an import or the prelude.
+    pub(super) fn holds(&self, span: Span) -> bool {
+        self.program.sources.file(span.file).name == self.paths[0].to_string_lossy()
+    }
+
+    pub(super) fn main(&self) -> Result<DefId, Failure> {
+        self.program.main.ok_or_else(|| {
+            let failure = Failure::new(format!("`{}` has no `main`", self.paths[0].display()));
+            failure.hint(match self.program.hooks.is_empty() {
+                true => "define one, such as `def main (n : nat) : nat = n + 1`",
+                false => "`sysr build` compiles its hooks, and `sysr test` runs them on packets",
+            })
+        })
+    }
+
+    pub(super) fn plan(&self, fuel: &FuelFlags) -> Result<FuelPlan, Failure> {
+        FuelPlan::resolve(&self.program, &fuel.options()).map_err(|error| self.failure(error))
+    }
+
+    pub(super) fn compile(&self, fuel: &FuelFlags, options: &Options) -> Result<Output, Failure> {
+        let output = sysr_ebpf_emit::compile(&self.program, &self.plan(fuel)?, options);
+        output.map_err(|error| self.failure(driver::explain(error)))
+    }
+
+    pub(super) fn object(&self, flags: &CompileFlags) -> Result<Object, Failure> {
+        let bytes = self.compile(&flags.fuel, &flags.options())?.object;
+        let bug = |cause| driver::explain(sysr_ebpf_emit::Error::Bug(format!("{cause}")));
+        Object::parse(&bytes).map_err(|cause| self.failure(bug(cause)))
+    }
+}
+
+fn failure(diagnostics: &[Diagnostic], sources: &Sources) -> Failure {
+    let colour = std::io::stderr().is_terminal()
+        && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
+    let problem = |error: &Diagnostic| Problem {
+        message: error.title.clone(),
+        place: error.labels.first().map(|label| {
+            let position = sources.position(label.span);
+            Place { file: position.file.into(), line: position.line, column: position.column }
+        }),
+        hint: error.hint.clone(),
+    };
+    let errors = diagnostics.iter().map(problem).collect();
+    Failure { text: driver::render(diagnostics, sources, colour), errors }
+}

@@ -1,0 +1,245 @@
+//! `sysr test`
+
+use super::eval::{INTERPRETER, fault_of, main_arguments};
+use super::flags::CompileFlags;
+use super::source::Source;
+use crate::cli::arguments::parse_values;
+use crate::cli::run::{On, engine_name};
+use crate::cli::{Failure, Status, output};
+use serde::Serialize;
+use serde_json::json;
+use std::path::{Path, PathBuf};
+use sysr_frontend::core::{DefId, Hook};
+use sysr_frontend::{Diagnostic, FuelPlan, Span};
+use sysr_interp::expectation::{self, Expectation, Input};
+use sysr_interp::{Interpreter, Limits, Semantics};
+use sysr_loader::{Engine, Loaded, Outcome};
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// `.sr` or `.rl` files with `-- expect:` lines
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// Where to run the object. Here `auto` is the VM, and the kernel too where that is allowed
+    #[arg(long, value_enum, default_value = "auto")]
+    on: On,
+    #[command(flatten)]
+    compile: CompileFlags,
+}
+
+/// An expect line that has been checked against its program.
+struct Case<'a> {
+    line: u32,
+    expected: Expectation,
+    call: Call<'a>,
+}
+
+enum Call<'a> {
+    Main { def: DefId, interpreted: Vec<sysr_interp::Value>, compiled: Vec<sysr_loader::Value> },
+    Hook { hook: &'a Hook, packet: Vec<u8> },
+}
+
+/// What a run gave, in the words of an expect line.
+struct Observed {
+    answer: String,
+    globals: Vec<(String, String)>,
+}
+
+#[derive(Serialize)]
+struct Mismatch {
+    line: u32,
+    on: &'static str,
+    expected: String,
+    found: String,
+}
+
+#[derive(Default, Serialize)]
+struct Tally {
+    lines: usize,
+    mismatches: Vec<Mismatch>,
+    /// Lines whose packet has a length that the kernel's test run does not take.
+    not_run_in_kernel: Vec<u32>,
+}
+
+pub(crate) fn run(args: &Args, json: bool) -> Result<Status, Failure> {
+    let mut engines = vec![args.on.engine()?];
+    if args.on == On::Auto && engines != [Engine::Vm] {
+        engines.insert(0, Engine::Vm);
+    }
+    let on: Vec<_> =
+        [INTERPRETER].into_iter().chain(engines.iter().copied().map(engine_name)).collect();
+    let (mut status, mut reports) = (Status::Success, Vec::new());
+    for path in &args.files {
+        let mut report = match test_file(path, &args.compile, &engines) {
+            Ok(tally) => {
+                if !tally.mismatches.is_empty() {
+                    status = Status::Fault;
+                }
+                if !json {
+                    output::print(describe(path, &tally, &on))?;
+                }
+                json!(tally)
+            }
+            Err(failure) => {
+                status = status.max(Status::Rejected);
+                output::note(&failure.text);
+                json!({ "errors": failure.errors })
+            }
+        };
+        report["file"] = path.to_string_lossy().into();
+        reports.push(report);
+    }
+    if json {
+        output::json(&json!({ "passed": status == Status::Success, "on": on, "files": reports }))?;
+    }
+    Ok(status)
+}
+
+fn describe(path: &Path, tally: &Tally, on: &[&str]) -> String {
+    let (path, mut text) = (path.display(), String::new());
+    for Mismatch { line, on, expected, found } in &tally.mismatches {
+        text += &format!("{path}:{line}: expected `{expected}`, but the {on} gave `{found}`\n");
+    }
+    for line in &tally.not_run_in_kernel {
+        text += &format!(
+            "{path}:{line}: not run in the kernel, which takes no packet of this length\n"
+        );
+    }
+    let held = tally.lines - tally.mismatches.chunk_by(|a, b| a.line == b.line).count();
+    let verdict = if held == tally.lines { "ok" } else { "FAILED" };
+    text + &format!("{path}: {verdict}, {held} of {} lines hold ({})\n", tally.lines, on.join(", "))
+}
+
+fn test_file(path: &Path, flags: &CompileFlags, engines: &[Engine]) -> Result<Tally, Failure> {
+    let source = Source::read(path)?;
+    let cases = read_cases(&source, path)?;
+    let (plan, object) = (source.plan(&flags.fuel)?, source.object(flags)?);
+    let loaded =
+        engines.iter().map(|&engine| object.load(engine)).collect::<Result<Vec<_>, _>>()?;
+    let mut tally = Tally { lines: cases.len(), ..Tally::default() };
+    for case in &cases {
+        tally.mismatches.extend(compare(case, INTERPRETER, interpret(&source, &plan, &case.call)?));
+        for loaded in &loaded {
+            match execute(&source, loaded, &case.call) {
+                Ok(found) => {
+                    tally.mismatches.extend(compare(case, engine_name(loaded.engine()), found))
+                }
+                Err(sysr_loader::Error::PacketLength(_)) if engines.contains(&Engine::Vm) => {
+                    tally.not_run_in_kernel.push(case.line)
+                }
+                Err(error) => {
+                    return Err(Failure::new(format!("{}:{}: {error}", path.display(), case.line)));
+                }
+            }
+        }
+    }
+    Ok(tally)
+}
+
+fn read_cases<'a>(source: &'a Source, path: &Path) -> Result<Vec<Case<'a>>, Failure> {
+    let program = &source.program;
+    // A file without an entry point of its own has nothing to test.
+    let entry = program.entries().find(|&def| source.holds(program.defs[def].span));
+    let entry = entry.map_or_else(|| source.main(), Ok)?;
+    let file = program.defs[entry].span.file;
+    let text = &program.sources.file(file).text;
+    let read = |(place, parsed): (std::ops::Range<usize>, Result<Expectation, String>)| {
+        let span = Span { file, start: place.start as u32, end: place.end as u32 };
+        let case = parsed.and_then(|expected| {
+            let call = resolve(source, &expected)?;
+            Ok(Case { line: program.sources.position(span).line, expected, call })
+        });
+        case.map_err(|why| {
+            source.failure(Diagnostic::new(why).label(span, "in this line").hint(FORMS))
+        })
+    };
+    let cases = expectation::find(text).map(read).collect::<Result<Vec<_>, _>>()?;
+    if cases.is_empty() {
+        return Err(
+            Failure::new(format!("`{}` has no `-- expect:` line", path.display())).hint(FORMS)
+        );
+    }
+    Ok(cases)
+}
+
+const FORMS: &str = "write `-- expect: ARGS => RESULT` for `main`, \
+    or `-- expect: [HOOK] packet HEX => VERDICT; GLOBAL = VALUE` for a hook";
+
+fn resolve<'a>(source: &'a Source, expected: &Expectation) -> Result<Call<'a>, String> {
+    let program = &source.program;
+    for (name, _) in &expected.globals {
+        if !program.globals.values().any(|global| global.name == *name) {
+            return Err(format!("there is no global named `{name}`"));
+        }
+    }
+    let message = |mut failure: Failure| failure.errors.remove(0).message;
+    match &expected.input {
+        Input::Arguments(words) => Ok(Call::Main {
+            def: source.main().map_err(message)?,
+            interpreted: main_arguments(source, words).map_err(message)?,
+            compiled: parse_values(words).map_err(message)?,
+        }),
+        Input::Packet { hook: name, bytes } => {
+            let is_meant =
+                |hook: &&Hook| name.iter().all(|name| program.defs[hook.def].name == *name);
+            match (&program.hooks.iter().filter(is_meant).collect::<Vec<_>>()[..], name) {
+                (&[hook], _) => Ok(Call::Hook { hook, packet: bytes.clone() }),
+                ([], Some(name)) => Err(format!("there is no hook named `{name}`")),
+                ([], None) => Err("there is no hook to run this packet".into()),
+                _ => Err("there are several hooks, so the line must name one".into()),
+            }
+        }
+    }
+}
+
+fn interpret(source: &Source, plan: &FuelPlan, call: &Call) -> Result<Observed, Failure> {
+    let (program, limits) = (&source.program, Limits::default());
+    let fault = |stop| fault_of(source, stop, limits).map(|(kind, _)| kind.name().to_owned());
+    let mut interpreter = match Interpreter::new(program, Semantics::SystemL(plan), limits) {
+        Ok(interpreter) => interpreter,
+        Err(stop) => return Ok(Observed { answer: fault(stop)?, globals: Vec::new() }),
+    };
+    let outcome = match call {
+        Call::Main { def, interpreted, .. } => interpreter.call(*def, interpreted),
+        Call::Hook { hook, packet } => interpreter.call_on_packet(hook.def, packet),
+    };
+    let answer = outcome.map(|value| value.show(program).to_string()).or_else(fault)?;
+    let globals = (program.globals.iter()).map(|(id, global)| {
+        (global.name.clone(), interpreter.global(id).show(program).to_string())
+    });
+    Ok(Observed { answer, globals: globals.collect() })
+}
+
+fn execute(source: &Source, loaded: &Loaded, call: &Call) -> Result<Observed, sysr_loader::Error> {
+    loaded.reset()?;
+    let answer = match call {
+        Call::Main { compiled, .. } => match loaded.run_main(compiled)? {
+            Outcome::Value(value) => value.to_string(),
+            Outcome::Fault(site) => site.kind.clone(),
+        },
+        Call::Hook { hook, packet } => {
+            let run = loaded.run_packet(&source.program.defs[hook.def].name, packet)?;
+            let verdict = run.verdict.to_string();
+            match run.fault {
+                None => verdict,
+                Some(site) if verdict == source.program.constructors[hook.on_fault].name => {
+                    site.kind.clone()
+                }
+                Some(site) => format!("{}, with the verdict {verdict}", site.kind),
+            }
+        }
+    };
+    let globals = loaded.globals()?.into_iter().map(|(global, value)| (global.name.clone(), value));
+    Ok(Observed { answer, globals: globals.collect() })
+}
+
+fn compare(case: &Case, on: &'static str, found: Observed) -> Option<Mismatch> {
+    let (mut expected, mut seen) = (case.expected.answer.to_string(), found.answer);
+    for (name, value) in &case.expected.globals {
+        expected += &format!("; {name} = {value}");
+        let found = found.globals.iter().filter(|(other, _)| other == name);
+        seen.extend(found.map(|(_, value)| format!("; {name} = {value}")));
+    }
+    let differs = expected.split_whitespace().ne(seen.split_whitespace());
+    differs.then_some(Mismatch { line: case.line, on, expected, found: seen })
+}

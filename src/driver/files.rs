@@ -1,0 +1,41 @@
+//! Sources in, and objects out.
+
+use std::fs;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use sysr_frontend::core::Program;
+use sysr_frontend::{Diagnostic, Rejection, Sources};
+
+pub(crate) fn read_text(path: &Path) -> Result<String, Rejection> {
+    fs::read_to_string(path).map_err(|cause| Rejection {
+        sources: Sources::default(),
+        diagnostics: vec![Diagnostic::new(format!("cannot read `{}`: {cause}", path.display()))],
+    })
+}
+
+/// Checks the text of `path`, with its imports, which are added to `imports` as they are read.
+pub(crate) fn read_program(
+    path: &Path,
+    text: &str,
+    imports: &mut Vec<PathBuf>,
+) -> Result<Program, Rejection> {
+    sysr_frontend::compile(&path.to_string_lossy(), text, &mut |import| {
+        imports.push(import.to_owned());
+        fs::read_to_string(import)
+    })
+}
+
+/// Whoever reads `path` sees the old contents or the new, never a part.
+pub(crate) fn write_atomically(path: &Path, bytes: &[u8]) -> io::Result<()> {
+    // A rename would replace a link or a device, such as `/dev/stdout`, instead of writing to it.
+    let target = match fs::metadata(path) {
+        Ok(existing) if !existing.is_file() => return fs::write(path, bytes),
+        Ok(_) => fs::canonicalize(path)?,
+        Err(_) => path.to_owned(),
+    };
+    // Unlike `tempfile`'s own way to open it, this gives the permissions of any new file.
+    let mut file = tempfile::Builder::new()
+        .make_in(target.parent().unwrap_or(Path::new(".")), |name| fs::File::create_new(name))?;
+    file.as_file_mut().write_all(bytes)?;
+    file.persist(target).map(drop).map_err(|failure| failure.error)
+}

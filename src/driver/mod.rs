@@ -1,0 +1,24 @@
+//! What the library and the `sysr` binary both do around the compiler. Each includes this module.
+
+mod files;
+mod stack;
+
+pub(crate) use files::{read_program, read_text, write_atomically};
+pub(crate) use stack::on_large_stack;
+
+use sysr_frontend::{Diagnostic, Sources};
+
+/// Errors as a user reads them, with no final newline.
+pub(crate) fn render(diagnostics: &[Diagnostic], sources: &Sources, colour: bool) -> String {
+    let rendered: Vec<_> = diagnostics.iter().map(|error| error.render(sources, colour)).collect();
+    rendered.join("\n\n")
+}
+
+/// What to tell the user of a failure in the back end.
+pub(crate) fn explain(error: sysr_ebpf_emit::Error) -> Diagnostic {
+    match error {
+        sysr_ebpf_emit::Error::Refused(diagnostic) => diagnostic,
+        sysr_ebpf_emit::Error::Bug(what) => Diagnostic::new(format!("internal error: {what}"))
+            .hint("this is a bug in sysr, not in your program; please report it with the source"),
+    }
+}

@@ -1,0 +1,186 @@
+//! Each mistake gets a message that names it, and the right exit status.
+
+use crate::support::{SYSR, finish, kernel_is_allowed, only_if, trial};
+use crate::{Folder, trials};
+use libtest_mimic::Trial;
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
+use std::os::unix::process::CommandExt;
+
+pub(crate) fn trials() -> Vec<Trial> {
+    let mut all = trials![
+        syntax_error,
+        type_error,
+        missing_fuel,
+        missing_file,
+        wrong_argument,
+        wrong_usage,
+        no_main,
+        extern_cannot_run,
+        endless_run_is_capped,
+        unrolling_has_a_size_limit,
+        failed_build_keeps_the_old_object,
+        build_never_overwrites_its_source,
+        inspect_refuses_other_files,
+        test_needs_sound_expect_lines,
+    ];
+    let can_lack_them =
+        !kernel_is_allowed() || Folder::new().path(".").metadata().unwrap().uid() == 0;
+    all.push(only_if(can_lack_them, trial("missing_privileges", missing_privileges)));
+    all
+}
+
+const SOURCE_COMMANDS: [&str; 6] = ["run", "build", "eval", "unroll", "check", "test"];
+
+fn syntax_error() {
+    let folder = Folder::with("bad.sr", "def main : nat =\n  1 + * 2\n");
+    for command in SOURCE_COMMANDS {
+        folder
+            .sysr(&format!("{command} bad.sr"))
+            .exits(1)
+            .prints("")
+            .says("bad.sr:2:7")
+            .says("1 + * 2");
+    }
+}
+
+fn type_error() {
+    let folder = Folder::with("bad.sr", "def main : nat = true\n");
+    for command in SOURCE_COMMANDS {
+        folder
+            .sysr(&format!("{command} bad.sr"))
+            .exits(1)
+            .says("bad.sr:1:18")
+            .says("bool")
+            .says("nat");
+    }
+    let error = &folder.sysr("check --json bad.sr").exits(1).json()["errors"][0];
+    assert_eq!(
+        (&error["file"], &error["line"], &error["column"]),
+        (&"bad.sr".into(), &1.into(), &18.into())
+    );
+}
+
+fn missing_fuel() {
+    let folder = Folder::new();
+    for command in ["run", "build", "unroll", "eval --unrolled"] {
+        folder
+            .sysr(&format!("{command} sum.rl"))
+            .exits(1)
+            .says("`sum` is recursive and has no fuel")
+            .says("--fuel");
+    }
+    folder.sysr("run sum.rl --fuel total=3").exits(1).says("`total`").says("`sum`");
+}
+
+fn missing_file() {
+    let folder = Folder::with("uses.sr", "import \"absent.sr\"\ndef main : nat = 1\n");
+    for command in SOURCE_COMMANDS.into_iter().chain(["inspect"]) {
+        folder
+            .sysr(&format!("{command} absent.sr"))
+            .exits(1)
+            .says("cannot read `absent.sr`: No such file");
+    }
+    folder.sysr("check uses.sr").exits(1).says("absent.sr").says("uses.sr:1:");
+    folder.sysr("build gcd.sr -o absent/gcd.o").exits(1).says("cannot write `absent/gcd.o`");
+}
+
+fn wrong_argument() {
+    let folder = Folder::with("pick.sr", "def main (x : u8) (b : bool) : u8 = if b then x else 0");
+    for command in ["eval", "run --on vm"] {
+        let refused =
+            |arguments| folder.sysr(&format!("{command} pick.sr {arguments}")).exits(1).prints("");
+        refused("1").says("`main` takes 2 arguments, not 1");
+        refused("1 true 3").says("`main` takes 2 arguments, not 3");
+        refused("256 true").says("argument 1 of `main` has type `u8`, which cannot hold `256`");
+        refused("-1 true").says("cannot hold `-1`");
+        refused("1 0").says("argument 2 of `main` has type `bool`");
+        refused("1x true").says("argument 1 of `main`, `1x`, is not a value");
+    }
+}
+
+fn wrong_usage() {
+    let folder = Folder::new();
+    folder.sysr("").exits(2).says("Usage");
+    folder.sysr("run").exits(2).says("<FILE>");
+    folder.sysr("run sum.rl --fuel lots").exits(2).says("`lots` is not a number");
+    folder.sysr("run sum.rl --on moon").exits(2).says("kernel");
+    folder.sysr("build sum.rl --emit nothing").exits(2).says("unrolled");
+}
+
+fn no_main() {
+    let folder = Folder::new();
+    for command in ["run", "eval"] {
+        folder.sysr(&format!("{command} vlan_filter.sr")).exits(1).says("has no `main`");
+    }
+}
+
+fn extern_cannot_run() {
+    let folder = Folder::with("open.sr", "extern def ask : nat -> nat\ndef main : nat = ask 1");
+    folder.sysr("eval open.sr").exits(1).says("`ask` is `extern`");
+    folder.sysr("build open.sr").exits(1).says("`ask`");
+}
+
+fn endless_run_is_capped() {
+    let folder =
+        Folder::with("spin.sr", "def spin (n : nat) : nat = spin n\ndef main : nat = spin 0");
+    folder.sysr("eval --max-steps 1000 spin.sr").exits(1).says("no answer after 1000 steps");
+}
+
+fn unrolling_has_a_size_limit() {
+    let folder = Folder::with("fib.sr", include_str!("../cases/fib.sr"));
+    folder.sysr("unroll --literal fib.sr").exits(1).prints("").says("more than").says("`fib`");
+    folder.sysr("unroll --fuel fib=4000000000 fib.sr").exits(1).prints("").says("less fuel");
+}
+
+fn failed_build_keeps_the_old_object() {
+    let folder = Folder::with("sum.o", "old");
+    folder.sysr("build sum.rl").exits(1);
+    assert_eq!(folder.read("sum.o"), b"old");
+}
+
+fn build_never_overwrites_its_source() {
+    let folder = Folder::new();
+    let before = folder.read("gcd.sr");
+    folder.sysr("build gcd.sr -o ./gcd.sr").exits(1).says("it is a source file");
+    assert_eq!(folder.read("gcd.sr"), before);
+}
+
+fn inspect_refuses_other_files() {
+    Folder::new().sysr("inspect gcd.sr").exits(1).says("not a sysr object");
+}
+
+fn test_needs_sound_expect_lines() {
+    let refused = |lines: &str| {
+        let folder = Folder::with("id.sr", &format!("def main (n : nat) : nat = n\n{lines}"));
+        folder.sysr("test id.sr").exits(1)
+    };
+    refused("").says("has no `-- expect:` line");
+    refused("-- expect: 1 -> 1").says("there is no `=>`").says("id.sr:2:1");
+    refused("-- expect: 1 2 => 1").says("takes 1 argument, not 2");
+    refused("-- expect: 1 => 1; seen = 2").says("no global named `seen`");
+    refused("-- expect: packet 00 => Pass").says("no hook");
+}
+
+fn missing_privileges() {
+    const NOBODY: u32 = 65534;
+    let folder = Folder::new();
+    // Another user may be unable to reach the build folder. `cp` makes the copy because a file
+    // that this process had open for writing could leak into another test's child, and be busy.
+    finish(folder.command("cp", "").args([SYSR, "sysr"])).exits(0);
+    for name in [".", "sysr", "sum.rl"] {
+        std::fs::set_permissions(folder.path(name), PermissionsExt::from_mode(0o755)).unwrap();
+    }
+    let unprivileged = |arguments| {
+        let mut command = folder.command(folder.path("sysr"), arguments);
+        if kernel_is_allowed() {
+            command.uid(NOBODY).gid(NOBODY);
+        }
+        finish(&mut command)
+    };
+    unprivileged("run sum.rl --fuel 3 --on kernel")
+        .exits(1)
+        .prints("")
+        .says("needs root")
+        .says("--on vm");
+    unprivileged("run sum.rl --fuel 3").exits(0).prints("7\n").says("built-in VM");
+}
