@@ -1,1 +1,9 @@
-//! Part of sysr: static facts about System R programs.
+//! Static facts about System R programs.
+//!
+//! This crate is a part of `sysr` and changes with it. The stable interface is the `sysr` crate.
+
+mod functions;
+mod range;
+
+pub use functions::{FunctionFacts, Functions, GroupFacts, Rank};
+pub use range::Range;

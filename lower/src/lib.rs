@@ -2,5 +2,17 @@
 //!
 //! This crate is a part of `sysr` and changes with it. The stable interface is the `sysr` crate.
 
+mod build;
+pub mod graph;
 pub mod layout;
+mod lowering;
+mod passes;
+mod sharing;
+mod specialise;
+mod storage;
 pub mod unroll;
+
+pub use lowering::Lowering;
+pub use passes::{confine, optimise};
+pub use sharing::{Lowered, Tuning, WORK_LIMIT};
+pub use specialise::Entry;

@@ -1,0 +1,267 @@
+//! Builds a function's graph, optimising as it goes: constants, value numbering and ranges.
+//!
+//! Every block inherits what is known at the end of its immediate dominator.
+
+mod compare;
+mod fold;
+mod packet;
+mod scoped_map;
+
+use crate::graph::{
+    Block, BlockId, Comparison, Condition, Dominators, End, Function, Instruction, Op, Relation,
+    Term, Value,
+};
+use cranelift_entity::{PrimaryMap, SecondaryMap};
+use packet::PacketFacts;
+use scoped_map::{Scope, ScopedMap};
+use sysr_analysis::Range;
+use sysr_frontend::Span;
+use sysr_frontend::core::FaultKind;
+
+#[derive(Clone, Copy, Default)]
+struct Scopes {
+    ranges: Scope,
+    numbered: Scope,
+    relations: Scope,
+    packet: Scope,
+}
+
+struct Definition {
+    range: Range,
+    /// Kept for operations that depend on nothing but their operands.
+    op: Option<Op>,
+}
+
+/// Where control goes on for each outcome of a condition, if that outcome is possible.
+#[derive(Clone, Copy)]
+pub(crate) struct Fork {
+    pub(crate) then: Option<BlockId>,
+    pub(crate) otherwise: Option<BlockId>,
+}
+
+/// The current path has ended in a fault.
+pub(crate) struct Faulted;
+
+pub(crate) struct Builder {
+    function: Function,
+    /// The block that new instructions go to.
+    pub(crate) current: BlockId,
+    /// The source position that they get.
+    pub(crate) span: Span,
+    dominators: Dominators,
+    definitions: PrimaryMap<Value, Definition>,
+    scopes: SecondaryMap<BlockId, Scopes>,
+    ranges: ScopedMap<Value, Range>,
+    numbered: ScopedMap<Op, Value>,
+    /// The outcomes that remain possible for two terms, compared as signed or not.
+    relations: ScopedMap<(Term, Term, bool), Relation>,
+    packet: ScopedMap<Option<Value>, PacketFacts>,
+    size: u64,
+}
+
+impl Builder {
+    pub(crate) fn new(name: String, span: Span) -> Self {
+        let blocks = [Self::open_block(span)].into_iter().collect();
+        Self {
+            function: Function {
+                name,
+                span,
+                argument_count: 0,
+                blocks,
+                value_count: 0,
+                scratch_words: 0,
+            },
+            current: Function::START,
+            span,
+            dominators: Dominators::new(),
+            definitions: PrimaryMap::new(),
+            scopes: SecondaryMap::new(),
+            ranges: ScopedMap::new(),
+            numbered: ScopedMap::new(),
+            relations: ScopedMap::new(),
+            packet: ScopedMap::new(),
+            size: 0,
+        }
+    }
+
+    /// A block that is never given an end is one that no run reaches.
+    fn open_block(span: Span) -> Block {
+        Block::new(End::Fault(FaultKind::Error), span)
+    }
+
+    pub(crate) fn finish(self) -> Function {
+        self.function
+    }
+
+    /// How many blocks, instructions and jump arguments were made since this was last asked.
+    pub(crate) fn take_growth(&mut self) -> u64 {
+        std::mem::take(&mut self.size)
+    }
+
+    fn range_in(&self, block: BlockId, term: Term) -> Range {
+        let Some(base) = term.base else { return Range::exactly(term.offset) };
+        let known = self.ranges.get(self.scopes[block].ranges, &base);
+        let range = known.unwrap_or(self.definitions[base].range);
+        if term.offset == 0 { range } else { range.plus(Range::exactly(term.offset)) }
+    }
+
+    pub(crate) fn range(&self, term: Term) -> Range {
+        self.range_in(self.current, term)
+    }
+
+    /// Records that from here on the term lies in the range.
+    pub(crate) fn assume(&mut self, term: Term, range: Range) {
+        let Some(base) = term.base else { return };
+        let before = self.range(base.into());
+        let range = if term.offset == 0 { range } else { range.minus(Range::exactly(term.offset)) };
+        if let Some(after) = before.intersect(range).filter(|&after| after != before) {
+            self.ranges.set(&mut self.scopes[self.current].ranges, base, after);
+        }
+    }
+
+    /// The operation that gave exactly this term.
+    fn source(&self, term: Term) -> Option<&Op> {
+        self.definitions[term.base.filter(|_| term.offset == 0)?].op.as_ref()
+    }
+
+    fn define(&mut self, range: Range, op: Option<Op>) -> Value {
+        self.size += 1;
+        self.definitions.push(Definition { range, op });
+        self.function.new_value()
+    }
+
+    fn append(&mut self, result: Value, op: Op) -> Term {
+        let instruction = Instruction { result, op, span: self.span };
+        self.function.blocks[self.current].instructions.push(instruction);
+        result.into()
+    }
+
+    /// Adds an operation that has an effect or depends on one, so is never shared.
+    pub(crate) fn emit(&mut self, op: Op, range: Range) -> Term {
+        let result = self.define(range, None);
+        self.append(result, op)
+    }
+
+    /// Adds an operation that depends only on its operands, unless its result is at hand.
+    fn compute(&mut self, op: Op, range: Range) -> Term {
+        if let Some(constant) = range.constant() {
+            return Term::constant(constant);
+        }
+        if let Some(earlier) = self.numbered.get(self.scopes[self.current].numbered, &op) {
+            self.assume(earlier.into(), range);
+            return earlier.into();
+        }
+        let result = self.define(range, Some(op.clone()));
+        self.numbered.set(&mut self.scopes[self.current].numbered, op.clone(), result);
+        self.append(result, op)
+    }
+
+    pub(crate) fn next_argument(&mut self) -> Term {
+        self.function.argument_count += 1;
+        self.emit(Op::Argument(self.function.argument_count - 1), Range::ANY)
+    }
+
+    fn new_block(&mut self, predecessors: &[BlockId]) -> BlockId {
+        self.size += 1;
+        let dominator = self.dominators.push(predecessors);
+        let block = self.function.blocks.push(Self::open_block(self.span));
+        self.scopes[block] = self.scopes[dominator];
+        block
+    }
+
+    pub(crate) fn end(&mut self, end: End) {
+        let block = &mut self.function.blocks[self.current];
+        (block.end, block.span) = (end, self.span);
+    }
+
+    pub(crate) fn fault(&mut self, kind: FaultKind) -> Faulted {
+        self.end(End::Fault(kind));
+        Faulted
+    }
+
+    fn decided(&self, holds: bool) -> Fork {
+        Fork { then: holds.then_some(self.current), otherwise: (!holds).then_some(self.current) }
+    }
+
+    /// Ends the block with a branch, and lets `learn` record facts in each target.
+    fn split(&mut self, condition: Condition, mut learn: impl FnMut(&mut Self, bool)) -> Fork {
+        let from = [self.current];
+        let (then, otherwise) = (self.new_block(&from), self.new_block(&from));
+        self.end(End::Branch { condition, then, otherwise });
+        for (block, holds) in [(then, true), (otherwise, false)] {
+            self.current = block;
+            learn(self, holds);
+        }
+        Fork { then: Some(then), otherwise: Some(otherwise) }
+    }
+
+    /// Goes on where the condition held, and faults where it did not.
+    pub(crate) fn insist(&mut self, fork: Fork, kind: FaultKind) -> Result<(), Faulted> {
+        if let Some(block) = fork.otherwise {
+            self.current = block;
+            self.fault(kind);
+        }
+        self.current = fork.then.ok_or(Faulted)?;
+        Ok(())
+    }
+
+    pub(crate) fn require(
+        &mut self,
+        left: Term,
+        relation: Relation,
+        right: Term,
+        kind: FaultKind,
+    ) -> Result<(), Faulted> {
+        let fork = self.branch(Comparison::new(left, relation, right));
+        self.insist(fork, kind)
+    }
+
+    /// Makes the blocks, of which there is at least one, go on as one.
+    pub(crate) fn join(&mut self, blocks: &[BlockId]) {
+        if let [only] = blocks {
+            self.current = *only;
+            return;
+        }
+        let joined = self.new_block(blocks);
+        for &block in blocks {
+            self.current = block;
+            self.end(End::Jump(joined, Vec::new()));
+        }
+        self.current = joined;
+    }
+
+    /// The term that is each input where control came from that one of the blocks just joined.
+    /// From a block with no input, its value does not matter.
+    pub(crate) fn choose(&mut self, blocks: &[BlockId], inputs: &[(usize, Term)]) -> Term {
+        if inputs.iter().all(|input| input.1 == inputs[0].1) {
+            return inputs[0].1;
+        }
+        let ranges = inputs.iter().map(|&(index, term)| self.range_in(blocks[index], term));
+        let range = ranges.reduce(Range::union).expect("there are inputs that differ");
+        if let Some(constant) = range.constant() {
+            return Term::constant(constant);
+        }
+        let parameter = self.define(range, None);
+        self.function.blocks[self.current].parameters.push(parameter);
+        self.size += blocks.len() as u64 / 2;
+        let mut terms = vec![Term::constant(0); blocks.len()];
+        inputs.iter().for_each(|&(index, term)| terms[index] = term);
+        for (&block, term) in blocks.iter().zip(terms) {
+            if let End::Jump(_, arguments) = &mut self.function.blocks[block].end {
+                arguments.push(term);
+            }
+        }
+        parameter.into()
+    }
+
+    /// The smaller of an unsigned term and a limit.
+    pub(crate) fn at_most(&mut self, term: Term, limit: u64) -> Term {
+        let limit = Term::constant(limit);
+        let fork = self.branch(Comparison::new(term, Relation::AT_MOST, limit));
+        let (Some(within), Some(beyond)) = (fork.then, fork.otherwise) else {
+            return if fork.then.is_some() { term } else { limit };
+        };
+        self.join(&[within, beyond]);
+        self.choose(&[within, beyond], &[(0, term), (1, limit)])
+    }
+}

@@ -1,0 +1,104 @@
+//! Bounds checks and loads, with the checks that earlier ones decide left out.
+
+use super::{Builder, Fork};
+use crate::graph::{Binary, Condition, Extent, Op, Size, Term, Width};
+use sysr_analysis::Range;
+use sysr_frontend::core::PACKET_WINDOW;
+
+/// For one base: the greatest end that the packet is known to reach, and the least it does not.
+#[derive(Clone, Copy, Default)]
+pub(super) struct PacketFacts {
+    reaches: Option<u32>,
+    lacks: Option<u32>,
+}
+
+impl Builder {
+    /// The extent that ends `count` bytes after `at`, unless that is surely past the window.
+    pub(crate) fn extent(&mut self, at: Term, count: u64) -> Option<Extent> {
+        let range = self.range(at);
+        if range.min().checked_add(count)? > PACKET_WINDOW {
+            return None;
+        }
+        let mut at = range.constant().map_or(at, Term::constant);
+        if self.range(at.without_offset()).max().checked_add(at.offset).is_none() {
+            // The offset wraps, so it cannot be part of an exact sum: make the whole a value.
+            let offset = Term::constant(at.offset);
+            let sum = Op::Binary(Binary::Add, Width::Wide, at.without_offset(), offset);
+            at = self.compute(sum, range);
+        }
+        let base_max = self.range(at.without_offset()).max();
+        Some(Extent { base: at.base, base_max, end: (at.offset + count) as u32 })
+    }
+
+    fn packet_facts(&self, extent: Extent) -> PacketFacts {
+        self.packet.get(self.scopes[self.current].packet, &extent.base).unwrap_or_default()
+    }
+
+    /// Branches on whether the packet has an extent; `None` is one past the window.
+    pub(crate) fn branch_on_extent(&mut self, extent: Option<Extent>) -> Fork {
+        let Some(extent) = extent else { return self.decided(false) };
+        let facts = self.packet_facts(extent);
+        if facts.reaches >= Some(extent.end) || (extent.base, extent.end) == (None, 0) {
+            return self.decided(true);
+        }
+        if facts.lacks.is_some_and(|lacks| lacks <= extent.end) {
+            return self.decided(false);
+        }
+        self.split(Condition::PacketHas(extent), |builder, holds| {
+            let mut facts = facts;
+            if holds {
+                facts.reaches = Some(extent.end);
+                let base = Term { base: extent.base, offset: 0 };
+                builder.assume(base, Range::up_to(PACKET_WINDOW - u64::from(extent.end)));
+            } else {
+                facts.lacks = Some(extent.end);
+            }
+            builder.packet.set(&mut builder.scopes[builder.current].packet, extent.base, facts);
+        })
+    }
+
+    /// The last bytes of an extent that the packet has, little-endian.
+    pub(crate) fn packet_load(&mut self, extent: Extent, size: Size) -> Term {
+        let base_max = self.range(Term { base: extent.base, offset: 0 }).max();
+        self.compute(Op::PacketLoad(Extent { base_max, ..extent }, size), Range::up_to(size.mask()))
+    }
+
+    pub(crate) fn packet_length(&mut self) -> Term {
+        let whole = self.compute(Op::PacketLength, Range::up_to(u32::MAX.into()));
+        self.at_most(whole, PACKET_WINDOW)
+    }
+
+    /// The load that gave a term, and whether its bytes were then swapped.
+    fn as_load(&self, term: Term) -> Option<(Extent, Size, bool)> {
+        match *self.source(term)? {
+            Op::PacketLoad(extent, size) => Some((extent, size, false)),
+            Op::SwapBytes(swapped, inner) => match *self.source(inner)? {
+                Op::PacketLoad(extent, size) if size == swapped => Some((extent, size, true)),
+                _ => None,
+            },
+            _ => None,
+        }
+    }
+
+    /// Reads `high << bits | low` with one load, where the two halves are neighbours.
+    pub(super) fn wider_load(&mut self, shifted: Term, low: Term) -> Option<Term> {
+        let &Op::Binary(Binary::ShiftLeft, width, high, count) = self.source(shifted)? else {
+            return None;
+        };
+        let (high, size, high_swapped) = self.as_load(high)?;
+        let (low, low_size, swapped) = self.as_load(low)?;
+        let bits = 8 * size.bytes();
+        let halves = (high.base, size, high_swapped) == (low.base, low_size, swapped)
+            && count == Term::constant(bits.into())
+            && 2 * bits <= width.bits();
+        let whole = Size::of_bits(2 * bits);
+        if halves && high.end == low.end + size.bytes() && !swapped {
+            Some(self.packet_load(high, whole))
+        } else if halves && low.end == high.end + size.bytes() && (swapped || size == Size::Byte) {
+            let load = self.packet_load(low, whole);
+            Some(self.swap_bytes(whole, load))
+        } else {
+            None
+        }
+    }
+}

@@ -1,0 +1,173 @@
+//! The acyclic SSA graph: 64-bit numbers, with no pointers, closures or loops.
+//!
+//! Blocks are numbered so that every edge goes to a higher number, and a branch's two targets have
+//! no other predecessor. A value is always defined before a use that matters, but its definition
+//! need not dominate that use: a constructor's field is defined only on the paths that built that
+//! constructor. [`confine`](crate::confine) restores dominance for the register allocator.
+
+mod check;
+mod dominators;
+mod op;
+mod print;
+
+pub use crate::passes::postorder;
+pub(crate) use dominators::Dominators;
+pub use op::*;
+
+use cranelift_entity::{PrimaryMap, SecondaryMap, entity_impl};
+use smallvec::SmallVec;
+use sysr_frontend::Span;
+use sysr_frontend::core::FaultKind;
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Value(u32);
+entity_impl!(Value, "v");
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct BlockId(u32);
+entity_impl!(BlockId, "b");
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct FunctionId(u32);
+entity_impl!(FunctionId, "f");
+
+/// A place where the program can stop.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Site {
+    pub kind: FaultKind,
+    pub span: Span,
+}
+
+/// One entry point with the functions that it calls. Callees come first, and the entry is last.
+#[derive(Clone, Debug, Default)]
+pub struct Module {
+    pub functions: PrimaryMap<FunctionId, Function>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Function {
+    pub name: String,
+    pub span: Span,
+    pub argument_count: usize,
+    pub blocks: PrimaryMap<BlockId, Block>,
+    pub value_count: u32,
+    /// How many [`Place::Scratch`] words it uses.
+    pub scratch_words: u32,
+}
+
+#[derive(Clone, Debug)]
+pub struct Block {
+    pub parameters: Vec<Value>,
+    pub instructions: Vec<Instruction>,
+    pub end: End,
+    /// Of `end`.
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub struct Instruction {
+    /// Unused by a store or a call.
+    pub result: Value,
+    pub op: Op,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum End {
+    Jump(BlockId, Vec<Term>),
+    Branch {
+        condition: Condition,
+        then: BlockId,
+        otherwise: BlockId,
+    },
+    /// Only an entry point returns a term. Others leave their results in the mailbox.
+    Return(Option<Term>),
+    /// A fault in a callee ends its callers too.
+    Fault(FaultKind),
+}
+
+impl End {
+    pub fn successors(&self) -> impl DoubleEndedIterator<Item = BlockId> + use<> {
+        let targets = match *self {
+            Self::Jump(target, _) => [Some(target), None],
+            Self::Branch { then, otherwise, .. } => [Some(then), Some(otherwise)],
+            Self::Return(_) | Self::Fault(_) => [None, None],
+        };
+        targets.into_iter().flatten()
+    }
+
+    pub(crate) fn retarget(&mut self, mut rename: impl FnMut(BlockId) -> BlockId) {
+        match self {
+            Self::Jump(target, _) => *target = rename(*target),
+            Self::Branch { then, otherwise, .. } => {
+                (*then, *otherwise) = (rename(*then), rename(*otherwise))
+            }
+            Self::Return(_) | Self::Fault(_) => {}
+        }
+    }
+
+    pub(crate) fn each_use(&mut self, mut visit: impl FnMut(&mut Value)) {
+        match self {
+            Self::Jump(_, terms) => {
+                terms.iter_mut().flat_map(|term| &mut term.base).for_each(visit)
+            }
+            Self::Return(term) => term.iter_mut().flat_map(|term| &mut term.base).for_each(visit),
+            Self::Branch { condition, .. } => condition.each_use(&mut visit),
+            Self::Fault(_) => {}
+        }
+    }
+}
+
+impl Block {
+    pub(crate) fn new(end: End, span: Span) -> Self {
+        Self { parameters: Vec::new(), instructions: Vec::new(), end, span }
+    }
+
+    /// The fault that this block does nothing but raise.
+    pub fn only_faults(&self) -> Option<Site> {
+        match self.end {
+            End::Fault(kind) if self.instructions.is_empty() => {
+                Some(Site { kind, span: self.span })
+            }
+            _ => None,
+        }
+    }
+
+    pub(crate) fn each_use(&mut self, mut visit: impl FnMut(&mut Value)) {
+        self.instructions.iter_mut().for_each(|instruction| instruction.op.each_use(&mut visit));
+        self.end.each_use(visit);
+    }
+
+    pub(crate) fn definitions(&self) -> impl Iterator<Item = Value> {
+        let results = self.instructions.iter().map(|instruction| instruction.result);
+        self.parameters.iter().copied().chain(results)
+    }
+}
+
+pub type Predecessors = SecondaryMap<BlockId, SmallVec<[BlockId; 2]>>;
+
+impl Function {
+    pub const START: BlockId = BlockId(0);
+
+    pub(crate) fn new_value(&mut self) -> Value {
+        self.value_count += 1;
+        Value(self.value_count - 1)
+    }
+
+    pub fn predecessors(&self) -> Predecessors {
+        let mut predecessors = Predecessors::with_capacity(self.blocks.len());
+        for (id, block) in &self.blocks {
+            block.end.successors().for_each(|successor| predecessors[successor].push(id));
+        }
+        predecessors
+    }
+
+    /// The block that defines each value.
+    pub(crate) fn homes(&self) -> SecondaryMap<Value, Option<BlockId>> {
+        let mut homes = SecondaryMap::with_capacity(self.value_count as usize);
+        for (id, block) in &self.blocks {
+            block.definitions().for_each(|value| homes[value] = Some(id));
+        }
+        homes
+    }
+}

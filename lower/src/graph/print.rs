@@ -1,0 +1,116 @@
+//! The graph as text, for `--emit`.
+
+use super::{Comparison, Condition, End, Extent, Module, Op, Place, Relation, Term, Width};
+use std::fmt::{Display, Formatter, Result};
+
+struct List<'a, T>(&'a [T]);
+
+impl<T: Display> Display for List<'_, T> {
+    fn fmt(&self, f: &mut Formatter) -> Result {
+        let items: Vec<_> = self.0.iter().map(T::to_string).collect();
+        write!(f, "({})", items.join(", "))
+    }
+}
+
+impl Display for Term {
+    fn fmt(&self, f: &mut Formatter) -> Result {
+        match (self.base, self.offset as i64) {
+            (None, offset) => write!(f, "{offset}"),
+            (Some(base), 0) => write!(f, "{base}"),
+            (Some(base), offset) => write!(f, "{base}{offset:+}"),
+        }
+    }
+}
+
+impl Display for Relation {
+    fn fmt(&self, f: &mut Formatter) -> Result {
+        let symbol = match (self.less, self.equal, self.greater) {
+            (true, false, false) => "<",
+            (true, true, false) => "<=",
+            (false, false, true) => ">",
+            (false, true, true) => ">=",
+            (_, true, _) => "==",
+            (_, false, _) => "!=",
+        };
+        write!(f, "{}{symbol}", if self.signed { "s" } else { "" })
+    }
+}
+
+impl Display for Comparison {
+    fn fmt(&self, f: &mut Formatter) -> Result {
+        write!(f, "{} {} {}", self.left, self.relation, self.right)
+    }
+}
+
+impl Display for Extent {
+    fn fmt(&self, f: &mut Formatter) -> Result {
+        Term { base: self.base, offset: self.end.into() }.fmt(f)
+    }
+}
+
+impl Display for Place {
+    fn fmt(&self, f: &mut Formatter) -> Result {
+        match self {
+            Self::Global { global, offset, size } => {
+                write!(f, "{global}[{offset}; {}]", size.bytes())
+            }
+            Self::Scratch(word) => write!(f, "scratch[{word}]"),
+            Self::Mailbox(word) => write!(f, "mailbox[{word}]"),
+        }
+    }
+}
+
+impl Display for Op {
+    fn fmt(&self, f: &mut Formatter) -> Result {
+        match self {
+            Self::Argument(index) => write!(f, "argument {index}"),
+            Self::Binary(op, width, left, right) => {
+                let width = if *width == Width::Narrow { "32" } else { "" };
+                write!(f, "{}{width} {left}, {right}", format!("{op:?}").to_lowercase())
+            }
+            Self::SwapBytes(size, term) => write!(f, "swap {} bytes of {term}", size.bytes()),
+            Self::Test(comparison) => comparison.fmt(f),
+            Self::PacketLength => write!(f, "packet length"),
+            Self::PacketLoad(extent, size) => write!(f, "packet[..{extent}; {}]", size.bytes()),
+            Self::Load(place) => place.fmt(f),
+            Self::Store(place, term) => write!(f, "{place} := {term}"),
+            Self::Call(function, arguments) => write!(f, "call {function}{}", List(arguments)),
+        }
+    }
+}
+
+impl Display for End {
+    fn fmt(&self, f: &mut Formatter) -> Result {
+        match self {
+            Self::Jump(target, arguments) => write!(f, "jump {target}{}", List(arguments)),
+            Self::Branch { condition, then, otherwise } => {
+                match condition {
+                    Condition::Compare(comparison) => write!(f, "if {comparison}")?,
+                    Condition::PacketHas(extent) => write!(f, "if packet has {extent}")?,
+                }
+                write!(f, " then {then} else {otherwise}")
+            }
+            Self::Return(results) => write!(f, "return {}", List(results.as_slice())),
+            Self::Fault(kind) => write!(f, "fault {}", kind.name()),
+        }
+    }
+}
+
+impl Display for Module {
+    fn fmt(&self, f: &mut Formatter) -> Result {
+        for (id, function) in &self.functions {
+            writeln!(f, "function {id} {}", function.name)?;
+            for (id, block) in &function.blocks {
+                writeln!(f, "  {id}{}:", List(&block.parameters))?;
+                for instruction in &block.instructions {
+                    match instruction.op.has_effect() {
+                        true => writeln!(f, "    {}", instruction.op)?,
+                        false => writeln!(f, "    {} = {}", instruction.result, instruction.op)?,
+                    }
+                }
+                writeln!(f, "    {}", block.end)?;
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,36 @@
+//! Passes over a finished graph, one a file.
+
+mod bounds;
+mod dead;
+mod order;
+mod repair;
+mod spill;
+
+pub use order::postorder;
+
+use crate::graph::{Function, Module};
+
+/// Optimises every function. `inspect` sees the module after each pass, and may stop the rest.
+pub fn optimise<E>(
+    module: &mut Module,
+    mut inspect: impl FnMut(&Module) -> Result<(), E>,
+) -> Result<(), E> {
+    let passes = [dead::remove_dead_code, bounds::merge_bounds_checks];
+    for pass in passes {
+        for function in module.functions.values_mut() {
+            pass(function);
+            order::sort_blocks(function);
+        }
+        inspect(module)?;
+    }
+    Ok(())
+}
+
+/// The function as a register allocator needs it: about `limit` values are live at once, the rest
+/// are in scratch space, and every definition dominates its uses.
+pub fn confine(function: &Function, limit: usize) -> Function {
+    let mut function = function.clone();
+    spill::move_to_scratch(&mut function, limit);
+    repair::restore_dominance(&mut function);
+    function
+}

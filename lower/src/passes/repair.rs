@@ -1,0 +1,81 @@
+//! Makes every definition dominate its uses, by passing values through the joins in between.
+//! On the paths that never defined a value it is zero, and no run looks at it there.
+
+use crate::graph::{
+    Binary, BlockId, Dominators, End, Function, Instruction, Op, Predecessors, Term, Value, Width,
+};
+use cranelift_entity::SecondaryMap;
+use rustc_hash::FxHashMap;
+
+struct Repair<'a> {
+    function: &'a mut Function,
+    predecessors: Predecessors,
+    dominators: Dominators,
+    homes: SecondaryMap<Value, Option<BlockId>>,
+    passed: FxHashMap<(Value, BlockId), Option<Value>>,
+}
+
+impl Repair<'_> {
+    /// What stands for the value in a block, if any path to the block defines it.
+    fn name_in(&mut self, value: Value, block: BlockId) -> Option<Value> {
+        let Some(home) = self.homes[value] else { return None };
+        if home > block {
+            return None;
+        }
+        let common = self.dominators.common(home, block);
+        if common == home {
+            return Some(value);
+        }
+        // Every path from the definition to the block comes through here.
+        let join = self.dominators.child_towards(common, block);
+        if let Some(&name) = self.passed.get(&(value, join)) {
+            return name;
+        }
+        let predecessors = self.predecessors[join].clone();
+        let names: Vec<_> = predecessors.iter().map(|&from| self.name_in(value, from)).collect();
+        let name = names.iter().any(Option::is_some).then(|| self.function.new_value());
+        if let Some(parameter) = name {
+            self.homes[parameter] = Some(join);
+            self.function.blocks[join].parameters.push(parameter);
+            for (from, name) in predecessors.into_iter().zip(names) {
+                if let End::Jump(_, arguments) = &mut self.function.blocks[from].end {
+                    arguments.push(name.map_or(Term::constant(0), Term::from));
+                }
+            }
+        }
+        self.passed.insert((value, join), name);
+        name
+    }
+
+    fn zero_in(&mut self, block: BlockId) -> Value {
+        let (result, zero) = (self.function.new_value(), Term::constant(0));
+        let block = &mut self.function.blocks[block];
+        let op = Op::Binary(Binary::Add, Width::Wide, zero, zero);
+        block.instructions.insert(0, Instruction { result, op, span: block.span });
+        result
+    }
+}
+
+pub(super) fn restore_dominance(function: &mut Function) {
+    let (predecessors, homes) = (function.predecessors(), function.homes());
+    let dominators = Dominators::of(function, &predecessors);
+    let mut repair =
+        Repair { function, predecessors, dominators, homes, passed: FxHashMap::default() };
+    for id in repair.function.blocks.keys() {
+        let mut far = Vec::new();
+        let Repair { function, dominators, homes, .. } = &mut repair;
+        function.blocks[id].each_use(|value| {
+            if !homes[*value].is_some_and(|home| dominators.dominates(home, id)) {
+                far.push(*value);
+            }
+        });
+        if far.is_empty() {
+            continue;
+        }
+        let names: FxHashMap<_, _> = (far.into_iter())
+            .map(|value| (value, repair.name_in(value, id).unwrap_or_else(|| repair.zero_in(id))))
+            .collect();
+        repair.function.blocks[id]
+            .each_use(|value| *value = names.get(value).copied().unwrap_or(*value));
+    }
+}

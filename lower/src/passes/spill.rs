@@ -1,0 +1,153 @@
+//! Moves values to scratch space where too many are live at once for the 512-byte stack.
+//!
+//! Every run visits the blocks in ascending order, so a value's life lies within one interval of
+//! positions. Where too many intervals overlap, the one that ends last goes.
+
+use crate::graph::{End, Function, Instruction, Op, Place, Term, Value};
+use cranelift_entity::SecondaryMap;
+use std::cmp::Reverse;
+use std::collections::{BTreeSet, BinaryHeap};
+
+#[derive(Clone, Copy, Default)]
+struct Interval {
+    /// For a block's parameter, the first jump that sets it; for others, the definition.
+    first_write: u32,
+    defined: u32,
+    last_use: u32,
+}
+
+/// The intervals, and the values in order of definition.
+fn intervals(function: &mut Function) -> (SecondaryMap<Value, Interval>, Vec<Value>) {
+    let mut intervals =
+        SecondaryMap::<Value, Interval>::with_capacity(function.value_count as usize);
+    let mut first_jumps = SecondaryMap::<_, Option<u32>>::new();
+    let (mut values, mut now) = (Vec::new(), 0);
+    for (id, block) in &mut function.blocks {
+        for &value in &block.parameters {
+            let first_write = first_jumps[id].unwrap_or(now);
+            intervals[value] = Interval { first_write, defined: now, last_use: now };
+            values.push(value);
+        }
+        for instruction in &mut block.instructions {
+            now += 1;
+            instruction.op.each_use(|value| intervals[*value].last_use = now);
+            intervals[instruction.result] =
+                Interval { first_write: now, defined: now, last_use: now };
+            values.push(instruction.result);
+        }
+        now += 1;
+        block.end.each_use(|value| intervals[*value].last_use = now);
+        if let End::Jump(target, _) = block.end {
+            first_jumps[target].get_or_insert(now);
+        }
+    }
+    (intervals, values)
+}
+
+fn evict(intervals: &SecondaryMap<Value, Interval>, values: &[Value], limit: usize) -> Vec<Value> {
+    let (mut active, mut evicted) = (BTreeSet::new(), Vec::new());
+    for &value in values {
+        let Interval { defined, last_use, .. } = intervals[value];
+        while active.first().is_some_and(|&(end, _)| end <= defined) {
+            active.pop_first();
+        }
+        if last_use > defined {
+            active.insert((last_use, value));
+        }
+        if active.len() > limit {
+            evicted.extend(active.pop_last().map(|(_, value)| value));
+        }
+    }
+    evicted
+}
+
+/// Gives each value a word that no other holds during its interval.
+fn assign_words(
+    intervals: &SecondaryMap<Value, Interval>,
+    mut evicted: Vec<Value>,
+) -> (SecondaryMap<Value, Option<Place>>, u32) {
+    evicted.sort_by_key(|&value| intervals[value].first_write);
+    let (mut places, mut words) = (SecondaryMap::new(), 0);
+    let mut held = BinaryHeap::<Reverse<(u32, u32)>>::new();
+    for value in evicted {
+        let Interval { first_write, last_use, .. } = intervals[value];
+        let word = match held.peek() {
+            Some(&Reverse((end, word))) if end < first_write => {
+                held.pop();
+                word
+            }
+            _ => {
+                words += 1;
+                words - 1
+            }
+        };
+        held.push(Reverse((last_use, word)));
+        places[value] = Some(Place::Scratch(word));
+    }
+    (places, words)
+}
+
+/// Writes one block's instructions again, with the loads and stores.
+struct Rewriter<'a> {
+    function: &'a mut Function,
+    places: &'a SecondaryMap<Value, Option<Place>>,
+    instructions: Vec<Instruction>,
+    span: sysr_frontend::Span,
+}
+
+impl Rewriter<'_> {
+    fn append(&mut self, op: Op) -> Value {
+        let result = self.function.new_value();
+        self.instructions.push(Instruction { result, op, span: self.span });
+        result
+    }
+
+    fn reload(&mut self, value: &mut Value) {
+        if let Some(place) = self.places[*value] {
+            *value = self.append(Op::Load(place));
+        }
+    }
+
+    fn store(&mut self, value: Value, mut term: Term) -> bool {
+        let Some(place) = self.places[value] else { return false };
+        if term.base != Some(value) {
+            term.base.iter_mut().for_each(|base| self.reload(base));
+        }
+        self.append(Op::Store(place, term));
+        true
+    }
+}
+
+pub(super) fn move_to_scratch(function: &mut Function, limit: usize) {
+    let (intervals, values) = intervals(function);
+    let evicted = evict(&intervals, &values, limit);
+    if evicted.is_empty() {
+        return;
+    }
+    let places;
+    (places, function.scratch_words) = assign_words(&intervals, evicted);
+    for id in function.blocks.keys() {
+        let block = &mut function.blocks[id];
+        let (instructions, span) = (std::mem::take(&mut block.instructions), block.span);
+        let mut end = std::mem::replace(&mut block.end, End::Return(None));
+        block.parameters.retain(|&value| places[value].is_none());
+        let mut rewriter = Rewriter { function, places: &places, instructions: Vec::new(), span };
+        for mut instruction in instructions {
+            rewriter.span = instruction.span;
+            instruction.op.each_use(|value| rewriter.reload(value));
+            let result = instruction.result;
+            rewriter.instructions.push(instruction);
+            rewriter.store(result, result.into());
+        }
+        rewriter.span = span;
+        if let End::Jump(target, arguments) = &mut end {
+            let mut parameters = rewriter.function.blocks[*target].parameters.clone().into_iter();
+            arguments.retain(|&term| {
+                !parameters.next().is_some_and(|value| rewriter.store(value, term))
+            });
+        }
+        end.each_use(|value| rewriter.reload(value));
+        let instructions = rewriter.instructions;
+        (function.blocks[id].instructions, function.blocks[id].end) = (instructions, end);
+    }
+}

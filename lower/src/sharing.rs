@@ -1,0 +1,200 @@
+//! Decides which calls are inlined and which become functions.
+//!
+//! Inlining keeps constants and costs nothing at run time, so it is tried first. While the result
+//! is large, whatever the last attempt's profile says would save most is shared, and it is tried
+//! again.
+
+use crate::graph::Module;
+use crate::specialise::{Cost, Halt, Inputs, MAX_CALL_DEPTH, Shared, Unit, WORK_PER_NODE};
+use std::collections::{BTreeMap, BTreeSet};
+use sysr_frontend::Diagnostic;
+use sysr_frontend::core::{DefId, GroupId};
+
+const COMFORTABLE_WORK: u64 = 40_000 * WORK_PER_NODE;
+/// With more work than this, the verifier would refuse the result, or it would take seconds.
+pub const WORK_LIMIT: u64 = 400_000 * WORK_PER_NODE;
+/// The frames that tree recursion gets at first, which leaves some for what it calls.
+const FIRST_LAYERS: u64 = 4;
+/// A layer of a tree with more levels than this is past the work limit.
+const MAX_TREE_LEVELS: u64 = 16;
+
+/// The sizes at which code is shared. They change the object's shape, never its meaning.
+#[derive(Clone, Copy, Debug)]
+pub struct Tuning {
+    /// Up to this much work, everything is inlined.
+    inline_work: u64,
+    /// A band is about this big: it fits the instruction cache, and hides the cost of its call.
+    band_work: u64,
+    /// Code smaller than this gains nothing from being called.
+    call_work: u64,
+}
+
+impl Tuning {
+    pub const NORMAL: Self = Self {
+        inline_work: COMFORTABLE_WORK,
+        band_work: 2_000 * WORK_PER_NODE,
+        call_work: 60 * WORK_PER_NODE,
+    };
+    /// Treats small programs as large ones are treated, so that tests reach those paths cheaply.
+    pub const CRAMPED: Self = Self {
+        inline_work: 30 * WORK_PER_NODE,
+        band_work: 30 * WORK_PER_NODE,
+        call_work: 4 * WORK_PER_NODE,
+    };
+}
+
+/// The ways in which a unit is shared.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Sharing {
+    /// Each call from outside is a real call.
+    pub(crate) whole: bool,
+    /// For tail recursion: one function holds this many levels, and is called again and again.
+    pub(crate) band: Option<u64>,
+    /// For other recursion: after this many levels, the next is a function.
+    pub(crate) layer: Option<u64>,
+}
+
+#[derive(Default)]
+pub(crate) struct Plan {
+    shared: BTreeMap<Unit, Sharing>,
+    unshareable: BTreeSet<Unit>,
+}
+
+impl Plan {
+    pub(crate) fn get(&self, unit: Unit) -> Option<Sharing> {
+        self.shared.get(&unit).copied()
+    }
+}
+
+/// An entry point's graph, or the news that it is too large.
+pub struct Lowered {
+    /// `None` past the work limit.
+    pub module: Option<Module>,
+    /// Of the last attempt.
+    pub work: u64,
+    /// Of all the attempts.
+    pub total_work: u64,
+    /// The groups that were reached, the costliest first, each with the most fuel that it had.
+    pub groups: Vec<(GroupId, u64)>,
+}
+
+/// Whether a level's copies multiply with the depth. A few may come from paths that did not merge.
+fn is_tree(cost: &Cost) -> bool {
+    cost.most_copies > 4 * cost.entries.max(1)
+}
+
+/// A change to the plan, and the work that it is expected to save.
+struct Proposal {
+    unit: Unit,
+    sharing: Sharing,
+    saving: u64,
+    /// How much code one call would then stand for.
+    grain: u64,
+}
+
+struct Planner<'a> {
+    inputs: Inputs<'a>,
+    plan: Plan,
+    trees: BTreeSet<Unit>,
+    tuning: Tuning,
+}
+
+impl Planner<'_> {
+    fn propose(&self, unit: Unit, cost: &Cost, finished: bool) -> Option<Proposal> {
+        let Tuning { inline_work, band_work, call_work } = self.tuning;
+        let now = self.plan.get(unit).unwrap_or_default();
+        let proposal = |sharing, saving, grain| Proposal { unit, sharing, saving, grain };
+        let each = cost.total / cost.entries.max(1);
+        let whole = (!now.whole && cost.entries > 1 && each >= call_work)
+            .then(|| proposal(Sharing { whole: true, ..now }, cost.total - each, each));
+        let Unit::Group(group) = unit else { return whole };
+
+        let levels_for = |layers: u64| cost.highest / (layers + 1) + 1;
+        let by_levels = if is_tree(cost) {
+            let mut layerings = (FIRST_LAYERS..=MAX_CALL_DEPTH.into()).map(levels_for);
+            let finer = |&levels: &u64| {
+                levels <= MAX_TREE_LEVELS && now.layer.is_none_or(|now| levels < now)
+            };
+            let layer = layerings.find(finer);
+            layer.map(|_| proposal(Sharing { layer, ..now }, cost.total, 0))
+        } else if !self.inputs.functions.group(group).works_after_calls {
+            // What a level calls is in the band with it.
+            let per_level = cost.total.div_ceil(cost.bodies).max(1);
+            let levels = (band_work / per_level).max(1);
+            let saving = (cost.depth.saturating_sub(3 * levels) * per_level).min(cost.total);
+            now.band
+                .is_none()
+                .then(|| proposal(Sharing { band: Some(levels), ..now }, saving, band_work))
+        } else {
+            // Layers save nothing here, but keep jumps short and the verifier's stack shallow.
+            let layers = (each / inline_work).min(MAX_CALL_DEPTH.into());
+            let layer = Some(levels_for(layers));
+            let long = finished && layers > 0 && now.layer.is_none() && cost.own > cost.total / 2;
+            long.then(|| proposal(Sharing { layer, ..now }, cost.total / 4, 0))
+        };
+        whole.into_iter().chain(by_levels).max_by_key(|proposal| proposal.saving)
+    }
+
+    /// Shares one more thing, if anything is worth it.
+    fn escalate(&mut self, costs: &BTreeMap<Unit, Cost>, work: u64, finished: bool) -> bool {
+        let open = costs.iter().filter(|(unit, _)| !self.plan.unshareable.contains(unit));
+        let proposals: Vec<_> =
+            open.filter_map(|(&unit, cost)| self.propose(unit, cost, finished)).collect();
+        let best = proposals.iter().map(|proposal| proposal.saving).max().unwrap_or(0);
+        // Among near equals, the one that makes the fewest calls.
+        let worthwhile =
+            proposals.into_iter().filter(|p| p.saving >= work / 10 && p.saving >= best / 2);
+        let Some(chosen) = worthwhile.max_by_key(|proposal| proposal.grain) else { return false };
+        self.plan.shared.insert(chosen.unit, chosen.sharing);
+        true
+    }
+
+    fn costliest_groups(&self, costs: &BTreeMap<Unit, Cost>) -> Vec<(GroupId, u64)> {
+        let mut groups = Vec::new();
+        for (unit, cost) in costs {
+            let Unit::Group(group) = *unit else { continue };
+            let depth = cost.depth as f64;
+            let copies = if self.trees.contains(unit) { depth.exp2() } else { depth };
+            let weight = copies * cost.own as f64 / cost.bodies as f64;
+            groups.push((weight, group, cost.highest.saturating_sub(1)));
+        }
+        groups.sort_by(|a, b| b.0.total_cmp(&a.0));
+        groups.into_iter().map(|(_, group, fuel)| (group, fuel)).collect()
+    }
+}
+
+pub(crate) fn specialise_entry(
+    inputs: Inputs,
+    entry: DefId,
+    tuning: Tuning,
+) -> Result<Lowered, Diagnostic> {
+    let mut planner = Planner { inputs, plan: Plan::default(), trees: BTreeSet::new(), tuning };
+    let (mut budget, mut total_work) = (COMFORTABLE_WORK, 0);
+    loop {
+        let mut shared = Shared::new(inputs, &planner.plan, budget);
+        let outcome = shared.entry_point(entry);
+        let (module, work, costs) = shared.finish();
+        total_work += work;
+        planner.trees.extend(costs.iter().filter(|(_, cost)| is_tree(cost)).map(|(unit, _)| unit));
+        let finished = match outcome {
+            Ok(()) => true,
+            Err(Halt::OverBudget) => false,
+            Err(Halt::Refused(error)) => return Err(error),
+            Err(Halt::Unshareable(unit)) => {
+                planner.plan.shared.remove(&unit);
+                planner.plan.unshareable.insert(unit);
+                continue;
+            }
+        };
+        let patient = total_work < 4 * WORK_LIMIT;
+        if work > tuning.inline_work && patient && planner.escalate(&costs, work, finished) {
+            continue;
+        }
+        if !finished && budget < WORK_LIMIT {
+            budget = (4 * budget).min(WORK_LIMIT);
+            continue;
+        }
+        let groups = planner.costliest_groups(&costs);
+        return Ok(Lowered { module: finished.then_some(module), work, total_work, groups });
+    }
+}

@@ -1,0 +1,236 @@
+//! One step of evaluation, with unknown numbers left as terms.
+
+use super::continuation::{Continuation, Frame};
+use super::merge::Arrival;
+use super::value::{Code, Fields, Floor, Head, Key, Level, Val};
+use super::{Activation, Halt, Specialiser, Step, Thread};
+use crate::graph::Term;
+use sysr_frontend::Diagnostic;
+use sysr_frontend::core::{DefId, ExprId, ExprKind, FaultKind, GroupId, LocalId, Use};
+
+/// The operand that an expression evaluates at this position before it acts.
+fn operand(kind: &ExprKind, position: usize) -> Option<ExprId> {
+    match kind {
+        ExprKind::Apply(function, argument) => [*function, *argument].get(position).copied(),
+        ExprKind::Tuple(items) | ExprKind::Construct(_, items) | ExprKind::Primitive(_, items) => {
+            items.get(position).copied()
+        }
+        ExprKind::Let { value: only, .. }
+        | ExprKind::If { condition: only, .. }
+        | ExprKind::Match { subject: only, .. }
+        | ExprKind::Field { record: only, .. }
+        | ExprKind::Write(_, only) => (position == 0).then_some(*only),
+        _ => None,
+    }
+}
+
+impl Specialiser<'_, '_> {
+    pub(super) fn next(&mut self, step: Step, continuation: Continuation) {
+        self.runnable.push(Thread { block: self.builder.current, step, continuation });
+    }
+
+    /// Goes on with a value. With none, no run takes this path, and its block is left without an end.
+    fn yields(&mut self, value: Option<Val>, to: Continuation) {
+        match value {
+            Some(value) => self.next(Step::Give(value), to),
+            None => self.release(to),
+        }
+    }
+
+    fn faults(&mut self, kind: FaultKind, to: Continuation) {
+        self.builder.fault(kind);
+        self.release(to);
+    }
+
+    /// The value of an expression that needs no step of its own.
+    fn atom(&self, expr: ExprId, scope: Activation) -> Option<Val> {
+        match self.shared.program.exprs[expr].kind {
+            ExprKind::Number(_, value) => Some(Val::Number(Term::constant(value))),
+            ExprKind::Bool(holds) => Some(Val::flag(holds)),
+            ExprKind::Local(local) => Some(self.bindings[&(scope, local)]),
+            _ => None,
+        }
+    }
+
+    /// Evaluates the operands that are not `done`, and then the expression itself.
+    pub(super) fn gather(
+        &mut self,
+        id: ExprId,
+        scope: Activation,
+        mut done: Fields,
+        to: Continuation,
+    ) -> Result<(), Halt> {
+        let expr = &self.shared.program.exprs[id];
+        self.active = scope;
+        while let Some(operand) = operand(&expr.kind, done.len()) {
+            let Some(value) = self.atom(operand, scope) else {
+                let to = self.frames.push(Frame::Operands { expr: id, scope, done }, to);
+                self.next(Step::Evaluate(operand, scope), to);
+                return Ok(());
+            };
+            done.push(value);
+        }
+        self.builder.span = expr.span;
+        let here = self.builder.current;
+        match &expr.kind {
+            ExprKind::Number(..) | ExprKind::Bool(_) | ExprKind::Local(_) => {
+                self.yields(self.atom(id, scope), to)
+            }
+            ExprKind::Text(bytes) => {
+                let key = self.shared.store.key(Head::Text(bytes[..].into()), None);
+                let text = self.shared.store.construct(key, &[]);
+                self.yields(Some(text), to);
+            }
+            ExprKind::Def(def) => return self.definition(*def, None, to),
+            ExprKind::RecursiveDef(def, how) => {
+                let group = self.shared.program.defs[*def].group.expect("it is recursive");
+                match self.level_at(group, *how, self.shared.activations[scope].definition_level) {
+                    Some(level) => return self.definition(*def, Some(level), to),
+                    None => self.faults(FaultKind::OutOfFuel, to),
+                }
+            }
+            ExprKind::RecursiveLocal(local, group, how) => {
+                let closures = self.local_function(self.bindings[&(scope, *local)], *group, *how);
+                return self.deliver(closures, to);
+            }
+            ExprKind::Lambda(..) => {
+                let closure = self.close(id, scope);
+                self.yields(Some(closure), to);
+            }
+            ExprKind::Apply(..) => return self.apply(done[0], done[1], to),
+            ExprKind::Let { pattern, body, .. } => {
+                match self.bind_irrefutable(*pattern, done[0], scope) {
+                    Some(()) => self.next(Step::Evaluate(*body, scope), to),
+                    None => self.release(to),
+                }
+            }
+            ExprKind::LetRec { name, value, body, .. } => {
+                let closure = self.close(*value, scope);
+                self.bind(scope, *name, closure);
+                self.next(Step::Evaluate(*body, scope), to);
+            }
+            ExprKind::If { then, otherwise, .. } => {
+                self.choose_branch(&[(here, done[0])], [*then, *otherwise], scope, to)
+            }
+            ExprKind::Match { arms, .. } => {
+                return self.choose_arm(vec![(here, done[0])], arms, scope, to);
+            }
+            ExprKind::Tuple(_) => {
+                let tuple = self.shared.store.tuple(&done);
+                self.yields(Some(tuple), to);
+            }
+            ExprKind::Construct(constructor, _) => {
+                let value = self.shared.store.construct(Key::of(*constructor), &done);
+                self.yields(Some(value), to);
+            }
+            ExprKind::Field { constructor, index, .. } => {
+                let fields = self.shared.store.fields_as(done[0], Key::of(*constructor));
+                self.yields(fields.map(|fields| fields[*index]), to);
+            }
+            ExprKind::Primitive(primitive, _) => {
+                let results = self.primitive(*primitive, &done)?;
+                return self.deliver(results, to);
+            }
+            ExprKind::Read(global) => {
+                let value = self.read_global(*global);
+                self.yields(Some(value), to);
+            }
+            ExprKind::Write(global, _) => {
+                let written = self.write_global(*global, done[0]);
+                self.yields(written.map(|()| Val::UNIT), to);
+            }
+            ExprKind::Fault(kind) => self.faults(*kind, to),
+        }
+        Ok(())
+    }
+
+    pub(super) fn bind(&mut self, scope: Activation, local: LocalId, value: Val) {
+        self.bindings.insert((scope, local), value);
+    }
+
+    /// The level that a use names, or `None` if the fuel has run out.
+    pub(super) fn level_at(
+        &mut self,
+        group: GroupId,
+        how: Use,
+        current: Option<Level>,
+    ) -> Option<Level> {
+        let Use::Outer(written) = how else { return current?.below() };
+        let fuel =
+            self.shared.fuel.fuel(group, written).expect("the plan covers what is reachable");
+        let level = Level { group, bodies: fuel.0.saturating_add(1), floor: Floor::OutOfFuel };
+        self.shared.profile.note_outer_use(level);
+        Some(level)
+    }
+
+    pub(super) fn definition(
+        &mut self,
+        def: DefId,
+        level: Option<Level>,
+        to: Continuation,
+    ) -> Result<(), Halt> {
+        let def = &self.shared.program.defs[def];
+        let Some(function) = def.body else {
+            let error =
+                Diagnostic::new(format!("`{}` is `extern`, so it cannot be compiled", def.name))
+                    .label(self.builder.span, "needed here")
+                    .label(def.span, "it has no body")
+                    .hint(
+                        "give it a body: `extern` stands for a client that only analysis can play",
+                    );
+            return Err(Halt::Refused(error));
+        };
+        self.saturate(Code { function, level, enclosing: None, applied: 0 }, &[Val::UNIT], to)
+    }
+
+    fn close(&mut self, function: ExprId, scope: Activation) -> Val {
+        let facts = self.shared.functions.function(function);
+        let captured: Fields =
+            facts.captured.iter().map(|&local| self.bindings[&(scope, local)]).collect();
+        let level = self.shared.activations[scope].definition_level;
+        let enclosing = level.filter(|_| facts.names_enclosing_group);
+        let captured = self.shared.store.tuple(&captured);
+        self.closure(Code { function, level: None, enclosing, applied: 0 }, &[captured])
+    }
+
+    /// Evaluates the name of a `let rec`, whose closure may be one of several levels.
+    fn local_function(&mut self, bound: Val, group: GroupId, how: Use) -> Vec<Arrival> {
+        let mut closures = Vec::new();
+        for (block, case) in self.split(bound) {
+            self.builder.current = block;
+            let Some(code) = self.shared.store.code(case) else { continue };
+            match self.level_at(group, how, code.level) {
+                None => _ = self.builder.fault(FaultKind::OutOfFuel),
+                level => {
+                    let captured = self.shared.store.fields(case)[0];
+                    closures.push((block, self.closure(Code { level, ..code }, &[captured])));
+                }
+            }
+        }
+        closures
+    }
+
+    pub(super) fn choose_branch(
+        &mut self,
+        conditions: &[Arrival],
+        bodies: [ExprId; 2],
+        scope: Activation,
+        to: Continuation,
+    ) {
+        let mut entries = [Vec::new(), Vec::new()];
+        for &(block, value) in conditions {
+            self.builder.current = block;
+            if let Some(flag) = self.shared.store.as_number(value) {
+                let fork = self.builder.branch_on(flag);
+                entries[0].extend(fork.then);
+                entries[1].extend(fork.otherwise);
+            }
+        }
+        let mut paths = Vec::new();
+        for (blocks, body) in entries.iter().zip(bodies).filter(|(blocks, _)| !blocks.is_empty()) {
+            self.builder.join(blocks);
+            paths.push((self.builder.current, Step::Evaluate(body, scope)));
+        }
+        self.fork(paths, to);
+    }
+}

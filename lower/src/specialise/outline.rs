@@ -1,0 +1,201 @@
+//! Calls that become real calls: of a function that is built once and verified once.
+
+use super::continuation::{Continuation, Frame};
+use super::merge::Arrival;
+use super::profile::Unit;
+use super::shape::Shape;
+use super::value::{Case, Code, Fields, Floor, Level, Val};
+use super::{Halt, Specialiser};
+use crate::graph::{End, FunctionId, Op, Place, REGISTER_ARGUMENTS, Term};
+use crate::sharing::Sharing;
+use std::rc::Rc;
+use sysr_analysis::Range;
+use sysr_frontend::core::GroupId;
+
+/// The kernel allows 8 frames, and the entry point takes one.
+pub(crate) const MAX_CALL_DEPTH: u32 = 7;
+/// The kernel allows 256; those being built are not counted yet.
+const MAX_FUNCTIONS: usize = 240;
+/// How many bands of one size make a band of the next.
+const BANDS_PER_BAND: u64 = 64;
+
+pub(super) struct Outlined {
+    function: FunctionId,
+    /// The frames that a call of it takes.
+    height: u32,
+    /// With the range of each of its leaves. `None` if it always faults.
+    result: Option<(Shape, Vec<Range>)>,
+}
+
+/// How a call is made.
+enum Route {
+    Inline,
+    Whole,
+    /// This many levels run in a function, which hands back any call that goes deeper.
+    Band(u64),
+}
+
+impl Specialiser<'_, '_> {
+    fn route(&self, call: Val, code: Code) -> Route {
+        let frames = MAX_CALL_DEPTH - self.depth;
+        let Some(sharing) = self.shared.plan.get(Unit::of(code)).filter(|_| frames > 0) else {
+            return Route::Inline;
+        };
+        // A callee that can call back into a level would be a new function at every level.
+        let own = code.level.map(|level| self.shared.functions.group(level.group).rank);
+        let calls_back = self.shared.store.reach(call).is_some_and(|(rank, _)| Some(rank) != own);
+        let Sharing { whole, band, layer } = sharing;
+        let Some(level) = code.level else {
+            return if whole && !calls_back { Route::Whole } else { Route::Inline };
+        };
+        let own_span = self.inside.filter(|inside| inside.0 == level.group).map(|inside| inside.1);
+        if whole && !calls_back && self.shared.profile.is_outer(level) && own_span.is_none()
+            || layer.is_some_and(|levels| level.bodies % levels == 0)
+        {
+            return Route::Whole;
+        }
+        // The last body faults at a name, which a band cannot do, so it is never part of one.
+        let spare = level.bodies - u64::from(level.floor == Floor::OutOfFuel);
+        let own_span = own_span.filter(|_| level.floor == Floor::Yield).unwrap_or(u64::MAX);
+        let spans = std::iter::successors(band, |span| span.checked_mul(BANDS_PER_BAND));
+        let fitting =
+            spans.take(frames as usize).take_while(|&span| span <= spare && span < own_span);
+        match fitting.last() {
+            Some(span) if band.is_some_and(|levels| spare % levels == 0) => Route::Band(span),
+            _ => Route::Inline,
+        }
+    }
+
+    /// Makes the call a real one, if the plan says so and it can be.
+    pub(super) fn try_outlined(&mut self, call: Val, to: Continuation) -> Result<bool, Halt> {
+        let (case, code) = self.open_call(call);
+        let (callee, resumed) = match (self.route(call, code), code.level) {
+            (Route::Band(span), Some(level)) => {
+                let band = Level { bodies: span, floor: Floor::Yield, ..level };
+                let rest = Level { bodies: level.bodies - span, ..level };
+                (self.with_level(case, code, band), Some(rest))
+            }
+            (Route::Whole, _) => (call, None),
+            _ => return Ok(false),
+        };
+        let Some((shape, mut arguments)) = Shape::of_call(&mut self.shared.store, callee) else {
+            return Ok(false);
+        };
+        self.spend(shape.len() as u64)?;
+        let Some(outlined) = self.outlined(shape)? else { return Ok(false) };
+        self.height = self.height.max(outlined.height);
+        self.post(arguments.split_off(arguments.len().min(REGISTER_ARGUMENTS)));
+        self.builder.emit(Op::Call(outlined.function, arguments), Range::ANY);
+        let Some((shape, ranges)) = &outlined.result else {
+            self.release(to);
+            return Ok(true);
+        };
+        self.spend(shape.len() as u64)?;
+        let leaves = (0..)
+            .zip(ranges)
+            .map(|(word, &range)| self.builder.emit(Op::Load(Place::Mailbox(word)), range));
+        let result = shape.fill(&mut self.shared.store, &mut { leaves });
+        match resumed {
+            Some(level) => self.resume_band(result, level, to)?,
+            None => self.deliver(vec![(self.builder.current, result)], to)?,
+        }
+        Ok(true)
+    }
+
+    fn post(&mut self, terms: Vec<Term>) {
+        for (word, term) in (0..).zip(terms) {
+            self.builder.emit(Op::Store(Place::Mailbox(word), term), Range::ANY);
+        }
+    }
+
+    fn with_level(&mut self, case: Case, code: Code, level: Level) -> Val {
+        let fields: Fields = self.shared.store.fields(case).into();
+        self.closure(Code { level: Some(level), ..code }, &fields)
+    }
+
+    /// The call that a case is, if a band of this group handed it back.
+    fn handed_back(&self, case: Case, group: GroupId) -> Option<Code> {
+        let code = self.shared.store.code(case)?;
+        code.level.filter(|level| level.group == group && level.bodies == 0).map(|_| code)
+    }
+
+    /// Goes on at `level` with a call that a band handed back, and passes any other result on.
+    fn resume_band(&mut self, result: Val, level: Level, to: Continuation) -> Result<(), Halt> {
+        let (tag, mut cases) = self.shared.store.open(result);
+        let mut calls = Vec::new();
+        let mut rest = Some(self.builder.current);
+        while let Some(at) =
+            cases.iter().position(|&case| self.handed_back(case, level.group).is_some())
+            && let Some(block) = rest
+        {
+            self.builder.current = block;
+            let case = cases.remove(at);
+            if cases.is_empty() {
+                calls.push((block, case));
+                rest = None;
+            } else {
+                let fork = self.branch_on_tag(tag, case.key.tag());
+                calls.extend(fork.then.map(|block| (block, case)));
+                rest = fork.otherwise;
+            }
+        }
+        let to = self.frames.share(to, calls.len() + usize::from(rest.is_some()));
+        if let Some(block) = rest {
+            let value = self.shared.store.tree(tag, cases);
+            let value = self.shared.store.unwrapped(value);
+            self.deliver(vec![(block, value)], to)?;
+        }
+        for (block, case) in calls {
+            self.builder.current = block;
+            let code = self.handed_back(case, level.group).expect("it was picked as one");
+            let fields: Fields = self.shared.store.fields(case).into();
+            self.saturate(Code { level: Some(level), ..code }, &fields, to)?;
+        }
+        Ok(())
+    }
+
+    /// The function for calls of this shape, built now if none fits the frames that are left.
+    fn outlined(&mut self, shape: Shape) -> Result<Option<Rc<Outlined>>, Halt> {
+        let built = self.shared.outlined.get(&shape).into_iter().flatten();
+        if let Some(found) =
+            built.into_iter().find(|built| self.depth + built.height <= MAX_CALL_DEPTH)
+        {
+            return Ok(Some(Rc::clone(found)));
+        }
+        if self.shared.module.functions.len() >= MAX_FUNCTIONS {
+            return Ok(None);
+        }
+        let code = shape.code(&self.shared.store);
+        let facts = self.shared.functions.function(code.function);
+        let mut callee = Specialiser::new(self.shared, &facts.name, facts.span, self.active);
+        callee.depth = self.depth + 1;
+        callee.inside = code.level.map(|level| (level.group, level.bodies));
+        let built = Rc::new(callee.build_callee(&shape, Unit::of(code))?);
+        self.shared.outlined.entry(shape).or_default().push(Rc::clone(&built));
+        Ok(Some(built))
+    }
+
+    fn build_callee(mut self, shape: &Shape, unit: Unit) -> Result<Outlined, Halt> {
+        let mut arguments = (0..).map(|at: u32| match at.checked_sub(REGISTER_ARGUMENTS as u32) {
+            None => self.builder.next_argument(),
+            Some(word) => self.builder.emit(Op::Load(Place::Mailbox(word)), Range::ANY),
+        });
+        let call = shape.fill(&mut self.shared.store, &mut arguments);
+        let collect = self.frames.root(Frame::Collect);
+        self.enter(call, collect);
+        self.run()?;
+        let result =
+            self.result.map(|result| self.return_to_caller(result).ok_or(Halt::Unshareable(unit)));
+        let (result, height) = (result.transpose()?, self.height + 1);
+        Ok(Outlined { function: self.finish(), height, result })
+    }
+
+    fn return_to_caller(&mut self, (block, value): Arrival) -> Option<(Shape, Vec<Range>)> {
+        self.builder.current = block;
+        let (shape, leaves) = Shape::of_result(&mut self.shared.store, value)?;
+        let ranges = leaves.iter().map(|&leaf| self.builder.range(leaf)).collect();
+        self.post(leaves);
+        self.builder.end(End::Return(None));
+        Some((shape, ranges))
+    }
+}

@@ -1,0 +1,249 @@
+//! Values as the specialiser sees them: compile-time trees with run-time leaves.
+
+use crate::graph::Term;
+use cranelift_entity::{EntityRef, PrimaryMap, entity_impl};
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+use std::rc::Rc;
+use sysr_analysis::Rank;
+use sysr_frontend::core::{ConstructorId, ExprId, GroupId, Program};
+
+/// What the group's names mean in the last body of a level.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Floor {
+    OutOfFuel,
+    /// The level lies in a band, which hands the call back to its caller.
+    Yield,
+}
+
+/// One level of System L.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) struct Level {
+    pub(super) group: GroupId,
+    /// This body and those below it. Zero only for a call that a band hands back.
+    pub(super) bodies: u64,
+    pub(super) floor: Floor,
+}
+
+impl Level {
+    pub(super) fn below(self) -> Option<Self> {
+        let exists = self.bodies > 1 || self.floor == Floor::Yield;
+        exists.then(|| Self { bodies: self.bodies - 1, ..self })
+    }
+}
+
+/// A closure without its values. Its fields are a tuple of the captures, then the arguments so far.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) struct Code {
+    pub(super) function: ExprId,
+    /// Its own level, if it is a member of a group and its name has been evaluated.
+    pub(super) level: Option<Level>,
+    /// The level of the definition around it, if it names that group.
+    pub(super) enclosing: Option<Level>,
+    pub(super) applied: u32,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Head {
+    Constructor(ConstructorId),
+    Tuple(usize),
+    Text(Rc<[u8]>),
+    Closure(Code),
+    /// Wraps a number that shares a place with trees, as the captures of polymorphic closures can.
+    Number,
+}
+
+/// Names a [`Head`]. Its number is also the run-time tag, so tags merge without translation.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(super) struct Key(u32);
+entity_impl!(Key, "key");
+
+impl Key {
+    pub(super) fn of(constructor: ConstructorId) -> Self {
+        Self::new(constructor.index())
+    }
+
+    pub(super) fn tag(self) -> Term {
+        Term::constant(self.0.into())
+    }
+}
+
+/// The highest level that calling into a value can lead to.
+pub(super) type Reach = Option<(Rank, u64)>;
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(super) struct TreeId(u32);
+entity_impl!(TreeId, "tree");
+
+/// Numbers and `bool` are terms. The packet needs no representation, so it is `unit`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Val {
+    Number(Term),
+    Tree(TreeId),
+}
+
+impl Val {
+    pub(super) const UNIT: Self = Self::Tree(TreeId(0));
+
+    pub(super) fn flag(holds: bool) -> Self {
+        Self::Number(Term::constant(holds.into()))
+    }
+}
+
+pub(super) type Fields = SmallVec<[Val; 4]>;
+
+/// One thing that a tree may be.
+#[derive(Clone, Copy)]
+pub(super) struct Case {
+    pub(super) key: Key,
+    start: u32,
+    end: u32,
+}
+
+struct Tree {
+    /// Which case it is.
+    tag: Term,
+    cases: SmallVec<[Case; 1]>,
+    reach: Reach,
+    /// Whether it has no run-time leaves.
+    fixed: bool,
+}
+
+pub(super) struct Store {
+    heads: PrimaryMap<Key, (Head, Reach)>,
+    keys: FxHashMap<Head, Key>,
+    trees: PrimaryMap<TreeId, Tree>,
+    fields: Vec<Val>,
+}
+
+impl Store {
+    pub(super) fn new(program: &Program) -> Self {
+        let heads = program.constructors.keys().map(|id| (Head::Constructor(id), None)).collect();
+        let mut store = Self {
+            heads,
+            keys: FxHashMap::default(),
+            trees: PrimaryMap::new(),
+            fields: Vec::new(),
+        };
+        let unit = store.key(Head::Tuple(0), None);
+        store.construct(unit, &[]);
+        store
+    }
+
+    /// For any head but a constructor, whose key is [`Key::of`].
+    pub(super) fn key(&mut self, head: Head, reach: Reach) -> Key {
+        *self.keys.entry(head).or_insert_with_key(|head| self.heads.push((head.clone(), reach)))
+    }
+
+    pub(super) fn head(&self, key: Key) -> &Head {
+        &self.heads[key].0
+    }
+
+    pub(super) fn code(&self, case: Case) -> Option<Code> {
+        match self.head(case.key) {
+            Head::Closure(code) => Some(*code),
+            _ => None,
+        }
+    }
+
+    pub(super) fn case(&mut self, key: Key, fields: &[Val]) -> Case {
+        let start = self.fields.len() as u32;
+        self.fields.extend_from_slice(fields);
+        Case { key, start, end: self.fields.len() as u32 }
+    }
+
+    /// The cases are in ascending order of key.
+    pub(super) fn tree(&mut self, tag: Term, cases: SmallVec<[Case; 1]>) -> Val {
+        let tag = if let [only] = cases[..] { only.key.tag() } else { tag };
+        let reach = cases.iter().map(|&case| self.case_reach(case)).max().flatten();
+        let fixed = matches!(cases[..], [only] if self.fields(only).iter().all(|&field| self.is_fixed(field)));
+        Val::Tree(self.trees.push(Tree { tag, cases, reach, fixed }))
+    }
+
+    pub(super) fn construct(&mut self, key: Key, fields: &[Val]) -> Val {
+        let case = self.case(key, fields);
+        self.tree(key.tag(), [case].into())
+    }
+
+    pub(super) fn tuple(&mut self, fields: &[Val]) -> Val {
+        if fields.is_empty() {
+            return Val::UNIT;
+        }
+        let key = self.key(Head::Tuple(fields.len()), None);
+        self.construct(key, fields)
+    }
+
+    pub(super) fn fields(&self, case: Case) -> &[Val] {
+        &self.fields[case.start as usize..case.end as usize]
+    }
+
+    /// Its tag and its cases.
+    pub(super) fn open(&mut self, value: Val) -> (Term, SmallVec<[Case; 1]>) {
+        match value {
+            Val::Tree(tree) => (self.trees[tree].tag, self.trees[tree].cases.clone()),
+            Val::Number(_) => {
+                let key = self.key(Head::Number, None);
+                (key.tag(), [self.case(key, &[value])].into())
+            }
+        }
+    }
+
+    fn find(&self, value: Val, wanted: impl Fn(Key) -> bool) -> Option<Case> {
+        let Val::Tree(tree) = value else { return None };
+        self.trees[tree].cases.iter().copied().find(|case| wanted(case.key))
+    }
+
+    /// The fields that the value has if it is this constructor.
+    pub(super) fn fields_as(&self, value: Val, key: Key) -> Option<Fields> {
+        self.find(value, |other| other == key).map(|case| self.fields(case).into())
+    }
+
+    pub(super) fn as_tuple(&self, value: Val, length: usize) -> Option<Fields> {
+        let case = self.find(value, |key| *self.head(key) == Head::Tuple(length))?;
+        Some(self.fields(case).into())
+    }
+
+    /// `None` only on a path that no run takes.
+    pub(super) fn as_number(&self, value: Val) -> Option<Term> {
+        match value {
+            Val::Number(term) => Some(term),
+            Val::Tree(_) => {
+                let case = self.find(value, |key| *self.head(key) == Head::Number)?;
+                self.as_number(self.fields(case)[0])
+            }
+        }
+    }
+
+    /// The number that a tree wraps, if it can be nothing else.
+    pub(super) fn unwrapped(&self, value: Val) -> Val {
+        let only_case = matches!(value, Val::Tree(tree) if self.trees[tree].cases.len() == 1);
+        self.as_number(value).filter(|_| only_case).map_or(value, Val::Number)
+    }
+
+    /// The constant that a value is, or that its tag is.
+    pub(super) fn discriminant(&self, value: Val) -> Option<u64> {
+        match value {
+            Val::Number(term) => term.as_constant(),
+            Val::Tree(tree) => self.trees[tree].tag.as_constant(),
+        }
+    }
+
+    pub(super) fn is_fixed(&self, value: Val) -> bool {
+        match value {
+            Val::Number(term) => term.base.is_none(),
+            Val::Tree(tree) => self.trees[tree].fixed,
+        }
+    }
+
+    pub(super) fn reach(&self, value: Val) -> Reach {
+        match value {
+            Val::Number(_) => None,
+            Val::Tree(tree) => self.trees[tree].reach,
+        }
+    }
+
+    pub(super) fn case_reach(&self, case: Case) -> Reach {
+        let fields = self.fields(case).iter().map(|&field| self.reach(field));
+        fields.fold(self.heads[case.key].1, Ord::max)
+    }
+}
