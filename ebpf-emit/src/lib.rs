@@ -2,4 +2,105 @@
 //!
 //! This crate is a part of `sysr` and changes with it. The stable interface is the `sysr` crate.
 
-pub mod object;
+mod allocate;
+mod compile;
+mod convention;
+mod encode;
+mod isa;
+mod jumps;
+mod limits;
+mod object;
+mod pipeline;
+mod print;
+mod refusal;
+mod select;
+mod selected;
+mod sites;
+mod verifier;
+
+pub use compile::compile;
+
+use sysr_frontend::Diagnostic;
+
+/// A point between passes, at which the program can be printed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Stage {
+    Specialised,
+    Optimised,
+    Confined,
+    Selected,
+    Allocated,
+    Final,
+}
+
+impl Stage {
+    pub const ALL: [Self; 6] = [
+        Self::Specialised,
+        Self::Optimised,
+        Self::Confined,
+        Self::Selected,
+        Self::Allocated,
+        Self::Final,
+    ];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Specialised => "specialised",
+            Self::Optimised => "optimised",
+            Self::Confined => "confined",
+            Self::Selected => "selected",
+            Self::Allocated => "allocated",
+            Self::Final => "final",
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Options {
+    /// What to put in [`Output::listing`].
+    pub stage: Option<Stage>,
+    /// Checks the program between passes, and the register allocator's result.
+    pub check_passes: bool,
+    /// The most instructions that one run may be able to execute.
+    pub run_limit: u64,
+    /// Makes functions, bands and scratch space at sizes where they do not pay, so that small test
+    /// programs reach the code that large ones do.
+    pub cramped: bool,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self { stage: None, check_passes: false, run_limit: 100_000_000, cramped: false }
+    }
+}
+
+/// What one program of an object costs.
+#[derive(Clone, Debug)]
+pub struct Report {
+    pub name: String,
+    /// In 8-byte words, with the functions that it calls.
+    pub instructions: u64,
+    /// Over its deepest chain of calls, as the verifier counts it.
+    pub stack_bytes: u32,
+    pub scratch_bytes: u32,
+    /// An upper bound.
+    pub verifier_steps: u64,
+    /// In instructions; an upper bound.
+    pub longest_run: u64,
+}
+
+#[derive(Debug)]
+pub struct Output {
+    pub object: Vec<u8>,
+    pub listing: Option<String>,
+    /// `main` first, then the hooks.
+    pub reports: Vec<Report>,
+}
+
+#[derive(Debug)]
+pub enum Error {
+    /// The program cannot be compiled, or passes a limit.
+    Refused(Diagnostic),
+    /// The compiler broke one of its own invariants.
+    Bug(String),
+}

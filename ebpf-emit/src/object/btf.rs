@@ -68,7 +68,14 @@ impl Btf {
         offset
     }
 
-    fn add(&mut self, kind: Kind, name: &str, count: usize, size_or_type: u32, rest: &[u32]) -> TypeId {
+    fn add(
+        &mut self,
+        kind: Kind,
+        name: &str,
+        count: usize,
+        size_or_type: u32,
+        rest: &[u32],
+    ) -> TypeId {
         self.has_too_many_members |= count > MOST_MEMBERS;
         let head = [self.string(name), (kind as u32) << 24 | count as u32, size_or_type];
         let fresh = TypeId(1 + self.type_ids.len() as u32);
@@ -98,7 +105,8 @@ impl Btf {
 
     /// The members must ascend by offset.
     pub(super) fn structure(&mut self, name: &str, size: u32, members: &[Member<'_>]) -> TypeId {
-        let encode = |member: &Member<'_>| [self.string(member.name), member.ty.0, member.offset * 8];
+        let encode =
+            |member: &Member<'_>| [self.string(member.name), member.ty.0, member.offset * 8];
         let encoded: Vec<_> = members.iter().flat_map(encode).collect();
         self.add(Kind::Struct, name, members.len(), size, &encoded)
     }
@@ -111,7 +119,12 @@ impl Btf {
     }
 
     /// The verifier checks a global function once, by its signature alone.
-    pub(super) fn global_function(&mut self, name: &str, parameters: &[TypeId], result: TypeId) -> TypeId {
+    pub(super) fn global_function(
+        &mut self,
+        name: &str,
+        parameters: &[TypeId],
+        result: TypeId,
+    ) -> TypeId {
         let encode = |(ty, register): (&TypeId, u32)| [self.string(&format!("r{register}")), ty.0];
         let encoded: Vec<_> = parameters.iter().zip(1..).flat_map(encode).collect();
         let prototype = self.add(Kind::Prototype, "", parameters.len(), result.0, &encoded);
@@ -131,11 +144,14 @@ impl Btf {
         if self.has_too_many_members {
             return Err(format!("BTF holds at most {MOST_MEMBERS} globals, or parts of one type"));
         }
-        let (types_size, strings_size) = (4 * self.types.len() as u32, 1 + self.strings.len() as u32);
+        let (types_size, strings_size) =
+            (4 * self.types.len() as u32, 1 + self.strings.len() as u32);
         let header = [PREAMBLE, HEADER_SIZE, 0, types_size, types_size, strings_size];
         let bytes = [to_bytes(&header), to_bytes(&self.types), vec![0], self.strings].concat();
         if bytes.len() > LARGEST_BTF {
-            return Err(format!("the program's types and source lines pass {LARGEST_BTF} bytes of BTF"));
+            return Err(format!(
+                "the program's types and source lines pass {LARGEST_BTF} bytes of BTF"
+            ));
         }
         Ok(bytes)
     }

@@ -25,7 +25,8 @@ pub(super) fn encode(
     let mut positions: FxHashMap<Span, [u32; 3]> = FxHashMap::default();
     for section in sections {
         let name = btf.string(section.name);
-        let line_counts = section.functions.iter().map(|&(index, _)| image.functions[index].lines.len());
+        let line_counts =
+            section.functions.iter().map(|&(index, _)| image.functions[index].lines.len());
         functions.extend([name, section.functions.len() as u32]);
         lines.extend([name, line_counts.sum::<usize>() as u32]);
         for &(index, offset) in &section.functions {
@@ -35,7 +36,8 @@ pub(super) fn encode(
             functions.extend([offset as u32, signature.0]);
             for &(slot, span) in &function.lines {
                 lines.push(offset as u32 + slot * SLOT as u32);
-                lines.extend(*positions.entry(span).or_insert_with(|| position(btf, sources, span)));
+                lines
+                    .extend(*positions.entry(span).or_insert_with(|| position(btf, sources, span)));
             }
         }
     }
@@ -54,7 +56,8 @@ fn position(btf: &mut Btf, sources: &Sources, span: Span) -> [u32; 3] {
 
 /// The kernel refuses a program for any of these, with a message that names no function.
 fn check_lines(Function { name, code, lines, .. }: &Function) -> Result<(), String> {
-    let starts_instruction = |slot: u32| code.get(slot as usize * SLOT).is_some_and(|&opcode| opcode != 0);
+    let starts_instruction =
+        |slot: u32| code.get(slot as usize * SLOT).is_some_and(|&opcode| opcode != 0);
     let sound = matches!(lines.first(), Some((0, _)))
         && lines.is_sorted_by(|(earlier, _), (later, _)| earlier < later)
         && lines.iter().all(|&(slot, _)| starts_instruction(slot));

@@ -84,16 +84,26 @@ fn socket_buffer(btf: &mut Btf) -> TypeId {
 fn packet_context(btf: &mut Btf, name: &str, size: u32, data_at: u32) -> TypeId {
     let ty = number(btf, NumberType::U32);
     let members = [("data", data_at), ("data_end", data_at + 4)];
-    let context = btf.structure(name, size, &members.map(|(name, offset)| Member { name, ty, offset }));
+    let context =
+        btf.structure(name, size, &members.map(|(name, offset)| Member { name, ty, offset }));
     btf.pointer(context)
 }
 
 /// By libbpf's convention, a number in a map's definition is the length of an array pointed to.
 fn scratch_map(btf: &mut Btf, value_size: u32) -> TypeId {
     let int = c_int(btf);
-    let pointees = [btf.array(int, PER_CPU_ARRAY), btf.array(int, SCRATCH_ENTRIES), number(btf, NumberType::U32)];
+    let pointees = [
+        btf.array(int, PER_CPU_ARRAY),
+        btf.array(int, SCRATCH_ENTRIES),
+        number(btf, NumberType::U32),
+    ];
     let [kind, entries, key] = pointees.map(|ty| btf.pointer(ty));
-    let fields = [("type", kind), ("max_entries", entries), ("key", key), ("value", memory(btf, value_size))];
+    let fields = [
+        ("type", kind),
+        ("max_entries", entries),
+        ("key", key),
+        ("value", memory(btf, value_size)),
+    ];
     let member = |((name, ty), index)| Member { name, ty, offset: WORD * index };
     let members: Vec<_> = fields.into_iter().zip(0u32..).map(member).collect();
     btf.structure("", MAP_DEFINITION_SIZE, &members)
@@ -108,7 +118,8 @@ fn value(btf: &mut Btf, layout: &Layout) -> TypeId {
             (c_name(name), None, fields.iter().map(|(name, field)| (name.clone(), field)).collect())
         }
         LayoutShape::Variant { name, constructors } => {
-            let names = Scope::default().claim_all(constructors.iter().map(|(name, _)| name.as_str()));
+            let names =
+                Scope::default().claim_all(constructors.iter().map(|(name, _)| name.as_str()));
             let fields = constructors.iter().flat_map(|(name, fields)| numbered(name, fields));
             (c_name(name), Some(btf.enumeration(&names)), fields.collect())
         }

@@ -50,7 +50,14 @@ impl<'a> Writer<'a> {
         self.file.add_section(Vec::new(), name.into(), kind)
     }
 
-    fn symbol(&mut self, name: &'a str, kind: SymbolKind, section: SectionId, offset: u64, size: u64) {
+    fn symbol(
+        &mut self,
+        name: &'a str,
+        kind: SymbolKind,
+        section: SectionId,
+        offset: u64,
+        size: u64,
+    ) {
         let id = self.file.add_symbol(Symbol {
             name: name.into(),
             value: offset,
@@ -101,8 +108,12 @@ impl<'a> Writer<'a> {
                 let at = offset + slot as usize * SLOT;
                 let instruction = bytes.get_mut(at..).and_then(<[u8]>::first_chunk_mut);
                 let relocation = instruction.and_then(|code| self.link(code, at, target));
-                let bad = || format!("instruction {slot} of `{}` cannot refer to {target:?}", function.name);
-                self.file.add_relocation(id, relocation.ok_or_else(bad)?).map_err(|error| error.to_string())?;
+                let bad = || {
+                    format!("instruction {slot} of `{}` cannot refer to {target:?}", function.name)
+                };
+                self.file
+                    .add_relocation(id, relocation.ok_or_else(bad)?)
+                    .map_err(|error| error.to_string())?;
             }
         }
         self.file.set_section_data(id, bytes, SLOT as u64);
@@ -135,7 +146,12 @@ impl<'a> Writer<'a> {
         instruction[1] = instruction[1] & 0xf | source << 4;
         instruction[4..].copy_from_slice(&addend.to_le_bytes());
         let symbol = *self.symbols.get(symbol.as_str())?;
-        Some(Relocation { offset: at as u64, symbol, addend: 0, flags: RelocationFlags::Elf { r_type } })
+        Some(Relocation {
+            offset: at as u64,
+            symbol,
+            addend: 0,
+            flags: RelocationFlags::Elf { r_type },
+        })
     }
 }
 

@@ -156,7 +156,9 @@ impl<'a> TypeTable<'a> {
                 Type::Record { name, size, fields: fields.collect() }
             }
             LayoutShape::Variant { name, constructors } => {
-                let constructors = constructors.iter().map(|(name, fields)| Constructor { name, fields: self.unnamed(fields) });
+                let constructors = constructors
+                    .iter()
+                    .map(|(name, fields)| Constructor { name, fields: self.unnamed(fields) });
                 Type::Variant { name, size, constructors: constructors.collect() }
             }
         };

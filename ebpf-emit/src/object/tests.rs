@@ -36,13 +36,19 @@ fn valid_names_of_globals_and_entries_are_kept() {
     let (_, span) = source("x");
     let subprograms = ["filter", "seen", "go'", "go'", "memcpy"].map(|name| subprogram(name, span));
     let image = Image {
-        functions: subprograms.into_iter().chain([hook("filter", span), hook("a_b", span)]).collect(),
+        functions: subprograms
+            .into_iter()
+            .chain([hook("filter", span), hook("a_b", span)])
+            .collect(),
         globals: ["a.b", "seen", "sysr_faults", "long"].map(global).into(),
         ..Image::default()
     };
     let names = Names::choose(&image);
     assert_eq!(names.globals, ["a_b_2", "seen", "sysr_faults", "long_"]);
-    assert_eq!(names.functions, ["filter_2", "seen_2", "go_", "go__2", "memcpy_2", "filter", "a_b"]);
+    assert_eq!(
+        names.functions,
+        ["filter_2", "seen_2", "go_", "go__2", "memcpy_2", "filter", "a_b"]
+    );
     assert_eq!(names.fault_counters, "sysr_faults_2");
 }
 
@@ -100,7 +106,8 @@ fn a_reference_must_suit_its_instruction_and_have_a_target() {
     let (sources, span) = source("x");
     let with = |slot, target| {
         let references = vec![Reference { slot, target }];
-        let functions = vec![Function { references, ..hook("filter", span) }, subprogram("go", span)];
+        let functions =
+            vec![Function { references, ..hook("filter", span) }, subprogram("go", span)];
         write(&Image { functions, globals: vec![global("seen")], ..Image::default() }, &sources)
     };
     assert!(with(0, Target::Global(0)).is_ok());

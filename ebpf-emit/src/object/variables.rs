@@ -63,10 +63,16 @@ impl<'a> DataSection<'a> {
 }
 
 /// The sections that are not empty. A global of size zero is in none: the kernel refuses one.
-pub(super) fn sections<'a>(image: &'a Image, names: &'a Names) -> Result<Vec<DataSection<'a>>, String> {
+pub(super) fn sections<'a>(
+    image: &'a Image,
+    names: &'a Names,
+) -> Result<Vec<DataSection<'a>>, String> {
     let [mut data, mut rodata, mut bss, mut maps] =
-        [Storage::Data, Storage::Rodata, Storage::Bss, Storage::Maps]
-            .map(|storage| DataSection { storage, variables: Vec::new(), bytes: Vec::new() });
+        [Storage::Data, Storage::Rodata, Storage::Bss, Storage::Maps].map(|storage| DataSection {
+            storage,
+            variables: Vec::new(),
+            bytes: Vec::new(),
+        });
     for (global, symbol) in image.globals.iter().zip(&names.globals) {
         if global.initial.len() != global.layout.size as usize {
             return Err(format!("the initial value of `{}` does not match its type", global.name));

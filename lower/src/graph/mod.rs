@@ -162,6 +162,17 @@ impl Function {
         predecessors
     }
 
+    pub fn use_counts(&self) -> SecondaryMap<Value, u32> {
+        let mut counts = SecondaryMap::with_capacity(self.value_count as usize);
+        for block in self.blocks.values() {
+            for instruction in &block.instructions {
+                instruction.op.clone().each_use(|value| counts[*value] += 1);
+            }
+            block.end.clone().each_use(|value| counts[*value] += 1);
+        }
+        counts
+    }
+
     /// The block that defines each value.
     pub(crate) fn homes(&self) -> SecondaryMap<Value, Option<BlockId>> {
         let mut homes = SecondaryMap::with_capacity(self.value_count as usize);

@@ -18,7 +18,7 @@ struct Repair<'a> {
 impl Repair<'_> {
     /// What stands for the value in a block, if any path to the block defines it.
     fn name_in(&mut self, value: Value, block: BlockId) -> Option<Value> {
-        let Some(home) = self.homes[value] else { return None };
+        let home = self.homes[value]?;
         if home > block {
             return None;
         }

@@ -1,0 +1,86 @@
+//! Allocates registers, and lays the blocks out with the likely path straight.
+
+use crate::isa::{Code, Insn, Reg, Slot};
+use crate::selected::{Selected, Virtual, register_set};
+use cranelift_entity::entity_impl;
+use regalloc2::checker::Checker;
+use regalloc2::{Allocation, Block, Edit, InstOrEdit, MachineEnv, PRegSet, RegallocOptions};
+use sysr_lower::graph::postorder;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+struct BlockNumber(u32);
+entity_impl!(BlockNumber);
+
+fn machine() -> MachineEnv {
+    let only_integers = |set| [set, PRegSet::empty(), PRegSet::empty()];
+    MachineEnv {
+        preferred_regs_by_class: only_integers(register_set(0..Reg::FIRST_PRESERVED)),
+        // The JIT saves these on entry, if they are used.
+        non_preferred_regs_by_class: only_integers(register_set(
+            Reg::FIRST_PRESERVED..Reg::FRAME.0,
+        )),
+        scratch_by_class: [None; 3],
+        fixed_stack_slots: Vec::new(),
+    }
+}
+
+fn register(allocation: Allocation) -> Option<Reg> {
+    allocation.as_reg().map(|reg| Reg(reg.hw_enc() as u8))
+}
+
+/// With `check`, the allocator's input and its result are both verified.
+pub(crate) fn allocate(selected: Selected, check: bool) -> Result<Code, String> {
+    let machine = machine();
+    let options = RegallocOptions { validate_ssa: check, ..RegallocOptions::default() };
+    let output = regalloc2::run(&selected, &machine, &options)
+        .map_err(|error| format!("register allocation: {error}"))?;
+    if check {
+        let mut checker = Checker::new(&selected, &machine);
+        checker.prepare(&output);
+        checker.run().map_err(|errors| format!("register allocation: {errors:?}"))?;
+    }
+    let slot = |allocation: Allocation| Slot(selected.reserved_slots + allocation.index() as u32);
+
+    // Whatever is explored first comes last, so the unlikely successor is explored first.
+    let likely_first = |number: BlockNumber| {
+        let mut successors = selected.blocks[number.0 as usize].successors.clone();
+        successors.sort_by_key(|&block| std::cmp::Reverse(block));
+        successors.into_iter().map(|block| BlockNumber(block.raw_u32()))
+    };
+    let mut insns = Vec::with_capacity(selected.insns.len() + 2 * selected.blocks.len());
+    for number in postorder(BlockNumber(0), likely_first).into_iter().rev() {
+        let block = &selected.blocks[number.0 as usize];
+        let mut span = selected.groups[block.groups.start].span;
+        insns.push((Insn::Label(block.label), span));
+        for item in output.block_insts_and_edits(&selected, Block::new(number.0 as usize)) {
+            match item {
+                InstOrEdit::Edit(&Edit::Move { from, to }) => {
+                    let insn = match (register(to), register(from)) {
+                        (Some(to), Some(from)) => Insn::copy(to, from),
+                        (Some(to), None) => Insn::Fill(to, slot(from)),
+                        (None, Some(from)) => Insn::Spill(slot(to), from),
+                        (None, None) => return Err("a move from stack to stack".to_owned()),
+                    };
+                    insns.push((insn, span));
+                }
+                InstOrEdit::Inst(inst) => {
+                    let (group, allocations) =
+                        (&selected.groups[inst.index()], output.inst_allocs(inst));
+                    let place = |reg| match reg {
+                        Virtual::Operand(at) => register(allocations[usize::from(at)])
+                            .expect("operands ask for registers"),
+                        Virtual::Fixed(reg) => reg,
+                    };
+                    span = group.span;
+                    let placed = selected.insns[group.insns.clone()]
+                        .iter()
+                        .map(|insn| insn.with_registers(place));
+                    insns.extend(placed.map(|insn| (insn, span)));
+                }
+            }
+        }
+    }
+    insns.extend(selected.stubs);
+    let frame_slots = selected.reserved_slots + output.num_spillslots as u32;
+    Ok(Code { insns, labels: selected.labels, frame_slots })
+}

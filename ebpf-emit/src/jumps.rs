@@ -1,0 +1,117 @@
+//! Removes the jumps that layout made needless, and splits those that cannot reach.
+
+use crate::isa::{Callee, Code, Insn, Label, Source};
+use cranelift_entity::SecondaryMap;
+use std::collections::BTreeMap;
+use sysr_lower::graph::Binary;
+
+/// Points each jump at where it ends up, and leaves one label in each place.
+fn thread(code: &mut Code) {
+    let mut destinations = SecondaryMap::<Label, Option<Label>>::new();
+    let mut ahead = None;
+    for (insn, _) in code.insns.iter_mut().rev() {
+        if let Some(destination) = insn.target().and_then(|label| destinations[label]) {
+            insn.retarget(destination);
+        }
+        ahead = match *insn {
+            Insn::Label(label) => {
+                destinations[label] = ahead.or(Some(label));
+                destinations[label]
+            }
+            Insn::Jump(label) => Some(label),
+            _ => None,
+        };
+    }
+}
+
+/// Also drops unreachable instructions, which the verifier refuses.
+pub(crate) fn tidy(code: &mut Code) {
+    thread(code);
+    let mut jumps_to = SecondaryMap::<Label, u32>::new();
+    let mut kept: Vec<(Insn, _)> = Vec::with_capacity(code.insns.len());
+    for &(insn, span) in &code.insns {
+        let Insn::Label(here) = insn else {
+            if kept.last().is_none_or(|last| last.0.falls_through()) {
+                insn.target().into_iter().for_each(|label| jumps_to[label] += 1);
+                kept.push((insn, span));
+            }
+            continue;
+        };
+        loop {
+            match kept[..] {
+                [.., (last, _)] if last.target() == Some(here) => {}
+                [.., (Insn::JumpIf(test, over), span), (Insn::Jump(away), _)] if over == here => {
+                    let at = kept.len() - 2;
+                    kept[at] = (Insn::JumpIf(test.negated(), away), span);
+                }
+                _ => break,
+            }
+            kept.pop();
+            jumps_to[here] -= 1;
+        }
+        if jumps_to[here] > 0 {
+            kept.push((insn, span));
+        }
+    }
+    code.insns = kept;
+}
+
+/// An island comes after this many words, so a jump crosses at most two stretches and an island.
+const STRETCH: u32 = 12_000;
+pub(crate) const MAX_ISLAND: usize = 8_000;
+
+/// The most words that an instruction takes once the kernel has patched it (`do_misc_fixups`).
+fn patched_words(insn: Insn) -> u32 {
+    match insn {
+        Insn::Alu(Binary::Divide | Binary::Remainder, _, _, Source::Reg(_)) => 4,
+        Insn::Call(Callee::MapLookup, _) => 16,
+        _ => insn.words(),
+    }
+}
+
+/// Routes far jumps through islands of further jumps, since an offset has 16 bits. Returns the
+/// size of the largest island; the code is of no use if that passes [`MAX_ISLAND`].
+pub(crate) fn add_islands(code: &mut Code) -> usize {
+    let mut stretch_of = SecondaryMap::<Label, u32>::new();
+    let mut words = 0;
+    for &(insn, _) in &code.insns {
+        if let Insn::Label(label) = insn {
+            stretch_of[label] = words / STRETCH;
+        }
+        words += patched_words(insn);
+    }
+    if words <= i16::MAX as u32 {
+        return 0;
+    }
+    // For each label that is two islands away, the one on the next island that leads to it.
+    let mut relays = BTreeMap::<Label, Label>::new();
+    let (mut words, mut stretch, mut largest) = (0, 0, 0);
+    for (mut insn, span) in std::mem::take(&mut code.insns) {
+        let hop = |code: &mut Code, relays: &mut BTreeMap<_, _>, stretch: u32, label: Label| {
+            if stretch_of[label] <= stretch + 1 {
+                return label;
+            }
+            *relays.entry(label).or_insert_with(|| code.labels.fresh())
+        };
+        if words / STRETCH > stretch {
+            stretch += 1;
+            largest = largest.max(relays.len());
+            let island = std::mem::take(&mut relays);
+            let in_the_way =
+                !island.is_empty() && code.insns.last().is_some_and(|last| last.0.falls_through());
+            let beyond = in_the_way.then(|| code.labels.fresh());
+            code.insns.extend(beyond.map(|beyond| (Insn::Jump(beyond), span)));
+            for (label, relay) in island {
+                let onward = hop(code, &mut relays, stretch, label);
+                code.insns.extend([(Insn::Label(relay), span), (Insn::Jump(onward), span)]);
+            }
+            code.insns.extend(beyond.map(|beyond| (Insn::Label(beyond), span)));
+        }
+        words += patched_words(insn);
+        if let Some(label) = insn.target() {
+            insn.retarget(hop(code, &mut relays, stretch, label));
+        }
+        code.insns.push((insn, span));
+    }
+    largest
+}

@@ -1,0 +1,296 @@
+//! Instruction selection: from the graph to instructions on virtual registers.
+
+mod frame;
+mod numbers;
+mod packet;
+
+use crate::convention::Convention;
+use crate::isa::{Insn, Label, Test};
+use crate::object::Cause;
+use crate::selected::{Group, GroupKind, Selected, SelectedBlock, Virtual};
+use crate::sites::Sites;
+use cranelift_entity::{EntitySet, SecondaryMap};
+use frame::Stub;
+use packet::View;
+use regalloc2::{Operand, RegClass, VReg};
+use std::collections::BTreeMap;
+use sysr_frontend::Span;
+use sysr_frontend::core::{GlobalKind, Program};
+use sysr_lower::graph::{
+    BlockId, Condition, End, Function, FunctionId, Op, Predecessors, Site, Term, Value,
+};
+
+/// The operands of a group, by position.
+const A: Virtual = Virtual::Operand(0);
+const B: Virtual = Virtual::Operand(1);
+const C: Virtual = Virtual::Operand(2);
+
+/// What all the functions of one program are selected with.
+pub(crate) struct Context<'a> {
+    pub(crate) program: &'a Program,
+    pub(crate) convention: &'a Convention,
+    /// The index in the image of the program's first function.
+    pub(crate) first_function: usize,
+}
+
+struct Selector<'a> {
+    context: &'a Context<'a>,
+    id: FunctionId,
+    function: &'a Function,
+    predecessors: Predecessors,
+    out: Selected,
+    sites: &'a mut Sites,
+    span: Span,
+    names: SecondaryMap<Value, Option<VReg>>,
+    use_counts: SecondaryMap<Value, u32>,
+    labels: SecondaryMap<BlockId, Option<Label>>,
+    stubs: BTreeMap<Stub, (Label, Span)>,
+    /// What the verifier knows of the packet here, and at the start of each block ahead.
+    view: View,
+    views: SecondaryMap<BlockId, Option<View>>,
+    incoming: frame::Incoming,
+}
+
+pub(crate) fn select(
+    context: &Context,
+    id: FunctionId,
+    function: &Function,
+    sites: &mut Sites,
+) -> Selected {
+    let mut selector = Selector {
+        context,
+        id,
+        function,
+        predecessors: function.predecessors(),
+        out: Selected::default(),
+        sites,
+        span: function.span,
+        names: SecondaryMap::new(),
+        use_counts: function.use_counts(),
+        labels: SecondaryMap::new(),
+        stubs: BTreeMap::new(),
+        view: View::default(),
+        views: SecondaryMap::new(),
+        incoming: frame::Incoming::default(),
+    };
+    selector.blocks();
+    selector.write_stubs();
+    selector.out
+}
+
+/// How a run of the graph's blocks goes on.
+enum Next {
+    /// In the same selected block.
+    Within(BlockId),
+    Ends {
+        successors: Vec<BlockId>,
+        arguments: Vec<VReg>,
+    },
+}
+
+impl Selector<'_> {
+    fn fresh(&mut self) -> VReg {
+        self.out.register_count += 1;
+        VReg::new(self.out.register_count - 1, RegClass::Int)
+    }
+
+    fn name(&self, value: Value) -> VReg {
+        self.names[value].expect("definitions dominate their uses")
+    }
+
+    fn label(&mut self, block: BlockId) -> Label {
+        *self.labels[block].get_or_insert_with(|| self.out.labels.fresh())
+    }
+
+    fn group(&mut self, kind: GroupKind, operands: &[Operand], insns: &[Insn<Virtual>]) {
+        let out = &mut self.out;
+        let (first_operand, first_insn) = (out.operands.len(), out.insns.len());
+        out.operands.extend_from_slice(operands);
+        out.insns.extend_from_slice(insns);
+        let (operands, insns) = (first_operand..out.operands.len(), first_insn..out.insns.len());
+        out.groups.push(Group { operands, insns, kind, span: self.span });
+    }
+
+    /// One instruction that defines `A` from the inputs, which are `B` and on.
+    fn define(&mut self, inputs: &[VReg], insn: Insn<Virtual>) -> VReg {
+        let result = self.fresh();
+        let inputs = inputs.iter().map(|&input| Operand::reg_use(input));
+        let operands: smallvec::SmallVec<[_; 3]> =
+            [Operand::reg_def(result)].into_iter().chain(inputs).collect();
+        self.group(GroupKind::Plain, &operands, &[insn]);
+        result
+    }
+
+    /// One instruction that changes `A`, which starts as `input`; `other` is `C`.
+    fn modify(&mut self, input: VReg, other: Option<VReg>, insn: Insn<Virtual>) -> VReg {
+        let result = self.fresh();
+        let operands = [
+            Operand::reg_reuse_def(result, 1),
+            Operand::reg_use(input),
+            Operand::reg_use(other.unwrap_or(input)),
+        ];
+        self.group(GroupKind::Plain, &operands[..2 + usize::from(other.is_some())], &[insn]);
+        result
+    }
+
+    /// A branch to a fault leaves from the middle of a block, so the allocator sees few blocks.
+    fn blocks(&mut self) {
+        let mut absorbed = EntitySet::new();
+        let mut numbers = SecondaryMap::<BlockId, usize>::new();
+        let mut edges = Vec::new();
+        for (first, block) in &self.function.blocks {
+            if absorbed.contains(first) {
+                continue;
+            }
+            numbers[first] = self.out.blocks.len();
+            let first_group = self.out.groups.len();
+            let parameters: Vec<_> = block.parameters.iter().map(|_| self.fresh()).collect();
+            block
+                .parameters
+                .iter()
+                .zip(&parameters)
+                .for_each(|(&value, &reg)| self.names[value] = Some(reg));
+            match self.views[first].take() {
+                Some(view) => self.view = view,
+                None => self.prologue(),
+            }
+            let mut current = first;
+            let (successors, arguments) = loop {
+                match self.block(current) {
+                    Next::Within(next) => {
+                        absorbed.extend(self.function.blocks[current].end.successors());
+                        current = next;
+                    }
+                    Next::Ends { successors, arguments } => break (successors, arguments),
+                }
+            };
+            edges.extend(successors.into_iter().map(|successor| (numbers[first], successor)));
+            let (label, groups) = (self.label(first), first_group..self.out.groups.len());
+            let (predecessors, successors) = Default::default();
+            self.out.blocks.push(SelectedBlock {
+                label,
+                groups,
+                parameters,
+                arguments,
+                predecessors,
+                successors,
+            });
+        }
+        for (from, to) in edges {
+            self.out.blocks[from].successors.push(regalloc2::Block::new(numbers[to]));
+            self.out.blocks[numbers[to]].predecessors.push(regalloc2::Block::new(from));
+        }
+    }
+
+    fn block(&mut self, id: BlockId) -> Next {
+        let block = &self.function.blocks[id];
+        for instruction in &block.instructions {
+            self.span = instruction.span;
+            self.names[instruction.result] = self.operation(&instruction.op);
+        }
+        self.span = block.span;
+        match block.end {
+            End::Jump(target, ref terms) => return self.jump(target, terms),
+            End::Branch { condition, then, otherwise } => {
+                return self.branch(condition, then, otherwise);
+            }
+            End::Return(result) => self.leave(result),
+            End::Fault(kind) => {
+                let stub = self.fault_stub(Site { kind, span: block.span });
+                self.group(GroupKind::Leave, &[], &[Insn::Jump(stub)]);
+            }
+        }
+        Next::Ends { successors: Vec::new(), arguments: Vec::new() }
+    }
+
+    fn operation(&mut self, op: &Op) -> Option<VReg> {
+        Some(match *op {
+            Op::Argument(position) => self.argument(position),
+            Op::Binary(op, width, left, right) => self.binary(op, width, left, right),
+            Op::SwapBytes(size, term) => {
+                let input = self.register(term);
+                self.modify(input, None, Insn::SwapBytes(size, A))
+            }
+            Op::Test(comparison) => self.flag(comparison),
+            Op::PacketLength => self.packet_length(),
+            Op::PacketLoad(extent, size) => self.packet_load(extent, size),
+            Op::Load(place) => self.load(place),
+            Op::Store(place, term) => {
+                self.store(place, term);
+                return None;
+            }
+            Op::Call(callee, ref arguments) => {
+                self.call(callee, arguments);
+                return None;
+            }
+        })
+    }
+
+    fn is_param(&self, global: sysr_frontend::core::GlobalId) -> bool {
+        self.context.program.globals[global].kind == GlobalKind::Param
+    }
+
+    fn fault_stub(&mut self, Site { kind, span }: Site) -> Label {
+        let site = self.sites.index(Cause::Fault(kind), span);
+        self.stub(Stub::Fault(site), span)
+    }
+
+    fn jump(&mut self, target: BlockId, terms: &[Term]) -> Next {
+        let arguments: Vec<_> = terms.iter().map(|&term| self.register(term)).collect();
+        if self.predecessors[target].len() == 1 {
+            let parameters = self.function.blocks[target].parameters.iter();
+            parameters.zip(arguments).for_each(|(&value, reg)| self.names[value] = Some(reg));
+            return Next::Within(target);
+        }
+        let label = self.label(target);
+        self.group(GroupKind::Branch, &[], &[Insn::Jump(label)]);
+        self.pass_view_to(target);
+        Next::Ends { successors: vec![target], arguments }
+    }
+
+    fn branch(
+        &mut self,
+        mut condition: Condition,
+        mut then: BlockId,
+        mut otherwise: BlockId,
+    ) -> Next {
+        let fault_in = |block: BlockId| self.function.blocks[block].only_faults();
+        if let Condition::Compare(comparison) = condition
+            && fault_in(then).is_some()
+        {
+            (condition, then, otherwise) =
+                (Condition::Compare(comparison.negated()), otherwise, then);
+        }
+        let (failed, passed) = match fault_in(otherwise) {
+            Some(site) => (self.fault_stub(site), None),
+            None => (self.label(otherwise), Some(self.label(then))),
+        };
+        let mut view_on_failure = self.view.clone();
+        match condition {
+            Condition::PacketHas(extent) => {
+                view_on_failure = self.check_extent(extent, failed, passed)
+            }
+            Condition::Compare(comparison) => {
+                let (operands, test) = self.comparison(comparison, 0);
+                self.guard(&operands, &[Insn::JumpIf(Test::negated(test), failed)], passed);
+            }
+        }
+        if passed.is_none() {
+            return Next::Within(then);
+        }
+        self.pass_view_to(then);
+        self.views[otherwise] = Some(view_on_failure);
+        Next::Ends { successors: vec![then, otherwise], arguments: Vec::new() }
+    }
+
+    /// A group that may jump away, and otherwise goes on, at `passed` if it ends the block.
+    fn guard(&mut self, operands: &[Operand], insns: &[Insn<Virtual>], passed: Option<Label>) {
+        let insns: smallvec::SmallVec<[_; 8]> =
+            insns.iter().copied().chain(passed.map(Insn::Jump)).collect();
+        self.group(
+            if passed.is_some() { GroupKind::Branch } else { GroupKind::Plain },
+            operands,
+            &insns,
+        );
+    }
+}

@@ -1,0 +1,88 @@
+//! Arithmetic and comparisons.
+
+use super::{A, B, C, Selector};
+use crate::isa::{Insn, Source, Test};
+use crate::selected::{GroupKind, Virtual};
+use regalloc2::{Operand, VReg};
+use smallvec::{SmallVec, smallvec};
+use sysr_lower::graph::{Binary, Comparison, Term, Width};
+
+/// The immediate that an operation of this width reads as the term.
+pub(super) fn immediate(term: Term, width: Width) -> Option<i32> {
+    let constant = term.as_constant()?;
+    match width {
+        Width::Narrow => Some(constant as i32),
+        Width::Wide => i32::try_from(constant as i64).ok(),
+    }
+}
+
+impl Selector<'_> {
+    /// A term is computed where it is used, which keeps counters off the paths that ignore them.
+    pub(super) fn register(&mut self, term: Term) -> VReg {
+        match term.base {
+            None => self.define(&[], Insn::set(A, term.offset)),
+            Some(base) if term.offset == 0 => self.name(base),
+            Some(base) => {
+                self.alu(Binary::Add, Width::Wide, self.name(base), Term::constant(term.offset))
+            }
+        }
+    }
+
+    fn alu(&mut self, op: Binary, width: Width, left: VReg, right: Term) -> VReg {
+        match immediate(right, width) {
+            Some(value) => self.modify(left, None, Insn::Alu(op, width, A, Source::Imm(value))),
+            None => {
+                let right = self.register(right);
+                self.modify(left, Some(right), Insn::Alu(op, width, A, Source::Reg(C)))
+            }
+        }
+    }
+
+    /// Whether its register can be overwritten without first being copied.
+    fn is_disposable(&self, term: Term) -> bool {
+        term.base.is_none_or(|base| term.offset != 0 || self.use_counts[base] == 1)
+    }
+
+    pub(super) fn binary(&mut self, op: Binary, width: Width, left: Term, right: Term) -> VReg {
+        let swap = op.commutes() && immediate(right, width).is_none() && !self.is_disposable(left);
+        let (left, right) = if swap { (right, left) } else { (left, right) };
+        let left = self.register(left);
+        match (op, right.as_constant().map(u32::try_from)) {
+            (Binary::And, Some(Ok(u32::MAX))) => {
+                self.define(&[left], Insn::Move(Width::Narrow, A, Source::Reg(B)))
+            }
+            (Binary::And, Some(Ok(_))) => self.alu(op, Width::Narrow, left, right),
+            _ => self.alu(op, width, left, right),
+        }
+    }
+
+    /// The operands and the test, where the operands start at this position of their group.
+    pub(super) fn comparison(
+        &mut self,
+        comparison: Comparison,
+        first: u8,
+    ) -> (SmallVec<[Operand; 3]>, Test<Virtual>) {
+        let Comparison { relation, width, left, right } = comparison;
+        let left = self.register(left);
+        let mut operands = smallvec![Operand::reg_use(left)];
+        let source = immediate(right, width).map(Source::Imm).unwrap_or_else(|| {
+            let mut right = self.register(right);
+            if right == left {
+                // Blinding cannot part a register from itself.
+                right = self.alu(Binary::Or, Width::Wide, right, Term::constant(0));
+            }
+            operands.push(Operand::reg_use(right));
+            Source::Reg(Virtual::Operand(first + 1))
+        });
+        (operands, Test { width, ..Test::numbers(Virtual::Operand(first), relation, source) })
+    }
+
+    pub(super) fn flag(&mut self, comparison: Comparison) -> VReg {
+        let (mut operands, test) = self.comparison(comparison, 1);
+        let (result, done) = (self.fresh(), self.out.labels.fresh());
+        operands.insert(0, Operand::reg_def_at_start(result));
+        let insns = [Insn::set(A, 1), Insn::JumpIf(test, done), Insn::set(A, 0), Insn::Label(done)];
+        self.group(GroupKind::Plain, &operands, &insns);
+        result
+    }
+}

@@ -1,0 +1,30 @@
+//! A model of the kernel's verifier, and the passes that make code fit it.
+//!
+//! The verifier walks paths, and stops one only where an earlier state covers it. It compares a
+//! number only if that number is *precise*: if it fed a pointer, or a branch that the verifier
+//! decided. So [`blind`] sees to it that no branch is decided, and that whatever feeds a pointer is
+//! the same on all paths into a join. Then every state at a join covers every other, and
+//! [`steps`] can bound the work from the shape of the code alone.
+
+mod blind;
+mod knowledge;
+mod liveness;
+mod possible;
+mod walk;
+
+pub(crate) use blind::blind;
+pub(crate) use walk::{longest_run, pending_branches, steps};
+
+/// `BPF_COMPLEXITY_LIMIT_INSNS`, over all the functions of a program.
+pub(crate) const MAX_STEPS: u64 = 1_000_000;
+/// `BPF_COMPLEXITY_LIMIT_JMP_SEQ`.
+pub(crate) const MAX_PENDING_BRANCHES: u64 = 8_192;
+/// `MAX_BPF_STACK`, over a whole chain of calls.
+pub(crate) const MAX_STACK_BYTES: u32 = 512;
+/// `PCPU_MIN_UNIT_SIZE`, the largest value of a per-CPU array.
+pub(crate) const MAX_SCRATCH_BYTES: u32 = 32 * 1024;
+
+/// What a frame counts for: older kernels round to 32 bytes, and count an empty frame as one byte.
+pub(crate) fn frame_bytes(slots: u32) -> u32 {
+    (8 * slots).max(1).next_multiple_of(32)
+}
