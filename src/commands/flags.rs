@@ -43,7 +43,7 @@ pub(super) struct CompileFlags {
 
 impl CompileFlags {
     pub(super) fn options(&self) -> Options {
-        Options { stage: None, run_limit: self.run_limit, check_passes: self.check_passes }
+        Options { run_limit: self.run_limit, check_passes: self.check_passes, ..Options::default() }
     }
 }
 
