@@ -15,6 +15,9 @@ pub(crate) const TYPE_PARTS: usize = 10_000;
 /// Parts in all the types of one definition.
 pub(crate) const DEFINITION_TYPE_PARTS: usize = 8_000_000;
 
+/// Parts of types looked at while inferring one definition.
+pub(crate) const DEFINITION_TYPE_STEPS: usize = 50_000_000;
+
 /// Patterns looked at to decide whether one `match` misses a case.
 pub(crate) const COVERAGE_STEPS: usize = 50_000_000;
 

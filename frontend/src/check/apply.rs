@@ -163,9 +163,6 @@ impl<'a> Body<'_, 'a> {
     }
 
     fn name(&mut self, path: &'a Path, fuel: Option<WrittenFuel>, span: Span) -> Result<Callee> {
-        if self.solver.is_full() {
-            return Err(type_too_large(span));
-        }
         if let Some(binding) = self.find_local(path) {
             return self.use_local(binding, fuel, span).map(Callee::Expr);
         }
@@ -238,7 +235,7 @@ fn fuel_without_definition(fuel: WrittenFuel) -> Diagnostic {
     misplaced_fuel(fuel.span, "the name after this is not from a `def` or a `let rec`")
 }
 
-fn type_too_large(span: Span) -> Diagnostic {
+pub(super) fn type_too_large(span: Span) -> Diagnostic {
     Diagnostic::new("the types in this definition are too large")
         .label(span, "the limit is passed here")
         .hint("split the definition, or wrap a large type in one that `type` declares")

@@ -125,7 +125,7 @@ impl<'a> Body<'_, 'a> {
                 "`{name}` mentions itself, but is not a function"
             ))
             .label(pattern.span, "this has no parameter")
-            .hint(format!("write `let rec {name} (x : nat) : nat = ...`, or remove `rec`")));
+            .hint(format!("give `{name}` a parameter, or remove `rec`")));
         }
         let filled = &mut self.checker.program.groups[group];
         filled.members.push(Member { name: name.clone(), span: pattern.span, body: value });

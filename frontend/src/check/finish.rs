@@ -140,6 +140,6 @@ fn fit(value: i128, number: NumberType, span: Span) -> Result<u64> {
     }
     let name = number.name();
     Err(Diagnostic::new(format!("{value} does not fit in `{name}`"))
-        .label(span, format!("its context makes this a `{name}`"))
+        .label(span, format!("its context gives this the type `{name}`"))
         .hint(format!("`{name}` holds {least} to {most}")))
 }

@@ -1,5 +1,6 @@
 //! Requires two types to be equal, and explains it when they are not.
 
+use super::apply::type_too_large;
 use super::body::Body;
 use super::solver::{Clash, Class, Head, Node, Ty, Unknowns};
 use crate::{Diagnostic, Result, Span};
@@ -7,6 +8,9 @@ use crate::{Diagnostic, Result, Span};
 impl Body<'_, '_> {
     /// `found` is the type of what stands at `span`.
     pub(super) fn expect(&mut self, found: Ty, expected: Ty, span: Span) -> Result<()> {
+        if self.solver.is_exhausted() {
+            return Err(type_too_large(span));
+        }
         self.solver.unify(found, expected).map_err(|clash| {
             let hint = match clash {
                 Clash::Different => self.advice(found, expected),

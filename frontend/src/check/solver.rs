@@ -4,7 +4,7 @@
 //! So generalising, instantiating and the occurs check all skip the parts that cannot concern them.
 
 use crate::core::{DataId, NumberType, Type, TypeId};
-use crate::limits::{DEFINITION_TYPE_PARTS, TYPE_PARTS};
+use crate::limits::{DEFINITION_TYPE_PARTS, DEFINITION_TYPE_STEPS, TYPE_PARTS};
 use cranelift_entity::{PrimaryMap, entity_impl};
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -76,6 +76,8 @@ struct Slot {
 pub(super) struct Solver {
     slots: PrimaryMap<Ty, Slot>,
     open_lets: u32,
+    /// Nodes visited by the occurs check, which is quadratic if a type grows at every step.
+    searched: usize,
     variable_names: FxHashSet<String>,
 }
 
@@ -189,6 +191,7 @@ impl Solver {
         if slot.level < limit || slot.searched_for.replace(unknown) == Some(unknown) {
             return Ok(slot.level);
         }
+        self.searched += 1;
         let level = match slot.node {
             _ if ty == unknown => return Err(Clash::Infinite),
             Node::Variable(_) if slot.level > limit => return Err(Clash::Escapes),
@@ -250,9 +253,6 @@ impl Solver {
         if let Some(&copy) = copies.get(&ty) {
             return Some(copy);
         }
-        if copies.len() > TYPE_PARTS || self.is_full() {
-            return None;
-        }
         let copy = if let Node::Known(head, _) = self.slots[ty].node {
             let parts = self.parts(ty).into_iter().map(|part| self.copy(part, copies, chosen));
             let parts = parts.collect::<Option<_>>()?;
@@ -263,11 +263,11 @@ impl Solver {
             unknown
         };
         copies.insert(ty, copy);
-        Some(copy)
+        (copies.len() <= TYPE_PARTS).then_some(copy)
     }
 
-    pub(super) fn is_full(&self) -> bool {
-        self.slots.len() > DEFINITION_TYPE_PARTS
+    pub(super) fn is_exhausted(&self) -> bool {
+        self.slots.len() > DEFINITION_TYPE_PARTS || self.searched > DEFINITION_TYPE_STEPS
     }
 
     /// A written type, with `variable` choosing what each of its variables stands for.

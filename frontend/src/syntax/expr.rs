@@ -250,6 +250,8 @@ impl Parser<'_> {
         loop {
             let patterns = self.alternatives().map_err(|error| match arms.is_empty() {
                 true => error.or_hint("an arm is written `| pattern -> result`"),
+                // A bracket that a pattern cannot close most likely holds an expression.
+                false if error.labels.len() > 1 => error.hint(BAR_HINT),
                 false => error.or_hint(BAR_HINT),
             })?;
             arms.push(Arm { patterns, body: self.block(Bar::StartsArm)? });
