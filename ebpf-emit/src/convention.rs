@@ -1,16 +1,18 @@
 //! How the functions of one program call each other, and the memory that they share.
 //!
-//! The memory holds the mailbox, then each function's scratch words, then the claim. If it is only
-//! a small mailbox it lies in the entry point's frame; otherwise it is an entry of a per-CPU array.
+//! The memory holds the mailbox, then each function's scratch words. If it is only a small mailbox
+//! it lies in the entry point's frame; otherwise it is an entry of a per-CPU array, after a claim.
 //! A callee takes the memory, the context if it needs that, and then numbers. It returns zero, or
 //! the status of the fault that stopped it.
 
-use crate::object::Parameter;
+use crate::object::{Parameter, SCRATCH_PAGE_BYTES};
 use cranelift_entity::PrimaryMap;
 use sysr_frontend::core::HookKind;
 use sysr_lower::graph::{Condition, End, Function, FunctionId, Module, Op, Place};
 
 const MAX_MAILBOX_WORDS_ON_STACK: u32 = 16;
+/// The kernel sets this aside for every entry on every CPU, which makes 2 MiB a CPU.
+pub(crate) const MAX_SCRATCH_BYTES: u32 = 8 * SCRATCH_PAGE_BYTES;
 
 /// What kind of program the entry point is.
 #[derive(Clone, Copy)]
@@ -89,23 +91,28 @@ impl Convention {
         self.needs[function].context
     }
 
+    /// A per-CPU entry starts with its claim.
+    pub(crate) fn mailbox_word(&self, word: u32) -> u32 {
+        u32::from(self.memory == Memory::PerCpu) + word
+    }
+
     pub(crate) fn scratch_word(&self, function: FunctionId, word: u32) -> u32 {
-        self.mailbox_words + self.needs[function].scratch_start + word
+        self.mailbox_word(self.mailbox_words) + self.needs[function].scratch_start + word
     }
 
-    /// Non-zero while a run holds the memory. Callees are given only the words before it.
-    pub(crate) fn claim_word(&self) -> u32 {
-        self.mailbox_words + self.needs.values().map(|needs| needs.scratch_end).max().unwrap_or(0)
+    fn memory_bytes(&self) -> u32 {
+        let scratch_words = self.needs.values().map(|needs| needs.scratch_end).max().unwrap_or(0);
+        8 * (self.mailbox_word(self.mailbox_words) + scratch_words)
     }
 
-    /// The size of an entry of the per-CPU array, if there is one.
+    /// What a run needs of the per-CPU array, if anything.
     pub(crate) fn scratch_bytes(&self) -> Option<u32> {
-        (self.memory == Memory::PerCpu).then(|| 8 * (self.claim_word() + 1))
+        (self.memory == Memory::PerCpu).then(|| self.memory_bytes())
     }
 
     pub(crate) fn parameters(&self, id: FunctionId, function: &Function) -> Vec<Parameter> {
-        let memory =
-            (self.memory != Memory::None).then(|| Parameter::Memory(8 * self.claim_word()));
+        let first_page = Parameter::Memory(self.memory_bytes().min(SCRATCH_PAGE_BYTES));
+        let memory = (self.memory != Memory::None).then_some(first_page);
         let context = match self.kind {
             Kind::Hook { kind, .. } if self.takes_context(id) => Some(Parameter::Context(kind)),
             _ => None,

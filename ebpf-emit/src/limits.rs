@@ -1,7 +1,8 @@
 //! The limits that a program must meet to load, and how much of each it uses.
 
+use crate::convention::MAX_SCRATCH_BYTES;
 use crate::jumps::MAX_ISLAND;
-use crate::verifier::{MAX_PENDING_BRANCHES, MAX_SCRATCH_BYTES, MAX_STEPS};
+use crate::verifier::{MAX_PENDING_BRANCHES, MAX_STEPS};
 use sysr_lower::WORK_LIMIT;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

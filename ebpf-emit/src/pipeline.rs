@@ -1,12 +1,12 @@
 //! The passes for one entry point, in order.
 
 use crate::allocate::allocate;
-use crate::convention::{Convention, Kind, operations};
+use crate::convention::{Convention, Kind, MAX_SCRATCH_BYTES, operations};
 use crate::isa::Code;
 use crate::limits::{Limit, Usage};
 use crate::select::{Context, select};
 use crate::sites::Sites;
-use crate::verifier::{self, MAX_SCRATCH_BYTES, MAX_STACK_BYTES};
+use crate::verifier::{self, MAX_STACK_BYTES};
 use crate::{Error, Options, Stage, jumps};
 use cranelift_entity::PrimaryMap;
 use std::fmt::{Display, Write};
@@ -16,7 +16,7 @@ use sysr_lower::graph::{FunctionId, Module, Op};
 use sysr_lower::{Entry, Lowering, Tuning, confine, optimise};
 
 /// How many values may be live at once outside scratch space. Each is tried until the stack fits.
-const LIVE_LIMITS: [usize; 5] = [48, 24, 12, 6, 0];
+const LIVE_LIMITS: [usize; 4] = [48, 10, 4, 0];
 
 /// One entry point, to be compiled at any fuel.
 pub(crate) struct Job<'a> {
@@ -51,24 +51,36 @@ pub(crate) struct Outcome {
 }
 
 impl Job<'_> {
-    pub(crate) fn run(&self, fuel: &FuelPlan, sites: &Sites) -> Result<Outcome, Error> {
+    /// Finds only the size, which takes a quarter of the time.
+    pub(crate) fn specialise(&self, fuel: &FuelPlan) -> Result<(Option<Module>, Outcome), Error> {
         let tuning = if self.options.cramped { Tuning::CRAMPED } else { Tuning::NORMAL };
         let lowered = self.lowering.specialise(self.entry, fuel, tuning).map_err(Error::Refused)?;
         let mut outcome =
             Outcome { groups: lowered.groups, effort: lowered.total_work, ..Outcome::default() };
         outcome.usage[Limit::Size] = lowered.work;
-        let Some(mut module) = lowered.module else { return Ok(outcome) };
+        Ok((lowered.module, outcome))
+    }
+
+    pub(crate) fn run(&self, fuel: &FuelPlan, sites: &Sites) -> Result<Outcome, Error> {
+        let (module, mut outcome) = self.specialise(fuel)?;
+        let Some(mut module) = module else { return Ok(outcome) };
         self.check(&module)?;
         self.show(Stage::Specialised, &module, &mut outcome.listing);
         optimise(&mut module, |module| self.check(module))?;
         self.show(Stage::Optimised, &module, &mut outcome.listing);
 
         let listed = outcome.listing.len();
-        for &limit in &LIVE_LIMITS[if self.options.cramped { 3 } else { 0 }..] {
+        for &limit in &LIVE_LIMITS[if self.options.cramped { 2 } else { 0 }..] {
             outcome.listing.truncate(listed);
             let functions =
                 module.functions.values().map(|function| confine(function, limit)).collect();
             let confined = Module { functions };
+            // Once scratch space is claimed it is as quick as the stack, and quicker to allocate.
+            if limit == LIVE_LIMITS[0]
+                && confined.functions.values().any(|function| function.scratch_words > 0)
+            {
+                continue;
+            }
             self.check(&confined)?;
             self.show(Stage::Confined, &confined, &mut outcome.listing);
             let convention = Convention::of(&confined, self.kind);
@@ -76,7 +88,7 @@ impl Job<'_> {
             if outcome.usage[Limit::Scratch] > MAX_SCRATCH_BYTES.into() {
                 return Ok(outcome);
             }
-            outcome.effort += 2 * lowered.work;
+            outcome.effort += 3 * outcome.usage[Limit::Size];
             if let Some(mut fitted) =
                 self.generate(confined, convention, sites.clone(), &mut outcome.listing)?
             {

@@ -10,7 +10,15 @@ use sysr_lower::WORK_LIMIT;
 
 /// What the search for a fuel may cost. It is counted in work, not time, so the message is the
 /// same on every machine.
-const SEARCH_EFFORT: u64 = 12 * WORK_LIMIT;
+const SEARCH_EFFORT: u64 = 10 * WORK_LIMIT;
+/// The limits that grow with the fuel. Those on jumps start afresh when a function is split.
+const GROWING: [Limit; 4] = [Limit::Size, Limit::Scratch, Limit::Run, Limit::VerifierSteps];
+
+#[derive(Clone, Copy, PartialEq)]
+enum Probe {
+    Size,
+    Whole,
+}
 
 #[derive(Clone, Copy)]
 struct Fit {
@@ -24,55 +32,135 @@ struct Search<'a> {
     effort: u64,
 }
 
+/// What is known of one group's fuel.
+struct Bracket {
+    /// The two greatest fuels that fit.
+    before: Fit,
+    last: Fit,
+    too_much: u64,
+}
+
+impl Bracket {
+    fn is_closed(&self) -> bool {
+        self.last.fuel + 1 >= self.too_much
+    }
+
+    /// What a limit's use would grow by over this much more fuel, in a straight line.
+    fn growth(&self, limit: Limit, more: u64) -> u64 {
+        let rise = self.last.usage[limit].saturating_sub(self.before.usage[limit]);
+        scale(rise, more, self.last.fuel - self.before.fuel).unwrap_or(0)
+    }
+
+    /// The limit that a straight line meets first, and after how much more fuel.
+    fn room(&self, run_limit: u64) -> Option<(Limit, u64)> {
+        let Self { before, last, .. } = self;
+        let rooms = GROWING.into_iter().filter_map(|limit| {
+            let (left, rise) = (
+                limit.allowed(run_limit) - last.usage[limit],
+                last.usage[limit].checked_sub(before.usage[limit])?,
+            );
+            Some((limit, scale(left, last.fuel - before.fuel, rise)?))
+        });
+        rooms.min_by_key(|room| room.1)
+    }
+
+    /// How far a straight line can be trusted.
+    fn stride(&self) -> u64 {
+        let factor =
+            |of: &dyn Fn(Fit) -> u64| (of(self.last) + 1) as f64 / (of(self.before) + 1) as f64;
+        let outgrows_fuel = |limit| factor(&|fit| fit.usage[limit]) > 1.3 * factor(&|fit| fit.fuel);
+        match self.last.fuel {
+            0..8 => 4,
+            8..64 if outgrows_fuel(Limit::Run) => 2,
+            8..64 => 64,
+            fuel if outgrows_fuel(Limit::Size) => fuel,
+            fuel => fuel.saturating_mul(200),
+        }
+    }
+}
+
+fn scale(value: u64, by: u64, over: u64) -> Option<u64> {
+    let scaled = (u128::from(value) * u128::from(by)).checked_div(over.into())?;
+    Some(scaled.try_into().unwrap_or(u64::MAX))
+}
+
 impl Search<'_> {
-    fn probe(&mut self, group: GroupId, fuel: u64) -> Result<Option<Fit>, Error> {
+    fn probe(&mut self, group: GroupId, fuel: u64, probe: Probe) -> Result<Option<Fit>, Error> {
         let mut plan = self.plan.clone();
         plan.force(group, Fuel(fuel));
-        let outcome = self.job.run(&plan, &Sites::default())?;
+        let outcome = match probe {
+            Probe::Size => self.job.specialise(&plan)?.1,
+            Probe::Whole => self.job.run(&plan, &Sites::default())?,
+        };
         self.effort += outcome.effort;
-        Ok(outcome.fitted.map(|_| Fit { fuel, usage: outcome.usage }))
+        let fits = outcome.usage.first_passed(self.job.options.run_limit).is_none();
+        Ok(fits.then_some(Fit { fuel, usage: outcome.usage }))
     }
 
-    /// Where the first limit would be met, if what two fits use goes on in a straight line.
-    fn extrapolate(&self, before: Fit, last: Fit) -> u64 {
-        let stride = u128::from(last.fuel - before.fuel);
-        let room = Limit::ALL.into_iter().filter_map(|limit| {
-            let left = limit.allowed(self.job.options.run_limit) - last.usage[limit];
-            (u128::from(left) * stride)
-                .checked_div(last.usage[limit].checked_sub(before.usage[limit])?.into())
-        });
-        last.fuel
-            .saturating_add(room.min().and_then(|room| room.try_into().ok()).unwrap_or(u64::MAX))
-    }
-
-    /// The most fuel found to fit, and whether one more is known not to. It climbs from below,
-    /// since small programs are quick to try.
-    fn largest(&mut self, group: GroupId, mut too_much: u64) -> Result<Option<(u64, bool)>, Error> {
-        let Some(mut last) = self.probe(group, 0)? else { return Ok(None) };
-        let (mut before, mut nudge, mut retreat) = (last, 1u64, 0);
-        while last.fuel + 1 < too_much && self.effort < SEARCH_EFFORT {
-            let gap = too_much - last.fuel;
-            let growth = |of: fn(&Fit) -> u64| (of(&last) + 1) as f64 / (of(&before) + 1) as f64;
-            let explodes = growth(|fit| fit.usage[Limit::Run]) > 1.1 * growth(|fit| fit.fuel);
-            let boldest = last.fuel.saturating_add(
-                if explodes { last.fuel / 3 } else { last.fuel.saturating_mul(7) } + 2,
-            );
-            let mut guess = self.extrapolate(before, last).min(boldest);
-            if retreat > 0 {
-                guess = guess.min(too_much - (gap >> 7u32.saturating_sub(retreat).max(1)));
+    /// Narrows the bracket for as long as the effort lasts, leaving enough for one whole probe
+    /// after probes of the size. Whole probes stop early where only the size is in doubt.
+    fn narrow(
+        &mut self,
+        group: GroupId,
+        bracket: &mut Bracket,
+        probe: Probe,
+        hand_over: bool,
+    ) -> Result<(), Error> {
+        let (mut nudge, mut failures) = (1, 0u32);
+        while !bracket.is_closed() {
+            let (from, gap) = (bracket.last.fuel, bracket.too_much - bracket.last.fuel);
+            let (limit, room) =
+                bracket.room(self.job.options.run_limit).unwrap_or((Limit::Run, u64::MAX));
+            let mut more = room.min(bracket.stride());
+            let size =
+                bracket.last.usage[Limit::Size].saturating_add(bracket.growth(Limit::Size, more));
+            if size > WORK_LIMIT / 4 && probe == Probe::Whole {
+                if limit == Limit::Size && hand_over {
+                    return Ok(());
+                }
+                // Only a few large programs can be tried, so those should be ones that fit.
+                more -= more / 50;
+            }
+            if self.effort + size * if probe == Probe::Whole { 4 } else { 5 } > SEARCH_EFFORT {
+                return Ok(());
+            }
+            if failures > 0 {
+                more = more.min(gap - (gap >> 8u32.saturating_sub(2 * failures).max(1)));
             }
             // A line that falls short again and again is no guide, so take longer and longer steps.
-            let least = last.fuel + nudge.min(gap / 2);
-            let guess = guess.clamp(least, too_much - 1);
-            match self.probe(group, guess)? {
+            let least = nudge.min(gap / 2);
+            let more = more.clamp(least, gap - 1);
+            match self.probe(group, from + more, probe)? {
                 Some(fit) => {
-                    nudge = if guess == least { nudge.saturating_mul(2) } else { nudge };
-                    (before, last) = (last, fit);
+                    nudge = if more == least { nudge.saturating_mul(2) } else { nudge };
+                    (bracket.before, bracket.last) = (bracket.last, fit);
                 }
-                None => (too_much, retreat) = (guess, retreat + 2),
+                None => (bracket.too_much, failures) = (from + more, failures + 1),
             }
         }
-        Ok(Some((last.fuel, last.fuel + 1 >= too_much)))
+        Ok(())
+    }
+
+    /// Climbs from below, since small programs are quick to try. `None` if no fuel fits.
+    fn largest(&mut self, group: GroupId, too_much: u64) -> Result<Option<Bracket>, Error> {
+        let Some(least) = self.probe(group, 0, Probe::Whole)? else { return Ok(None) };
+        let mut whole = Bracket { before: least, last: least, too_much };
+        self.narrow(group, &mut whole, Probe::Whole, true)?;
+        if !whole.is_closed()
+            && matches!(whole.room(self.job.options.run_limit), Some((Limit::Size, _)))
+        {
+            let mut sized = Bracket { ..whole };
+            self.narrow(group, &mut sized, Probe::Size, false)?;
+            whole.too_much = sized.too_much;
+            if sized.last.fuel > whole.last.fuel {
+                match self.probe(group, sized.last.fuel, Probe::Whole)? {
+                    Some(fit) => (whole.before, whole.last) = (whole.last, fit),
+                    None => whole.too_much = sized.last.fuel,
+                }
+            }
+            self.narrow(group, &mut whole, Probe::Whole, false)?;
+        }
+        Ok(Some(whole))
     }
 }
 
@@ -97,16 +185,17 @@ pub(crate) fn explain(job: &Job, plan: &FuelPlan, outcome: &Outcome) -> Result<D
 
     let mut search = Search { job, plan, effort: outcome.effort };
     for &(group, fuel) in outcome.groups.iter().filter(|group| group.1 > 0) {
-        if let Some((fits, largest)) = search.largest(group, fuel)? {
+        if let Some(bracket) = search.largest(group, fuel)? {
             let (name, error) = blame(group, fuel);
-            return Ok(error.hint(match largest {
+            let fits = bracket.last.fuel;
+            return Ok(error.hint(match bracket.is_closed() {
                 true => format!("the largest fuel that fits `{name}` is {fits}{raise}"),
                 false => {
                     format!("the largest fuel that was found to fit `{name}` is {fits}{raise}")
                 }
             }));
         }
-        if search.effort >= SEARCH_EFFORT {
+        if search.effort + WORK_LIMIT > SEARCH_EFFORT {
             break;
         }
     }

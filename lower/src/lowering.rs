@@ -39,7 +39,7 @@ impl<'p> Lowering<'p> {
     /// Each global's layout and first bytes.
     pub fn globals(&self, fuel: &FuelPlan) -> Result<Vec<(Layout, Vec<u8>)>, Diagnostic> {
         let plan = Plan::default();
-        let mut shared = Shared::new(self.inputs(fuel, None), &plan, WORK_LIMIT);
+        let mut shared = Shared::new(self.inputs(fuel, None), &plan, WORK_LIMIT, &|_, _| None);
         let globals =
             self.program.globals.iter().map(|(id, global)| match shared.initial_bytes(id) {
                 Ok(bytes) => Ok((self.storage[id].layout(self.program), bytes)),

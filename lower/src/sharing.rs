@@ -5,14 +5,15 @@
 //! again.
 
 use crate::graph::Module;
-use crate::specialise::{Cost, Halt, Inputs, MAX_CALL_DEPTH, Shared, Unit, WORK_PER_NODE};
+use crate::specialise::{Cost, Costs, Halt, Inputs, MAX_CALL_DEPTH, Shared, Unit, WORK_PER_NODE};
 use std::collections::{BTreeMap, BTreeSet};
 use sysr_frontend::Diagnostic;
 use sysr_frontend::core::{DefId, GroupId};
 
-const COMFORTABLE_WORK: u64 = 40_000 * WORK_PER_NODE;
 /// With more work than this, the verifier would refuse the result, or it would take seconds.
-pub const WORK_LIMIT: u64 = 400_000 * WORK_PER_NODE;
+pub const WORK_LIMIT: u64 = 300_000 * WORK_PER_NODE;
+/// After attempts that took this much in all, the plan stays as it is.
+const PATIENCE: u64 = 3 * WORK_LIMIT;
 /// The frames that tree recursion gets at first, which leaves some for what it calls.
 const FIRST_LAYERS: u64 = 4;
 /// A layer of a tree with more levels than this is past the work limit.
@@ -21,8 +22,10 @@ const MAX_TREE_LEVELS: u64 = 16;
 /// The sizes at which code is shared. They change the object's shape, never its meaning.
 #[derive(Clone, Copy, Debug)]
 pub struct Tuning {
-    /// Up to this much work, everything is inlined.
+    /// Up to this much work, everything is inlined: the result about fits the instruction cache.
     inline_work: u64,
+    /// Up to this much, a recursion with work after its one call stays in one function.
+    chain_work: u64,
     /// A band is about this big: it fits the instruction cache, and hides the cost of its call.
     band_work: u64,
     /// Code smaller than this gains nothing from being called.
@@ -31,13 +34,15 @@ pub struct Tuning {
 
 impl Tuning {
     pub const NORMAL: Self = Self {
-        inline_work: COMFORTABLE_WORK,
+        inline_work: 10_000 * WORK_PER_NODE,
+        chain_work: 30_000 * WORK_PER_NODE,
         band_work: 2_000 * WORK_PER_NODE,
         call_work: 60 * WORK_PER_NODE,
     };
     /// Treats small programs as large ones are treated, so that tests reach those paths cheaply.
     pub const CRAMPED: Self = Self {
         inline_work: 30 * WORK_PER_NODE,
+        chain_work: 30 * WORK_PER_NODE,
         band_work: 30 * WORK_PER_NODE,
         call_work: 4 * WORK_PER_NODE,
     };
@@ -97,11 +102,13 @@ struct Planner<'a> {
     plan: Plan,
     trees: BTreeSet<Unit>,
     tuning: Tuning,
+    /// Of the attempts that have ended.
+    total_work: u64,
 }
 
 impl Planner<'_> {
-    fn propose(&self, unit: Unit, cost: &Cost, finished: bool) -> Option<Proposal> {
-        let Tuning { inline_work, band_work, call_work } = self.tuning;
+    fn propose(&self, unit: Unit, cost: &Cost) -> Option<Proposal> {
+        let Tuning { inline_work, chain_work, band_work, call_work } = self.tuning;
         let now = self.plan.get(unit).unwrap_or_default();
         let proposal = |sharing, saving, grain| Proposal { unit, sharing, saving, grain };
         let each = cost.total / cost.entries.max(1);
@@ -122,34 +129,38 @@ impl Planner<'_> {
             let per_level = cost.total.div_ceil(cost.bodies).max(1);
             let levels = (band_work / per_level).max(1);
             let saving = (cost.depth.saturating_sub(3 * levels) * per_level).min(cost.total);
-            now.band
-                .is_none()
+            (now.band.is_none() && cost.total > inline_work)
                 .then(|| proposal(Sharing { band: Some(levels), ..now }, saving, band_work))
         } else {
             // Layers save nothing here, but keep jumps short and the verifier's stack shallow.
-            let layers = (each / inline_work).min(MAX_CALL_DEPTH.into());
-            let layer = Some(levels_for(layers));
-            let long = finished && layers > 0 && now.layer.is_none() && cost.own > cost.total / 2;
+            let layer = Some(levels_for(FIRST_LAYERS));
+            let long = now.layer.is_none() && cost.own > cost.entries * chain_work;
             long.then(|| proposal(Sharing { layer, ..now }, cost.total / 4, 0))
         };
         whole.into_iter().chain(by_levels).max_by_key(|proposal| proposal.saving)
     }
 
-    /// Shares one more thing, if anything is worth it.
-    fn escalate(&mut self, costs: &BTreeMap<Unit, Cost>, work: u64, finished: bool) -> bool {
+    /// One more thing to share, if anything is worth it.
+    fn next_change(&self, costs: &Costs, work: u64) -> Option<Proposal> {
+        if work <= self.tuning.inline_work || self.total_work > PATIENCE {
+            return None;
+        }
         let open = costs.iter().filter(|(unit, _)| !self.plan.unshareable.contains(unit));
-        let proposals: Vec<_> =
-            open.filter_map(|(&unit, cost)| self.propose(unit, cost, finished)).collect();
-        let best = proposals.iter().map(|proposal| proposal.saving).max().unwrap_or(0);
+        let proposals: Vec<_> = open.filter_map(|(&unit, cost)| self.propose(unit, cost)).collect();
+        let best = proposals.iter().map(|proposal| proposal.saving).max()?;
         // Among near equals, the one that makes the fewest calls.
         let worthwhile =
             proposals.into_iter().filter(|p| p.saving >= work / 10 && p.saving >= best / 2);
-        let Some(chosen) = worthwhile.max_by_key(|proposal| proposal.grain) else { return false };
-        self.plan.shared.insert(chosen.unit, chosen.sharing);
-        true
+        worthwhile.max_by_key(|proposal| proposal.grain)
     }
 
-    fn costliest_groups(&self, costs: &BTreeMap<Unit, Cost>) -> Vec<(GroupId, u64)> {
+    /// An attempt goes on for as long as nothing better is in sight.
+    fn extend(&self, work: u64, costs: &Costs) -> Option<u64> {
+        let goes_on = work <= WORK_LIMIT && self.next_change(costs, work).is_none();
+        goes_on.then(|| (2 * work).min(WORK_LIMIT))
+    }
+
+    fn costliest_groups(&self, costs: &Costs) -> Vec<(GroupId, u64)> {
         let mut groups = Vec::new();
         for (unit, cost) in costs {
             let Unit::Group(group) = *unit else { continue };
@@ -168,33 +179,32 @@ pub(crate) fn specialise_entry(
     entry: DefId,
     tuning: Tuning,
 ) -> Result<Lowered, Diagnostic> {
-    let mut planner = Planner { inputs, plan: Plan::default(), trees: BTreeSet::new(), tuning };
-    let (mut budget, mut total_work) = (COMFORTABLE_WORK, 0);
+    let mut planner =
+        Planner { inputs, plan: Plan::default(), trees: BTreeSet::new(), tuning, total_work: 0 };
     loop {
-        let mut shared = Shared::new(inputs, &planner.plan, budget);
+        let extend = |work, costs: &Costs| planner.extend(work, costs);
+        let mut shared = Shared::new(inputs, &planner.plan, tuning.inline_work * 5 / 4, &extend);
         let outcome = shared.entry_point(entry);
         let (module, work, costs) = shared.finish();
-        total_work += work;
+        let change = planner.next_change(&costs, work);
+        planner.total_work += work;
         planner.trees.extend(costs.iter().filter(|(_, cost)| is_tree(cost)).map(|(unit, _)| unit));
-        let finished = match outcome {
-            Ok(()) => true,
-            Err(Halt::OverBudget) => false,
-            Err(Halt::Refused(error)) => return Err(error),
-            Err(Halt::Unshareable(unit)) => {
+        match (outcome, change) {
+            (Err(Halt::Refused(error)), _) => return Err(error),
+            (Err(Halt::Unshareable(unit)), _) => {
                 planner.plan.shared.remove(&unit);
                 planner.plan.unshareable.insert(unit);
-                continue;
             }
-        };
-        let patient = total_work < 4 * WORK_LIMIT;
-        if work > tuning.inline_work && patient && planner.escalate(&costs, work, finished) {
-            continue;
+            (_, Some(change)) => _ = planner.plan.shared.insert(change.unit, change.sharing),
+            (outcome, None) => {
+                let (groups, total_work) = (planner.costliest_groups(&costs), planner.total_work);
+                return Ok(Lowered {
+                    module: outcome.is_ok().then_some(module),
+                    work,
+                    total_work,
+                    groups,
+                });
+            }
         }
-        if !finished && budget < WORK_LIMIT {
-            budget = (4 * budget).min(WORK_LIMIT);
-            continue;
-        }
-        let groups = planner.costliest_groups(&costs);
-        return Ok(Lowered { module: finished.then_some(module), work, total_work, groups });
     }
 }

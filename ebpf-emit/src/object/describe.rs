@@ -6,7 +6,7 @@ use sysr_lower::layout::{Field, Layout, LayoutShape};
 use super::btf::{Btf, Encoding, Member, TypeId};
 use super::names::{Scope, c_name};
 use super::variables::{Content, DataSection, MAP_DEFINITION_SIZE, Storage, Variable, WORD};
-use super::{Parameter, Role, SCRATCH_ENTRIES};
+use super::{Parameter, Role, SCRATCH_ENTRIES, SCRATCH_PAGE_BYTES};
 
 const PER_CPU_ARRAY: u32 = 6;
 
@@ -17,7 +17,7 @@ pub(super) fn data_sections(btf: &mut Btf, sections: &[DataSection<'_>]) {
                 Content::Global(layout) => value(btf, layout),
                 Content::OpaqueZero => number(btf, NumberType::U64),
                 Content::FaultCounters { count } => words(btf, count),
-                Content::ScratchMap { value_size } => scratch_map(btf, value_size),
+                Content::ScratchMap { bytes } => scratch_map(btf, bytes),
             };
             let ty = if *storage == Storage::Rodata { btf.const_volatile(ty) } else { ty };
             (Member { name: symbol, ty, offset }, size)
@@ -90,11 +90,11 @@ fn packet_context(btf: &mut Btf, name: &str, size: u32, data_at: u32) -> TypeId 
 }
 
 /// By libbpf's convention, a number in a map's definition is the length of an array pointed to.
-fn scratch_map(btf: &mut Btf, value_size: u32) -> TypeId {
+fn scratch_map(btf: &mut Btf, bytes: u32) -> TypeId {
     let int = c_int(btf);
     let pointees = [
         btf.array(int, PER_CPU_ARRAY),
-        btf.array(int, SCRATCH_ENTRIES),
+        btf.array(int, SCRATCH_ENTRIES * bytes.div_ceil(SCRATCH_PAGE_BYTES)),
         number(btf, NumberType::U32),
     ];
     let [kind, entries, key] = pointees.map(|ty| btf.pointer(ty));
@@ -102,7 +102,7 @@ fn scratch_map(btf: &mut Btf, value_size: u32) -> TypeId {
         ("type", kind),
         ("max_entries", entries),
         ("key", key),
-        ("value", memory(btf, value_size)),
+        ("value", memory(btf, bytes.min(SCRATCH_PAGE_BYTES))),
     ];
     let member = |((name, ty), index)| Member { name, ty, offset: WORD * index };
     let members: Vec<_> = fields.into_iter().zip(0u32..).map(member).collect();

@@ -12,13 +12,16 @@ pub(crate) const MAIN_ARGUMENTS_AT: u32 = 16;
 pub(crate) const MAIN_SHORT_PACKET: u32 = u32::MAX;
 /// How many runs on one CPU can hold scratch space at once.
 pub(crate) const SCRATCH_ENTRIES: u32 = 8;
+/// The largest value of a per-CPU array (`PCPU_MIN_UNIT_SIZE`). A run that needs more has several
+/// pages: page p of entry e has the key `p * SCRATCH_ENTRIES + e`.
+pub(crate) const SCRATCH_PAGE_BYTES: u32 = 32 << 10;
 
 #[derive(Debug, Default)]
 pub(crate) struct Image {
     pub(crate) functions: Vec<Function>,
     pub(crate) globals: Vec<Global>,
     pub(crate) fault_sites: Vec<FaultSite>,
-    /// The value size of the per-CPU scratch array, if any code refers to it.
+    /// What one run needs of the per-CPU scratch array, if any code refers to it.
     pub(crate) scratch_bytes: Option<u32>,
 }
 

@@ -8,8 +8,6 @@ use super::{Image, Names, Target};
 pub(super) const WORD: u32 = 8;
 /// A map's definition is four pointers, whose types carry all the information.
 pub(super) const MAP_DEFINITION_SIZE: u32 = 4 * WORD;
-/// The kernel's limit on a per-CPU value.
-const LARGEST_SCRATCH: u32 = 32 << 10;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Storage {
@@ -49,7 +47,7 @@ pub(super) enum Content<'a> {
     Global(&'a Layout),
     OpaqueZero,
     FaultCounters { count: u32 },
-    ScratchMap { value_size: u32 },
+    ScratchMap { bytes: u32 },
 }
 
 impl<'a> DataSection<'a> {
@@ -94,12 +92,7 @@ pub(super) fn sections<'a>(
         bss.add(&names.fault_counters, Content::FaultCounters { count }, &zeroes(count * WORD));
     }
     if let Some(bytes) = image.scratch_bytes {
-        if bytes > LARGEST_SCRATCH {
-            return Err(format!(
-                "the program needs {bytes} bytes of scratch space, and the kernel gives {LARGEST_SCRATCH}"
-            ));
-        }
-        let content = Content::ScratchMap { value_size: bytes.max(1).next_multiple_of(WORD) };
+        let content = Content::ScratchMap { bytes: bytes.max(1).next_multiple_of(WORD) };
         maps.add(&names.scratch_map, content, &zeroes(MAP_DEFINITION_SIZE));
     }
     Ok([data, rodata, bss, maps].into_iter().filter(|section| !section.bytes.is_empty()).collect())

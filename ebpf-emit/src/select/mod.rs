@@ -1,6 +1,7 @@
 //! Instruction selection: from the graph to instructions on virtual registers.
 
 mod frame;
+mod memory;
 mod numbers;
 mod packet;
 
@@ -15,7 +16,7 @@ use packet::View;
 use regalloc2::{Operand, RegClass, VReg};
 use std::collections::BTreeMap;
 use sysr_frontend::Span;
-use sysr_frontend::core::{GlobalKind, Program};
+use sysr_frontend::core::Program;
 use sysr_lower::graph::{
     BlockId, Condition, End, Function, FunctionId, Op, Predecessors, Site, Term, Value,
 };
@@ -24,6 +25,10 @@ use sysr_lower::graph::{
 const A: Virtual = Virtual::Operand(0);
 const B: Virtual = Virtual::Operand(1);
 const C: Virtual = Virtual::Operand(2);
+
+fn fixed(insn: Insn) -> Insn<Virtual> {
+    insn.with_registers(Virtual::Fixed)
+}
 
 /// What all the functions of one program are selected with.
 pub(crate) struct Context<'a> {
@@ -43,6 +48,8 @@ struct Selector<'a> {
     span: Span,
     names: SecondaryMap<Value, Option<VReg>>,
     use_counts: SecondaryMap<Value, u32>,
+    /// Each has its register once its base is defined.
+    shared_terms: BTreeMap<Term, Option<VReg>>,
     labels: SecondaryMap<BlockId, Option<Label>>,
     stubs: BTreeMap<Stub, (Label, Span)>,
     /// What the verifier knows of the packet here, and at the start of each block ahead.
@@ -67,6 +74,7 @@ pub(crate) fn select(
         span: function.span,
         names: SecondaryMap::new(),
         use_counts: function.use_counts(),
+        shared_terms: numbers::shared_terms(function),
         labels: SecondaryMap::new(),
         stubs: BTreeMap::new(),
         view: View::default(),
@@ -149,7 +157,7 @@ impl Selector<'_> {
                 .parameters
                 .iter()
                 .zip(&parameters)
-                .for_each(|(&value, &reg)| self.names[value] = Some(reg));
+                .for_each(|(&value, &reg)| self.bind(value, reg));
             match self.views[first].take() {
                 Some(view) => self.view = view,
                 None => self.prologue(),
@@ -186,7 +194,9 @@ impl Selector<'_> {
         let block = &self.function.blocks[id];
         for instruction in &block.instructions {
             self.span = instruction.span;
-            self.names[instruction.result] = self.operation(&instruction.op);
+            if let Some(reg) = self.operation(&instruction.op) {
+                self.bind(instruction.result, reg);
+            }
         }
         self.span = block.span;
         match block.end {
@@ -226,10 +236,6 @@ impl Selector<'_> {
         })
     }
 
-    fn is_param(&self, global: sysr_frontend::core::GlobalId) -> bool {
-        self.context.program.globals[global].kind == GlobalKind::Param
-    }
-
     fn fault_stub(&mut self, Site { kind, span }: Site) -> Label {
         let site = self.sites.index(Cause::Fault(kind), span);
         self.stub(Stub::Fault(site), span)
@@ -239,7 +245,7 @@ impl Selector<'_> {
         let arguments: Vec<_> = terms.iter().map(|&term| self.register(term)).collect();
         if self.predecessors[target].len() == 1 {
             let parameters = self.function.blocks[target].parameters.iter();
-            parameters.zip(arguments).for_each(|(&value, reg)| self.names[value] = Some(reg));
+            parameters.zip(arguments).for_each(|(&value, reg)| self.bind(value, reg));
             return Next::Within(target);
         }
         let label = self.label(target);

@@ -5,7 +5,8 @@ use crate::isa::{Insn, Source, Test};
 use crate::selected::{GroupKind, Virtual};
 use regalloc2::{Operand, VReg};
 use smallvec::{SmallVec, smallvec};
-use sysr_lower::graph::{Binary, Comparison, Term, Width};
+use std::collections::BTreeMap;
+use sysr_lower::graph::{Binary, Comparison, Condition, End, Function, Term, Value, Width};
 
 /// The immediate that an operation of this width reads as the term.
 pub(super) fn immediate(term: Term, width: Width) -> Option<i32> {
@@ -16,15 +17,50 @@ pub(super) fn immediate(term: Term, width: Width) -> Option<i32> {
     }
 }
 
+/// A limit that every level compares with is worth a register. A few uses are not.
+const SHARED_TERM_USES: usize = 8;
+
+/// The terms with an offset that many branches compare.
+pub(super) fn shared_terms(function: &Function) -> BTreeMap<Term, Option<VReg>> {
+    let mut uses = rustc_hash::FxHashMap::<Term, usize>::default();
+    for block in function.blocks.values() {
+        if let End::Branch {
+            condition: Condition::Compare(Comparison { left, right, .. }), ..
+        } = block.end
+        {
+            let with_offsets =
+                [left, right].into_iter().filter(|term| term.base.is_some() && term.offset != 0);
+            with_offsets.for_each(|term| *uses.entry(term).or_default() += 1);
+        }
+    }
+    uses.into_iter()
+        .filter(|&(_, count)| count >= SHARED_TERM_USES)
+        .map(|(term, _)| (term, None))
+        .collect()
+}
+
 impl Selector<'_> {
     /// A term is computed where it is used, which keeps counters off the paths that ignore them.
     pub(super) fn register(&mut self, term: Term) -> VReg {
         match term.base {
             None => self.define(&[], Insn::set(A, term.offset)),
             Some(base) if term.offset == 0 => self.name(base),
+            Some(_) if let Some(&Some(reg)) = self.shared_terms.get(&term) => reg,
             Some(base) => {
                 self.alu(Binary::Add, Width::Wide, self.name(base), Term::constant(term.offset))
             }
+        }
+    }
+
+    /// Names a value, and computes here the terms on it that are used again and again.
+    pub(super) fn bind(&mut self, value: Value, reg: VReg) {
+        self.names[value] = Some(reg);
+        let [first, last] = [0, u64::MAX].map(|offset| Term { base: Some(value), offset });
+        let terms: SmallVec<[_; 2]> =
+            self.shared_terms.range(first..=last).map(|(&term, _)| term).collect();
+        for term in terms {
+            let reg = self.register(term);
+            self.shared_terms.insert(term, Some(reg));
         }
     }
 
@@ -40,11 +76,15 @@ impl Selector<'_> {
 
     /// Whether its register can be overwritten without first being copied.
     fn is_disposable(&self, term: Term) -> bool {
-        term.base.is_none_or(|base| term.offset != 0 || self.use_counts[base] == 1)
+        let temporary = term.offset != 0 && !self.shared_terms.contains_key(&term);
+        term.base.is_none_or(|base| temporary || self.use_counts[base] == 1)
     }
 
     pub(super) fn binary(&mut self, op: Binary, width: Width, left: Term, right: Term) -> VReg {
-        let swap = op.commutes() && immediate(right, width).is_none() && !self.is_disposable(left);
+        let narrow_constant =
+            right.as_constant().is_some_and(|constant| constant <= Width::Narrow.mask());
+        let fits = immediate(right, width).is_some() || op == Binary::And && narrow_constant;
+        let swap = op.commutes() && !fits && !self.is_disposable(left);
         let (left, right) = if swap { (right, left) } else { (left, right) };
         let left = self.register(left);
         match (op, right.as_constant().map(u32::try_from)) {

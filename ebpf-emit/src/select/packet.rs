@@ -12,12 +12,10 @@ use sysr_lower::graph::{Binary, BlockId, Extent, Relation, Site, Size, Value, Wi
 /// More pointers than this would crowd out numbers.
 const MAX_POINTERS: usize = 3;
 
-/// A register that points `bias` bytes past a base.
+/// A register that points at a base in the packet.
 #[derive(Clone, Copy, PartialEq)]
 struct Pointer {
-    base: Option<Value>,
     reg: VReg,
-    bias: u32,
     /// The most that the verifier thinks the base can be.
     base_max: u64,
     /// How far past the base the verifier has seen the packet reach.
@@ -25,27 +23,38 @@ struct Pointer {
 }
 
 /// The packet pointers in registers, with what the verifier knows of them.
-#[derive(Clone, Default, PartialEq)]
+#[derive(Clone, Default)]
 pub(super) struct View {
-    data: Option<VReg>,
+    data: Option<Pointer>,
     data_end: Option<VReg>,
-    pointers: SmallVec<[Pointer; MAX_POINTERS]>,
-    /// Changes with every check, since one check can teach the verifier about several pointers.
-    checks: usize,
+    /// The latest first. Each has an id of its own in the verifier, since its base is no constant.
+    variable: SmallVec<[(Value, Pointer); MAX_POINTERS]>,
+}
+
+impl View {
+    fn pointer(&self, base: Option<Value>) -> Option<Pointer> {
+        let Some(base) = base else { return self.data };
+        self.variable.iter().find(|entry| entry.0 == base).map(|entry| entry.1)
+    }
+
+    fn record(&mut self, base: Option<Value>, pointer: Pointer) {
+        let Some(base) = base else { return self.data = Some(pointer) };
+        self.variable.retain(|entry| entry.0 != base);
+        self.variable.truncate(MAX_POINTERS - 1);
+        self.variable.insert(0, (base, pointer));
+    }
 }
 
 impl Selector<'_> {
     /// A path is pruned only if its pointers are checked as far as an earlier path's were
-    /// (`regsafe`), so where the paths into a block differ, it loads them afresh.
+    /// (`regsafe`), so a block keeps only those on which all the paths into it agree.
     pub(super) fn pass_view_to(&mut self, block: BlockId) {
-        match &mut self.views[block] {
-            Some(earlier) if *earlier == self.view => {}
-            Some(earlier) => {
-                let data_end = earlier.data_end.filter(|&end| Some(end) == self.view.data_end);
-                *earlier = View { data_end, checks: self.out.groups.len(), ..View::default() };
-            }
-            first => *first = Some(self.view.clone()),
-        }
+        let Some(earlier) = &mut self.views[block] else {
+            return self.views[block] = Some(self.view.clone());
+        };
+        earlier.data.take_if(|data| Some(*data) != self.view.data);
+        earlier.data_end.take_if(|end| Some(*end) != self.view.data_end);
+        earlier.variable.retain(|entry| self.view.variable.contains(entry));
     }
 
     /// Loads the packet's start, or its end, from the context.
@@ -62,8 +71,12 @@ impl Selector<'_> {
         )
     }
 
-    fn data(&mut self) -> VReg {
-        let data = self.view.data.unwrap_or_else(|| self.context_field(0));
+    fn data(&mut self) -> Pointer {
+        let data = self.view.data.unwrap_or_else(|| Pointer {
+            reg: self.context_field(0),
+            base_max: 0,
+            checked: 0,
+        });
         *self.view.data.insert(data)
     }
 
@@ -73,7 +86,7 @@ impl Selector<'_> {
     }
 
     pub(super) fn packet_length(&mut self) -> VReg {
-        let (data, end) = (self.data(), self.data_end());
+        let (data, end) = (self.data().reg, self.data_end());
         self.modify(end, Some(data), Insn::SubtractPointer(A, Virtual::Operand(2)))
     }
 
@@ -86,23 +99,17 @@ impl Selector<'_> {
     ) -> View {
         // A check counts only if it cannot point past 64 KiB (`find_good_pkt_pointers`).
         let room = PACKET_WINDOW - u64::from(extent.end);
-        let usable = |pointer: &&Pointer| pointer.base == extent.base && pointer.base_max <= room;
-        let known = self.view.pointers.iter().find(usable).copied();
-        let (data_end, probe) = (self.data_end(), self.fresh());
-        let [probe_at, end_at, origin_at, base_at] = [0, 1, 2, 3].map(Virtual::Operand);
-        let origin = known.map_or_else(|| self.data(), |pointer| pointer.reg);
-        let mut operands: SmallVec<[_; 4]> = smallvec![
-            Operand::reg_def_at_start(probe),
-            Operand::reg_use(data_end),
-            Operand::reg_use(origin)
+        let known = self.view.pointer(extent.base).filter(|pointer| pointer.base_max <= room);
+        let mut pointer = known.unwrap_or_else(|| self.data());
+        let [probe, end, origin, base, derived] = [0, 1, 2, 3, 4].map(Virtual::Operand);
+        let mut operands: SmallVec<[_; 5]> = smallvec![
+            Operand::reg_def_at_start(self.fresh()),
+            Operand::reg_use(self.data_end()),
+            Operand::reg_use(pointer.reg),
         ];
-        let mut insns: SmallVec<[_; 6]> = smallvec![Insn::copy(probe_at, origin_at)];
-        let mut pointer = Pointer { base: None, reg: origin, bias: 0, base_max: 0, checked: 0 };
-        if let Some(known) = known {
-            pointer = known;
-        } else if let Some(base) = extent.base {
+        let mut insns: SmallVec<[_; 6]> = smallvec![Insn::copy(probe, origin)];
+        if let (None, Some(value)) = (known, extent.base) {
             // The verifier may know nothing of the base, so bound a copy of it right here.
-            operands.push(Operand::reg_use(self.name(base)));
             let mask = extent
                 .base_max
                 .saturating_add(1)
@@ -110,55 +117,47 @@ impl Selector<'_> {
                 .map(|power| power - 1);
             let (base_max, bound) = match mask.filter(|&mask| mask <= room) {
                 Some(mask) => {
-                    (mask, Insn::Alu(Binary::And, Width::Wide, probe_at, Source::Imm(mask as i32)))
+                    (mask, Insn::Alu(Binary::And, Width::Wide, derived, Source::Imm(mask as i32)))
                 }
                 None => {
                     let limit = extent.base_max.min(room);
                     let beyond =
-                        Test::numbers(probe_at, Relation::GREATER, Source::Imm(limit as i32));
+                        Test::numbers(derived, Relation::GREATER, Source::Imm(limit as i32));
                     (limit, Insn::JumpIf(beyond, failed))
                 }
             };
+            pointer = Pointer { reg: self.fresh(), base_max, checked: 0 };
+            operands.extend([
+                Operand::reg_use(self.name(value)),
+                Operand::reg_def_at_start(pointer.reg),
+            ]);
             insns = smallvec![
-                Insn::copy(probe_at, base_at),
+                Insn::copy(derived, base),
                 bound,
-                Insn::AddPointer(probe_at, origin_at)
+                Insn::AddPointer(derived, origin),
+                Insn::copy(probe, derived)
             ];
-            pointer = Pointer { base: extent.base, reg: probe, base_max, ..pointer };
         }
-        if extent.end != pointer.bias {
-            insns.push(Insn::add(probe_at, Source::Imm(extent.end as i32 - pointer.bias as i32)));
-        }
-        insns.push(Insn::JumpIf(
-            Test::pointers(probe_at, Relation::GREATER, Source::Reg(end_at)),
-            failed,
-        ));
+        insns.push(Insn::add(probe, Source::Imm(extent.end as i32)));
+        insns
+            .push(Insn::JumpIf(Test::pointers(probe, Relation::GREATER, Source::Reg(end)), failed));
         self.guard(&operands, &insns, passed);
 
         let on_failure = self.view.clone();
-        pointer.checked = pointer.checked.max(extent.end);
-        if pointer.reg == probe {
-            pointer.bias = extent.end;
-        }
-        let pointers = &mut self.view.pointers;
-        pointers.retain(|other| other.base != extent.base);
-        pointers.truncate(MAX_POINTERS - 1);
-        pointers.insert(0, pointer);
-        self.view.checks = self.out.groups.len();
+        self.view
+            .record(extent.base, Pointer { checked: pointer.checked.max(extent.end), ..pointer });
         on_failure
     }
 
     /// Where the last bytes of an extent are: a register, and an offset from it.
     pub(super) fn packet_address(&mut self, extent: Extent, size: Size) -> (VReg, i16) {
-        let covers =
-            |pointer: &&Pointer| pointer.base == extent.base && pointer.checked >= extent.end;
-        if !self.view.pointers.iter().any(|pointer| covers(&pointer)) {
+        if self.view.pointer(extent.base).is_none_or(|pointer| pointer.checked < extent.end) {
             // The packet has it, but the verifier has to be shown again.
             let never = self.fault_stub(Site { kind: FaultKind::OutOfBounds, span: self.span });
             self.check_extent(extent, never, None);
         }
-        let pointer = *self.view.pointers.iter().find(covers).expect("it has just been checked");
-        let offset = (extent.end - size.bytes()) as i32 - pointer.bias as i32;
+        let pointer = self.view.pointer(extent.base).expect("it has just been checked");
+        let offset = (extent.end - size.bytes()) as i32;
         match i16::try_from(offset) {
             Ok(near) => (pointer.reg, near),
             Err(_) => (self.modify(pointer.reg, None, Insn::add(A, Source::Imm(offset))), 0),

@@ -30,6 +30,8 @@ struct Cell {
     delta: u64,
     /// Where it is the same on two paths, so is the verifier's state.
     version: Stamp,
+    /// It may have an id, from being copied.
+    has_id: bool,
     /// It may carry `BPF_ADD_CONST`, which pruning compares and a mere copy can clear.
     offset_id: bool,
 }
@@ -73,6 +75,7 @@ impl Knowledge {
             return;
         }
         self.set(to, Possible::default(), clock);
+        self.cells[from.0].has_id = true;
         let mut copy = self.cells[from.0].clone();
         copy.linked = copy.linked.union(Places::of(from));
         for other in copy.linked.iter() {
@@ -91,7 +94,7 @@ impl Knowledge {
     /// Gives a register a value computed from its old one, keeping it linked to its copies.
     fn adjust(&mut self, reg: Reg, possible: Possible, by: Option<u64>, clock: &mut Clock) {
         let (cell, now) = (&mut self.cells[usize::from(reg.0)], clock.tick());
-        (cell.possible, cell.version, cell.offset_id) = (possible, now, true);
+        (cell.possible, cell.version, cell.offset_id) = (possible, now, cell.has_id);
         match by {
             Some(amount) => cell.delta = cell.delta.wrapping_add(amount),
             None => cell.origin = now,
@@ -211,6 +214,30 @@ impl Knowledge {
         }
     }
 
+    /// The live places that blinding would change in any way that pruning could notice.
+    pub(super) fn known(&self, live: Places) -> Places {
+        let is_known = |place: &Place| {
+            let cell = self.cell(*place);
+            !cell.possible.is_any() || cell.offset_id || cell.linked.meets(live)
+        };
+        live.iter().filter(is_known).map(Places::of).fold(Places::NONE, Places::union)
+    }
+
+    /// Whether the verifier might take a register for a constant once an instruction has bounded it.
+    pub(super) fn may_fix(&self, reg: Reg, bound: Insn) -> bool {
+        let possible = &self.cell(reg).possible;
+        let bounded = match bound {
+            Insn::Alu(op, width, _, mask) => {
+                Possible::apply(op, width, possible, &self.value_of(mask, width))
+            }
+            Insn::JumpIf(test, _) => {
+                possible.satisfying(test.relation.negated(), &self.value_of(test.right, test.width))
+            }
+            _ => possible.clone(),
+        };
+        !bounded.varies()
+    }
+
     /// Adds the paths of another state that reaches the same place.
     pub(super) fn merge(&mut self, other: &Self, live: Places, clock: &mut Clock) {
         self.paths += 1;
@@ -228,6 +255,7 @@ impl Knowledge {
             }
             cell.possible = cell.possible.intersect(&theirs.possible);
             cell.linked = cell.linked.union(theirs.linked);
+            cell.has_id |= theirs.has_id;
             cell.offset_id |= theirs.offset_id;
         }
     }

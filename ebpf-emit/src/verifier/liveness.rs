@@ -74,7 +74,7 @@ impl Places {
 }
 
 /// What an instruction reads, and what it writes.
-fn uses_and_definitions(insn: Insn) -> (Places, Places) {
+pub(super) fn uses_and_definitions(insn: Insn) -> (Places, Places) {
     let reg = |reg: Reg| Places::of(reg);
     match insn {
         Insn::Label(_) | Insn::Jump(_) => (Places::NONE, Places::NONE),

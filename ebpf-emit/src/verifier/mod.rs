@@ -9,6 +9,7 @@
 mod blind;
 mod knowledge;
 mod liveness;
+mod plan;
 mod possible;
 mod walk;
 
@@ -21,8 +22,6 @@ pub(crate) const MAX_STEPS: u64 = 1_000_000;
 pub(crate) const MAX_PENDING_BRANCHES: u64 = 8_192;
 /// `MAX_BPF_STACK`, over a whole chain of calls.
 pub(crate) const MAX_STACK_BYTES: u32 = 512;
-/// `PCPU_MIN_UNIT_SIZE`, the largest value of a per-CPU array.
-pub(crate) const MAX_SCRATCH_BYTES: u32 = 32 * 1024;
 
 /// What a frame counts for: older kernels round to 32 bytes, and count an empty frame as one byte.
 pub(crate) fn frame_bytes(slots: u32) -> u32 {

@@ -56,7 +56,8 @@ impl Builder {
     }
 
     fn outcomes(&self, left: Term, right: Term, signed: bool) -> Relation {
-        let known = self.relations.get(self.scopes[self.current].relations, &(left, right, signed));
+        let known =
+            self.relations.get(&self.scopes[self.current].relations, &(left, right, signed));
         known.unwrap_or(Relation { less: true, equal: true, greater: true, signed })
     }
 

@@ -18,7 +18,7 @@ use sysr_analysis::Range;
 use sysr_frontend::Span;
 use sysr_frontend::core::FaultKind;
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Default)]
 struct Scopes {
     ranges: Scope,
     numbered: Scope,
@@ -100,7 +100,7 @@ impl Builder {
 
     fn range_in(&self, block: BlockId, term: Term) -> Range {
         let Some(base) = term.base else { return Range::exactly(term.offset) };
-        let known = self.ranges.get(self.scopes[block].ranges, &base);
+        let known = self.ranges.get(&self.scopes[block].ranges, &base);
         let range = known.unwrap_or(self.definitions[base].range);
         if term.offset == 0 { range } else { range.plus(Range::exactly(term.offset)) }
     }
@@ -147,7 +147,7 @@ impl Builder {
         if let Some(constant) = range.constant() {
             return Term::constant(constant);
         }
-        if let Some(earlier) = self.numbered.get(self.scopes[self.current].numbered, &op) {
+        if let Some(earlier) = self.numbered.get(&self.scopes[self.current].numbered, &op) {
             self.assume(earlier.into(), range);
             return earlier.into();
         }
@@ -165,7 +165,13 @@ impl Builder {
         self.size += 1;
         let dominator = self.dominators.push(predecessors);
         let block = self.function.blocks.push(Self::open_block(self.span));
-        self.scopes[block] = self.scopes[dominator];
+        let above = &self.scopes[dominator];
+        self.scopes[block] = Scopes {
+            ranges: self.ranges.fork(&above.ranges),
+            numbered: self.numbered.fork(&above.numbered),
+            relations: self.relations.fork(&above.relations),
+            packet: self.packet.fork(&above.packet),
+        };
         block
     }
 
@@ -241,17 +247,21 @@ impl Builder {
         if let Some(constant) = range.constant() {
             return Term::constant(constant);
         }
-        let parameter = self.define(range, None);
+        // An offset that all inputs have stays outside, where a packet read takes it for free.
+        let common =
+            inputs.iter().map(|input| input.1.offset).min().filter(|&least| least <= range.min());
+        let common = common.unwrap_or(0);
+        let parameter = self.define(range.minus(Range::exactly(common)), None);
         self.function.blocks[self.current].parameters.push(parameter);
         self.size += blocks.len() as u64 / 2;
         let mut terms = vec![Term::constant(0); blocks.len()];
-        inputs.iter().for_each(|&(index, term)| terms[index] = term);
+        inputs.iter().for_each(|&(index, term)| terms[index] = term.plus(common.wrapping_neg()));
         for (&block, term) in blocks.iter().zip(terms) {
             if let End::Jump(_, arguments) = &mut self.function.blocks[block].end {
                 arguments.push(term);
             }
         }
-        parameter.into()
+        Term::from(parameter).plus(common)
     }
 
     /// The smaller of an unsigned term and a limit.

@@ -31,7 +31,7 @@ impl Builder {
     }
 
     fn packet_facts(&self, extent: Extent) -> PacketFacts {
-        self.packet.get(self.scopes[self.current].packet, &extent.base).unwrap_or_default()
+        self.packet.get(&self.scopes[self.current].packet, &extent.base).unwrap_or_default()
     }
 
     /// Branches on whether the packet has an extent; `None` is one past the window.

@@ -1,7 +1,7 @@
 //! Moves values to scratch space where too many are live at once for the 512-byte stack.
 //!
 //! Every run visits the blocks in ascending order, so a value's life lies within one interval of
-//! positions. Where too many intervals overlap, the one that ends last goes.
+//! positions. Where too many intervals overlap, the one with the longest gaps between uses goes.
 
 use crate::graph::{End, Function, Instruction, Op, Place, Term, Value};
 use cranelift_entity::SecondaryMap;
@@ -44,18 +44,32 @@ fn intervals(function: &mut Function) -> (SecondaryMap<Value, Interval>, Vec<Val
     (intervals, values)
 }
 
-fn evict(intervals: &SecondaryMap<Value, Interval>, values: &[Value], limit: usize) -> Vec<Value> {
-    let (mut active, mut evicted) = (BTreeSet::new(), Vec::new());
+fn evict(
+    function: &Function,
+    intervals: &SecondaryMap<Value, Interval>,
+    values: &[Value],
+    limit: usize,
+) -> Vec<Value> {
+    let uses = function.use_counts();
+    let idleness = |value: Value| {
+        let Interval { defined, last_use, .. } = intervals[value];
+        ((last_use - defined) / uses[value].max(1), value)
+    };
+    let (mut by_end, mut by_idleness, mut evicted) = (BTreeSet::new(), BTreeSet::new(), Vec::new());
     for &value in values {
         let Interval { defined, last_use, .. } = intervals[value];
-        while active.first().is_some_and(|&(end, _)| end <= defined) {
-            active.pop_first();
+        while let Some(&(end, over)) = by_end.first()
+            && end <= defined
+        {
+            by_end.pop_first();
+            by_idleness.remove(&idleness(over));
         }
         if last_use > defined {
-            active.insert((last_use, value));
+            by_end.insert((last_use, value));
+            by_idleness.insert(idleness(value));
         }
-        if active.len() > limit {
-            evicted.extend(active.pop_last().map(|(_, value)| value));
+        if by_idleness.len() > limit {
+            evicted.extend(by_idleness.pop_last().map(|(_, value)| value));
         }
     }
     evicted
@@ -120,7 +134,7 @@ impl Rewriter<'_> {
 
 pub(super) fn move_to_scratch(function: &mut Function, limit: usize) {
     let (intervals, values) = intervals(function);
-    let evicted = evict(&intervals, &values, limit);
+    let evicted = evict(function, &intervals, &values, limit);
     if evicted.is_empty() {
         return;
     }

@@ -99,7 +99,8 @@ impl Frames {
             Frame::Join { claims, .. } => *claims += paths - 1,
             Frame::Exit => {}
             _ => {
-                return self.push(Frame::Join { claims: paths, arrivals: Vec::new() }, continuation);
+                return self
+                    .push(Frame::Join { claims: paths, arrivals: Vec::new() }, continuation);
             }
         }
         continuation

@@ -20,7 +20,7 @@ mod value;
 
 pub use entry::Entry;
 pub(crate) use outline::MAX_CALL_DEPTH;
-pub(crate) use profile::{Cost, Unit};
+pub(crate) use profile::{Cost, Costs, Unit};
 
 use crate::build::Builder;
 use crate::graph::{BlockId, FunctionId, Module};
@@ -30,7 +30,6 @@ use continuation::{Continuation, Frames};
 use cranelift_entity::{PrimaryMap, entity_impl};
 use merge::Arrival;
 use rustc_hash::FxHashMap;
-use std::collections::BTreeMap;
 use std::rc::Rc;
 use sysr_analysis::Functions;
 use sysr_frontend::core::{ExprId, GlobalId, GroupId, LocalId, Program};
@@ -43,7 +42,7 @@ pub(crate) const WORK_PER_NODE: u64 = 12;
 /// Why specialisation stopped early.
 pub(crate) enum Halt {
     OverBudget,
-    /// Its result is too big to cross a real call.
+    /// Its result is too big to cross a real call, or its bands are never alike.
     Unshareable(Unit),
     Refused(Diagnostic),
 }
@@ -72,6 +71,9 @@ pub(crate) struct Inputs<'p> {
     pub(crate) verdict_codes: Option<&'p [u64]>,
 }
 
+/// Given the work so far and where it went: a larger budget, or `None` to stop.
+pub(crate) type Extend<'p> = &'p dyn Fn(u64, &Costs) -> Option<u64>;
+
 /// What the functions of one attempt have in common.
 pub(crate) struct Shared<'p> {
     program: &'p Program,
@@ -80,17 +82,21 @@ pub(crate) struct Shared<'p> {
     fuel: &'p FuelPlan,
     verdict_codes: Option<&'p [u64]>,
     plan: &'p Plan,
+    /// The work at which `extend` is next asked.
     budget: u64,
+    extend: Extend<'p>,
     work: u64,
     store: Store,
     activations: PrimaryMap<Activation, ActivationRecord>,
     profile: profile::Profile,
     outlined: FxHashMap<shape::Shape, Vec<Rc<outline::Outlined>>>,
+    /// For each function, the size of the shape that its first band was called with.
+    first_band_sizes: FxHashMap<ExprId, usize>,
     module: Module,
 }
 
 impl<'p> Shared<'p> {
-    pub(crate) fn new(inputs: Inputs<'p>, plan: &'p Plan, budget: u64) -> Self {
+    pub(crate) fn new(inputs: Inputs<'p>, plan: &'p Plan, budget: u64, extend: Extend<'p>) -> Self {
         let Inputs { program, functions, storage, fuel, verdict_codes } = inputs;
         Self {
             program,
@@ -100,17 +106,19 @@ impl<'p> Shared<'p> {
             verdict_codes,
             plan,
             budget,
+            extend,
             work: 0,
             store: Store::new(program),
             activations: [ActivationRecord { definition_level: None }].into_iter().collect(),
             profile: profile::Profile::default(),
             outlined: FxHashMap::default(),
+            first_band_sizes: FxHashMap::default(),
             module: Module::default(),
         }
     }
 
     /// The functions that were built, the work that it took, and where that went.
-    pub(crate) fn finish(self) -> (Module, u64, BTreeMap<Unit, Cost>) {
+    pub(crate) fn finish(self) -> (Module, u64, Costs) {
         (self.module, self.work, self.profile.costs())
     }
 }
@@ -170,7 +178,11 @@ impl<'s, 'p> Specialiser<'s, 'p> {
         let work = steps + WORK_PER_NODE * self.builder.take_growth();
         self.shared.profile.charge(self.active, work);
         self.shared.work += work;
-        if self.shared.work > self.shared.budget { Err(Halt::OverBudget) } else { Ok(()) }
+        while self.shared.work > self.shared.budget {
+            let extended = (self.shared.extend)(self.shared.work, &self.shared.profile.costs());
+            self.shared.budget = extended.ok_or(Halt::OverBudget)?;
+        }
+        Ok(())
     }
 
     fn run(&mut self) -> Result<(), Halt> {

@@ -19,6 +19,9 @@ const MAX_FUNCTIONS: usize = 240;
 /// How many bands of one size make a band of the next.
 const BANDS_PER_BAND: u64 = 64;
 
+/// By how much the shape of a band's arguments may outgrow the first.
+const MAX_BAND_GROWTH: usize = 400;
+
 pub(super) struct Outlined {
     function: FunctionId,
     /// The frames that a call of it takes.
@@ -60,8 +63,11 @@ impl Specialiser<'_, '_> {
         let spans = std::iter::successors(band, |span| span.checked_mul(BANDS_PER_BAND));
         let fitting =
             spans.take(frames as usize).take_while(|&span| span <= spare && span < own_span);
+        // The first levels stay inline: they keep their constants, and a short run makes no call.
+        let starts_band =
+            |levels| spare % levels == 0 && !self.shared.profile.is_near_outer(level, levels / 2);
         match fitting.last() {
-            Some(span) if band.is_some_and(|levels| spare % levels == 0) => Route::Band(span),
+            Some(span) if band.is_some_and(starts_band) => Route::Band(span),
             _ => Route::Inline,
         }
     }
@@ -78,9 +84,16 @@ impl Specialiser<'_, '_> {
             (Route::Whole, _) => (call, None),
             _ => return Ok(false),
         };
-        let Some((shape, mut arguments)) = Shape::of_call(&mut self.shared.store, callee) else {
-            return Ok(false);
-        };
+        let shaped = Shape::of_call(&mut self.shared.store, callee);
+        if resumed.is_some() {
+            // A band whose arguments keep growing would never be called twice.
+            let size = shaped.as_ref().map_or(usize::MAX, |(shape, _)| shape.len());
+            let first = *self.shared.first_band_sizes.entry(code.function).or_insert(size);
+            if size == usize::MAX || size > first + MAX_BAND_GROWTH {
+                return Err(Halt::Unshareable(Unit::of(code)));
+            }
+        }
+        let Some((shape, mut arguments)) = shaped else { return Ok(false) };
         self.spend(shape.len() as u64)?;
         let Some(outlined) = self.outlined(shape)? else { return Ok(false) };
         self.height = self.height.max(outlined.height);

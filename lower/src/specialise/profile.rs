@@ -2,7 +2,7 @@
 
 use super::Activation;
 use super::value::{Code, Floor, Level};
-use cranelift_entity::SecondaryMap;
+use cranelift_entity::{EntitySet, SecondaryMap};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeMap;
 use sysr_frontend::core::{ExprId, GroupId};
@@ -50,6 +50,8 @@ pub(crate) struct Cost {
     pub(crate) depth: u64,
 }
 
+pub(crate) type Costs = BTreeMap<Unit, Cost>;
+
 impl Profile {
     pub(super) fn note_outer_use(&mut self, level: Level) {
         self.outer_levels.insert(level);
@@ -68,8 +70,44 @@ impl Profile {
         self.records[scope].work += work;
     }
 
-    pub(super) fn costs(mut self) -> BTreeMap<Unit, Cost> {
-        let mut costs = BTreeMap::<Unit, Cost>::new();
+    /// Whether a use from outside the group starts fewer than this many levels above.
+    pub(super) fn is_near_outer(&self, level: Level, levels: u64) -> bool {
+        let above =
+            |outer: &Level| outer.bodies.checked_sub(level.bodies).is_some_and(|by| by < levels);
+        self.outer_levels
+            .iter()
+            .any(|outer| (outer.group, outer.floor) == (level.group, level.floor) && above(outer))
+    }
+
+    /// The activations that lie inside another of the same unit, whose cost includes theirs.
+    fn nested(&self) -> EntitySet<Activation> {
+        // Each activation's callees, as a list through `sibling`.
+        let mut first = SecondaryMap::<Activation, Option<Activation>>::new();
+        let mut sibling = first.clone();
+        for (scope, record) in self.records.iter() {
+            sibling[scope] = record.caller.and_then(|caller| first[caller].replace(scope));
+        }
+        let (mut nested, mut open) = (EntitySet::new(), FxHashSet::default());
+        let mut stack = vec![(first[Activation::OUTSIDE], None)];
+        while let Some((next, opened)) = stack.last_mut() {
+            let Some(scope) = *next else {
+                opened.map(|unit| open.remove(&unit));
+                stack.pop();
+                continue;
+            };
+            *next = sibling[scope];
+            let opened = self.records[scope].callee.map(Unit::of).filter(|&unit| open.insert(unit));
+            if opened.is_none() {
+                nested.insert(scope);
+            }
+            stack.push((first[scope], opened));
+        }
+        nested
+    }
+
+    pub(super) fn costs(&self) -> Costs {
+        let mut inlined = SecondaryMap::<Activation, u64>::new();
+        let (mut costs, nested) = (Costs::new(), self.nested());
         let mut copies = FxHashMap::<(ExprId, Level), u64>::default();
         let mut in_callees = SecondaryMap::<Activation, u64>::new();
         let mut lowest = FxHashMap::<Unit, u64>::default();
@@ -80,14 +118,15 @@ impl Profile {
                 continue;
             };
             let (unit, level) = (Unit::of(code), code.level);
+            let work = work + inlined[scope];
             let total = work + in_callees[scope];
             let cost = costs.entry(unit).or_default();
-            if level.is_none_or(|level| self.is_outer(level)) {
+            if !nested.contains(scope) || level.is_some_and(|level| self.is_outer(level)) {
                 cost.entries += 1;
-                cost.total += total;
+                cost.total += if nested.contains(scope) { 0 } else { total };
             }
             let Some(level) = level else {
-                self.records[caller].work += work;
+                inlined[caller] += work;
                 let below = in_callees[scope];
                 in_callees[caller] += below;
                 continue;
