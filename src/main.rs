@@ -5,7 +5,7 @@ mod commands;
 mod driver;
 
 use clap::Parser;
-use commands::{build, check, eval, inspect, run, test, unroll};
+use commands::{build, check, eval, fuzz, inspect, run, test, unroll};
 use std::process::ExitCode;
 
 /// Compiles a small functional language to loop-free eBPF.
@@ -33,6 +33,8 @@ enum Command {
     Check(check::Args),
     /// Check each `-- expect:` line on the interpreter and the compiled object
     Test(test::Args),
+    /// Compare every evaluator on generated programs, or on generated inputs to one
+    Fuzz(fuzz::Args),
     /// Disassemble an object, with its source lines
     Inspect(inspect::Args),
 }
@@ -46,6 +48,7 @@ fn main() -> ExitCode {
         Command::Unroll(args) => unroll::run(args, json),
         Command::Check(args) => check::run(args, json),
         Command::Test(args) => test::run(args, json),
+        Command::Fuzz(args) => fuzz::run(args, json),
         Command::Inspect(args) => inspect::run(args, json),
     });
     cli::finish(result, json)

@@ -1,5 +1,6 @@
 //! The flags that several commands take.
 
+use std::fmt;
 use sysr_ebpf_emit::Options;
 use sysr_frontend::FuelOptions;
 use sysr_frontend::core::Fuel;
@@ -29,6 +30,16 @@ impl FuelFlags {
     }
 }
 
+/// As they were given, each after a space.
+impl fmt::Display for FuelFlags {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        self.given.iter().try_for_each(|(name, Fuel(count))| match name {
+            Some(name) => write!(out, " --fuel {name}={count}"),
+            None => write!(out, " --fuel {count}"),
+        })
+    }
+}
+
 #[derive(clap::Args)]
 pub(super) struct CompileFlags {
     #[command(flatten)]
@@ -39,11 +50,15 @@ pub(super) struct CompileFlags {
     /// Check the compiler's own work after each pass, which is slower
     #[arg(long)]
     check_passes: bool,
+    /// Compile a small program as a large one would be, to replay a failure of `sysr fuzz`
+    #[arg(long, hide = true)]
+    cramped: bool,
 }
 
 impl CompileFlags {
     pub(super) fn options(&self) -> Options {
-        Options { run_limit: self.run_limit, check_passes: self.check_passes, ..Options::default() }
+        let Self { run_limit, check_passes, cramped, .. } = *self;
+        Options { run_limit, check_passes, cramped, ..Options::default() }
     }
 }
 

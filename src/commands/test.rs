@@ -9,11 +9,12 @@ use crate::cli::{Failure, Status, output};
 use serde::Serialize;
 use serde_json::json;
 use std::path::{Path, PathBuf};
-use sysr_frontend::core::{DefId, Hook};
+use sysr_difftest::{Call, Observation, execute};
+use sysr_frontend::core::Hook;
 use sysr_frontend::{Diagnostic, FuelPlan, Span};
 use sysr_interp::expectation::{self, Expectation, Input};
-use sysr_interp::{Interpreter, Limits, Semantics};
-use sysr_loader::{Engine, Loaded, Outcome};
+use sysr_interp::{Limits, Semantics};
+use sysr_loader::Engine;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -28,21 +29,10 @@ pub(crate) struct Args {
 }
 
 /// An expect line that has been checked against its program.
-struct Case<'a> {
+pub(super) struct Case {
     line: u32,
     expected: Expectation,
-    call: Call<'a>,
-}
-
-enum Call<'a> {
-    Main { def: DefId, interpreted: Vec<sysr_interp::Value>, compiled: Vec<sysr_loader::Value> },
-    Hook { hook: &'a Hook, packet: Vec<u8> },
-}
-
-/// What a run gave, in the words of an expect line.
-struct Observed {
-    answer: String,
-    globals: Vec<(String, String)>,
+    pub call: Call,
 }
 
 #[derive(Serialize)]
@@ -112,7 +102,12 @@ fn describe(path: &Path, tally: &Tally, on: &[&str]) -> String {
 
 fn test_file(path: &Path, flags: &CompileFlags, engines: &[Engine]) -> Result<Tally, Failure> {
     let source = Source::read(path)?;
-    let cases = read_cases(&source, path)?;
+    let cases = read_cases(&source)?;
+    if cases.is_empty() {
+        return Err(
+            Failure::new(format!("`{}` has no `-- expect:` line", path.display())).hint(FORMS)
+        );
+    }
     let (plan, object) = (source.plan(&flags.fuel)?, source.object(flags)?);
     let loaded =
         engines.iter().map(|&engine| object.load(engine)).collect::<Result<Vec<_>, _>>()?;
@@ -120,7 +115,7 @@ fn test_file(path: &Path, flags: &CompileFlags, engines: &[Engine]) -> Result<Ta
     for case in &cases {
         tally.mismatches.extend(compare(case, INTERPRETER, interpret(&source, &plan, &case.call)?));
         for loaded in &loaded {
-            match execute(&source, loaded, &case.call) {
+            match execute(&source.program, loaded, &case.call) {
                 Ok(found) => {
                     tally.mismatches.extend(compare(case, engine_name(loaded.engine()), found))
                 }
@@ -136,7 +131,7 @@ fn test_file(path: &Path, flags: &CompileFlags, engines: &[Engine]) -> Result<Ta
     Ok(tally)
 }
 
-fn read_cases<'a>(source: &'a Source, path: &Path) -> Result<Vec<Case<'a>>, Failure> {
+pub(super) fn read_cases(source: &Source) -> Result<Vec<Case>, Failure> {
     let program = &source.program;
     // A file without an entry point of its own has nothing to test.
     let entry = program.entries().find(|&def| source.holds(program.defs[def].span));
@@ -153,19 +148,13 @@ fn read_cases<'a>(source: &'a Source, path: &Path) -> Result<Vec<Case<'a>>, Fail
             source.failure(Diagnostic::new(why).label(span, "in this line").hint(FORMS))
         })
     };
-    let cases = expectation::find(text).map(read).collect::<Result<Vec<_>, _>>()?;
-    if cases.is_empty() {
-        return Err(
-            Failure::new(format!("`{}` has no `-- expect:` line", path.display())).hint(FORMS)
-        );
-    }
-    Ok(cases)
+    expectation::find(text).map(read).collect()
 }
 
 const FORMS: &str = "write `-- expect: ARGS => RESULT` for `main`, \
     or `-- expect: [HOOK] packet HEX => VERDICT; GLOBAL = VALUE` for a hook";
 
-fn resolve<'a>(source: &'a Source, expected: &Expectation) -> Result<Call<'a>, String> {
+fn resolve(source: &Source, expected: &Expectation) -> Result<Call, String> {
     let program = &source.program;
     for (name, _) in &expected.globals {
         if !program.globals.values().any(|global| global.name == *name) {
@@ -174,16 +163,18 @@ fn resolve<'a>(source: &'a Source, expected: &Expectation) -> Result<Call<'a>, S
     }
     let message = |mut failure: Failure| failure.errors.remove(0).message;
     match &expected.input {
-        Input::Arguments(words) => Ok(Call::Main {
-            def: source.main().map_err(message)?,
-            interpreted: main_arguments(source, words).map_err(message)?,
-            compiled: parse_values(words).map_err(message)?,
-        }),
+        Input::Arguments(words) => {
+            main_arguments(source, words).map_err(message)?;
+            parse_values(words).map(Call::Main).map_err(message)
+        }
         Input::Packet { hook: name, bytes } => {
             let is_meant =
                 |hook: &&Hook| name.iter().all(|name| program.defs[hook.def].name == *name);
             match (&program.hooks.iter().filter(is_meant).collect::<Vec<_>>()[..], name) {
-                (&[hook], _) => Ok(Call::Hook { hook, packet: bytes.clone() }),
+                (&[hook], _) => Ok(Call::Hook {
+                    hook: program.defs[hook.def].name.clone(),
+                    packet: bytes.clone(),
+                }),
                 ([], Some(name)) => Err(format!("there is no hook named `{name}`")),
                 ([], None) => Err("there is no hook to run this packet".into()),
                 _ => Err("there are several hooks, so the line must name one".into()),
@@ -192,49 +183,16 @@ fn resolve<'a>(source: &'a Source, expected: &Expectation) -> Result<Call<'a>, S
     }
 }
 
-fn interpret(source: &Source, plan: &FuelPlan, call: &Call) -> Result<Observed, Failure> {
-    let (program, limits) = (&source.program, Limits::default());
-    let fault = |stop| fault_of(source, stop, limits).map(|(kind, _)| kind.name().to_owned());
-    let mut interpreter = match Interpreter::new(program, Semantics::SystemL(plan), limits) {
-        Ok(interpreter) => interpreter,
-        Err(stop) => return Ok(Observed { answer: fault(stop)?, globals: Vec::new() }),
-    };
-    let outcome = match call {
-        Call::Main { def, interpreted, .. } => interpreter.call(*def, interpreted),
-        Call::Hook { hook, packet } => interpreter.call_on_packet(hook.def, packet),
-    };
-    let answer = outcome.map(|value| value.show(program).to_string()).or_else(fault)?;
-    let globals = (program.globals.iter()).map(|(id, global)| {
-        (global.name.clone(), interpreter.global(id).show(program).to_string())
-    });
-    Ok(Observed { answer, globals: globals.collect() })
+fn interpret(source: &Source, plan: &FuelPlan, call: &Call) -> Result<Observation, Failure> {
+    let limits = Limits::default();
+    match sysr_difftest::interpret(&source.program, Semantics::SystemL(plan), limits, call) {
+        Ok((observation, _)) => Ok(observation),
+        Err(stop) => Err(fault_of(source, stop, limits).expect_err("a fault is an observation")),
+    }
 }
 
-fn execute(source: &Source, loaded: &Loaded, call: &Call) -> Result<Observed, sysr_loader::Error> {
-    loaded.reset()?;
-    let answer = match call {
-        Call::Main { compiled, .. } => match loaded.run_main(compiled)? {
-            Outcome::Value(value) => value.to_string(),
-            Outcome::Fault(site) => site.kind.clone(),
-        },
-        Call::Hook { hook, packet } => {
-            let run = loaded.run_packet(&source.program.defs[hook.def].name, packet)?;
-            let verdict = run.verdict.to_string();
-            match run.fault {
-                None => verdict,
-                Some(site) if verdict == source.program.constructors[hook.on_fault].name => {
-                    site.kind.clone()
-                }
-                Some(site) => format!("{}, with the verdict {verdict}", site.kind),
-            }
-        }
-    };
-    let globals = loaded.globals()?.into_iter().map(|(global, value)| (global.name.clone(), value));
-    Ok(Observed { answer, globals: globals.collect() })
-}
-
-fn compare(case: &Case, on: &'static str, found: Observed) -> Option<Mismatch> {
-    let (mut expected, mut seen) = (case.expected.answer.to_string(), found.answer);
+fn compare(case: &Case, on: &'static str, found: Observation) -> Option<Mismatch> {
+    let (mut expected, mut seen) = (case.expected.answer.to_string(), found.answer.to_string());
     for (name, value) in &case.expected.globals {
         expected += &format!("; {name} = {value}");
         let found = found.globals.iter().filter(|(other, _)| other == name);

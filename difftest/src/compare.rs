@@ -1,0 +1,330 @@
+//! Runs a program on every evaluator, at several fuels, against the System L interpreter.
+
+use crate::compiled::Compiled;
+use crate::failure::{Evaluator, Failure, FailureKind, catching};
+use crate::observe::{Call, Observation, execute, interpret};
+use crate::summary::{Gap, Summary};
+use std::collections::BTreeMap;
+use sysr_ebpf_emit::Options;
+use sysr_frontend::core::{Fuel, Program};
+use sysr_frontend::{FuelOptions, FuelPlan, print};
+use sysr_interp::{Limits, Semantics, Statistics, Stop};
+use sysr_loader::{Engine, Error};
+use sysr_lower::unroll::{Form, unroll};
+
+/// The most steps that the reference may take in one run.
+const STEP_CAP: u64 = 20_000_000;
+/// How much further System R is followed where the fuel has run out.
+const STEPS_PAST_FUEL: u64 = 2_000;
+/// The literal form grows exponentially, so it gets at most this much fuel.
+const LITERAL_FUEL: u64 = 2;
+/// The shared form is not built where fuel times size passes this.
+const SHARED_SIZE: u64 = 300_000;
+/// How many more inputs are run at the fuels that one input picked.
+const OTHER_INPUTS: usize = 2;
+
+/// How to compile and run what is tested.
+#[derive(Clone, Debug)]
+pub struct Setup {
+    pub fuel: FuelOptions,
+    /// `check_passes` is always taken as set.
+    pub options: Options,
+    /// Whether to use the kernel as well as the VM.
+    pub kernel: bool,
+}
+
+/// Which fuels to try beside the program's own.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Fuels {
+    Own,
+    AlsoLeast,
+}
+
+/// A call, and what the reference made of it. That is nothing past the step cap.
+struct Run<'a> {
+    call: &'a Call,
+    reference: Option<(Observation, Statistics)>,
+}
+
+pub(crate) struct Comparison<'a> {
+    pub program: &'a Program,
+    pub setup: &'a Setup,
+    pub summary: &'a mut Summary,
+}
+
+pub(crate) fn parse(text: &str) -> Result<Program, Failure> {
+    let no_imports = &mut |_: &_| Err(std::io::ErrorKind::NotFound.into());
+    catching(|| {
+        sysr_frontend::compile("fuzz.sr", text, no_imports).map_err(|rejection| {
+            Failure::new(
+                FailureKind::Rejected,
+                rejection.diagnostics[0].render(&rejection.sources, false),
+            )
+        })
+    })
+}
+
+pub(crate) fn plan(program: &Program, fuel: &FuelOptions) -> Result<FuelPlan, Failure> {
+    let rejected = |error: sysr_frontend::Diagnostic| {
+        Failure::new(FailureKind::Rejected, error.render(&program.sources, false))
+    };
+    FuelPlan::resolve(program, fuel).map_err(rejected)
+}
+
+/// `None` past the cap.
+pub(crate) fn run_capped(
+    program: &Program,
+    semantics: Semantics,
+    cap: Option<u64>,
+    call: &Call,
+) -> Result<Option<(Observation, Statistics)>, Failure> {
+    let limits = Limits { steps: cap.or(Some(STEP_CAP)), ..Limits::default() };
+    match interpret(program, semantics, limits, call) {
+        Ok(ended) => Ok(Some(ended)),
+        Err(Stop::Unsupported(error)) => {
+            Err(Failure::new(FailureKind::Rejected, error.render(&program.sources, false)).on(call))
+        }
+        Err(_) => Ok(None),
+    }
+}
+
+fn agree(
+    evaluator: Evaluator,
+    call: &Call,
+    expected: &Observation,
+    found: &Observation,
+) -> Result<(), Failure> {
+    if expected == found {
+        return Ok(());
+    }
+    let detail = format!("expected `{expected}`, but {} gave `{found}`", evaluator.name());
+    Err(Failure::new(FailureKind::Disagreement(evaluator), detail).on(call))
+}
+
+impl Comparison<'_> {
+    pub(crate) fn check(&mut self, calls: &[Call], fuels: Fuels) -> Result<(), Failure> {
+        let mut deepest = None;
+        self.at_fuel(None, calls, |this, plan, runs| {
+            this.summary.count_runs(runs.iter().map(|run| run.reference.as_ref()));
+            deepest = this.system_r(runs)?;
+            this.printed(plan, runs)?;
+            this.shared(plan, runs)?;
+            this.compiled(plan, runs)
+        })?;
+        let own = plan(self.program, &self.setup.fuel)?;
+        let small =
+            self.by_name(|group| own.fuel(group, None).map_or(0, |fuel| fuel.0).min(LITERAL_FUEL));
+        self.at_fuel(Some(&small), calls, |this, plan, runs| {
+            this.unrolled(Form::Literal, plan, runs)
+        })?;
+        match deepest {
+            Some((position, needs)) if fuels == Fuels::AlsoLeast => {
+                self.least_fuel(calls, position, &needs)
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Fuel by the name of each group, as the command line would give it.
+    fn by_name(&self, fuel: impl Fn(sysr_frontend::core::GroupId) -> u64) -> BTreeMap<String, u64> {
+        let mut named = BTreeMap::new();
+        for (id, group) in &self.program.groups {
+            let most = named.entry(group.members[0].name.clone()).or_insert(0);
+            *most = fuel(id).max(*most);
+        }
+        named
+    }
+
+    fn at_fuel(
+        &mut self,
+        named: Option<&BTreeMap<String, u64>>,
+        calls: &[Call],
+        compare: impl FnOnce(&mut Self, &FuelPlan, &[Run]) -> Result<(), Failure>,
+    ) -> Result<(), Failure> {
+        let other = named.map(|named| FuelOptions {
+            default: None,
+            named: named.iter().map(|(name, &fuel)| (name.clone(), Fuel(fuel))).collect(),
+        });
+        let outcome = catching(|| {
+            let plan = plan(self.program, other.as_ref().unwrap_or(&self.setup.fuel))?;
+            let run = |call| {
+                Ok(Run {
+                    call,
+                    reference: run_capped(self.program, Semantics::SystemL(&plan), None, call)?,
+                })
+            };
+            let runs = calls.iter().map(run).collect::<Result<Vec<_>, Failure>>()?;
+            compare(self, &plan, &runs)
+        });
+        outcome.map_err(|failure| Failure { fuel: other.map(Box::new), ..failure })
+    }
+
+    /// Returns the run that recursed most within its fuel, with System R's account of it.
+    fn system_r(
+        &mut self,
+        runs: &[Run],
+    ) -> Result<Option<(usize, (Observation, Statistics))>, Failure> {
+        let mut sufficed = Vec::new();
+        for (position, Run { call, reference }) in runs.iter().enumerate() {
+            let Some((expected, statistics)) = reference else { continue };
+            let cap = Some(statistics.steps + STEPS_PAST_FUEL);
+            match run_capped(self.program, Semantics::SystemR, cap, call)? {
+                None if expected.ran_out_of_fuel() => {
+                    self.summary.count_gap(Gap::SystemRUnfinished)
+                }
+                None => return Err(unfinished(Evaluator::SystemR, call)),
+                // Up to the fault, the two took the same steps.
+                Some((_, further))
+                    if expected.ran_out_of_fuel() && further.steps > statistics.steps => {}
+                Some(ended) => {
+                    self.summary.count_comparison(Evaluator::SystemR);
+                    agree(Evaluator::SystemR, call, expected, &ended.0)?;
+                    sufficed.extend((!expected.ran_out_of_fuel()).then_some((position, ended)));
+                }
+            }
+        }
+        let recursed =
+            sufficed.into_iter().filter(|(_, (_, statistics))| statistics.recursive_calls > 0);
+        Ok(recursed.max_by_key(|(_, (_, statistics))| statistics.recursive_calls))
+    }
+
+    /// With the least fuel that System R says a run needs it ends alike, and with less it runs out.
+    fn least_fuel(
+        &mut self,
+        calls: &[Call],
+        position: usize,
+        (unbounded, needs): &(Observation, Statistics),
+    ) -> Result<(), Failure> {
+        let calls: Vec<_> = calls
+            .iter()
+            .cycle()
+            .skip(position)
+            .take(calls.len().min(1 + OTHER_INPUTS))
+            .cloned()
+            .collect();
+        let least = self.by_name(|group| needs.greatest_depth[group]);
+        let mut one_less = least.clone();
+        let mut used: Vec<_> = one_less.values_mut().filter(|fuel| **fuel > 0).collect();
+        let any = needs.steps as usize % used.len();
+        *used[any] -= 1;
+        for (fuel, suffices) in [(least, true), (one_less, false)] {
+            self.at_fuel(Some(&fuel), &calls, |this, plan, runs| {
+                if let Some((found, _)) = &runs[0].reference
+                    && !(if suffices { found == unbounded } else { found.ran_out_of_fuel() })
+                {
+                    let detail = format!(
+                        "System R gave `{unbounded}`, and the fuel {fuel:?} gave `{found}`"
+                    );
+                    return Err(Failure::new(FailureKind::LeastFuel, detail).on(runs[0].call));
+                }
+                // Where the least fuel is the program's own, all the rest has been compared.
+                if this.is_own(plan)? {
+                    return Ok(());
+                }
+                this.shared(plan, runs)?;
+                this.compiled(plan, runs)
+            })?;
+        }
+        Ok(())
+    }
+
+    fn is_own(&self, other: &FuelPlan) -> Result<bool, Failure> {
+        let own = plan(self.program, &self.setup.fuel)?;
+        Ok(self.program.groups.keys().all(|group| own.fuel(group, None) == other.fuel(group, None)))
+    }
+
+    fn printed(&mut self, plan: &FuelPlan, runs: &[Run]) -> Result<(), Failure> {
+        let mut printed = parse(&print::source(self.program))?;
+        // Printing may change names, so fuel from outside the source is written into it.
+        let from_outside = self.setup.fuel.default.is_some() || !self.setup.fuel.named.is_empty();
+        if from_outside {
+            let Ok(unrolled) = unroll(self.program, plan, Form::Shared) else {
+                self.summary.count_gap(Gap::SharedTooLarge);
+                return Ok(());
+            };
+            printed = parse(&print::source(&unrolled))?;
+        }
+        for (global, original) in printed.globals.values_mut().zip(self.program.globals.values()) {
+            global.name.clone_from(&original.name);
+        }
+        let plan = self::plan(&printed, &FuelOptions::default())?;
+        self.interpreted(Evaluator::Printed, &printed, Semantics::SystemL(&plan), runs)
+    }
+
+    fn shared(&mut self, plan: &FuelPlan, runs: &[Run]) -> Result<(), Failure> {
+        let fuels = self.program.groups.keys().filter_map(|group| plan.fuel(group, None));
+        let most = fuels.max().map_or(0, |fuel| fuel.0);
+        if most.saturating_mul(self.program.exprs.len() as u64) > SHARED_SIZE {
+            self.summary.count_gap(Gap::SharedTooLarge);
+            return Ok(());
+        }
+        self.unrolled(Form::Shared, plan, runs)
+    }
+
+    fn unrolled(&mut self, form: Form, plan: &FuelPlan, runs: &[Run]) -> Result<(), Failure> {
+        let (evaluator, gap) = match form {
+            Form::Shared => (Evaluator::Shared, Gap::SharedTooLarge),
+            Form::Literal => (Evaluator::Literal, Gap::LiteralTooLarge),
+        };
+        match unroll(self.program, plan, form) {
+            Ok(unrolled) => self.interpreted(evaluator, &unrolled, Semantics::SystemR, runs),
+            Err(_) => {
+                self.summary.count_gap(gap);
+                Ok(())
+            }
+        }
+    }
+
+    fn interpreted(
+        &mut self,
+        evaluator: Evaluator,
+        program: &Program,
+        semantics: Semantics,
+        runs: &[Run],
+    ) -> Result<(), Failure> {
+        for Run { call, reference } in runs {
+            let Some((expected, statistics)) = reference else { continue };
+            // An unrolled `let rec` takes a few steps for each level that it has.
+            let cap =
+                (statistics.steps + 1).saturating_mul(program.exprs.len() as u64).min(4 * STEP_CAP);
+            let (found, _) = run_capped(program, semantics, Some(cap), call)?
+                .ok_or_else(|| unfinished(evaluator, call))?;
+            self.summary.count_comparison(evaluator);
+            agree(evaluator, call, expected, &found)?;
+        }
+        Ok(())
+    }
+
+    fn compiled(&mut self, plan: &FuelPlan, runs: &[Run]) -> Result<(), Failure> {
+        let Some(compiled) = Compiled::new(self.program, plan, &self.setup.options, self.summary)?
+        else {
+            return Ok(());
+        };
+        let mut answers: Vec<_> =
+            runs.iter().map(|run| run.reference.as_ref().map(|ended| ended.0.clone())).collect();
+        let engines = [(Engine::Vm, Evaluator::Vm), (Engine::Kernel, Evaluator::Kernel)];
+        for &(engine, evaluator) in &engines[..1 + usize::from(self.setup.kernel)] {
+            let loaded = compiled.load(engine, evaluator, self.summary)?;
+            for (Run { call, .. }, expected) in runs.iter().zip(&mut answers) {
+                match (execute(self.program, &loaded, call), &expected) {
+                    (Ok(found), Some(expected)) => {
+                        self.summary.count_comparison(evaluator);
+                        agree(evaluator, call, expected, &found)?;
+                    }
+                    // Past the interpreter's cap, the kernel must still agree with the VM.
+                    (Ok(found), None) => *expected = Some(found),
+                    (Err(Error::PacketLength(_)), _) => self.summary.count_gap(Gap::PacketLength),
+                    (Err(error), _) => {
+                        return Err(Failure::new(FailureKind::Engine(evaluator), error).on(call));
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+fn unfinished(evaluator: Evaluator, call: &Call) -> Failure {
+    let detail = format!("{} does not end where the reference does", evaluator.name());
+    Failure::new(FailureKind::Disagreement(evaluator), detail).on(call)
+}

@@ -1,0 +1,114 @@
+//! Compiling and loading, with the checks that need no run.
+
+use crate::failure::{Evaluator, Failure, FailureKind};
+use crate::summary::Summary;
+use goblin::elf::Elf;
+use sysr_ebpf_emit::{Error, Options, Report};
+use sysr_frontend::FuelPlan;
+use sysr_frontend::core::Program;
+use sysr_loader::{Engine, Loaded, Object};
+
+/// A part of each complaint that the back end makes of a program's size.
+const SIZE_COMPLAINTS: [&str; 6] = [
+    "unrolls to more code",
+    "bytes of values at once",
+    "could run for",
+    "could take the verifier",
+    "has a path with",
+    "far jumps",
+];
+
+pub(crate) struct Compiled {
+    object: Object,
+    reports: Vec<Report>,
+}
+
+/// The offset of each jump in an object, and whether it is conditional.
+///
+/// This shares no code with the loader's decoder, which makes the same check.
+fn jumps(bytes: &[u8]) -> Result<Vec<(i32, bool)>, goblin::error::Error> {
+    const CLASS_JUMP: u8 = 5;
+    const CLASS_JUMP32: u8 = 6;
+    const ALWAYS: u8 = 0;
+    const CALL: u8 = 8;
+    const EXIT: u8 = 9;
+    let sections = Elf::parse(bytes)?.section_headers;
+    let code = sections.iter().filter(|section| section.is_executable());
+    let words = code
+        .filter_map(|section| bytes.get(section.file_range()?))
+        .flat_map(|code| code.as_chunks().0);
+    let jump =
+        |&[opcode, _, low, high, ref immediate @ ..]: &[u8; 8]| match (opcode & 7, opcode >> 4) {
+            (_, CALL | EXIT) => None,
+            (CLASS_JUMP32, ALWAYS) => Some((i32::from_le_bytes(*immediate), false)),
+            (CLASS_JUMP | CLASS_JUMP32, test) => {
+                Some((i16::from_le_bytes([low, high]).into(), test != ALWAYS))
+            }
+            _ => None,
+        };
+    Ok(words.filter_map(jump).collect())
+}
+
+impl Compiled {
+    /// `None` for a program that is refused for its size.
+    pub(crate) fn new(
+        program: &Program,
+        plan: &FuelPlan,
+        options: &Options,
+        summary: &mut Summary,
+    ) -> Result<Option<Self>, Failure> {
+        let options = Options { check_passes: true, ..options.clone() };
+        let output = match sysr_ebpf_emit::compile(program, plan, &options) {
+            Ok(output) => output,
+            Err(Error::Refused(why))
+                if SIZE_COMPLAINTS.iter().any(|part| why.title.contains(part)) =>
+            {
+                summary.refused_for_size += 1;
+                return Ok(None);
+            }
+            Err(Error::Refused(why)) => {
+                return Err(Failure::new(
+                    FailureKind::Refused,
+                    why.render(&program.sources, false),
+                ));
+            }
+            Err(Error::Bug(what)) => return Err(Failure::new(FailureKind::CompilerBug, what)),
+        };
+        let jumps = jumps(&output.object)
+            .map_err(|error| Failure::new(FailureKind::InvalidObject, error))?;
+        if let Some((offset, _)) = jumps.iter().find(|(offset, _)| *offset < 0) {
+            return Err(Failure::new(
+                FailureKind::BackwardJump,
+                format!("a jump has the offset {offset}"),
+            ));
+        }
+        let object = Object::parse(&output.object)
+            .map_err(|error| Failure::new(FailureKind::InvalidObject, error))?;
+        let branches = jumps.iter().filter(|(_, is_conditional)| *is_conditional).count();
+        summary.count_object(&object, &output.reports, branches);
+        Ok(Some(Self { object, reports: output.reports }))
+    }
+
+    pub(crate) fn load(
+        &self,
+        engine: Engine,
+        evaluator: Evaluator,
+        summary: &mut Summary,
+    ) -> Result<Loaded, Failure> {
+        let loaded = self.object.load(engine).map_err(|error| match error {
+            sysr_loader::Error::Refused { .. } => Failure::new(FailureKind::VerifierRefusal, error),
+            _ => Failure::new(FailureKind::Engine(evaluator), error),
+        })?;
+        for report @ Report { name, verifier_steps: bound, .. } in &self.reports {
+            let Some(steps) = loaded.verified_instructions(name).map(u64::from) else { continue };
+            summary.count_verification(report, steps);
+            if steps > *bound {
+                let detail = format!(
+                    "the verifier took {steps} steps over `{name}`, and the bound is {bound}"
+                );
+                return Err(Failure::new(FailureKind::VerifierSteps, detail));
+            }
+        }
+        Ok(loaded)
+    }
+}

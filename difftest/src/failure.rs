@@ -1,0 +1,121 @@
+//! The ways in which a program can show a bug.
+
+use crate::observe::Call;
+use std::cell::Cell;
+use std::fmt;
+use std::panic::{self, AssertUnwindSafe};
+use std::sync::Once;
+use sysr_frontend::FuelOptions;
+
+/// What is compared with the System L interpreter.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Evaluator {
+    SystemR,
+    /// The core, printed and parsed again.
+    Printed,
+    Literal,
+    Shared,
+    Vm,
+    Kernel,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum FailureKind {
+    Disagreement(Evaluator),
+    /// The least sufficient fuel does not suffice, or one less does.
+    LeastFuel,
+    /// The frontend refused a generated or a printed program.
+    Rejected,
+    /// The back end refused a program, and not for its size.
+    Refused,
+    CompilerBug,
+    Panic,
+    BackwardJump,
+    InvalidObject,
+    VerifierRefusal,
+    /// The verifier took more steps than the compiler said that it could.
+    VerifierSteps,
+    /// An engine could not load or run the object.
+    Engine(Evaluator),
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Failure {
+    pub kind: FailureKind,
+    pub detail: String,
+    /// The input that showed it, if it took one.
+    pub call: Option<Call>,
+    /// The fuel that showed it, if that was not the program's own.
+    pub fuel: Option<Box<FuelOptions>>,
+}
+
+impl Failure {
+    pub(crate) fn new(kind: FailureKind, detail: impl ToString) -> Self {
+        Self { kind, detail: detail.to_string(), call: None, fuel: None }
+    }
+
+    pub(crate) fn describe(&self) -> String {
+        let named = self.fuel.iter().flat_map(|fuel| &fuel.named);
+        let flags: String =
+            named.map(|(name, fuel)| format!(" --fuel {name}={}", fuel.0)).collect();
+        if flags.is_empty() { self.detail.clone() } else { format!("with{flags}: {}", self.detail) }
+    }
+
+    pub(crate) fn on(self, call: &Call) -> Self {
+        Self { call: Some(call.clone()), ..self }
+    }
+}
+
+impl Evaluator {
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::SystemR => "System R",
+            Self::Printed => "the printed core",
+            Self::Literal => "literal System L",
+            Self::Shared => "shared System L",
+            Self::Vm => "the VM",
+            Self::Kernel => "the kernel",
+        }
+    }
+}
+
+impl fmt::Display for FailureKind {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.write_str(match self {
+            Self::Disagreement(evaluator) => {
+                return write!(out, "wrong answer from {}", evaluator.name());
+            }
+            Self::Engine(evaluator) => return write!(out, "error in {}", evaluator.name()),
+            Self::LeastFuel => "wrong least fuel",
+            Self::Rejected => "rejected by the frontend",
+            Self::Refused => "refused by the back end",
+            Self::CompilerBug => "internal error",
+            Self::Panic => "panic",
+            Self::BackwardJump => "backward jump",
+            Self::InvalidObject => "invalid object",
+            Self::VerifierRefusal => "refused by the verifier",
+            Self::VerifierSteps => "verifier steps above the bound",
+        })
+    }
+}
+
+thread_local! {
+    /// While panics are being caught on this thread, what the last one said.
+    static CAUGHT: Cell<Option<String>> = const { Cell::new(None) };
+}
+
+/// Makes a failure of a panic, and keeps it off standard error.
+pub(crate) fn catching<T>(work: impl FnOnce() -> Result<T, Failure>) -> Result<T, Failure> {
+    static HOOK: Once = Once::new();
+    HOOK.call_once(|| {
+        let usual = panic::take_hook();
+        panic::set_hook(Box::new(move |panic| match CAUGHT.take() {
+            Some(_) => CAUGHT.set(Some(panic.to_string())),
+            None => usual(panic),
+        }));
+    });
+    let outer = CAUGHT.replace(Some(String::new()));
+    let outcome = panic::catch_unwind(AssertUnwindSafe(work));
+    let message = CAUGHT.replace(outer).unwrap_or_default();
+    outcome.unwrap_or_else(|_| Err(Failure::new(FailureKind::Panic, message)))
+}

@@ -1,0 +1,203 @@
+//! The generator of programs in the whole language.
+//!
+//! It is led by types, and steers toward programs that tell something: what is bound gets used,
+//! recursion is entered, and few operations are left free to fault.
+
+mod control;
+mod data;
+mod large;
+mod narrow;
+mod number;
+mod packet;
+mod recursion;
+mod scope;
+
+use crate::generated::Generated;
+use crate::inputs::Depth;
+use crate::random::Random;
+use crate::syntax::{Def, Expr, Form, Global, Helper, Module, NAT, Name, Pattern, Ty, U64};
+use recursion::Recursion;
+use scope::{Role, Variable};
+use std::collections::BTreeSet;
+use sysr_frontend::core::{GlobalKind, NumberType};
+
+/// About how many expressions an ordinary program may unroll to.
+const BUDGET: u64 = 700;
+
+struct Generator<'a> {
+    random: &'a mut Random,
+    module: Module,
+    scope: Vec<Variable>,
+    /// The groups whose bodies are being made, the innermost last.
+    recursions: Vec<Recursion>,
+    /// A few number types and constants, so that a program's parts meet.
+    numbers: Vec<Ty>,
+    anchors: Vec<i128>,
+    data: Vec<Ty>,
+    /// The percentage of the operations that could fault which are left free to.
+    risk: u64,
+    /// How deep the inputs ask the recursions to go.
+    depth: u64,
+    /// How often unrolling will copy the code that is being made.
+    copies: u64,
+    spent: u64,
+    names: u32,
+    features: BTreeSet<&'static str>,
+}
+
+/// `large` is the chance of a program with much fuel or code.
+pub(crate) fn generate(random: &mut Random, large: f64) -> Generated {
+    let is_large = random.fraction() < large;
+    let mut generator = Generator {
+        module: Module::default(),
+        scope: Vec::new(),
+        recursions: Vec::new(),
+        numbers: (0..random.within(1..=3))
+            .map(|_| Ty::Number(random.pick(&NumberType::ALL)))
+            .collect(),
+        anchors: Vec::new(),
+        data: Vec::new(),
+        risk: if is_large { 0 } else { random.pick(&[0, 2, 5, 10, 25]) },
+        depth: random.within(3..=5),
+        copies: 1,
+        spent: 0,
+        names: 0,
+        features: BTreeSet::new(),
+        random,
+    };
+    let depth = match is_large {
+        true => Depth::Exactly(generator.large_program()),
+        false => Depth::UpTo(generator.program()),
+    };
+    let Generator { module, features, random, .. } = generator;
+    Generated { module, depth, features, cramped: !is_large && random.percent(33) }
+}
+
+impl Generator<'_> {
+    /// Returns the depth that the program has fuel for.
+    fn program(&mut self) -> u64 {
+        for helper in Helper::RECURSIVE {
+            self.module.fuels.insert(helper.name().into(), self.depth);
+        }
+        (0..self.random.pick(&[0, 0, 1, 1, 2])).for_each(|_| self.declare_data());
+        (0..self.random.pick(&[0, 0, 1, 2, 3])).for_each(|_| self.declare_global());
+        let has_packet = self.random.percent(35);
+        (0..self.random.pick(&[0, 0, 0, 1, 1, 2])).for_each(|_| self.define_plain(has_packet));
+        (0..self.random.pick(&[0, 1, 1, 1, 1, 1, 1, 2]))
+            .for_each(|_| self.define_group(has_packet));
+        if has_packet {
+            self.define_hook(Self::entry_body);
+        }
+        if !has_packet || self.random.percent(5) {
+            self.define_main(Self::entry_body);
+        }
+        self.depth
+    }
+
+    fn declare_global(&mut self) {
+        let ty = std::iter::repeat_with(|| self.any_type(2)).find(Ty::fits_a_global);
+        let initial = self.constant(&ty.expect("the search has no end"));
+        let kind = if self.random.percent(75) { GlobalKind::Var } else { GlobalKind::Param };
+        let name = self.fresh("g");
+        self.scope.push(Variable::new(&name, &initial.ty, Role::Global(kind)));
+        self.module.globals.push(Global { name, kind, initial });
+    }
+
+    fn parameters(&mut self, count: u64, has_packet: bool) -> Vec<(Name, Ty)> {
+        let mut types: Vec<_> = (0..count).map(|_| self.any_type(1)).collect();
+        types.extend(has_packet.then_some(Ty::Packet));
+        types.into_iter().map(|ty| (self.fresh("a"), ty)).collect()
+    }
+
+    fn define_plain(&mut self, has_packet: bool) {
+        let count = self.random.pick(&[0, 1, 1, 2, 2, 3, 7]);
+        let (name, parameters) = (self.fresh("d"), self.parameters(count, has_packet));
+        let (result, before) = (self.any_type(1), self.spent);
+        let body = self.using(&parameters, |this| this.expr(&result, 6));
+        let ty = Ty::function(parameters.iter().map(|parameter| parameter.1.clone()), result);
+        let cost = std::mem::replace(&mut self.spent, before) - before;
+        self.scope.push(Variable { cost, ..Variable::new(&name, &ty, Role::Def) });
+        self.module.defs.push(Def { name, parameters, body, on_fault: None });
+    }
+
+    /// Calls each definition that nothing has, and mixes the results with more.
+    fn entry_body(&mut self, ty: &Ty) -> Expr {
+        let is_idle = |variable: &Variable| variable.uses == 0 && variable.is_definition();
+        let Some(idle) = self.scope.iter().rposition(is_idle) else {
+            let size = self.random.pick(&[2, 5, 9, 14]);
+            return match self.module.defs.is_empty() && self.random.percent(70) {
+                true => self.local_recursion(ty, size),
+                false => self.expr(ty, size),
+            };
+        };
+        match self.call(idle, None, 2) {
+            Some(call) if self.random.percent(6) => self.crowd(ty, |_| call),
+            Some(call) => self.named(call, |this, _| this.entry_body(ty)),
+            None => self.entry_body(ty),
+        }
+    }
+
+    /// The first parameter is the depth.
+    fn define_main(&mut self, body: impl FnOnce(&mut Self, &Ty) -> Expr) {
+        let mut parameters = Vec::new();
+        for _ in 0..self.random.within(1..=3) {
+            let ty = if self.random.percent(8) { Ty::Bool } else { self.number_type() };
+            parameters.push((self.fresh("a"), ty));
+        }
+        let result = match self.random.index(20) {
+            0 => Ty::Bool,
+            1..10 => U64,
+            _ => self.number_type(),
+        };
+        let depth: Name = "n".into();
+        self.scope.push(Variable::new(&depth, &NAT, Role::Depth));
+        let body = self.using(&parameters, |this| body(this, &result));
+        self.scope.pop();
+        parameters.insert(0, (depth, NAT));
+        self.module.defs.push(Def { name: "main".into(), parameters, body, on_fault: None });
+    }
+
+    /// The packet starts with the depth. A verdict says little, so the result goes to a global.
+    fn define_hook(&mut self, body: impl FnOnce(&mut Self, &Ty) -> Expr) {
+        let (out, depth): (Name, Name) = ("out".into(), "n".into());
+        let initial = Expr::number(&U64, 0);
+        self.module.globals.push(Global { name: out.clone(), kind: GlobalKind::Var, initial });
+        let parameters = vec![(self.fresh("p"), Ty::Packet)];
+        let body = self.seeing(&parameters, |this| {
+            let read_depth = this.read_depth();
+            this.scope.push(Variable::new(&depth, &NAT, Role::Depth));
+            let store = Expr::new(Ty::UNIT, Form::Assign(out), [body(this, &U64)]);
+            let rest = Expr::bind(Pattern::Wildcard, store, this.expr(&Ty::Verdict, 2));
+            Expr::bind(Pattern::Bind(depth), read_depth, rest)
+        });
+        let on_fault = Some(self.random.pick(&Ty::Verdict.constructors()).name);
+        self.module.defs.push(Def { name: "hook".into(), parameters, body, on_fault });
+    }
+
+    fn fresh(&mut self, prefix: &str) -> Name {
+        self.names += 1;
+        format!("{prefix}{}", self.names).into()
+    }
+
+    fn note(&mut self, feature: &'static str) {
+        self.features.insert(feature);
+    }
+
+    /// Whether to leave an operation free to fault. One that is run often gets fewer chances.
+    fn dares(&mut self) -> bool {
+        self.random.percent(if self.copies > 1 { self.risk / 2 } else { self.risk * 2 })
+    }
+
+    fn affords(&self, cost: u64) -> bool {
+        self.spent + self.copies * cost <= BUDGET
+    }
+
+    /// Makes code that unrolling will copy this many times.
+    fn copied<T>(&mut self, times: u64, make: impl FnOnce(&mut Self) -> T) -> T {
+        let outside = self.copies;
+        self.copies *= times;
+        let made = make(self);
+        self.copies = outside;
+        made
+    }
+}

@@ -1,0 +1,184 @@
+//! Reads of the packet, and tests of it.
+
+use super::Generator;
+use super::number::{COMPARISONS, kind};
+use crate::syntax::{Expr, Form, NAT, Pattern, Ty, U8, U64};
+use sysr_frontend::core::NumberType;
+
+/// Each function that reads, with the type that it gives.
+const READS: [(&str, NumberType); 9] = [
+    ("Packet.u8", NumberType::U8),
+    ("Packet.u8", NumberType::U8),
+    ("Packet.u8", NumberType::U8),
+    ("Packet.be16", NumberType::U16),
+    ("Packet.le16", NumberType::U16),
+    ("Packet.be32", NumberType::U32),
+    ("Packet.le32", NumberType::U32),
+    ("Packet.be64", NumberType::U64),
+    ("Packet.le64", NumberType::U64),
+];
+
+fn read((function, ty): (&'static str, NumberType), packet: &Expr, at: Expr) -> Expr {
+    Expr::call(Form::Builtin(function), [packet.clone(), at], Ty::Number(ty))
+}
+
+pub(super) fn byte(packet: &Expr, at: Expr) -> Expr {
+    read(READS[0], packet, at)
+}
+
+pub(super) fn has(packet: &Expr, at: Expr, count: i128) -> Expr {
+    Expr::call(
+        Form::Builtin("Packet.has"),
+        [packet.clone(), at, Expr::number(&NAT, count)],
+        Ty::Bool,
+    )
+}
+
+fn length(packet: &Expr) -> Expr {
+    Expr::call(Form::Builtin("Packet.len"), [packet.clone()], NAT)
+}
+
+fn moved(at: &Expr, by: i128) -> Expr {
+    match at.form {
+        Form::Number(start) if start + by <= u64::MAX.into() => Expr::number(&NAT, start + by),
+        _ if by == 0 => at.clone(),
+        _ => at.clone().by("+", by),
+    }
+}
+
+impl Generator<'_> {
+    pub(super) fn packet(&mut self) -> Option<Expr> {
+        self.variable(|ty| *ty == Ty::Packet)
+    }
+
+    /// The inputs put the depth in the first four bytes.
+    pub(super) fn read_depth(&mut self) -> Expr {
+        let packet = self.packet().expect("a hook has a packet");
+        read(("Packet.le32", NumberType::U32), &packet, Expr::number(&NAT, 0)).cast(&NAT)
+    }
+
+    /// Only an offset that is `checked` before its use is often far outside the packet.
+    fn offset(&mut self, packet: &Expr, checked: bool) -> Expr {
+        let small = Expr::number(&NAT, self.random.between(0, 30));
+        let wild = self.dares() || (checked && self.random.percent(40));
+        match self.random.index(12) {
+            0 if wild => {
+                let far =
+                    self.random.pick(&[1500, 3519, 0x7fff, 0xffff, 1 << 29, 1 << 32, 1 << 64]);
+                Expr::number(&NAT, far - self.random.between(1, 9))
+            }
+            1..4 if wild => self.number_leaf(&NAT),
+            1 | 2 if let Some(at) = self.carried_offset() => moved(&at, self.random.between(0, 4)),
+            3 | 4 => {
+                let scale = self.random.pick(&[1, 1, 2, 4]);
+                let field = byte(packet, Expr::number(&NAT, self.random.between(4, 13)));
+                let field = if wild { field } else { field.by("&", 7) };
+                field.cast(&NAT).by("*", scale).infix("+", small)
+            }
+            5 => self.number_leaf(&U8).by("%", self.random.between(2, 24)).cast(&NAT),
+            6 => Expr::number(&NAT, 31).infix("-", self.number_leaf(&U8).by("&", 15).cast(&NAT)),
+            7 => length(packet).by("-", self.random.between(if wild { 0 } else { 8 }, 14)),
+            _ => small,
+        }
+    }
+
+    /// Whether `count` bytes are there, in one of the ways that people ask. It may be one short.
+    fn guard(&mut self, packet: &Expr, at: &Expr, count: i128) -> Expr {
+        let count = count - i128::from(self.random.percent(10));
+        match self.random.index(5) {
+            0 => moved(at, count).infix("<=", length(packet)),
+            1 if count > 0 => length(packet).infix(">", moved(at, count - 1)),
+            _ => has(packet, at.clone(), count),
+        }
+    }
+
+    pub(super) fn packet_number(&mut self) -> Option<Expr> {
+        let (packet, function) = (self.packet()?, self.random.pick(&READS));
+        self.spent += 4 * self.copies;
+        let choice = self.random.index(10);
+        let at = self.offset(&packet, choice >= 7);
+        Some(match choice {
+            0 => length(&packet),
+            1 => self.shared(at, |this, at| this.joined_bytes(&packet, &at)),
+            2..7 => read(function, &packet, at),
+            _ => self.shared(at, |this, at| {
+                let is_there = this.guard(&packet, &at, (function.1.bits() / 8).into());
+                Expr::choose(
+                    is_there,
+                    read(function, &packet, at),
+                    this.literal(&Ty::Number(function.1)),
+                )
+            }),
+        })
+    }
+
+    /// Neighbouring bytes shifted into one word, in either order and now and then amiss.
+    fn joined_bytes(&mut self, packet: &Expr, at: &Expr) -> Expr {
+        self.note("bytes joined by shifts");
+        let word = Some(self.word_type()).filter(|ty| *ty != U8).unwrap_or(U64);
+        let count = self.random.pick(&[2, 2, 3, 4, 4, 8]).min(i128::from(kind(&word).bits() / 8));
+        let (is_big, operator) =
+            (self.random.percent(60), self.random.pick(&["|", "|", "|", "+", "^"]));
+        let mut order: Vec<_> = (0..count).collect();
+        if self.random.percent(25) {
+            self.random.shuffle(&mut order);
+        }
+        let parts = order.into_iter().map(|index| {
+            let [gap, slip] = [(); 2].map(|()| i128::from(self.random.percent(5)));
+            let part = byte(packet, moved(at, index + gap)).cast(&word);
+            let shift = 8 * if is_big { count - 1 - index } else { index } + slip;
+            if shift == 0 { part } else { part.by("<<", shift) }
+        });
+        parts.reduce(|sum, part| sum.infix(operator, part)).expect("there are two at least")
+    }
+
+    pub(super) fn packet_condition(&mut self) -> Option<Expr> {
+        let packet = self.packet()?;
+        let at = self.offset(&packet, true);
+        Some(match self.random.index(5) {
+            0 => length(&packet).infix(self.random.pick(&COMPARISONS), at),
+            1 => Expr::call(
+                Form::Builtin("Packet.has"),
+                [packet, at, self.number_leaf(&NAT)],
+                Ty::Bool,
+            ),
+            2 => has(&packet, at, self.random.between(0, 40)),
+            _ => Expr::call(
+                Form::Builtin("Packet.matches"),
+                [packet, at, self.expr(&Ty::Text, 0)],
+                Ty::Bool,
+            ),
+        })
+    }
+
+    /// Reads that could share one check of the length, but for the effects between them.
+    pub(super) fn run_of_reads(&mut self, ty: &Ty, _size: u64) -> Option<Expr> {
+        let count = self.random.mostly_low(3..=40);
+        let packet = self.packet().filter(|_| self.affords(5 * count))?;
+        self.note("run of reads");
+        self.spent += self.copies * 5 * count;
+        let at = self.offset(&packet, false);
+        Some(self.shared(at, |this, at| {
+            let (mut steps, mut sum, mut end) = (Vec::new(), Expr::number(&U64, 0), 0);
+            let descends = this.random.percent(15);
+            for index in 0..count {
+                let function = if count > 10 { READS[0] } else { this.random.pick(&READS) };
+                let place = if descends { (count - index).into() } else { end };
+                let (name, value) = (this.fresh("x"), read(function, &packet, moved(&at, place)));
+                end += i128::from(function.1.bits() / 8) + this.random.pick(&[0, 0, 0, 0, 1, -1]);
+                sum = this.mix(sum, Expr::name(&name, &value.ty).cast(&U64));
+                steps.push((Pattern::Bind(name), value));
+                if this.random.percent(30) {
+                    steps.extend(this.effect(0).map(|effect| (Pattern::Wildcard, effect)));
+                }
+            }
+            let body = this.coerce(sum, ty);
+            let run =
+                steps.into_iter().rfold(body, |body, (name, value)| Expr::bind(name, value, body));
+            match this.random.percent(25) {
+                true => Expr::choose(this.guard(&packet, &at, end), run, this.expr(ty, 0)),
+                false => run,
+            }
+        }))
+    }
+}

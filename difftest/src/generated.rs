@@ -1,0 +1,77 @@
+//! Generated programs, each with its inputs, and the testing of one.
+
+use crate::campaign::{Campaign, Counterexample, Findings};
+use crate::compare::{Comparison, Fuels, Setup, parse};
+use crate::inputs::{Depth, Inputs};
+use crate::random::Random;
+use crate::shrink::shrink;
+use crate::summary::Summary;
+use crate::syntax::Module;
+use crate::{full, paper};
+use std::collections::BTreeSet;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Generator {
+    /// Programs that terminate, on `nat` and functions alone.
+    Paper,
+    /// The whole language. `large` is the chance, from 0 to 1, of much fuel or much code.
+    Full { large: f64 },
+}
+
+pub(crate) struct Generated {
+    pub module: Module,
+    pub depth: Depth,
+    /// The kinds of code that the generator meant to make, where the core does not show them.
+    pub features: BTreeSet<&'static str>,
+    /// Whether to compile it with [`sysr_ebpf_emit::Options::cramped`].
+    pub cramped: bool,
+}
+
+impl Generator {
+    fn generate(self, random: &mut Random) -> Generated {
+        match self {
+            Self::Paper => paper::generate(random),
+            Self::Full { large } => full::generate(random, large),
+        }
+    }
+
+    /// The text of one program.
+    pub fn source(self, seed: u64, index: u64) -> String {
+        self.generate(&mut Random::new(seed, index)).module.source()
+    }
+}
+
+impl Campaign {
+    /// Tests the generator's programs at the campaign's indices. `progress` is told of each.
+    pub fn test_generated(&self, generator: Generator, progress: impl Fn(u64) + Sync) -> Findings {
+        self.in_parallel(self.indices.clone(), |index, summary| {
+            let found = self.test_one(generator, index, summary);
+            progress(1);
+            found
+        })
+    }
+
+    fn test_one(
+        &self,
+        generator: Generator,
+        index: u64,
+        summary: &mut Summary,
+    ) -> Option<impl FnOnce() -> Counterexample + use<>> {
+        let mut random = Random::new(self.seed, index);
+        let Generated { module, depth, features, cramped } = generator.generate(&mut random);
+        let mut setup: Setup = self.setup.clone();
+        setup.options.cramped |= cramped;
+        // A large program's first two inputs are those that its fuel just fits, and just does not.
+        let (inputs, fuels) = match depth {
+            Depth::Exactly(_) => (3, Fuels::Own),
+            _ => (10, Fuels::AlsoLeast),
+        };
+        let outcome = parse(&module.source()).and_then(|program| {
+            summary.count_program(&program, features);
+            let calls = Inputs::new(&program, &[]).calls(&mut random, inputs, depth);
+            Comparison { program: &program, setup: &setup, summary }.check(&calls, fuels)
+        });
+        let failure = outcome.err()?;
+        Some(move || shrink(module, depth, failure, &setup).counterexample(index, &setup))
+    }
+}

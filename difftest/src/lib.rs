@@ -1,0 +1,25 @@
+//! Differential testing: generated programs, run on every evaluator, with failures shrunk.
+//!
+//! This crate is a part of `sysr` and changes with it. The stable interface is the `sysr` crate.
+
+mod campaign;
+mod compare;
+mod compiled;
+mod failure;
+mod full;
+mod generated;
+mod given;
+mod inputs;
+mod observe;
+mod paper;
+mod random;
+mod shrink;
+mod summary;
+mod syntax;
+
+pub use campaign::{Campaign, Counterexample, Findings};
+pub use compare::Setup;
+pub use failure::{Evaluator, FailureKind};
+pub use generated::Generator;
+pub use observe::{Call, Observation, execute, interpret};
+pub use summary::{Counts, Summary};

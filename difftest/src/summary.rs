@@ -1,0 +1,189 @@
+//! What a campaign covered.
+
+use crate::failure::Evaluator;
+use crate::observe::Observation;
+use serde::Serialize;
+use std::collections::{BTreeMap, BTreeSet};
+use sysr_ebpf_emit::Report;
+use sysr_frontend::core::{ExprKind, GlobalKind, Primitive, Program};
+use sysr_interp::Statistics;
+use sysr_interp::expectation::Answer;
+use sysr_loader::Object;
+
+/// How often each named thing was seen.
+pub type Counts = BTreeMap<&'static str, u64>;
+
+/// A run is one input at the program's own fuel.
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+pub struct Summary {
+    pub programs: u64,
+    /// Programs whose runs did not all end alike.
+    pub programs_that_vary: u64,
+    /// Of the compilations, of which a program has one for each fuel.
+    pub refused_for_size: u64,
+    pub runs: u64,
+    pub runs_with_two_recursive_calls: u64,
+    /// Runs, by `value` or the kind of fault.
+    pub outcomes: Counts,
+    /// Runs, by the greatest of 0, 1, 2, 4, 8 and so on that their recursion reached.
+    pub depths: BTreeMap<u64, u64>,
+    pub greatest_depth: u64,
+    /// Answers that were compared, at any fuel, by evaluator.
+    pub comparisons: Counts,
+    /// What could not be compared, by cause.
+    pub not_compared: Counts,
+    /// Programs, by what they hold.
+    pub constructs: Counts,
+    /// Objects, by what they hold.
+    pub objects: Counts,
+    /// The greatest share of the compiler's bound that the kernel's verifier used.
+    pub verifier_steps_per_bound: f64,
+    pub verifier_steps_per_instruction: f64,
+}
+
+/// Why a comparison was not made.
+#[derive(Clone, Copy)]
+pub(crate) enum Gap {
+    StepCap,
+    SystemRUnfinished,
+    SharedTooLarge,
+    LiteralTooLarge,
+    PacketLength,
+}
+
+fn add<Key: Ord>(counts: &mut BTreeMap<Key, u64>, key: Key, more: u64) {
+    *counts.entry(key).or_default() += more;
+}
+
+fn construct(kind: &ExprKind) -> Option<&'static str> {
+    Some(match kind {
+        ExprKind::Number(ty, _) => ty.name(),
+        ExprKind::Text(_) => "string",
+        ExprKind::RecursiveDef(..) => "recursive def",
+        ExprKind::LetRec { .. } => "let rec",
+        ExprKind::If { .. } => "if",
+        ExprKind::Match { arms, .. } if arms.iter().any(|arm| arm.patterns.len() > 1) => {
+            "or-pattern"
+        }
+        ExprKind::Match { .. } => "match",
+        ExprKind::Tuple(items) if !items.is_empty() => "tuple",
+        ExprKind::Construct(_, fields) if !fields.is_empty() => "constructor",
+        ExprKind::Field { .. } => "record field",
+        ExprKind::Write(..) => "assignment",
+        ExprKind::Fault(_) => "error",
+        ExprKind::Primitive(primitive, _) => match primitive {
+            Primitive::Arithmetic(_, ty) if ty.is_word() => "word arithmetic",
+            Primitive::Arithmetic(..) => "exact arithmetic",
+            Primitive::Order(..) | Primitive::Equal => "comparison",
+            Primitive::Not | Primitive::Negate(_) | Primitive::Complement(_) => "prefix operator",
+            Primitive::Convert { .. } => "conversion",
+            Primitive::Assert => "assert",
+            Primitive::PacketRead(..) => "packet read",
+            Primitive::PacketLen => "Packet.len",
+            Primitive::PacketHas => "Packet.has",
+            Primitive::PacketMatches => "Packet.matches",
+        },
+        _ => return None,
+    })
+}
+
+impl Summary {
+    pub(crate) fn count_program(
+        &mut self,
+        program: &Program,
+        mut features: BTreeSet<&'static str>,
+    ) {
+        self.programs += 1;
+        features.extend(program.exprs.values().filter_map(|expr| construct(&expr.kind)));
+        features.extend(program.globals.values().map(|global| match global.kind {
+            GlobalKind::Var => "var",
+            GlobalKind::Param => "param",
+        }));
+        features.extend((!program.hooks.is_empty()).then_some("hook"));
+        features.into_iter().for_each(|feature| add(&mut self.constructs, feature, 1));
+    }
+
+    pub(crate) fn count_runs<'a>(
+        &mut self,
+        runs: impl Iterator<Item = Option<&'a (Observation, Statistics)>>,
+    ) {
+        let (mut first, mut varies) = (None, false);
+        for run in runs {
+            self.runs += 1;
+            let Some((observation, statistics)) = run else {
+                self.count_gap(Gap::StepCap);
+                continue;
+            };
+            varies |= *first.get_or_insert(observation) != observation;
+            let outcome = match observation.answer {
+                Answer::Value(_) => "value",
+                Answer::Fault(kind) => kind.name(),
+            };
+            add(&mut self.outcomes, outcome, 1);
+            self.runs_with_two_recursive_calls += u64::from(statistics.recursive_calls >= 2);
+            let depth = statistics.greatest_depth.values().copied().max().unwrap_or(0);
+            self.greatest_depth = self.greatest_depth.max(depth);
+            add(&mut self.depths, depth.checked_ilog2().map_or(0, |bit| 1 << bit), 1);
+        }
+        self.programs_that_vary += u64::from(varies);
+    }
+
+    pub(crate) fn count_comparison(&mut self, evaluator: Evaluator) {
+        add(&mut self.comparisons, evaluator.name(), 1);
+    }
+
+    pub(crate) fn count_gap(&mut self, gap: Gap) {
+        let cause = match gap {
+            Gap::StepCap => "runs past the interpreter's step cap",
+            Gap::SystemRUnfinished => "runs out of fuel that System R did not finish",
+            Gap::SharedTooLarge => "shared forms too large to build",
+            Gap::LiteralTooLarge => "literal forms too large to build",
+            Gap::PacketLength => "packets of a length that the kernel does not take",
+        };
+        add(&mut self.not_compared, cause, 1);
+    }
+
+    pub(crate) fn count_object(&mut self, object: &Object, reports: &[Report], branches: usize) {
+        let functions = object.functions();
+        let traits = [
+            ("all", true),
+            ("with function calls", functions.len() > reports.len()),
+            ("with scratch space", reports.iter().any(|report| report.scratch_bytes > 0)),
+            (
+                "with a function past the 16-bit jump range",
+                functions.iter().any(|function| function.slots > 1 << 15),
+            ),
+            ("with more than 8,192 branches", branches > 8_192),
+        ];
+        traits.into_iter().for_each(|(name, holds)| add(&mut self.objects, name, holds.into()));
+    }
+
+    pub(crate) fn count_verification(&mut self, report: &Report, steps: u64) {
+        let raise = |most: &mut f64, per: u64| *most = most.max(steps as f64 / per as f64);
+        raise(&mut self.verifier_steps_per_bound, report.verifier_steps);
+        raise(&mut self.verifier_steps_per_instruction, report.instructions);
+    }
+
+    pub(crate) fn absorb(&mut self, other: Self) {
+        self.programs += other.programs;
+        self.programs_that_vary += other.programs_that_vary;
+        self.refused_for_size += other.refused_for_size;
+        self.runs += other.runs;
+        self.runs_with_two_recursive_calls += other.runs_with_two_recursive_calls;
+        self.greatest_depth = self.greatest_depth.max(other.greatest_depth);
+        other.depths.into_iter().for_each(|(depth, runs)| add(&mut self.depths, depth, runs));
+        for (mine, theirs) in [
+            (&mut self.outcomes, other.outcomes),
+            (&mut self.comparisons, other.comparisons),
+            (&mut self.not_compared, other.not_compared),
+            (&mut self.constructs, other.constructs),
+            (&mut self.objects, other.objects),
+        ] {
+            theirs.into_iter().for_each(|(name, count)| add(mine, name, count));
+        }
+        self.verifier_steps_per_bound =
+            self.verifier_steps_per_bound.max(other.verifier_steps_per_bound);
+        self.verifier_steps_per_instruction =
+            self.verifier_steps_per_instruction.max(other.verifier_steps_per_instruction);
+    }
+}

@@ -1,0 +1,112 @@
+//! The types of generated programs.
+
+use super::Name;
+use std::rc::Rc;
+use sysr_frontend::core::NumberType;
+
+pub(crate) const NAT: Ty = Ty::Number(NumberType::Nat);
+pub(crate) const U8: Ty = Ty::Number(NumberType::U8);
+pub(crate) const U64: Ty = Ty::Number(NumberType::U64);
+
+#[derive(Clone, PartialEq, Eq)]
+pub(crate) enum Ty {
+    Number(NumberType),
+    Bool,
+    Text,
+    Packet,
+    Verdict,
+    Tuple(Vec<Ty>),
+    Function(Rc<(Ty, Ty)>),
+    Option(Rc<Ty>),
+    List(Rc<Ty>),
+    Data(Rc<Data>),
+    /// Within a [`Data`], that type.
+    Itself,
+}
+
+#[derive(PartialEq, Eq)]
+pub(crate) struct Data {
+    pub name: Name,
+    /// The first does not hold [`Ty::Itself`].
+    pub constructors: Vec<Constructor>,
+    pub is_record: bool,
+}
+
+#[derive(Clone, PartialEq, Eq)]
+pub(crate) struct Constructor {
+    pub name: Name,
+    pub fields: Vec<Ty>,
+}
+
+impl Ty {
+    pub(crate) const UNIT: Self = Self::Tuple(Vec::new());
+
+    pub(crate) fn function(
+        parameters: impl IntoIterator<Item = Self, IntoIter: DoubleEndedIterator>,
+        result: Self,
+    ) -> Self {
+        let arrow = |result, parameter| Self::Function(Rc::new((parameter, result)));
+        parameters.into_iter().rfold(result, arrow)
+    }
+
+    pub(crate) fn arrow(&self) -> Option<(&Self, &Self)> {
+        if let Self::Function(arrow) = self { Some((&arrow.0, &arrow.1)) } else { None }
+    }
+
+    pub(crate) fn number(&self) -> Option<NumberType> {
+        if let Self::Number(number) = self { Some(*number) } else { None }
+    }
+
+    pub(crate) fn is_word(&self) -> bool {
+        self.number().is_some_and(NumberType::is_word)
+    }
+
+    pub(crate) fn is_record(&self) -> bool {
+        matches!(self, Self::Data(data) if data.is_record)
+    }
+
+    /// Empty for a type that is neither a variant nor a record.
+    pub(crate) fn constructors(&self) -> Vec<Constructor> {
+        let make = |name: &str, fields: &[&Self]| Constructor {
+            name: name.into(),
+            fields: fields.iter().map(|&field| field.clone()).collect(),
+        };
+        match self {
+            Self::Verdict => ["Aborted", "Drop", "Pass", "Tx"].map(|name| make(name, &[])).into(),
+            Self::Option(item) => vec![make("None", &[]), make("Some", &[item])],
+            Self::List(item) => vec![make("[]", &[]), make("::", &[item, self])],
+            Self::Data(data) => {
+                let mut constructors = data.constructors.clone();
+                let fields = constructors.iter_mut().flat_map(|made| &mut made.fields);
+                fields.filter(|ty| **ty == Self::Itself).for_each(|ty| *ty = self.clone());
+                constructors
+            }
+            _ => Vec::new(),
+        }
+    }
+
+    /// Whether this type, or one that its values hold, passes the test.
+    fn holds(&self, test: fn(&Self) -> bool) -> bool {
+        test(self)
+            || match self {
+                Self::Tuple(items) => items.iter().any(|item| item.holds(test)),
+                Self::Option(item) | Self::List(item) => item.holds(test),
+                Self::Data(data) => (data.constructors.iter())
+                    .any(|made| made.fields.iter().any(|field| field.holds(test))),
+                _ => false,
+            }
+    }
+
+    pub(crate) fn has_equality(&self) -> bool {
+        !self.holds(|ty| matches!(ty, Self::Function(_) | Self::Packet))
+    }
+
+    pub(crate) fn fits_a_global(&self) -> bool {
+        self.has_equality()
+            && !self.holds(|ty| matches!(ty, Self::List(_) | Self::Itself | Self::Text))
+    }
+
+    pub(crate) fn is_recursive(&self) -> bool {
+        self.constructors().iter().any(|made| made.fields.contains(self))
+    }
+}

@@ -1,0 +1,193 @@
+//! `sysr fuzz`
+
+mod report;
+
+use super::flags::{CompileFlags, parse_count};
+use super::source::Source;
+use super::test::read_cases;
+use crate::cli::run::On;
+use crate::cli::{Failure, Status, output};
+use crate::driver;
+use indicatif::{ProgressBar, ProgressStyle};
+use serde::Serialize;
+use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+use sysr_difftest::{Campaign, Counterexample, Findings, Generator, Setup};
+use sysr_loader::Engine;
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum GeneratorName {
+    /// The whole language
+    Full,
+    /// The paper's terminating programs on `nat`
+    Paper,
+}
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// Test this program on generated inputs, instead of generating programs
+    file: Option<PathBuf>,
+    /// Which programs to generate
+    #[arg(long, value_enum, default_value = "full", conflicts_with = "file")]
+    generator: GeneratorName,
+    /// How many programs to test, or how many inputs for a file
+    #[arg(long, value_name = "N", value_parser = parse_count, default_value_t = 10_000)]
+    count: u64,
+    /// With its index, this determines each program. It is random if left out
+    #[arg(long, value_name = "N", value_parser = parse_count)]
+    seed: Option<u64>,
+    /// The index of the first program
+    #[arg(long, value_name = "INDEX", value_parser = parse_count, default_value_t = 0, conflicts_with = "file")]
+    start: u64,
+    /// The percentage of the full generator's programs that have much fuel or much code
+    #[arg(long, value_name = "PERCENT", value_parser = parse_percent, default_value_t = 1.0, conflicts_with = "file")]
+    large: f64,
+    /// Print the programs instead of testing them
+    #[arg(long, conflicts_with = "file")]
+    print: bool,
+    /// Stop after this many failures
+    #[arg(long, value_name = "N", default_value = "1")]
+    failures: NonZeroUsize,
+    /// The folder for the files that show failures
+    #[arg(long, value_name = "FOLDER", default_value = ".")]
+    out: PathBuf,
+    /// How many threads to use. The default is one for each core
+    #[arg(long, value_name = "N")]
+    threads: Option<NonZeroUsize>,
+    /// Whether to use the kernel. The VM is always used
+    #[arg(long, value_enum, default_value = "auto")]
+    on: On,
+    #[command(flatten)]
+    compile: CompileFlags,
+}
+
+fn parse_percent(text: &str) -> Result<f64, String> {
+    let percent = text.parse().ok().filter(|percent| (0.0..=100.0).contains(percent));
+    percent.ok_or_else(|| format!("`{text}` is not a number from 0 to 100"))
+}
+
+/// A counterexample that has been written out.
+#[derive(Serialize)]
+struct Saved {
+    index: u64,
+    kind: String,
+    detail: String,
+    file: PathBuf,
+    lines: usize,
+    replay: String,
+}
+
+pub(crate) fn run(args: &Args, json: bool) -> Result<Status, Failure> {
+    if args.file.is_none() && !args.compile.fuel.is_empty() {
+        return Err(Failure::new("`--fuel` needs a file: generated programs have their own"));
+    }
+    let seed = args.seed.unwrap_or_else(|| fastrand::u32(..).into());
+    let indices = args.start..args.start.saturating_add(args.count);
+    let generator = match args.generator {
+        GeneratorName::Full => Generator::Full { large: args.large / 100.0 },
+        GeneratorName::Paper => Generator::Paper,
+    };
+    if args.print {
+        return report::programs(generator, seed, indices, json);
+    }
+    let kernel = args.on.engine()? == Engine::Kernel;
+    let campaign = Campaign {
+        seed,
+        indices,
+        setup: Setup { fuel: args.compile.fuel.options(), options: args.compile.options(), kernel },
+        threads: args
+            .threads
+            .or(std::thread::available_parallelism().ok())
+            .unwrap_or(NonZeroUsize::MIN),
+        failures: args.failures,
+    };
+    let source = args.file.as_deref().map(Source::read).transpose()?;
+    let started = Instant::now();
+    let Findings { summary, counterexamples } = match &source {
+        Some(source) => {
+            // A program that cannot be compiled is its author's to mend, and no finding.
+            source.object(&args.compile)?;
+            let examples: Vec<_> = read_cases(source)?.into_iter().map(|case| case.call).collect();
+            let bar = progress_bar(&campaign);
+            campaign.test_given(&source.program, &examples, |more| bar.inc(more))
+        }
+        None => {
+            let bar = progress_bar(&campaign);
+            campaign.test_generated(generator, |more| bar.inc(more))
+        }
+    };
+    let seconds = started.elapsed().as_secs_f64();
+    let save = |found| save(found, seed, source.as_ref(), args);
+    let saved = counterexamples.iter().map(save).collect::<Result<Vec<_>, _>>()?;
+    report::closing(&campaign, source.is_some(), seconds, &summary, &saved, json)?;
+    Ok(if saved.is_empty() { Status::Success } else { Status::Fault })
+}
+
+/// It is drawn on standard error, if that is a terminal.
+fn progress_bar(campaign: &Campaign) -> ProgressBar {
+    let style =
+        ProgressStyle::with_template("seed {msg} {wide_bar} {human_pos}/{human_len}, {eta} left");
+    ProgressBar::new(campaign.indices.end - campaign.indices.start)
+        .with_style(style.expect("the template is well formed"))
+        .with_message(campaign.seed.to_string())
+}
+
+fn save(
+    found: &Counterexample,
+    seed: u64,
+    given: Option<&Source>,
+    args: &Args,
+) -> Result<Saved, Failure> {
+    let Counterexample { index, kind, detail, cramped, .. } = found;
+    let (stem, program) = match given {
+        Some(source) if source.paths.len() == 1 && args.file.as_deref().is_some_and(is_sr) => (
+            "file",
+            without_expect_lines(
+                &driver::read_text(&source.paths[0]).map(|text| text + "\n").unwrap_or_default(),
+            ),
+        ),
+        Some(source) => ("file", sysr_frontend::print::source(&source.program)),
+        None => (
+            if matches!(args.generator, GeneratorName::Full) { "full" } else { "paper" },
+            String::new(),
+        ),
+    };
+    let (file, text) =
+        (args.out.join(format!("fuzz-{stem}-{seed}-{index}.sr")), program + &found.source);
+    let written = std::fs::create_dir_all(&args.out)
+        .and_then(|()| driver::write_atomically(&file, text.as_bytes()));
+    written.map_err(|cause| {
+        output::note(format_args!("{kind}: {detail}\n{text}"));
+        Failure::new(format!("cannot write `{}`: {cause}", file.display()))
+    })?;
+    let cramped = if *cramped { " --cramped" } else { "" };
+    let replay = format!("sysr fuzz {} --count 0{cramped}{}", shell_word(&file), args.compile.fuel);
+    Ok(Saved {
+        index: *index,
+        kind: kind.to_string(),
+        detail: detail.clone(),
+        file,
+        lines: text.lines().count(),
+        replay,
+    })
+}
+
+fn is_sr(path: &Path) -> bool {
+    path.extension() == Some("sr".as_ref())
+}
+
+fn without_expect_lines(text: &str) -> String {
+    let mut kept = text.to_owned();
+    let places: Vec<_> = sysr_interp::expectation::find(text).map(|(place, _)| place).collect();
+    places.into_iter().rev().for_each(|place| kept.replace_range(place, ""));
+    kept.trim_end().to_owned() + "\n"
+}
+
+fn shell_word(path: &Path) -> String {
+    let word = path.to_string_lossy();
+    match word.chars().all(|letter| letter.is_alphanumeric() || "/._-".contains(letter)) {
+        true => word.into(),
+        false => format!("'{}'", word.replace('\'', r"'\''")),
+    }
+}
