@@ -10,7 +10,7 @@ use sysr_lower::WORK_LIMIT;
 
 /// What the search for a fuel may cost. It is counted in work, not time, so the message is the
 /// same on every machine.
-const SEARCH_EFFORT: u64 = 10 * WORK_LIMIT;
+const SEARCH_EFFORT: u64 = 9 * WORK_LIMIT;
 /// The limits that grow with the fuel. Those on jumps start afresh when a function is split.
 const GROWING: [Limit; 4] = [Limit::Size, Limit::Scratch, Limit::Run, Limit::VerifierSteps];
 
@@ -74,7 +74,7 @@ impl Bracket {
             8..64 if outgrows_fuel(Limit::Run) => 2,
             8..64 => 64,
             fuel if outgrows_fuel(Limit::Size) => fuel,
-            fuel => fuel.saturating_mul(200),
+            fuel => fuel.saturating_mul(24),
         }
     }
 }
@@ -125,7 +125,7 @@ impl Search<'_> {
                 return Ok(());
             }
             if failures > 0 {
-                more = more.min(gap - (gap >> 8u32.saturating_sub(2 * failures).max(1)));
+                more = more.min(gap - (gap >> 6u32.saturating_sub(2 * failures).max(1)));
             }
             // A line that falls short again and again is no guide, so take longer and longer steps.
             let least = nudge.min(gap / 2);

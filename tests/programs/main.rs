@@ -11,7 +11,8 @@ use std::process::Command;
 use subject::Subject;
 use support::{SYSR, finish, kernel_is_allowed, only_if, trial};
 
-const FOLDERS: [&str; 4] = ["examples", "tests/cases", "tests/language", "benches/race"];
+const FOLDERS: [&str; 5] =
+    ["examples", "tests/cases", "tests/language", "tests/shapes", "benches/race"];
 
 type Check = fn(&Subject);
 

@@ -1,0 +1,40 @@
+//! The compiler's promises about size, limits and scratch space.
+
+mod refusals;
+mod scratch;
+mod sizes;
+#[allow(dead_code, reason = "these tests run no commands")]
+#[path = "../support/mod.rs"]
+mod support;
+
+use libtest_mimic::{Arguments, Trial};
+use sysr_ebpf_emit::{Error, Options, Output};
+use sysr_frontend::core::Fuel;
+use sysr_frontend::{FuelOptions, FuelPlan};
+
+fn main() {
+    let trials: [Vec<Trial>; 3] = [sizes::trials(), refusals::trials(), scratch::trials()];
+    libtest_mimic::run(&Arguments::from_args(), trials.into_iter().flatten().collect()).exit()
+}
+
+/// The output, or the refusal as the user sees it.
+fn compile(path: &str, fuel: Option<(&str, u64)>, options: &Options) -> Result<Output, String> {
+    let work = || {
+        let text = std::fs::read_to_string(path).unwrap();
+        let program =
+            sysr_frontend::compile(path, &text, &mut |path| std::fs::read_to_string(path)).unwrap();
+        let named = fuel.map(|(name, fuel)| (name.to_owned(), Fuel(fuel))).into_iter().collect();
+        let plan = FuelPlan::resolve(&program, &FuelOptions { default: None, named }).unwrap();
+        sysr_ebpf_emit::compile(&program, &plan, options).map_err(|error| match error {
+            Error::Refused(refusal) => refusal.render(&program.sources, false),
+            Error::Bug(bug) => panic!("{bug}"),
+        })
+    };
+    // The compiler's crates leave the size of the stack to their caller.
+    let worker = std::thread::Builder::new().stack_size(1 << 30);
+    std::thread::scope(|scope| worker.spawn_scoped(scope, work).unwrap().join().unwrap())
+}
+
+fn build(path: &str, fuel: Option<(&str, u64)>) -> Output {
+    compile(path, fuel, &Options::default()).unwrap_or_else(|refusal| panic!("{refusal}"))
+}

@@ -1,0 +1,47 @@
+//! A refusal names the costliest function, and a fuel that does fit.
+
+use crate::support::trial;
+use crate::{build, compile};
+use libtest_mimic::Trial;
+use sysr_ebpf_emit::Options;
+
+const HUGE: u64 = 4_000_000_000;
+
+pub(crate) fn trials() -> Vec<Trial> {
+    let cases = [
+        ("tests/cases/ackermann.sr", "ack", 5_000, "unrolls to more code"),
+        ("tests/cases/fib.sr", "fib", 30, "could run for"),
+        ("tests/cases/deep.sr", "walk", HUGE, "could run for"),
+        ("tests/cases/frames.sr", "mix", HUGE, "unrolls to more code"),
+        ("tests/shapes/records.sr", "skip_name", HUGE, "could run for"),
+    ];
+    let refusals = cases.map(|(path, name, fuel, cause)| {
+        trial(format!("{path}::refused"), move || names_the_largest_fuel(path, name, fuel, cause))
+    });
+    refusals.into_iter().chain([trial("the_run_limit_is_exact", the_run_limit_is_exact)]).collect()
+}
+
+fn names_the_largest_fuel(path: &str, name: &str, fuel: u64, cause: &str) {
+    let refuse =
+        |fuel| compile(path, Some((name, fuel)), &Options::default()).map(drop).unwrap_err();
+    let message = refuse(fuel);
+    assert!(message.contains(cause), "{message}");
+    assert!(message.contains(&format!("`{name}` costs most, at fuel {fuel}")), "{message}");
+    let (_, rest) =
+        message.split_once(&format!("the largest fuel that fits `{name}` is ")).expect(&message);
+    let largest: u64 = rest.split(';').next().unwrap().trim().parse().unwrap();
+    build(path, Some((name, largest)));
+    refuse(largest + 1);
+}
+
+fn the_run_limit_is_exact() {
+    let path = "tests/cases/sum.sr";
+    let longest = build(path, None).reports[0].longest_run;
+    let with_limit = |run_limit| compile(path, None, &Options { run_limit, ..Options::default() });
+    assert!(with_limit(longest).is_ok());
+    let message = with_limit(longest - 1).unwrap_err();
+    assert!(
+        message.contains("the largest fuel that fits `sum` is 99; `--run-limit` raises"),
+        "{message}"
+    );
+}
