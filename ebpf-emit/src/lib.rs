@@ -55,8 +55,22 @@ impl Stage {
     }
 }
 
+/// The machine whose registers hold a probed function's arguments.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Architecture {
+    X86_64,
+    Arm64,
+}
+
+impl Default for Architecture {
+    fn default() -> Self {
+        if cfg!(target_arch = "aarch64") { Self::Arm64 } else { Self::X86_64 }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Options {
+    pub architecture: Architecture,
     /// What to put in [`Output::listing`].
     pub stage: Option<Stage>,
     /// Checks the program between passes, and the register allocator's result.
@@ -70,7 +84,13 @@ pub struct Options {
 
 impl Default for Options {
     fn default() -> Self {
-        Self { stage: None, check_passes: false, run_limit: 100_000_000, cramped: false }
+        Self {
+            architecture: Architecture::default(),
+            stage: None,
+            check_passes: false,
+            run_limit: 100_000_000,
+            cramped: false,
+        }
     }
 }
 

@@ -13,6 +13,11 @@ pub struct Layout {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum LayoutShape {
     Number(NumberType),
+    /// A word in the address of a `Prefix` map's key, where the kernel wants the high bits first.
+    /// Such an address is packed: its parts have no padding and an alignment of 1.
+    BigEndian(NumberType),
+    /// `size` bytes: the text, then at least one zero.
+    Str,
     /// One byte. Any value but zero is `true`.
     Bool,
     /// `unit` is the empty tuple, of size zero.
@@ -34,4 +39,41 @@ pub struct Field {
     /// From the start of the enclosing value.
     pub offset: u32,
     pub layout: Layout,
+}
+
+/// A field of a kernel structure, whose place only the running kernel knows.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct KernelField {
+    /// From the outermost structure in: each one's name in the kernel, and the member taken from it.
+    pub path: Vec<(String, String)>,
+    pub kind: KernelFieldKind,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum KernelFieldKind {
+    /// Of any size, and perhaps a bit field.
+    Integer,
+    Pointer,
+    /// An array of `char`, of any length.
+    Text,
+    /// An embedded structure of this name.
+    Structure(String),
+}
+
+/// What a CO-RE relocation asks about a field (`enum bpf_core_relo_kind`).
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum FieldFact {
+    ByteOffset,
+    ByteSize,
+    Signed,
+    LeftShift,
+    RightShift,
+}
+
+/// A field of a tracepoint, which the loader finds by name.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct TraceField {
+    pub name: String,
+    /// Otherwise it is read as a number.
+    pub is_text: bool,
 }

@@ -1,8 +1,9 @@
 //! Everything that goes into an object, with nothing left to decide but where.
 
+use crate::Architecture;
 use sysr_frontend::Span;
-use sysr_frontend::core::{FaultKind, GlobalKind, HookKind, NumberType};
-use sysr_lower::layout::Layout;
+use sysr_frontend::core::{FaultKind, GlobalKind, HookKind, MapKind, NumberType};
+use sysr_lower::layout::{FieldFact, KernelField, Layout, TraceField};
 
 /// Offset in the packet of `main`'s first argument. Each argument takes 8 bytes, little-endian,
 /// and the result takes the 8 after them. The bytes before stand in for an Ethernet header.
@@ -20,6 +21,12 @@ pub(crate) const SCRATCH_PAGE_BYTES: u32 = 32 << 10;
 pub(crate) struct Image {
     pub(crate) functions: Vec<Function>,
     pub(crate) globals: Vec<Global>,
+    pub(crate) maps: Vec<Map>,
+    pub(crate) kernel_fields: Vec<KernelField>,
+    /// The name of each tracepoint field that some hook reads, with that hook's index in `functions`.
+    pub(crate) trace_fields: Vec<(usize, TraceField)>,
+    /// Whose registers kprobes and uprobes read.
+    pub(crate) architecture: Architecture,
     pub(crate) fault_sites: Vec<FaultSite>,
     /// What one run needs of the per-CPU scratch array, if any code refers to it.
     pub(crate) scratch_bytes: Option<u32>,
@@ -42,8 +49,10 @@ pub(crate) struct Function {
 pub(crate) enum Role {
     /// A `classifier` program.
     Main { parameters: Vec<Scalar>, result: Scalar },
-    /// `on_fault` is the name of a verdict.
-    Hook { kind: HookKind, on_fault: String },
+    /// `on_fault` is the name of a verdict, for a packet hook. `target` is as in the core's `Hook`.
+    /// An XDP program returns `enum xdp_action`; a TC program 0 for `Pass` and 2 for `Drop`; a
+    /// socket filter `u32::MAX` for `Pass` and 0 for `Drop`; and a tracing program 0.
+    Hook { kind: HookKind, target: Option<String>, on_fault: Option<String> },
     /// A global function that returns a 64-bit number.
     Subprogram { parameters: Vec<Parameter> },
 }
@@ -57,7 +66,7 @@ pub(crate) enum Scalar {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Parameter {
-    /// The context of the hook that the function serves.
+    /// The context of the packet hook that the function serves.
     Context(HookKind),
     /// A pointer to this many bytes of plain memory; a multiple of 8, and not zero.
     Memory(u32),
@@ -70,7 +79,7 @@ pub(crate) struct Reference {
     pub(crate) target: Target,
 }
 
-/// A call for `Function`; otherwise a 64-bit load of the address, or of the map.
+/// A call for `Function`, and a move of an immediate for `KernelField`; otherwise a 64-bit load of the address, or of the map.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Target {
     /// An index into [`Image::functions`].
@@ -82,6 +91,32 @@ pub(crate) enum Target {
     /// The `u64` counter for an index into [`Image::fault_sites`].
     FaultCounter(usize),
     ScratchMap,
+    /// An index into [`Image::maps`].
+    Map(usize),
+    /// A CO-RE relocation, by index into [`Image::kernel_fields`]. The writer sets `imm` to the
+    /// value that its own description of the structure gives, as loaders check.
+    KernelField(usize, FieldFact),
+    /// Three read-only `u64`, all zero unless the loader limits tracing to one process: its id in
+    /// its own PID namespace, then that namespace's device (as the kernel encodes it) and inode.
+    TracedProcess,
+    /// Four read-only `u16` that the loader sets from the tracepoint's format, by index into
+    /// [`Image::trace_fields`]: the field's offset; 64 minus its size in bits, for a number;
+    /// 1 if the number is signed; and 1 if it is a `__data_loc` string or 2 if a `__rel_loc` one.
+    /// For an array of `char` the second is its length. While the offset is `u16::MAX`, as it is
+    /// in the object, the program faults with `error`.
+    TraceField(usize),
+}
+
+/// Its definition is in `.maps`. The keys and values are zero-padded, and neither is of size zero.
+#[derive(Debug)]
+pub(crate) struct Map {
+    pub(crate) name: String,
+    pub(crate) kind: MapKind,
+    /// Unset for a ring.
+    pub(crate) key: Option<Layout>,
+    pub(crate) value: Layout,
+    /// As written: entries, or a ring's bytes, which the writer rounds up as the kernel requires.
+    pub(crate) capacity: u32,
 }
 
 #[derive(Debug)]
@@ -104,4 +139,6 @@ pub(crate) enum Cause {
     Fault(FaultKind),
     /// Every scratch entry of this CPU was held by a run that this one interrupted.
     ScratchBusy,
+    /// An entry or an event was lost, since the map of this index had no room. The run went on.
+    Full(usize),
 }

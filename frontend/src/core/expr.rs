@@ -1,7 +1,8 @@
 //! The expressions and patterns of System R. Operands are evaluated left to right.
 
 use super::{
-    ConstructorId, DefId, ExprId, Fuel, GlobalId, GroupId, LocalId, NumberType, PatternId, TypeId,
+    ConstructorId, DefId, ExprId, Fuel, GlobalId, GroupId, LocalId, MapId, MapOp, NumberType,
+    PatternId, SystemOp, TypeId,
 };
 use crate::Span;
 
@@ -17,6 +18,7 @@ pub enum ExprKind {
     /// An `int` is held as its two's complement.
     Number(NumberType, u64),
     Bool(bool),
+    /// Has no zero byte and fits its `Str`, unless it is directly the text of a `Packet.matches`.
     Text(Vec<u8>),
     Local(LocalId),
     /// A definition that is not recursive.
@@ -62,6 +64,8 @@ pub enum ExprKind {
     },
     /// With all of its operands.
     Primitive(Primitive, Vec<ExprId>),
+    /// The map itself, which is a value like any other, though it has no `==`.
+    Map(MapId),
     Read(GlobalId),
     Write(GlobalId, ExprId),
     /// `error`, or `Fuel.error`, which faults with `out of fuel`.
@@ -103,7 +107,7 @@ pub enum Primitive {
     /// `suc e` is `e + 1`.
     Arithmetic(Arithmetic, NumberType),
     Order(Order, NumberType),
-    /// Structural, on any type without functions. `a != b` is `!(a == b)`.
+    /// Structural, on any type without functions, maps or probes. `a != b` is `!(a == b)`.
     Equal,
     Not,
     /// `0 - e`.
@@ -122,6 +126,36 @@ pub enum Primitive {
     PacketHas,
     /// `packet, at, text`: whether the packet has those bytes there.
     PacketMatches,
+    /// `packet, at, value`. Faults with `out of bounds` as a read does.
+    PacketWrite(NumberType, Endian),
+    /// `packet, at, old, new`: mends the TCP or UDP checksum at that offset for a 16-bit word that
+    /// changed from `old` to `new`, all read big-endian. With `t = ~sum + ~old + new + 0xffff`, each
+    /// complement of 16 bits and the carries folded in, the new sum is `~t`. It is a primitive
+    /// because the kernel must be told when the checksum is offloaded. Faults with `out of bounds`,
+    /// and also at an odd offset.
+    PacketChecksum(ChecksumPart),
+    /// `packet, at, count`: those bytes, up to the first zero and as many as fit a `Str` of this
+    /// size. Faults with `out of bounds` unless the packet has all `count`.
+    PacketStr(u32),
+    /// `text`, to a `nat`.
+    StrLen,
+    /// `text, at`: that `u8`, or zero at and past the end.
+    StrByte,
+    /// `text, at, part`: whether `at + len part <= len text`, taken exactly, and `part` is there.
+    StrMatches,
+    /// `first, second`: as much of the two as fits a `Str` of this size.
+    StrAppend(u32),
+    Map(MapOp),
+    System(SystemOp),
+}
+
+/// Where the changed word lies.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum ChecksumPart {
+    /// In the segment, as a port does.
+    Segment,
+    /// In the pseudo-header, as an address does.
+    PseudoHeader,
 }
 
 /// The bitwise operators and shifts are on words only. Both operands have one type.
@@ -197,6 +231,7 @@ impl ExprKind {
             | Self::Def(_)
             | Self::RecursiveDef(..)
             | Self::RecursiveLocal(..)
+            | Self::Map(_)
             | Self::Read(_)
             | Self::Fault(_) => {}
             Self::Lambda(_, only) | Self::Field { record: only, .. } | Self::Write(_, only) => {

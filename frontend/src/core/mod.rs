@@ -4,10 +4,12 @@
 //! group is its body with each [`Use::Inner`] naming level k-1, and level 0 faults there.
 
 mod expr;
+mod kernel;
 mod show;
 mod types;
 
 pub use expr::*;
+pub use kernel::*;
 pub use types::*;
 
 use crate::{Sources, Span};
@@ -31,6 +33,7 @@ ids! {
     /// Functions that share one fuel.
     GroupId "group";
     GlobalId "global";
+    MapId "map";
     TypeId "type";
     DataId "data";
     /// The constructors of one type have consecutive ids, in the order written.
@@ -54,6 +57,7 @@ pub struct Program {
     pub defs: PrimaryMap<DefId, Def>,
     pub groups: PrimaryMap<GroupId, Group>,
     pub globals: PrimaryMap<GlobalId, Global>,
+    pub maps: PrimaryMap<MapId, Map>,
     pub types: PrimaryMap<TypeId, Type>,
     pub data: PrimaryMap<DataId, Data>,
     pub constructors: PrimaryMap<ConstructorId, Constructor>,
@@ -61,6 +65,8 @@ pub struct Program {
     pub order: Vec<DefId>,
     pub main: Option<DefId>,
     pub hooks: Vec<Hook>,
+    /// Unset in a `.rl` program, which has no prelude.
+    pub prelude: Option<Prelude>,
 }
 
 #[derive(Clone, Debug)]
@@ -117,20 +123,6 @@ pub struct Global {
     pub ty: TypeId,
     /// Evaluated once before any entry point runs. It reads and writes no global.
     pub initial: ExprId,
-}
-
-/// A definition of type `packet -> Verdict` that is a kernel program.
-#[derive(Clone, Debug)]
-pub struct Hook {
-    pub def: DefId,
-    pub kind: HookKind,
-    /// A constructor of `Verdict`.
-    pub on_fault: ConstructorId,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum HookKind {
-    Xdp,
 }
 
 impl Program {

@@ -1,6 +1,9 @@
 //! The types of System R.
 
-use super::{ConstructorId, DataId, TypeId};
+use super::{ConstructorId, DataId, MapKind, TypeId};
+
+/// The largest `Str`, which holds a path of `PATH_MAX`.
+pub const MAX_STR_SIZE: u32 = 4096;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum NumberType {
@@ -47,8 +50,15 @@ pub enum Type {
     Number(NumberType),
     Bool,
     Packet,
-    /// A string of bytes, fixed when the program is written.
-    Text,
+    /// `Str 16`: at most 15 bytes, none of them zero. The argument is a `Size` or a variable.
+    /// `string` is `Str 256`.
+    Str(TypeId),
+    /// From 1 to [`MAX_STR_SIZE`]; only as the argument of `Str`, or of a type that passes it there.
+    Size(u32),
+    /// With the key and the value as the primitives take them: see [`MapKind`].
+    Map(MapKind, TypeId, TypeId),
+    /// What a tracing hook is called with.
+    Probe,
     /// `unit` is the empty tuple.
     Tuple(Vec<TypeId>),
     Function(TypeId, TypeId),
@@ -65,6 +75,10 @@ pub struct Data {
     pub constructors: Vec<ConstructorId>,
     /// Set for a record.
     pub field_names: Option<Vec<String>>,
+    /// From `@kernel("task_struct")` before a record without parameters, which then names some of
+    /// that structure's fields. Each is a number, a `bool`, a `Str` (an array of `char`), a `Ptr`,
+    /// or another such record (an embedded structure).
+    pub kernel_name: Option<String>,
 }
 
 /// The prelude's lists use the names `[]` and `::`.
