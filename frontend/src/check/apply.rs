@@ -179,7 +179,7 @@ impl<'a> Body<'_, 'a> {
             }
             (Value::Builtin(Builtin::Function(function)), _) => Callee::Operation(
                 Operation::Primitive(function.primitive),
-                function.parameters.iter().map(|&head| self.solver.simple(head)).collect(),
+                function.parameters.iter().map(|&head| if head == Head::Str { self.literal_type(&ast::Literal::Text(Vec::new())) } else { self.solver.simple(head) }).collect(),
                 self.solver.simple(function.result),
             ),
             (Value::Builtin(Builtin::OutOfFuel), _) => {

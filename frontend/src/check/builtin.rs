@@ -37,7 +37,7 @@ const PACKET: &[(&str, Builtin)] = &[
     ("le64", read(NumberType::U64, Endian::Little)),
     ("len", function(Primitive::PacketLen, &[Head::Packet], NAT)),
     ("has", function(Primitive::PacketHas, &[Head::Packet, NAT, NAT], Head::Bool)),
-    ("matches", function(Primitive::PacketMatches, &[Head::Packet, NAT, Head::Text], Head::Bool)),
+    ("matches", function(Primitive::PacketMatches, &[Head::Packet, NAT, Head::Str], Head::Bool)),
 ];
 
 /// The members of a built-in module; none for any other name.
@@ -58,7 +58,6 @@ pub(super) fn named_type(name: &str) -> Option<Type> {
         "bool" => Some(Type::Bool),
         "unit" => Some(Type::Tuple(Vec::new())),
         "packet" => Some(Type::Packet),
-        "string" => Some(Type::Text),
         _ => number_type(name).map(Type::Number),
     }
 }

@@ -20,6 +20,7 @@ impl<'a> Checker<'a> {
                 parameters: declaration.parameters.iter().map(|name| name.text.clone()).collect(),
                 constructors: Vec::new(),
                 field_names: None,
+                kernel_name: None,
             });
             self.namespaces[self.module].types.define(&declaration.name, data)?;
             declared.push((data, declaration));

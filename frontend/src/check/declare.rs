@@ -107,7 +107,7 @@ impl<'a> Checker<'a> {
                 .hint(format!("the verdicts are {}", listed(verdicts.map(name)))));
         };
         if self.in_root() {
-            self.program.hooks.push(Hook { def, kind: HookKind::Xdp, on_fault });
+            self.program.hooks.push(Hook { def, kind: HookKind::Xdp, target: None, on_fault: Some(on_fault) });
         }
         Ok(())
     }

@@ -56,7 +56,7 @@ impl Requirements {
                                 parts.extend(fields.map(|&ty| (None, ty)));
                             }
                         }
-                        Type::Number(_) | Type::Bool | Type::Packet | Type::Text => {}
+                        _ => {}
                     }
                 }
             }

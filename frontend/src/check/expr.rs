@@ -66,7 +66,10 @@ impl<'a> Body<'_, 'a> {
             Literal::Number(_) => self.solver.unknown(Class::Number),
             Literal::Zero => self.solver.simple(Head::Number(NumberType::Nat)),
             Literal::Character(_) => self.solver.simple(Head::Number(NumberType::U8)),
-            Literal::Text(_) => self.solver.simple(Head::Text),
+            Literal::Text(_) => {
+                let size = self.solver.simple(Head::Size(256));
+                self.solver.known(Head::Str, vec![size])
+            }
             Literal::Bool(_) => self.solver.simple(Head::Bool),
         }
     }

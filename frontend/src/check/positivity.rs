@@ -39,7 +39,7 @@ pub(super) fn check(program: &Program, spans: &FxHashMap<ConstructorId, Span>) -
             Type::Variable(name) => {
                 survey.left.extend(survey.arguments.remove(&(owner, name)).unwrap_or_default())
             }
-            other => survey.left.extend(parts(other).into_iter().map(|ty| (constructor, ty))),
+            other => survey.left.extend(other.parts().into_iter().map(|ty| (constructor, ty))),
         }
     }
     Ok(())
@@ -61,18 +61,10 @@ impl<'p> Survey<'p> {
                     }
                     _ => {}
                 }
-                pending.extend(parts(&program.types[ty]));
+                pending.extend(program.types[ty].parts());
             }
         }
         survey
-    }
-}
-
-fn parts(ty: &Type) -> Vec<TypeId> {
-    match ty {
-        Type::Tuple(parts) | Type::Data(_, parts) => parts.clone(),
-        Type::Function(parameter, result) => vec![*parameter, *result],
-        _ => Vec::new(),
     }
 }
 

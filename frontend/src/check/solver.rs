@@ -3,7 +3,7 @@
 //! Every node has a level: at least that of the innermost `let` which owns an unknown inside it.
 //! So generalising, instantiating and the occurs check all skip the parts that cannot concern them.
 
-use crate::core::{DataId, NumberType, Type, TypeId};
+use crate::core::{DataId, MapKind, NumberType, Type, TypeId};
 use crate::limits::{DEFINITION_TYPE_PARTS, DEFINITION_TYPE_STEPS, TYPE_PARTS};
 use cranelift_entity::{PrimaryMap, entity_impl};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -18,7 +18,10 @@ pub(super) enum Head {
     Number(NumberType),
     Bool,
     Packet,
-    Text,
+    Str,
+    Size(u32),
+    Map(MapKind),
+    Probe,
     Tuple,
     Function,
     Data(DataId),
@@ -282,7 +285,10 @@ impl Solver {
             Type::Number(number) => (Head::Number(*number), &[][..]),
             Type::Bool => (Head::Bool, &[][..]),
             Type::Packet => (Head::Packet, &[][..]),
-            Type::Text => (Head::Text, &[][..]),
+            Type::Probe => (Head::Probe, &[][..]),
+            Type::Size(size) => (Head::Size(*size), &[][..]),
+            Type::Str(size) => (Head::Str, &[*size][..]),
+            Type::Map(kind, key, value) => (Head::Map(*kind), &[*key, *value][..]),
             Type::Tuple(items) => (Head::Tuple, &items[..]),
             Type::Function(parameter, result) => (Head::Function, &[*parameter, *result][..]),
             Type::Data(data, arguments) => (Head::Data(*data), &arguments[..]),
@@ -321,7 +327,10 @@ impl Solver {
             Node::Known(Head::Number(number), _) => Type::Number(*number),
             Node::Known(Head::Bool, _) => Type::Bool,
             Node::Known(Head::Packet, _) => Type::Packet,
-            Node::Known(Head::Text, _) => Type::Text,
+            Node::Known(Head::Probe, _) => Type::Probe,
+            Node::Known(Head::Size(size), _) => Type::Size(*size),
+            Node::Known(Head::Str, _) => Type::Str(parts[0]),
+            Node::Known(Head::Map(kind), _) => Type::Map(*kind, parts[0], parts[1]),
             Node::Known(Head::Tuple, _) => Type::Tuple(parts),
             Node::Known(Head::Function, _) => Type::Function(parts[0], parts[1]),
             Node::Known(Head::Data(data), _) => Type::Data(*data, parts),

@@ -48,6 +48,23 @@ pub enum HookKind {
 }
 
 impl HookKind {
+    /// The attribute that declares it, without the `@`.
+    pub fn attribute(self) -> &'static str {
+        match self {
+            Self::Xdp => "xdp",
+            Self::TcIngress | Self::TcEgress => "tc",
+            Self::Socket => "socket",
+            Self::Kprobe => "kprobe",
+            Self::Kretprobe => "kretprobe",
+            Self::Tracepoint => "tracepoint",
+            Self::RawTracepoint => "raw_tracepoint",
+            Self::Uprobe => "uprobe",
+            Self::Uretprobe => "uretprobe",
+            Self::Fentry => "fentry",
+            Self::Fexit => "fexit",
+        }
+    }
+
     pub fn takes_packet(self) -> bool {
         matches!(self, Self::Xdp | Self::TcIngress | Self::TcEgress | Self::Socket)
     }
@@ -88,6 +105,33 @@ pub enum MapKind {
     Histogram,
     /// `Ring v`, whose key is `unit`. It takes only `Send`, which no other map takes.
     Ring,
+}
+
+impl MapKind {
+    pub const ALL: [Self; 8] = [
+        Self::Hash,
+        Self::Lru,
+        Self::PerCpuHash,
+        Self::Array,
+        Self::PerCpuArray,
+        Self::Prefix,
+        Self::Histogram,
+        Self::Ring,
+    ];
+
+    /// The name of its type.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Hash => "Hash",
+            Self::Lru => "Lru",
+            Self::PerCpuHash => "PerCpuHash",
+            Self::Array => "Array",
+            Self::PerCpuArray => "PerCpuArray",
+            Self::Prefix => "Prefix",
+            Self::Histogram => "Histogram",
+            Self::Ring => "Ring",
+        }
+    }
 }
 
 /// The first operand is the map. Where there is no room, the loss is counted by source position

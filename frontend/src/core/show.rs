@@ -1,6 +1,6 @@
 //! Writes types as a program would.
 
-use super::{Program, Type, TypeId};
+use super::{MapKind, Program, STRING_SIZE, Type, TypeId};
 
 /// How much a type may hold without parentheses.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
@@ -21,14 +21,44 @@ impl Program {
         text
     }
 
+    /// A type as it is written after a constructor or another type's name.
+    pub(crate) fn show_argument(&self, ty: TypeId) -> String {
+        let mut text = String::new();
+        self.write_type(&mut text, ty, Place::Argument);
+        text
+    }
+
+    /// What follows the name of a map's type, which leaves out what its kind decides.
+    fn map_arguments(&self, kind: MapKind, key: TypeId, value: TypeId) -> Vec<TypeId> {
+        let of_pair = |index| self.types[key].parts().get(index).copied().unwrap_or(key);
+        match kind {
+            MapKind::Hash | MapKind::Lru | MapKind::PerCpuHash => vec![key, value],
+            MapKind::Array | MapKind::PerCpuArray | MapKind::Ring => vec![value],
+            MapKind::Prefix => vec![of_pair(1), value],
+            MapKind::Histogram => vec![of_pair(0)],
+        }
+    }
+
+    fn write_applied(&self, text: &mut String, name: &str, arguments: &[TypeId]) {
+        text.push_str(name);
+        for &argument in arguments {
+            text.push(' ');
+            self.write_type(text, argument, Place::Argument);
+        }
+    }
+
     fn write_type(&self, text: &mut String, ty: TypeId, place: Place) {
         if text.len() > LONGEST {
             return text.push('_');
+        }
+        if matches!(self.types[ty], Type::Str(size) if self.types[size] == Type::Size(STRING_SIZE)) {
+            return text.push_str("string");
         }
         let enclosed = match &self.types[ty] {
             Type::Tuple(items) => !items.is_empty(),
             Type::Function(..) => place >= Place::LeftOfArrow,
             Type::Data(_, arguments) => place == Place::Argument && !arguments.is_empty(),
+            Type::Str(_) | Type::Map(..) => place == Place::Argument,
             _ => false,
         };
         text.extend(enclosed.then_some('('));
@@ -36,7 +66,12 @@ impl Program {
             Type::Number(number) => text.push_str(number.name()),
             Type::Bool => text.push_str("bool"),
             Type::Packet => text.push_str("packet"),
-            Type::Text => text.push_str("string"),
+            Type::Probe => text.push_str("Probe"),
+            Type::Size(size) => text.push_str(&size.to_string()),
+            &Type::Str(size) => self.write_applied(text, "Str", &[size]),
+            &Type::Map(kind, key, value) => {
+                self.write_applied(text, kind.name(), &self.map_arguments(kind, key, value))
+            }
             Type::Tuple(items) if items.is_empty() => text.push_str("unit"),
             Type::Tuple(items) => {
                 for (index, &item) in items.iter().enumerate() {
@@ -49,13 +84,7 @@ impl Program {
                 text.push_str(" -> ");
                 self.write_type(text, result, Place::Anywhere);
             }
-            Type::Data(data, arguments) => {
-                text.push_str(&self.data[*data].name);
-                for &argument in arguments {
-                    text.push(' ');
-                    self.write_type(text, argument, Place::Argument);
-                }
-            }
+            Type::Data(data, arguments) => self.write_applied(text, &self.data[*data].name, arguments),
             Type::Variable(name) => text.extend(["'", name]),
         }
         text.extend(enclosed.then_some(')'));

@@ -5,6 +5,9 @@ use super::{ConstructorId, DataId, MapKind, TypeId};
 /// The largest `Str`, which holds a path of `PATH_MAX`.
 pub const MAX_STR_SIZE: u32 = 4096;
 
+/// The size of `string`.
+pub const STRING_SIZE: u32 = 256;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum NumberType {
     Nat,
@@ -65,6 +68,27 @@ pub enum Type {
     Data(DataId, Vec<TypeId>),
     /// Named without its quote.
     Variable(String),
+}
+
+impl Type {
+    /// The types directly within this one.
+    pub fn parts(&self) -> Vec<TypeId> {
+        self.clone().parts_mut().into_iter().map(|part| *part).collect()
+    }
+
+    pub fn parts_mut(&mut self) -> Vec<&mut TypeId> {
+        match self {
+            Self::Str(size) => vec![size],
+            Self::Map(_, first, second) | Self::Function(first, second) => vec![first, second],
+            Self::Tuple(parts) | Self::Data(_, parts) => parts.iter_mut().collect(),
+            Self::Number(_)
+            | Self::Bool
+            | Self::Packet
+            | Self::Size(_)
+            | Self::Probe
+            | Self::Variable(_) => Vec::new(),
+        }
+    }
 }
 
 /// A variant type, or a record, which is a type with one constructor and named fields.

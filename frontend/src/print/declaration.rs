@@ -1,7 +1,7 @@
 //! Types, globals and definitions.
 
 use super::expr::{Rank, Typing};
-use super::{Doc, Printer};
+use super::{Doc, Printer, quote};
 use crate::core::{DataId, DefId, ExprKind, Fuel, GlobalId, GlobalKind, HookKind, Type, TypeId};
 use pretty::DocAllocator;
 
@@ -17,11 +17,8 @@ impl<'a> Printer<'a> {
             return self.hang(head, self.listed("{ ", fields.collect(), " }"));
         }
         let variants = data.constructors.iter().map(|&constructor| {
-            let fields = fields(constructor).map(|&ty| match &self.program.types[ty] {
-                Type::Function(..) => format!(" ({})", self.ty(ty)),
-                Type::Data(_, arguments) if !arguments.is_empty() => format!(" ({})", self.ty(ty)),
-                _ => format!(" {}", self.ty(ty)),
-            });
+            let fields =
+                fields(constructor).map(|&ty| format!(" {}", self.names.types.show_argument(ty)));
             format!("{}{}", self.names.constructors[constructor], fields.collect::<String>())
         });
         self.hang(head, self.arena.intersperse(variants, self.arena.line().append("| ")))
@@ -62,10 +59,11 @@ impl<'a> Printer<'a> {
         let group = def.group.map(|group| &self.program.groups[group]);
         let first_of = group.filter(|group| Some(group.members[0].body) == def.body);
         let hooks = self.program.hooks.iter().filter(|hook| hook.def == id).map(|hook| {
-            let verdict = &self.names.constructors[hook.on_fault];
-            match hook.kind {
-                HookKind::Xdp => format!("@xdp(on_fault = {verdict})"),
-            }
+            let on_fault = hook.on_fault.map(|id| format!("on_fault = {}", self.names.constructors[id]));
+            let direction = (hook.kind == HookKind::TcEgress).then(|| "direction = Egress".into());
+            let target = hook.target.as_ref().map(|target| quote(target.as_bytes()));
+            let arguments: Vec<_> = [target, on_fault, direction].into_iter().flatten().collect();
+            format!("@{}({})", hook.kind.attribute(), arguments.join(", "))
         });
         let lines =
             first_of.and_then(|group| group.fuel).map(fuel_attribute).into_iter().chain(hooks);

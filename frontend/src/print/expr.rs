@@ -80,6 +80,7 @@ impl<'a> Printer<'a> {
             ExprKind::Text(ref text) => atom(quote(text)),
             ExprKind::Local(local) => atom(self.local(local)),
             ExprKind::Def(def) => atom(names.defs[def].clone()),
+            ExprKind::Map(map) => atom(names.maps[map].clone()),
             ExprKind::Read(global) => atom(names.globals[global].clone()),
             ExprKind::Fault(FaultKind::Error) => atom("error".into()),
             ExprKind::Fault(FaultKind::OutOfFuel) => atom("Fuel.error".into()),
@@ -333,6 +334,7 @@ impl<'a> Printer<'a> {
             Primitive::PacketLen => "len".into(),
             Primitive::PacketHas => "has".into(),
             Primitive::PacketMatches => "matches".into(),
+            other => format!("{other:?}"),
         };
         let operands = self.all(operands, Rank::Atom, Given);
         (Rank::Application, self.applied(self.text(format!("Packet.{builtin}")), operands))

@@ -1,6 +1,6 @@
 //! Chooses a valid name for everything, so that no name hides another.
 
-use crate::core::{ConstructorId, DataId, DefId, GlobalId, LocalId, Program, Type, TypeId};
+use crate::core::{ConstructorId, DataId, DefId, GlobalId, LocalId, MapId, Program, Type, TypeId};
 use cranelift_entity::{EntitySet, SecondaryMap};
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -38,6 +38,7 @@ pub(super) struct Names {
     values: Namespace,
     pub defs: SecondaryMap<DefId, String>,
     pub globals: SecondaryMap<GlobalId, String>,
+    pub maps: SecondaryMap<MapId, String>,
     pub constructors: SecondaryMap<ConstructorId, String>,
     /// Only the types, under their new names.
     pub types: Program,
@@ -144,14 +145,6 @@ fn value_name(name: &str) -> String {
     name
 }
 
-fn each_part(program: &Program, ty: TypeId, mut visit: impl FnMut(TypeId)) {
-    match &program.types[ty] {
-        Type::Function(parameter, result) => [*parameter, *result].into_iter().for_each(visit),
-        Type::Tuple(parts) | Type::Data(_, parts) => parts.iter().for_each(|&part| visit(part)),
-        Type::Number(_) | Type::Bool | Type::Packet | Type::Text | Type::Variable(_) => {}
-    }
-}
-
 /// How many parts a type has when it is written out. A variable counts as too many.
 fn written_size(
     program: &Program,
@@ -160,9 +153,9 @@ fn written_size(
 ) -> u32 {
     known[ty].unwrap_or_else(|| {
         let mut size = if matches!(program.types[ty], Type::Variable(_)) { u32::MAX } else { 1 };
-        each_part(program, ty, |part| {
+        for part in program.types[ty].parts() {
             size = size.saturating_add(written_size(program, part, known))
-        });
+        }
         *known[ty].insert(size)
     })
 }
@@ -175,7 +168,7 @@ fn used_data(program: &Program) -> EntitySet<DataId> {
         if !seen.insert(ty) {
             continue;
         }
-        each_part(program, ty, |part| pending.push(part));
+        pending.extend(program.types[ty].parts());
         if let Type::Data(data, _) = program.types[ty]
             && used.insert(data)
         {

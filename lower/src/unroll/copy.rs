@@ -13,7 +13,7 @@ impl Unroller<'_> {
         let expr = &source.exprs[id];
         let group_of = |def| source.defs[def].group.expect("a recursive definition has a group");
         let kind = match expr.kind {
-            Number(..) | Bool(_) | Text(_) | Read(_) | Fault(_) => expr.kind.clone(),
+            Number(..) | Bool(_) | Text(_) | Map(_) | Read(_) | Fault(_) => expr.kind.clone(),
             Local(local) => Local(self.locals[local].expect("a variable is in scope")),
             Def(def) => Def(self.definition((def, None))),
             // These stay for `inl` and `elim` to find.

@@ -22,14 +22,7 @@ impl Substitution {
                 (Type::Variable(name), other) if types[general] != *other => {
                     variables.insert(name.clone(), specific);
                 }
-                (Type::Function(a, b), Type::Function(c, d)) => {
-                    pending.extend([(*a, *c), (*b, *d)])
-                }
-                (Type::Tuple(left), Type::Tuple(right))
-                | (Type::Data(_, left), Type::Data(_, right)) => {
-                    pending.extend(left.iter().copied().zip(right.iter().copied()))
-                }
-                _ => {}
+                (general, specific) => pending.extend(general.parts().into_iter().zip(specific.parts())),
             }
         }
         Self { variables, applied: FxHashMap::default() }
@@ -43,17 +36,10 @@ impl Substitution {
             return known;
         }
         let mut shape = types[ty].clone();
-        match &mut shape {
-            Type::Variable(name) => return self.variables.get(name).copied().unwrap_or(ty),
-            Type::Function(parameter, result) => {
-                *parameter = self.apply(types, *parameter);
-                *result = self.apply(types, *result);
-            }
-            Type::Tuple(parts) | Type::Data(_, parts) => {
-                parts.iter_mut().for_each(|part| *part = self.apply(types, *part))
-            }
-            Type::Number(_) | Type::Bool | Type::Packet | Type::Text => {}
+        if let Type::Variable(name) = &shape {
+            return self.variables.get(name).copied().unwrap_or(ty);
         }
+        shape.parts_mut().into_iter().for_each(|part| *part = self.apply(types, *part));
         let result = if shape == types[ty] { ty } else { types.push(shape) };
         self.applied.insert(ty, result);
         result

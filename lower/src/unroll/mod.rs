@@ -77,6 +77,8 @@ impl<'a> Unroller<'a> {
         let target = Program {
             sources: source.sources.clone(),
             globals: source.globals.clone(),
+            maps: source.maps.clone(),
+            prelude: source.prelude,
             types: source.types.clone(),
             data: source.data.clone(),
             constructors: source.constructors.clone(),
@@ -107,7 +109,7 @@ impl<'a> Unroller<'a> {
         self.target.main = source.main.map(|main| self.entry(main));
         for hook in &source.hooks {
             let def = self.entry(hook.def);
-            self.target.hooks.push(Hook { def, ..*hook });
+            self.target.hooks.push(Hook { def, ..hook.clone() });
         }
         while let Some(((def, level), made)) = self.pending.pop() {
             let Def { body: Some(body), group, .. } = source.defs[def] else { continue };
