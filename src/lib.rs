@@ -19,7 +19,7 @@ mod driver;
 
 use std::path::{Path, PathBuf};
 use std::{fmt, io};
-use sysr_ebpf_emit::Options;
+use sysr_ebpf_emit::{Architecture, Options};
 use sysr_frontend::core::Fuel;
 use sysr_frontend::{FuelOptions, FuelPlan, Rejection};
 
@@ -28,6 +28,29 @@ use sysr_frontend::{FuelOptions, FuelPlan, Rejection};
 pub struct Compiler {
     fuel: FuelOptions,
     run_limit: Option<u64>,
+    target: Option<Target>,
+}
+
+/// The processor whose registers kprobes and uprobes read. Other programs run on any.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Target {
+    /// x86-64
+    X86_64,
+    /// 64-bit Arm
+    Arm64,
+}
+
+/// Takes `x86_64`, `arm64` and `aarch64`, so a `build.rs` can parse `CARGO_CFG_TARGET_ARCH`.
+impl std::str::FromStr for Target {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self, Error> {
+        Ok(match driver::parse_target(name).map_err(Error)? {
+            Architecture::X86_64 => Self::X86_64,
+            Architecture::Arm64 => Self::Arm64,
+        })
+    }
 }
 
 impl Compiler {
@@ -54,6 +77,19 @@ impl Compiler {
     #[must_use]
     pub fn run_limit(mut self, instructions: u64) -> Self {
         self.run_limit = Some(instructions);
+        self
+    }
+
+    /// The processor that the object is for, as `--target NAME`. Otherwise it is the one that
+    /// the compiler runs on.
+    ///
+    /// ```
+    /// let compiler = sysr::Compiler::new().target("aarch64".parse()?);
+    /// # Ok::<(), sysr::Error>(())
+    /// ```
+    #[must_use]
+    pub fn target(mut self, target: Target) -> Self {
+        self.target = Some(target);
         self
     }
 
@@ -84,6 +120,11 @@ impl Compiler {
             let plan = FuelPlan::resolve(&program, &self.fuel).map_err(refuse)?;
             let mut options = Options::default();
             options.run_limit = self.run_limit.unwrap_or(options.run_limit);
+            options.architecture = match self.target {
+                Some(Target::X86_64) => Architecture::X86_64,
+                Some(Target::Arm64) => Architecture::Arm64,
+                None => options.architecture,
+            };
             let output = sysr_ebpf_emit::compile(&program, &plan, &options);
             Ok(Object {
                 bytes: output.map_err(driver::explain).map_err(refuse)?.object,

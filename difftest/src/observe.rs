@@ -2,7 +2,7 @@
 
 use std::fmt;
 use sysr_frontend::core::{FaultKind, Program, Type};
-use sysr_interp::expectation::{Answer, Expectation, Input};
+use sysr_interp::expectation::{Answer, Claim, Expectation, Input};
 use sysr_interp::{Interpreter, Limits, Semantics, Statistics, Stop};
 use sysr_loader::{Error, Loaded, Outcome, Value};
 
@@ -44,7 +44,9 @@ impl Observation {
     }
 
     pub(crate) fn expectation(self, call: &Call) -> Expectation {
-        Expectation { input: call.input(), answer: self.answer, globals: self.globals }
+        let claims = self.globals.into_iter().map(|(name, value)| Claim::Holds { name, value });
+        let (given, input) = (Vec::new(), call.input());
+        Expectation { given, input, answer: self.answer, claims: claims.collect() }
     }
 }
 
@@ -119,7 +121,8 @@ pub fn execute(program: &Program, loaded: &Loaded, call: &Call) -> Result<Observ
             let verdict = run.verdict.to_string();
             let is_on_fault = program.hooks.iter().any(|declared| {
                 program.defs[declared.def].name == *hook
-                    && program.constructors[declared.on_fault].name == verdict
+                    && program.constructors[declared.on_fault.expect("a packet hook")].name
+                        == verdict
             });
             let answer = match run.fault {
                 _ if run.packet != *packet => format!("{verdict}, with the packet changed"),

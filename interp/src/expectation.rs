@@ -4,13 +4,27 @@ use std::fmt;
 use std::ops::Range;
 use sysr_frontend::core::FaultKind;
 
-/// `-- expect: INPUT => ANSWER; GLOBAL = VALUE; ...`. Each starts from the initial globals.
+/// `-- expect: NAME = VALUE; ...; INPUT => ANSWER; CLAIM; ...`. Each starts from the initial state.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Expectation {
+    /// The globals and maps to set before the run, in the language's own syntax.
+    pub given: Vec<(String, String)>,
     pub input: Input,
     pub answer: Answer,
-    /// Final values, in the language's own syntax. A global that is left out is not checked.
-    pub globals: Vec<(String, String)>,
+    /// What is left out is not checked.
+    pub claims: Vec<Claim>,
+}
+
+/// Something that holds after a run.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Claim {
+    /// `NAME = VALUE`: a global's value, a map's entries as `{KEY: VALUE, ...}`, or a ring's events
+    /// as a list.
+    Holds { name: String, value: String },
+    /// `lost NAME = COUNT`: the entries or events that a map had no room for.
+    Lost { map: String, count: u64 },
+    /// `packet HEX`
+    Packet(Vec<u8>),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -40,38 +54,111 @@ pub fn find(text: &str) -> impl Iterator<Item = (Range<usize>, Result<Expectatio
     })
 }
 
-fn parse(claim: &str) -> Result<Expectation, String> {
-    let (input, outcome) = claim.split_once("=>").ok_or("there is no `=>`")?;
-    let mut clauses = outcome.split(';').map(str::trim);
-    let answer = clauses.next().filter(|answer| !answer.is_empty());
-    let answer = answer.ok_or("there is no answer after `=>`")?;
-    let answer = match FaultKind::ALL.into_iter().find(|kind| kind.name() == answer) {
-        Some(kind) => Answer::Fault(kind),
-        None => Answer::Value(normalise(answer)),
+/// Splits at each separator that is not inside a string or a character.
+fn split<'a>(text: &'a str, separator: &str) -> Vec<&'a str> {
+    let (mut parts, mut start, mut quote) = (Vec::new(), 0, None);
+    let mut letters = text.char_indices();
+    while let Some((at, letter)) = letters.next() {
+        match (quote, letter) {
+            (Some(_), '\\') => _ = letters.next(),
+            (Some(open), _) if letter == open => quote = None,
+            (None, '"') => quote = Some(letter),
+            // A name may end in a quote.
+            (None, '\'')
+                if !text[..at]
+                    .ends_with(|last: char| last.is_alphanumeric() || "_'".contains(last)) =>
+            {
+                quote = Some(letter)
+            }
+            (None, _) if text[at..].starts_with(separator) => {
+                parts.push(text[start..at].trim());
+                start = at + separator.len();
+            }
+            _ => {}
+        }
+    }
+    parts.push(text[start..].trim());
+    parts
+}
+
+fn parse(line: &str) -> Result<Expectation, String> {
+    let (before, after) = match split(line, "=>")[..] {
+        [before, after] => (before, after),
+        [_] => return Err("there is no `=>` outside a string".into()),
+        _ => return Err("there is more than one `=>`".into()),
     };
-    let globals = clauses.map(|clause| match clause.split_once('=') {
-        Some((name, value)) => Ok((name.trim().to_owned(), normalise(value.trim()))),
-        None => Err(format!("`{clause}` is not of the form `GLOBAL = VALUE`")),
-    });
+    let (mut given, after) = (split(before, ";"), split(after, ";"));
+    let input = given.pop().unwrap_or_default();
+    let answer = match FaultKind::ALL.into_iter().find(|kind| kind.name() == after[0]) {
+        Some(kind) => Answer::Fault(kind),
+        None if after[0].is_empty() => return Err("there is no answer after `=>`".into()),
+        None => Answer::Value(normalise(after[0])),
+    };
     Ok(Expectation {
+        given: given.into_iter().map(parse_equation).collect::<Result<_, _>>()?,
         input: parse_input(input)?,
         answer,
-        globals: globals.collect::<Result<_, _>>()?,
+        claims: after[1..].iter().copied().map(parse_claim).collect::<Result<_, _>>()?,
     })
+}
+
+fn parse_equation(clause: &str) -> Result<(String, String), String> {
+    match clause.split_once('=') {
+        Some((name, value)) => Ok((name.trim().to_owned(), normalise(value.trim()))),
+        None => Err(format!("`{clause}` is not of the form `NAME = VALUE`")),
+    }
+}
+
+fn parse_claim(clause: &str) -> Result<Claim, String> {
+    if let Some(hex) = clause.strip_prefix("packet").filter(|hex| !hex.contains('=')) {
+        return parse_hex(hex).map(Claim::Packet);
+    }
+    let (name, value) = parse_equation(clause)?;
+    match name.split_whitespace().collect::<Vec<_>>()[..] {
+        ["lost", map] => {
+            let count = value.parse().map_err(|_| format!("`{value}` is not a count"))?;
+            Ok(Claim::Lost { map: map.into(), count })
+        }
+        _ => Ok(Claim::Holds { name, value }),
+    }
 }
 
 fn parse_input(input: &str) -> Result<Input, String> {
     let words: Vec<_> = input.split_whitespace().collect();
     let (hook, hex) = match &words[..] {
+        _ if input.contains('=') => {
+            return Err(format!("a `;` must follow the value in `{input}`"));
+        }
         [hook, "packet", hex @ ..] => (Some(hook.to_string()), hex.concat()),
         ["packet", hex @ ..] => (None, hex.concat()),
         _ => return Ok(Input::Arguments(words.into_iter().map(String::from).collect())),
     };
-    let digits: Option<Vec<_>> = hex.chars().map(|digit| digit.to_digit(16)).collect();
-    let digits = digits.filter(|digits| digits.len() % 2 == 0);
+    Ok(Input::Packet { hook, bytes: parse_hex(&hex)? })
+}
+
+fn parse_hex(hex: &str) -> Result<Vec<u8>, String> {
+    let digits = hex.split_whitespace().flat_map(str::chars).map(|digit| digit.to_digit(16));
+    let digits = digits.collect::<Option<Vec<_>>>().filter(|digits| digits.len() % 2 == 0);
     let digits = digits.ok_or("a packet is written as pairs of hexadecimal digits")?;
-    let bytes = digits.chunks(2).map(|pair| (pair[0] * 16 + pair[1]) as u8).collect();
-    Ok(Input::Packet { hook, bytes })
+    Ok(digits.chunks(2).map(|pair| (pair[0] * 16 + pair[1]) as u8).collect())
+}
+
+fn write_packet(out: &mut fmt::Formatter, bytes: &[u8]) -> fmt::Result {
+    out.write_str("packet ")?;
+    bytes.iter().try_for_each(|byte| write!(out, "{byte:02x}"))
+}
+
+/// A map's entries, in an order that depends only on their keys.
+pub fn show_entries(entries: impl IntoIterator<Item = (String, String)>) -> String {
+    let mut entries = Vec::from_iter(entries);
+    entries.sort_by(|(a, _), (b, _)| (a.len(), a).cmp(&(b.len(), b)));
+    let entries: Vec<_> = entries.iter().map(|(key, value)| format!("{key}: {value}")).collect();
+    format!("{{{}}}", entries.join(", "))
+}
+
+/// A ring's events, the oldest first.
+pub fn show_events(events: impl IntoIterator<Item = String>) -> String {
+    format!("[{}]", Vec::from_iter(events).join(", "))
 }
 
 fn normalise(value: &str) -> String {
@@ -90,16 +177,27 @@ pub fn parse_number(text: &str) -> Option<i128> {
 impl fmt::Display for Expectation {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         out.write_str("-- expect:")?;
+        self.given.iter().try_for_each(|(name, value)| write!(out, " {name} = {value};"))?;
         match &self.input {
             Input::Arguments(words) => words.iter().try_for_each(|word| write!(out, " {word}"))?,
             Input::Packet { hook, bytes } => {
                 hook.iter().try_for_each(|hook| write!(out, " {hook}"))?;
-                out.write_str(" packet ")?;
-                bytes.iter().try_for_each(|byte| write!(out, "{byte:02x}"))?;
+                out.write_str(" ")?;
+                write_packet(out, bytes)?;
             }
         }
         write!(out, " => {}", self.answer)?;
-        self.globals.iter().try_for_each(|(name, value)| write!(out, "; {name} = {value}"))
+        self.claims.iter().try_for_each(|claim| write!(out, "; {claim}"))
+    }
+}
+
+impl fmt::Display for Claim {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Holds { name, value } => write!(out, "{name} = {value}"),
+            Self::Lost { map, count } => write!(out, "lost {map} = {count}"),
+            Self::Packet(bytes) => write_packet(out, bytes),
+        }
     }
 }
 
@@ -127,6 +225,8 @@ mod tests {
             "-- expect: -3 0x10 true => out of fuel",
             "-- expect: packet 00ff => Drop; seen = 1; last = Flow { port = 2 }",
             "-- expect: filter packet 0a => out of bounds",
+            "-- expect: port = 53; deny = {1: true}; packet 0a => Tx; lost deny = 2; packet 0b",
+            r#"-- expect: name = "a;=>\""; c = '"'; => 1; log = ["; "]; packet = 1; lost = 2"#,
         ] {
             assert_eq!(rewritten(line).as_deref(), Ok(line));
         }
@@ -140,7 +240,17 @@ mod tests {
 
     #[test]
     fn malformed_lines_are_errors() {
-        for claim in ["1 2", "1 =>", "packet 0 => Pass", "packet zz => Pass", "=> 1; seen"] {
+        for claim in [
+            "1 2",
+            "1 =>",
+            "packet 0 => Pass",
+            "packet zz => Pass",
+            "=> 1; seen",
+            "a = 1 2 => 3",
+            "a; 2 => 3",
+            "=> 1; lost m = x",
+            "=> Pass; packet 0",
+        ] {
             assert!(rewritten(&format!("-- expect: {claim}")).is_err(), "{claim}");
         }
     }

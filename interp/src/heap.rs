@@ -47,6 +47,33 @@ impl std::ops::Deref for Fields {
     }
 }
 
+/// The bytes of a string.
+#[derive(Clone)]
+pub struct Text(Rc<[u8]>);
+
+impl Text {
+    pub fn new(bytes: &[u8]) -> Self {
+        count_allocated(bytes);
+        Self(bytes.into())
+    }
+}
+
+impl std::ops::Deref for Text {
+    type Target = [u8];
+
+    fn deref(&self) -> &[u8] {
+        &self.0
+    }
+}
+
+impl Drop for Text {
+    fn drop(&mut self) {
+        if Rc::strong_count(&self.0) == 1 {
+            count_freed(&*self.0);
+        }
+    }
+}
+
 pub(crate) enum Binding {
     Local(LocalId, Value),
     /// A `let rec`, with its lambda.

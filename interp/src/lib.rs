@@ -8,17 +8,27 @@
 pub mod expectation;
 mod heap;
 mod machine;
+mod maps;
 mod pattern;
 mod primitive;
+mod read;
 mod show;
+mod state;
+mod system;
+mod types;
 mod value;
 
-pub use heap::Fields;
+pub use heap::{Fields, Text};
+pub use state::Given;
+pub use system::Uncertainty;
 pub use value::{Closure, Value};
 
 use cranelift_entity::{PrimaryMap, SecondaryMap};
 use machine::Machine;
-use sysr_frontend::core::{DefId, FaultKind, GlobalId, GroupId, PACKET_WINDOW, Program};
+use maps::Contents;
+use sysr_frontend::core::{
+    DefId, FaultKind, GlobalId, GroupId, HookKind, MapId, PACKET_WINDOW, Program,
+};
 use sysr_frontend::{Diagnostic, FuelPlan, Span};
 
 #[derive(Clone, Copy, Debug)]
@@ -63,14 +73,22 @@ pub struct Statistics {
     pub recursive_calls: u64,
     /// After a run that did not run out, this is the least fuel that would have sufficed.
     pub greatest_depth: SecondaryMap<GroupId, u64>,
+    /// Why a kernel might rightly have run it otherwise.
+    pub uncertainty: Option<Uncertainty>,
 }
 
-/// A program with its globals, which last from one run to the next.
+/// A program with its globals and maps, which last from one run to the next.
 pub struct Interpreter<'a> {
     program: &'a Program,
     semantics: Semantics<'a>,
     limits: Limits,
     globals: PrimaryMap<GlobalId, Value>,
+    maps: PrimaryMap<MapId, Contents<'a>>,
+    packet: Vec<u8>,
+    /// What `Time.now` gives. It does not move by itself.
+    pub time: u64,
+    /// What `Cpu.id` gives. A per-CPU map has one copy, whatever this is.
+    pub cpu: u32,
     statistics: Statistics,
 }
 
@@ -81,8 +99,10 @@ impl<'a> Interpreter<'a> {
         semantics: Semantics<'a>,
         limits: Limits,
     ) -> Result<Self, Stop> {
-        let (globals, statistics) = Default::default();
-        let mut this = Self { program, semantics, limits, globals, statistics };
+        let (globals, packet, time, cpu, statistics) = Default::default();
+        let maps = program.maps.values().map(|map| Contents::new(program, map)).collect();
+        let mut this =
+            Self { program, semantics, limits, globals, maps, packet, time, cpu, statistics };
         for global in program.globals.values() {
             let value = Machine::new(&mut this).evaluate(global.initial)?;
             this.globals.push(value);
@@ -97,8 +117,22 @@ impl<'a> Interpreter<'a> {
 
     /// Runs a hook's definition on a packet. A fault is left for the caller to make a verdict of.
     pub fn call_on_packet(&mut self, def: DefId, packet: &[u8]) -> Result<Value, Stop> {
-        let seen = &packet[..packet.len().min(PACKET_WINDOW as usize)];
-        self.call(def, &[Value::Packet(seen.into())])
+        let (seen, unseen) = packet.split_at(packet.len().min(PACKET_WINDOW as usize));
+        self.packet = seen.into();
+        let verdict = self.call(def, &[Value::Packet]);
+        self.packet.extend(unseen);
+        let (program, verdict) = (self.program, verdict?);
+        let offers_all =
+            program.hooks.iter().any(|hook| hook.def == def && hook.kind == HookKind::Xdp);
+        match offers_all || matches!(&*verdict.show(program).to_string(), "Pass" | "Drop") {
+            true => Ok(verdict),
+            false => Err(Stop::Fault(FaultKind::Error, program.defs[def].span)),
+        }
+    }
+
+    /// The packet as the latest hook left it, with the writes that came before a fault.
+    pub fn packet(&self) -> &[u8] {
+        &self.packet
     }
 
     /// Writes that came before a fault are kept.

@@ -5,7 +5,9 @@
 
 use crate::heap::{self, Binding, Environment, Level};
 use crate::value::ill_typed;
-use crate::{Closure, Fields, Interpreter, Semantics, Statistics, Stop, Value, pattern, primitive};
+use crate::{
+    Closure, Fields, Interpreter, Semantics, Statistics, Stop, Text, Value, pattern, primitive,
+};
 use sysr_frontend::core::{DefId, ExprId, ExprKind, FaultKind, GroupId, Primitive, Use};
 use sysr_frontend::{Diagnostic, Span};
 
@@ -99,7 +101,7 @@ impl<'run, 'a> Machine<'run, 'a> {
         Ok(match program.exprs[id].kind {
             ExprKind::Number(ty, bits) => Return(Value::Number(ty, bits)),
             ExprKind::Bool(truth) => Return(Value::Bool(truth)),
-            ExprKind::Text(ref text) => Return(Value::Text(text[..].into())),
+            ExprKind::Text(ref text) => Return(Value::Text(Text::new(text))),
             ExprKind::Local(name) => {
                 let found = environment.bindings().find_map(|(binding, _)| match binding {
                     Binding::Local(local, value) if *local == name => Some(value.clone()),
@@ -144,9 +146,15 @@ impl<'run, 'a> Machine<'run, 'a> {
             ExprKind::Primitive(Primitive::Equal, _) => {
                 Return(Value::Bool(self.equal(&operands[0], &operands[1], span)?))
             }
-            ExprKind::Primitive(operation, _) => Return(
-                primitive::apply(operation, operands).map_err(|kind| Stop::Fault(kind, span))?,
-            ),
+            ExprKind::Primitive(Primitive::Map(operation), _) => {
+                Return(self.state.use_map(operation, operands)?)
+            }
+            ExprKind::Primitive(Primitive::System(fact), _) => Return(self.state.ask(fact, span)?),
+            ExprKind::Primitive(operation, _) => {
+                let outcome = primitive::apply(operation, operands, &mut self.state.packet);
+                Return(outcome.map_err(|kind| Stop::Fault(kind, span))?)
+            }
+            ExprKind::Map(map) => Return(Value::Map(map)),
             ExprKind::Read(global) => Return(self.state.globals[global].clone()),
             ExprKind::Write(global, _) => {
                 self.state.globals[global] = operands[0].clone();
@@ -219,14 +227,15 @@ impl<'run, 'a> Machine<'run, 'a> {
             let same = match (left, right) {
                 (Value::Number(..), _) => left.exact() == right.exact(),
                 (Value::Bool(_), _) => left.truth() == right.truth(),
-                (Value::Text(_) | Value::Packet(_), _) => left.bytes() == right.bytes(),
+                (Value::Text(_), _) => left.bytes() == right.bytes(),
+                (Value::Packet, _) => true,
                 (Value::Construct(a, _), Value::Construct(b, _)) if a != b => false,
                 (Value::Tuple(_) | Value::Construct(..), _) => {
                     pending.extend(left.fields().iter().zip(right.fields()).rev());
                     true
                 }
-                (Value::Closure(_), _) => {
-                    let error = Diagnostic::new("functions cannot be compared");
+                (Value::Closure(_) | Value::Map(_), _) => {
+                    let error = Diagnostic::new("functions and maps cannot be compared");
                     return Err(Stop::Unsupported(error.label(span, "compared here").into()));
                 }
             };
@@ -266,6 +275,7 @@ fn strict_operand(kind: &ExprKind, index: usize) -> Option<ExprId> {
         | ExprKind::RecursiveLocal(..)
         | ExprKind::Lambda(..)
         | ExprKind::LetRec { .. }
+        | ExprKind::Map(_)
         | ExprKind::Read(_)
         | ExprKind::Fault(_) => None,
     }

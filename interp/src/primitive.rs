@@ -1,15 +1,17 @@
 //! The built-in operations. Each is worked out exactly, and then fitted to its type.
 
 use crate::Value;
+use std::ops::Range;
 use sysr_frontend::core::{Arithmetic, Endian, FaultKind, NumberType, Order, Primitive};
 
-/// Every primitive but [`Primitive::Equal`], which takes steps, and so is the machine's.
-pub(crate) fn apply(primitive: Primitive, operands: &[Value]) -> Result<Value, FaultKind> {
+/// Every primitive but those that take steps, maps or the system's state, which are the machine's.
+pub(crate) fn apply(
+    primitive: Primitive,
+    operands: &[Value],
+    packet: &mut [u8],
+) -> Result<Value, FaultKind> {
     let number = |index: usize| operands[index].exact();
-    let packet_bytes = |count: i128| {
-        let end = usize::try_from(number(1) + count).ok()?;
-        operands[0].bytes().get(usize::try_from(number(1)).ok()?..end)
-    };
+    let text = |index: usize| operands[index].bytes();
     match primitive {
         Primitive::Arithmetic(operator, ty) => arithmetic(operator, ty, number(0), number(1)),
         Primitive::Order(order, _) => Ok(Value::Bool(match order {
@@ -18,7 +20,9 @@ pub(crate) fn apply(primitive: Primitive, operands: &[Value]) -> Result<Value, F
             Order::Greater => number(0) > number(1),
             Order::GreaterOrEqual => number(0) >= number(1),
         })),
-        Primitive::Equal => unreachable!("the machine compares values"),
+        Primitive::Equal | Primitive::Map(_) | Primitive::System(_) => {
+            unreachable!("this is left to the machine")
+        }
         Primitive::Not => Ok(Value::Bool(!operands[0].truth())),
         Primitive::Negate(ty) => fit(ty, -number(0)),
         Primitive::Complement(ty) => fit(ty, !number(0)),
@@ -27,20 +31,63 @@ pub(crate) fn apply(primitive: Primitive, operands: &[Value]) -> Result<Value, F
             operands[0].truth().then(Value::unit).ok_or(FaultKind::AssertionFailed)
         }
         Primitive::PacketRead(ty, endian) => {
-            let bytes = packet_bytes((ty.bits() / 8).into()).ok_or(FaultKind::OutOfBounds)?;
+            let bytes = &packet[place(packet, number(1), (ty.bits() / 8).into())?];
             let append = |high: i128, &low: &u8| high * 256 + i128::from(low);
             match endian {
                 Endian::Big => fit(ty, bytes.iter().fold(0, append)),
                 Endian::Little => fit(ty, bytes.iter().rev().fold(0, append)),
             }
         }
-        Primitive::PacketLen => fit(NumberType::Nat, operands[0].bytes().len() as i128),
-        Primitive::PacketHas => Ok(Value::Bool(packet_bytes(number(2)).is_some())),
-        Primitive::PacketMatches => {
-            let text = operands[2].bytes();
-            Ok(Value::Bool(packet_bytes(text.len() as i128) == Some(text)))
+        Primitive::PacketLen => fit(NumberType::Nat, packet.len() as i128),
+        Primitive::PacketHas => Ok(Value::Bool(place(packet, number(1), number(2)).is_ok())),
+        Primitive::PacketMatches => Ok(Value::Bool(holds(packet, number(1), text(2)))),
+        Primitive::PacketWrite(ty, endian) => {
+            let at = place(packet, number(1), (ty.bits() / 8).into())?;
+            let bytes = &mut packet[at];
+            bytes.copy_from_slice(&number(2).to_le_bytes()[..bytes.len()]);
+            if endian == Endian::Big {
+                bytes.reverse();
+            }
+            Ok(Value::unit())
         }
+        Primitive::PacketChecksum(_) if number(1) % 2 == 1 => Err(FaultKind::OutOfBounds),
+        Primitive::PacketChecksum(_) => {
+            let at = place(packet, number(1), 2)?;
+            let bytes = &mut packet[at];
+            let sum = u16::from_be_bytes([bytes[0], bytes[1]]);
+            bytes.copy_from_slice(&mended(sum, number(2) as u16, number(3) as u16).to_be_bytes());
+            Ok(Value::unit())
+        }
+        Primitive::PacketStr(size) => {
+            Ok(Value::text(size, &packet[place(packet, number(1), number(2))?]))
+        }
+        Primitive::StrLen => fit(NumberType::Nat, text(0).len() as i128),
+        Primitive::StrByte => {
+            let byte = place(text(0), number(1), 1).map_or(0, |at| text(0)[at.start]);
+            fit(NumberType::U8, byte.into())
+        }
+        Primitive::StrMatches => Ok(Value::Bool(holds(text(0), number(1), text(2)))),
+        Primitive::StrAppend(size) => Ok(Value::text(size, &[text(0), text(1)].concat())),
     }
+}
+
+/// Where `count` bytes from `at` lie, if they all do.
+fn place(bytes: &[u8], at: i128, count: i128) -> Result<Range<usize>, FaultKind> {
+    let is_inside = at + count <= bytes.len() as i128;
+    is_inside.then_some(at as usize..(at + count) as usize).ok_or(FaultKind::OutOfBounds)
+}
+
+fn holds(bytes: &[u8], at: i128, part: &[u8]) -> bool {
+    place(bytes, at, part.len() as i128).is_ok_and(|place| bytes[place] == *part)
+}
+
+/// A ones' complement checksum, after one of the words under it has changed.
+fn mended(sum: u16, old: u16, new: u16) -> u16 {
+    let mut total: u32 = [!sum, !old, new, 0xffff].map(u32::from).iter().sum();
+    while total > 0xffff {
+        total = (total & 0xffff) + (total >> 16);
+    }
+    !(total as u16)
 }
 
 fn arithmetic(operator: Arithmetic, ty: NumberType, a: i128, b: i128) -> Result<Value, FaultKind> {
@@ -63,7 +110,7 @@ fn arithmetic(operator: Arithmetic, ty: NumberType, a: i128, b: i128) -> Result<
 }
 
 /// A word wraps, and an exact type faults.
-fn fit(ty: NumberType, exact: i128) -> Result<Value, FaultKind> {
+pub(crate) fn fit(ty: NumberType, exact: i128) -> Result<Value, FaultKind> {
     let wrapped = if ty.is_word() { exact.rem_euclid(1 << ty.bits()) } else { exact };
     Value::number(ty, wrapped).ok_or(FaultKind::Overflow)
 }

@@ -48,7 +48,8 @@ fn write_or_split<'a>(
             Value::Number(..) => write!(out, "{}", value.exact())?,
             Value::Bool(truth) => write!(out, "{truth}")?,
             Value::Text(text) => out.write_str(&quote(text))?,
-            Value::Packet(_) => out.write_str("<packet>")?,
+            Value::Packet => out.write_str("<packet>")?,
+            Value::Map(map) => out.write_str(&program.maps[*map].name)?,
             Value::Closure(_) => out.write_str("<function>")?,
             Value::Tuple(items) => {
                 out.write_str("(")?;

@@ -1,8 +1,7 @@
 //! The values that programs compute.
 
-use crate::heap::{Environment, Fields};
-use std::rc::Rc;
-use sysr_frontend::core::{ConstructorId, ExprId, LocalId, NumberType};
+use crate::heap::{Environment, Fields, Text};
+use sysr_frontend::core::{ConstructorId, ExprId, LocalId, MapId, NumberType};
 
 /// It has no `Debug` or `PartialEq`, which would recurse: [`Value::show`] it.
 #[derive(Clone)]
@@ -10,8 +9,10 @@ pub enum Value {
     /// An `int` is held as its two's complement.
     Number(NumberType, u64),
     Bool(bool),
-    Text(Rc<[u8]>),
-    Packet(Rc<[u8]>),
+    Text(Text),
+    /// The one packet of the run, whose bytes the interpreter holds.
+    Packet,
+    Map(MapId),
     Tuple(Fields),
     Construct(ConstructorId, Fields),
     Closure(Closure),
@@ -38,6 +39,12 @@ impl Value {
         fits.then_some(Self::Number(ty, exact as u64))
     }
 
+    /// The bytes before the first zero, and as many of those as fit a `Str` of this size.
+    pub(crate) fn text(size: u32, bytes: &[u8]) -> Self {
+        let length = bytes.iter().take(size as usize - 1).take_while(|&&byte| byte != 0).count();
+        Self::Text(Text::new(&bytes[..length]))
+    }
+
     pub(crate) fn exact(&self) -> i128 {
         match *self {
             Self::Number(NumberType::Int, bits) => (bits as i64).into(),
@@ -55,8 +62,8 @@ impl Value {
 
     pub(crate) fn bytes(&self) -> &[u8] {
         match self {
-            Self::Text(bytes) | Self::Packet(bytes) => bytes,
-            _ => ill_typed("a string or a packet"),
+            Self::Text(bytes) => bytes,
+            _ => ill_typed("a string"),
         }
     }
 

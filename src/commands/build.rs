@@ -4,12 +4,12 @@ use super::flags::CompileFlags;
 use super::source::Source;
 use super::unroll::{print_listing, unrolled_text};
 use crate::cli::{Failure, Status, output};
-use crate::driver::write_atomically;
+use crate::driver::{parse_target, write_atomically};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use serde_json::json;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
-use sysr_ebpf_emit::{Options, Report, Stage};
+use sysr_ebpf_emit::{Architecture, Options, Report, Stage};
 use sysr_lower::unroll::Form;
 
 #[derive(clap::Args)]
@@ -22,8 +22,17 @@ pub(crate) struct Args {
     /// Print a stage of the compiler instead of writing an object
     #[arg(long, value_name = "STAGE", value_parser = Emit::parser())]
     emit: Option<Emit>,
+    /// Whose registers kprobes and uprobes read: `x86_64`, or `arm64` (`aarch64`) [default: this machine's]
+    #[arg(long, value_name = "ARCH", value_parser = parse_target)]
+    target: Option<Architecture>,
     #[command(flatten)]
     compile: CompileFlags,
+}
+
+impl Args {
+    fn options(&self) -> Options {
+        Options { architecture: self.target.unwrap_or_default(), ..self.compile.options() }
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -60,7 +69,7 @@ pub(crate) fn run(args: &Args, json: bool) -> Result<Status, Failure> {
         Some(Emit::Core) => sysr_frontend::print::source(&source.program),
         Some(Emit::Unrolled) => unrolled_text(&source, &flags.fuel, Form::Shared)?,
         Some(Emit::BackEnd(stage)) => {
-            let options = Options { stage: Some(stage), ..flags.options() };
+            let options = Options { stage: Some(stage), ..args.options() };
             source.compile(&flags.fuel, &options)?.listing.expect("a stage was asked for")
         }
     };
@@ -71,7 +80,7 @@ pub(crate) fn run(args: &Args, json: bool) -> Result<Status, Failure> {
 }
 
 fn build_object(source: &Source, args: &Args, json: bool) -> Result<Status, Failure> {
-    let compiled = source.compile(&args.compile.fuel, &args.compile.options())?;
+    let compiled = source.compile(&args.compile.fuel, &args.options())?;
     let beside = || Path::new(args.file.file_name().unwrap_or_default()).with_extension("o");
     let path = args.output.clone().unwrap_or_else(beside);
     write(source, &path, &compiled.object)?;

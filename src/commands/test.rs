@@ -156,11 +156,7 @@ const FORMS: &str = "write `-- expect: ARGS => RESULT` for `main`, \
 
 fn resolve(source: &Source, expected: &Expectation) -> Result<Call, String> {
     let program = &source.program;
-    for (name, _) in &expected.globals {
-        if !program.globals.values().any(|global| global.name == *name) {
-            return Err(format!("there is no global named `{name}`"));
-        }
-    }
+    expected.claims.iter().try_for_each(|claim| claim.normalised(program).map(drop))?;
     let message = |mut failure: Failure| failure.errors.remove(0).message;
     match &expected.input {
         Input::Arguments(words) => {
@@ -193,8 +189,9 @@ fn interpret(source: &Source, plan: &FuelPlan, call: &Call) -> Result<Observatio
 
 fn compare(case: &Case, on: &'static str, found: Observation) -> Option<Mismatch> {
     let (mut expected, mut seen) = (case.expected.answer.to_string(), found.answer.to_string());
-    for (name, value) in &case.expected.globals {
-        expected += &format!("; {name} = {value}");
+    for claim in &case.expected.claims {
+        expected += &format!("; {claim}");
+        let expectation::Claim::Holds { name, .. } = claim else { continue };
         let found = found.globals.iter().filter(|(other, _)| other == name);
         seen.extend(found.map(|(_, value)| format!("; {name} = {value}")));
     }

@@ -22,3 +22,11 @@ pub(crate) fn explain(error: sysr_ebpf_emit::Error) -> Diagnostic {
             .hint("this is a bug in sysr, not in your program; please report it with the source"),
     }
 }
+
+pub(crate) fn parse_target(name: &str) -> Result<sysr_ebpf_emit::Architecture, String> {
+    match name {
+        "x86_64" => Ok(sysr_ebpf_emit::Architecture::X86_64),
+        "arm64" | "aarch64" => Ok(sysr_ebpf_emit::Architecture::Arm64),
+        _ => Err(format!("`{name}` is not a target: they are `x86_64` and `arm64` (or `aarch64`)")),
+    }
+}
