@@ -2,8 +2,10 @@
 //!
 //! This crate is a part of `sysr` and changes with it. The stable interface is the `sysr` crate.
 
+mod counters;
 mod functions;
 mod range;
 
+pub use counters::counted_amount;
 pub use functions::{FunctionFacts, Functions, GroupFacts, Rank};
 pub use range::Range;

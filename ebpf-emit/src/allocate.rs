@@ -82,5 +82,10 @@ pub(crate) fn allocate(selected: Selected, check: bool) -> Result<Code, String> 
     }
     insns.extend(selected.stubs);
     let frame_slots = selected.reserved_slots + output.num_spillslots as u32;
-    Ok(Code { insns, labels: selected.labels, frame_slots })
+    Ok(Code {
+        insns,
+        labels: selected.labels,
+        frame_slots,
+        pointer_arguments: selected.pointer_arguments,
+    })
 }

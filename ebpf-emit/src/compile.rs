@@ -5,23 +5,29 @@ use crate::encode::encode;
 use crate::limits::Limit;
 use crate::object::{self, Image, Role, Scalar};
 use crate::pipeline::{Fitted, Job};
+use crate::select::FirstIndices;
 use crate::sites::Sites;
 use crate::{Error, Options, Output, Report, refusal};
-use sysr_frontend::core::{ConstructorId, DefId, HookKind, Program, Type, TypeId};
+use sysr_frontend::core::{DefId, Hook, HookKind, MapKind, Program, Type, TypeId};
 use sysr_frontend::{Diagnostic, FuelPlan};
 use sysr_lower::{Entry, Lowering};
 
 /// `main`'s packet then stays within what a test run accepts.
 const MAX_MAIN_PARAMETERS: usize = 256;
 
-/// The number that a hook returns for a verdict (`enum xdp_action`).
-fn verdict_code(program: &Program, kind: HookKind, verdict: ConstructorId) -> Result<u64, Error> {
-    match (kind, program.constructors[verdict].name.as_str()) {
-        (HookKind::Xdp, "Aborted") => Ok(0),
-        (HookKind::Xdp, "Drop") => Ok(1),
-        (HookKind::Xdp, "Pass") => Ok(2),
-        (HookKind::Xdp, "Tx") => Ok(3),
-        (_, name) => Err(Error::Bug(format!("the verdict `{name}` has no code"))),
+/// The number that a packet hook returns for a verdict, if it offers that one.
+fn verdict_code(kind: HookKind, verdict: &str) -> Option<u64> {
+    match (kind, verdict) {
+        (HookKind::Xdp, "Aborted") => Some(0),
+        (HookKind::Xdp, "Drop") => Some(1),
+        (HookKind::Xdp, "Pass") => Some(2),
+        (HookKind::Xdp, "Tx") => Some(3),
+        (HookKind::TcIngress | HookKind::TcEgress, "Pass") => Some(0),
+        (HookKind::TcIngress | HookKind::TcEgress, "Drop") => Some(2),
+        // How many bytes of the packet to keep.
+        (HookKind::Socket, "Pass") => Some(u32::MAX.into()),
+        (HookKind::Socket, "Drop") => Some(0),
+        _ => None,
     }
 }
 
@@ -61,16 +67,36 @@ struct Compiler<'a> {
 }
 
 impl Compiler<'_> {
+    fn hook(&mut self, hook: &Hook) -> Result<(), Error> {
+        let program = self.program;
+        let on_fault = hook.on_fault.map(|verdict| &program.constructors[verdict]);
+        let verdicts =
+            on_fault.into_iter().flat_map(|verdict| &program.data[verdict.data].constructors);
+        let codes: Vec<_> = verdicts
+            .filter_map(|&id| Some((id, verdict_code(hook.kind, &program.constructors[id].name)?)))
+            .collect();
+        let fault_code = on_fault.and_then(|verdict| verdict_code(hook.kind, &verdict.name));
+        let kind = Kind::Hook { kind: hook.kind, on_fault: fault_code.unwrap_or(0) };
+        let role = Role::Hook {
+            kind: hook.kind,
+            target: hook.target.clone(),
+            on_fault: on_fault.map(|verdict| verdict.name.clone()),
+        };
+        self.entry_point(
+            Entry { def: hook.def, hook: Some(hook.kind), verdict_codes: &codes },
+            kind,
+            role,
+        )
+    }
+
     fn entry_point(&mut self, entry: Entry, kind: Kind, role: Role) -> Result<(), Error> {
         let Self { program, lowering, options, .. } = *self;
-        let job = Job {
-            program,
-            lowering,
-            options,
-            entry,
-            kind,
-            first_function: self.image.functions.len(),
+        let first = FirstIndices {
+            function: self.image.functions.len(),
+            kernel_field: self.image.kernel_fields.len(),
+            trace_field: self.image.trace_fields.len(),
         };
+        let job = Job { program, lowering, options, entry, kind, first };
         let mut outcome = job.run(self.fuel, &self.sites)?;
         let Some(Fitted { module, convention, code, stack_bytes, sites }) = outcome.fitted.take()
         else {
@@ -98,6 +124,9 @@ impl Compiler<'_> {
             });
         }
         self.image.scratch_bytes = self.image.scratch_bytes.max(convention.scratch_bytes());
+        self.image.kernel_fields.extend(module.kernel_fields);
+        let own = self.image.functions.len() - 1;
+        self.image.trace_fields.extend(module.trace_fields.into_iter().map(|field| (own, field)));
         self.listing += &outcome.listing;
         self.sites = sites;
         Ok(())
@@ -127,22 +156,22 @@ pub fn compile(program: &Program, fuel: &FuelPlan, options: &Options) -> Result<
     }
     if let Some(def) = program.main {
         let role = main_role(program, def).map_err(Error::Refused)?;
-        compiler.entry_point(Entry { def, verdict_codes: None }, Kind::Main, role)?;
+        compiler.entry_point(Entry { def, hook: None, verdict_codes: &[] }, Kind::Main, role)?;
     }
-    for hook in &program.hooks {
-        let on_fault = &program.constructors[hook.on_fault];
-        let verdicts = program.data[on_fault.data].constructors.iter();
-        let codes: Vec<_> = verdicts
-            .map(|&verdict| verdict_code(program, hook.kind, verdict))
-            .collect::<Result<_, _>>()?;
-        let kind = Kind::Hook {
-            kind: hook.kind,
-            on_fault: verdict_code(program, hook.kind, hook.on_fault)?,
-        };
-        let role = Role::Hook { kind: hook.kind, on_fault: on_fault.name.clone() };
-        compiler.entry_point(Entry { def: hook.def, verdict_codes: Some(&codes) }, kind, role)?;
+    for (id, map) in &program.maps {
+        let [key, value] = lowering.map_layouts(id);
+        let key = (map.kind != MapKind::Ring).then_some(key);
+        compiler.image.maps.push(object::Map {
+            name: map.name.clone(),
+            kind: map.kind,
+            key,
+            value,
+            capacity: map.capacity,
+        });
     }
+    program.hooks.iter().try_for_each(|hook| compiler.hook(hook))?;
     let Compiler { mut image, sites, reports, listing, .. } = compiler;
+    image.architecture = options.architecture;
     image.fault_sites = sites.into_list();
     let object = object::write(&image, &program.sources).map_err(Error::Bug)?;
     Ok(Output { object, listing: options.stage.map(|_| listing), reports })

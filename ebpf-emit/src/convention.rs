@@ -1,14 +1,17 @@
 //! How the functions of one program call each other, and the memory that they share.
 //!
-//! The memory holds the mailbox, then each function's scratch words. If it is only a small mailbox
-//! it lies in the entry point's frame; otherwise it is an entry of a per-CPU array, after a claim.
+//! The memory holds the strings, the mailbox, and each function's scratch words. If it is only a
+//! small mailbox it lies in the entry point's frame; otherwise it is an entry of a per-CPU array,
+//! after a claim.
 //! A callee takes the memory, the context if it needs that, and then numbers. It returns zero, or
 //! the status of the fault that stopped it.
 
 use crate::object::{Parameter, SCRATCH_PAGE_BYTES};
 use cranelift_entity::PrimaryMap;
-use sysr_frontend::core::HookKind;
-use sysr_lower::graph::{Condition, End, Function, FunctionId, Module, Op, Place};
+use sysr_frontend::core::{HookKind, PACKET_WINDOW};
+use sysr_lower::graph::{
+    Address, Area, Block, Condition, End, Extent, Function, FunctionId, HelperArgument, Module, Op,
+};
 
 const MAX_MAILBOX_WORDS_ON_STACK: u32 = 16;
 /// The kernel sets this aside for every entry on every CPU, which makes 2 MiB a CPU.
@@ -19,6 +22,12 @@ pub(crate) const MAX_SCRATCH_BYTES: u32 = 8 * SCRATCH_PAGE_BYTES;
 pub(crate) enum Kind {
     Main,
     Hook { kind: HookKind, on_fault: u64 },
+}
+
+impl Kind {
+    pub(crate) fn hook(self) -> Option<HookKind> {
+        if let Self::Hook { kind, .. } = self { Some(kind) } else { None }
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -40,6 +49,9 @@ pub(crate) struct Convention {
     pub(crate) kind: Kind,
     pub(crate) memory: Memory,
     pub(crate) mailbox_words: u32,
+    pub(crate) string_bytes: u32,
+    /// No access goes past this many bytes of the packet.
+    pub(crate) packet_reach: u32,
     needs: PrimaryMap<FunctionId, Needs>,
 }
 
@@ -51,36 +63,95 @@ pub(crate) fn operations(function: &Function) -> impl Iterator<Item = &Op> {
         .map(|instruction| &instruction.op)
 }
 
+/// The memory that an operation touches, and how many bytes from there.
+fn accesses(op: &Op) -> impl Iterator<Item = (Address, u32)> {
+    let (place, arguments) = match op {
+        Op::Load(place) | Op::Store(place, _) | Op::AtomicAdd(place, _) => (Some(place), &[][..]),
+        Op::Helper(_, arguments) => (None, &arguments[..]),
+        _ => (None, &[][..]),
+    };
+    let passed = arguments.iter().filter_map(|argument| match *argument {
+        HelperArgument::Memory(address, bytes) => Some((address, bytes)),
+        _ => None,
+    });
+    place.map(|place| (place.address, place.size.bytes())).into_iter().chain(passed)
+}
+
+/// Whether what a block writes to the mailbox is still unread when it ends. The verifier follows
+/// what is on the stack, so there the paths into a later join could differ.
+fn leaves_mail(block: &Block) -> bool {
+    let last = block.instructions.iter().rev().find_map(|instruction| match instruction.op {
+        Op::Store(place, _) if place.address.area == Area::Mailbox => Some(true),
+        Op::Call(..) | Op::Helper(..) => Some(false),
+        _ => None,
+    });
+    let read_at_once =
+        matches!(block.end, End::Return(_) | End::Branch { condition: Condition::MapHas(_), .. });
+    last == Some(true) && !read_at_once
+}
+
+fn extents(function: &Function) -> impl Iterator<Item = Extent> {
+    let checked = function.blocks.values().filter_map(|block| match block.end {
+        End::Branch { condition: Condition::PacketHas(extent), .. } => Some(extent),
+        _ => None,
+    });
+    let accessed = operations(function).filter_map(|op| match *op {
+        Op::PacketLoad(extent, _) | Op::PacketStore(extent, ..) => Some(extent),
+        _ => None,
+    });
+    checked.chain(accessed)
+}
+
 impl Convention {
     pub(crate) fn of(module: &Module, kind: Kind) -> Self {
-        let (mut needs, mut mailbox_words) = (PrimaryMap::<FunctionId, Needs>::new(), 0);
+        let mut needs = PrimaryMap::<FunctionId, Needs>::new();
+        let (mut mailbox_bytes, mut packet_reach, mut uses_kernel) = (0, 0, false);
         for function in module.functions.values() {
-            let checks_bounds =
-                |end: &End| matches!(end, End::Branch { condition: Condition::PacketHas(_), .. });
-            let context = function.blocks.values().any(|block| checks_bounds(&block.end));
-            let mut own = Needs { context, ..Needs::default() };
+            let mut own = Needs::default();
+            for extent in extents(function) {
+                own.context = true;
+                packet_reach = packet_reach.max(extent.base_max.saturating_add(extent.end.into()));
+            }
             for op in operations(function) {
-                match *op {
-                    Op::PacketLength | Op::PacketLoad(..) => own.context = true,
-                    Op::Load(Place::Mailbox(word)) | Op::Store(Place::Mailbox(word), _) => {
-                        mailbox_words = mailbox_words.max(word + 1)
+                for (address, bytes) in accesses(op).filter(|access| access.0.area == Area::Mailbox)
+                {
+                    mailbox_bytes = mailbox_bytes.max(address.offset + bytes);
+                }
+                match op {
+                    Op::PacketLength => own.context = true,
+                    Op::Helper(_, arguments) => {
+                        own.context |= arguments.contains(&HelperArgument::Context);
+                        uses_kernel = true;
                     }
                     Op::Call(callee, _) => {
-                        own.context |= needs[callee].context;
-                        own.scratch_start = own.scratch_start.max(needs[callee].scratch_end);
+                        own.context |= needs[*callee].context;
+                        own.scratch_start = own.scratch_start.max(needs[*callee].scratch_end);
                     }
                     _ => {}
                 }
             }
             needs.push(Needs { scratch_end: own.scratch_start + function.scratch_words, ..own });
         }
+        let blocks = || module.functions.values().flat_map(|function| function.blocks.values());
+        uses_kernel |= blocks()
+            .any(|block| matches!(block.end, End::Branch { condition: Condition::MapHas(_), .. }));
+        let (mailbox_words, has_calls) = (mailbox_bytes.div_ceil(8), module.functions.len() > 1);
         let memory = match mailbox_words {
-            _ if needs.values().any(|needs| needs.scratch_end > 0) => Memory::PerCpu,
+            _ if module.string_bytes > 0 || needs.values().any(|needs| needs.scratch_end > 0) => {
+                Memory::PerCpu
+            }
             0 => Memory::None,
+            // A call reads the whole mailbox, so it would keep a helper's old arguments alive.
+            _ if has_calls && uses_kernel || blocks().any(leaves_mail) => Memory::PerCpu,
             1..=MAX_MAILBOX_WORDS_ON_STACK => Memory::Stack,
             _ => Memory::PerCpu,
         };
-        Self { kind, memory, mailbox_words, needs }
+        let packet_reach = packet_reach.min(PACKET_WINDOW) as u32;
+        Self { kind, memory, mailbox_words, string_bytes: module.string_bytes, packet_reach, needs }
+    }
+
+    pub(crate) fn has_calls(&self) -> bool {
+        self.needs.len() > 1
     }
 
     pub(crate) fn is_entry(&self, function: FunctionId) -> bool {
@@ -91,18 +162,27 @@ impl Convention {
         self.needs[function].context
     }
 
-    /// A per-CPU entry starts with its claim.
-    pub(crate) fn mailbox_word(&self, word: u32) -> u32 {
-        u32::from(self.memory == Memory::PerCpu) + word
+    /// Where an area starts in the memory. A per-CPU entry starts with its claim.
+    pub(crate) fn strings_start(&self) -> u32 {
+        if self.memory == Memory::PerCpu { 8 } else { 0 }
     }
 
-    pub(crate) fn scratch_word(&self, function: FunctionId, word: u32) -> u32 {
-        self.mailbox_word(self.mailbox_words) + self.needs[function].scratch_start + word
+    pub(crate) fn mailbox_start(&self) -> u32 {
+        self.strings_start() + self.string_bytes
+    }
+
+    /// Everything before this must lie in the first page, which is the one that callees are given.
+    pub(crate) fn mailbox_end(&self) -> u32 {
+        self.mailbox_start() + 8 * self.mailbox_words
+    }
+
+    pub(crate) fn scratch_start(&self, function: FunctionId) -> u32 {
+        self.mailbox_end() + 8 * self.needs[function].scratch_start
     }
 
     fn memory_bytes(&self) -> u32 {
-        let scratch_words = self.needs.values().map(|needs| needs.scratch_end).max().unwrap_or(0);
-        8 * (self.mailbox_word(self.mailbox_words) + scratch_words)
+        self.mailbox_end()
+            + 8 * self.needs.values().map(|needs| needs.scratch_end).max().unwrap_or(0)
     }
 
     /// What a run needs of the per-CPU array, if anything.

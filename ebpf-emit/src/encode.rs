@@ -10,7 +10,7 @@ const LOAD_WIDE: u8 = 0x18;
 const LOAD: u8 = 0x61;
 const STORE_IMMEDIATE: u8 = 0x62;
 const STORE: u8 = 0x63;
-const ATOMIC: u8 = 0xdb;
+const ATOMIC: u8 = 0xc3;
 const ATOMIC_ADD: i32 = 0x00;
 const ATOMIC_EXCHANGE: i32 = 0xe1;
 const MOVE: u8 = 0xb0;
@@ -20,7 +20,6 @@ const NARROW_JUMP: u8 = 0x06;
 const CALL: u8 = 0x85;
 const EXIT: u8 = 0x95;
 const FROM_REGISTER: u8 = 0x08;
-const MAP_LOOKUP_HELPER: i32 = 1;
 
 #[derive(Clone, Copy, Default)]
 struct Word {
@@ -105,10 +104,10 @@ fn first_word(insn: Insn) -> Option<Word> {
     let plain = |opcode, dst: Reg, imm| Word { opcode, dst: dst.0, imm, ..Word::default() };
     let wide = |op, to, from| Word::alu(operation_bits(op), Width::Wide, to, Source::Reg(from));
     let in_frame = |offset| Address { base: Reg::FRAME, offset };
-    let atomic = |at, from, imm| Word {
-        opcode: ATOMIC,
+    let atomic = |size, at, from, imm| Word {
+        opcode: ATOMIC | size_bits(size),
         imm,
-        ..Word::store(Size::Double, at, Source::Reg(from))
+        ..Word::store(size, at, Source::Reg(from))
     };
     Some(match insn {
         Insn::Label(_) => return None,
@@ -117,23 +116,26 @@ fn first_word(insn: Insn) -> Option<Word> {
         Insn::SwapBytes(size, reg) => plain(TO_BIG_ENDIAN, reg, 8 * size.bytes() as i32),
         Insn::Constant(to, value) => plain(LOAD_WIDE, to, value as i32),
         Insn::AddressOf(to, _) => plain(LOAD_WIDE, to, 0),
+        Insn::Relocated(to, _) => Word::alu(MOVE, Width::Wide, to, Source::Imm(0)),
         Insn::AddPointer(to, from) => wide(Binary::Add, to, from),
         Insn::SubtractPointer(to, from) => wide(Binary::Subtract, to, from),
-        Insn::Load(size, to, from) | Insn::LoadFrozen(size, to, from) => Word::load(size, to, from),
+        Insn::Load(size, to, from)
+        | Insn::LoadPointer(size, to, from)
+        | Insn::LoadFrozen(size, to, from) => Word::load(size, to, from),
         Insn::Store(size, to, from) => Word::store(size, to, from),
         Insn::Spill(slot, from) => {
             Word::store(Size::Double, in_frame(slot.offset()), Source::Reg(from))
         }
         Insn::Fill(to, slot) => Word::load(Size::Double, to, in_frame(slot.offset())),
-        Insn::AtomicAdd(at, from) => atomic(at, from, ATOMIC_ADD),
-        Insn::AtomicExchange(at, with) => atomic(at, with, ATOMIC_EXCHANGE),
+        Insn::AtomicAdd(size, at, from) => atomic(size, at, from, ATOMIC_ADD),
+        Insn::AtomicExchange(at, with) => atomic(Size::Double, at, with, ATOMIC_EXCHANGE),
         Insn::Jump(_) => plain(JUMP, Reg(0), 0),
         Insn::JumpIf(test, _) => {
             let class = if test.width == Width::Wide { JUMP } else { NARROW_JUMP };
             Word::with_source(class | relation_bits(test.relation), test.left, test.right)
         }
         Insn::Call(Callee::Function(_), _) => plain(CALL, Reg(0), 0),
-        Insn::Call(Callee::MapLookup, _) => plain(CALL, Reg(0), MAP_LOOKUP_HELPER),
+        Insn::Call(Callee::Helper(helper), _) => plain(CALL, Reg(0), helper as i32),
         Insn::Exit => plain(EXIT, Reg(0), 0),
     })
 }
@@ -174,6 +176,7 @@ pub(crate) fn encode(code: &Code) -> Result<Encoded, String> {
                 out.references.push(Reference { slot, target });
                 Word::default().write(&mut out.bytes);
             }
+            Insn::Relocated(_, target) => out.references.push(Reference { slot, target }),
             Insn::Call(Callee::Function(index), _) => {
                 out.references.push(Reference { slot, target: Target::Function(index) })
             }

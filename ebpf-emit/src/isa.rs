@@ -3,7 +3,7 @@
 use crate::object::Target;
 use cranelift_entity::entity_impl;
 use sysr_frontend::Span;
-use sysr_lower::graph::{Binary, Relation, Size, Width};
+use sysr_lower::graph::{Binary, Helper, Relation, Size, Width};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Reg(pub(crate) u8);
@@ -76,7 +76,7 @@ impl<R> Test<R> {
 pub(crate) enum Callee {
     /// An index into the image's functions.
     Function(usize),
-    MapLookup,
+    Helper(Helper),
 }
 
 /// Several have one encoding but differ in what the verifier learns from them.
@@ -88,17 +88,20 @@ pub(crate) enum Insn<R = Reg> {
     SwapBytes(Size, R),
     Constant(R, u64),
     AddressOf(R, Target),
+    /// A number that the loader fills in.
+    Relocated(R, Target),
     /// Turns the number in the first register into a pointer, by adding the second.
     AddPointer(R, R),
     /// Turns the pointer in the first register into its distance from the second.
     SubtractPointer(R, R),
     Load(Size, R, Address<R>),
+    LoadPointer(Size, R, Address<R>),
     /// From frozen memory, whose contents the verifier reads.
     LoadFrozen(Size, R, Address<R>),
     Store(Size, Address<R>, Source<R>),
     Spill(Slot, R),
     Fill(R, Slot),
-    AtomicAdd(Address<R>, R),
+    AtomicAdd(Size, Address<R>, R),
     AtomicExchange(Address<R>, R),
     Jump(Label),
     JumpIf(Test<R>, Label),
@@ -121,14 +124,16 @@ impl<R: Copy> Insn<R> {
             Self::SwapBytes(size, r) => Insn::SwapBytes(size, reg(r)),
             Self::Constant(to, value) => Insn::Constant(reg(to), value),
             Self::AddressOf(to, target) => Insn::AddressOf(reg(to), target),
+            Self::Relocated(to, target) => Insn::Relocated(reg(to), target),
             Self::AddPointer(to, from) => Insn::AddPointer(reg(to), reg(from)),
             Self::SubtractPointer(to, from) => Insn::SubtractPointer(reg(to), reg(from)),
             Self::Load(size, to, from) => Insn::Load(size, reg(to), at(from)),
+            Self::LoadPointer(size, to, from) => Insn::LoadPointer(size, reg(to), at(from)),
             Self::LoadFrozen(size, to, from) => Insn::LoadFrozen(size, reg(to), at(from)),
             Self::Store(size, to, from) => Insn::Store(size, at(to), source(from)),
             Self::Spill(slot, from) => Insn::Spill(slot, reg(from)),
             Self::Fill(to, slot) => Insn::Fill(reg(to), slot),
-            Self::AtomicAdd(to, from) => Insn::AtomicAdd(at(to), reg(from)),
+            Self::AtomicAdd(size, to, from) => Insn::AtomicAdd(size, at(to), reg(from)),
             Self::AtomicExchange(with, r) => Insn::AtomicExchange(at(with), reg(r)),
             Self::Jump(label) => Insn::Jump(label),
             Self::JumpIf(Test { left, relation, right, width, on_pointers }, label) => {
@@ -204,6 +209,8 @@ pub(crate) struct Code {
     pub(crate) labels: Labels,
     /// The slots of the stack frame that are taken.
     pub(crate) frame_slots: u32,
+    /// How many of its arguments are pointers. They come first.
+    pub(crate) pointer_arguments: usize,
 }
 
 impl Code {

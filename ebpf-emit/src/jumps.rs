@@ -64,7 +64,9 @@ pub(crate) const MAX_ISLAND: usize = 8_000;
 fn patched_words(insn: Insn) -> u32 {
     match insn {
         Insn::Alu(Binary::Divide | Binary::Remainder, _, _, Source::Reg(_)) => 4,
-        Insn::Call(Callee::MapLookup, _) => 16,
+        Insn::Call(Callee::Helper(_), _) => 16,
+        // A field of the context may take several to find.
+        Insn::LoadPointer(..) => 4,
         _ => insn.words(),
     }
 }

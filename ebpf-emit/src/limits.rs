@@ -2,12 +2,14 @@
 
 use crate::convention::MAX_SCRATCH_BYTES;
 use crate::jumps::MAX_ISLAND;
+use crate::object::SCRATCH_PAGE_BYTES;
 use crate::verifier::{MAX_PENDING_BRANCHES, MAX_STEPS};
 use sysr_lower::WORK_LIMIT;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Limit {
     Size,
+    Strings,
     Scratch,
     Run,
     VerifierSteps,
@@ -16,8 +18,9 @@ pub(crate) enum Limit {
 }
 
 impl Limit {
-    pub(crate) const ALL: [Self; 6] = [
+    pub(crate) const ALL: [Self; 7] = [
         Self::Size,
+        Self::Strings,
         Self::Scratch,
         Self::Run,
         Self::VerifierSteps,
@@ -28,6 +31,7 @@ impl Limit {
     pub(crate) fn allowed(self, run_limit: u64) -> u64 {
         match self {
             Self::Size => WORK_LIMIT,
+            Self::Strings => SCRATCH_PAGE_BYTES.into(),
             Self::Scratch => MAX_SCRATCH_BYTES.into(),
             Self::Run => run_limit,
             Self::VerifierSteps => MAX_STEPS,
@@ -42,6 +46,9 @@ impl Limit {
             Self::Size => "unrolls to more code than the verifier accepts".to_owned(),
             Self::Scratch => {
                 format!("keeps {used} bytes of values at once, and scratch space holds {allowed}")
+            }
+            Self::Strings => {
+                format!("needs {used} bytes for its strings, keys and events, and {allowed} fit")
             }
             Self::Run => {
                 let used =

@@ -1,10 +1,10 @@
 //! The passes for one entry point, in order.
 
 use crate::allocate::allocate;
-use crate::convention::{Convention, Kind, MAX_SCRATCH_BYTES, operations};
+use crate::convention::{Convention, Kind, operations};
 use crate::isa::Code;
 use crate::limits::{Limit, Usage};
-use crate::select::{Context, select};
+use crate::select::{Context, FirstIndices, select};
 use crate::sites::Sites;
 use crate::verifier::{self, MAX_STACK_BYTES};
 use crate::{Error, Options, Stage, jumps};
@@ -25,8 +25,7 @@ pub(crate) struct Job<'a> {
     pub(crate) options: &'a Options,
     pub(crate) entry: Entry<'a>,
     pub(crate) kind: Kind,
-    /// The index in the image that its first function will have.
-    pub(crate) first_function: usize,
+    pub(crate) first: FirstIndices,
 }
 
 /// A program that meets every limit.
@@ -72,9 +71,7 @@ impl Job<'_> {
         let listed = outcome.listing.len();
         for &limit in &LIVE_LIMITS[if self.options.cramped { 2 } else { 0 }..] {
             outcome.listing.truncate(listed);
-            let functions =
-                module.functions.values().map(|function| confine(function, limit)).collect();
-            let confined = Module { functions };
+            let confined = confine(&module, limit);
             // Once scratch space is claimed it is as quick as the stack, and quicker to allocate.
             if limit == LIVE_LIMITS[0]
                 && confined.functions.values().any(|function| function.scratch_words > 0)
@@ -85,7 +82,8 @@ impl Job<'_> {
             self.show(Stage::Confined, &confined, &mut outcome.listing);
             let convention = Convention::of(&confined, self.kind);
             outcome.usage[Limit::Scratch] = convention.scratch_bytes().unwrap_or(0).into();
-            if outcome.usage[Limit::Scratch] > MAX_SCRATCH_BYTES.into() {
+            outcome.usage[Limit::Strings] = convention.mailbox_end().into();
+            if outcome.usage.first_passed(self.options.run_limit).is_some() {
                 return Ok(outcome);
             }
             outcome.effort += 3 * outcome.usage[Limit::Size];
@@ -112,7 +110,8 @@ impl Job<'_> {
         let context = Context {
             program: self.program,
             convention: &convention,
-            first_function: self.first_function,
+            architecture: self.options.architecture,
+            first: self.first,
         };
         let mut all_code = PrimaryMap::new();
         let mut stacks = PrimaryMap::<FunctionId, u32>::new();
@@ -120,8 +119,6 @@ impl Job<'_> {
             let selected = select(&context, id, function, &mut sites);
             self.show(Stage::Selected, format_args!("{}:\n{selected}", function.name), listing);
             let mut code = allocate(selected, self.options.check_passes).map_err(Error::Bug)?;
-            jumps::tidy(&mut code);
-            self.show(Stage::Allocated, format_args!("{}:\n{code}", function.name), listing);
             let callees = operations(function).filter_map(|op| {
                 if let Op::Call(callee, _) = op { Some(stacks[*callee]) } else { None }
             });
@@ -131,6 +128,9 @@ impl Job<'_> {
                     .filter(|&bytes| bytes <= MAX_STACK_BYTES)
             };
             if stack(&code).is_some() {
+                verifier::remove_dead_copies(&mut code);
+                jumps::tidy(&mut code);
+                self.show(Stage::Allocated, format_args!("{}:\n{code}", function.name), listing);
                 verifier::blind(&mut code);
             }
             let Some(bytes) = stack(&code) else { return Ok(None) };
@@ -151,7 +151,7 @@ impl Job<'_> {
             usage[Limit::FarJumps] = usage[Limit::FarJumps].max(jumps::add_islands(code) as u64);
             usage[Limit::VerifierSteps] += verifier::steps(code);
             usage[Limit::Run] =
-                verifier::longest_run(code, |callee| runs[callee - self.first_function]);
+                verifier::longest_run(code, |callee| runs[callee - self.first.function]);
             runs.push(usage[Limit::Run]);
             self.show(
                 Stage::Final,

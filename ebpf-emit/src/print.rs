@@ -42,15 +42,20 @@ impl<R: Display> Display for Insn<R> {
             Self::SwapBytes(size, reg) => write!(f, "swap{} {reg}", 8 * size.bytes()),
             Self::Constant(to, value) => write!(f, "move {to}, {value:#x}"),
             Self::AddressOf(to, target) => write!(f, "move {to}, &{target:?}"),
+            Self::Relocated(to, target) => write!(f, "move {to}, {target:?}"),
             Self::AddPointer(to, from) => write!(f, "add {to}, pointer {from}"),
             Self::SubtractPointer(to, from) => write!(f, "subtract {to}, pointer {from}"),
-            Self::Load(size, to, from) | Self::LoadFrozen(size, to, from) => {
+            Self::Load(size, to, from)
+            | Self::LoadPointer(size, to, from)
+            | Self::LoadFrozen(size, to, from) => {
                 write!(f, "load{} {to}, {from}", 8 * size.bytes())
             }
             Self::Store(size, to, from) => write!(f, "store{} {to}, {from}", 8 * size.bytes()),
             Self::Spill(slot, from) => write!(f, "spill [r10{}], {from}", slot.offset()),
             Self::Fill(to, slot) => write!(f, "fill {to}, [r10{}]", slot.offset()),
-            Self::AtomicAdd(to, from) => write!(f, "atomic add {to}, {from}"),
+            Self::AtomicAdd(size, to, from) => {
+                write!(f, "atomic add{} {to}, {from}", 8 * size.bytes())
+            }
             Self::AtomicExchange(at, with) => write!(f, "atomic exchange {at}, {with}"),
             Self::Jump(label) => write!(f, "jump {label}"),
             Self::JumpIf(test, label) => {
@@ -64,7 +69,7 @@ impl<R: Display> Display for Insn<R> {
                 )
             }
             Self::Call(Callee::Function(index), _) => write!(f, "call function {index}"),
-            Self::Call(Callee::MapLookup, _) => write!(f, "call map_lookup_elem"),
+            Self::Call(Callee::Helper(helper), _) => write!(f, "call helper {helper:?}"),
             Self::Exit => write!(f, "exit"),
         }
     }

@@ -12,7 +12,8 @@ use sysr_lower::WORK_LIMIT;
 /// same on every machine.
 const SEARCH_EFFORT: u64 = 9 * WORK_LIMIT;
 /// The limits that grow with the fuel. Those on jumps start afresh when a function is split.
-const GROWING: [Limit; 4] = [Limit::Size, Limit::Scratch, Limit::Run, Limit::VerifierSteps];
+const GROWING: [Limit; 5] =
+    [Limit::Size, Limit::Strings, Limit::Scratch, Limit::Run, Limit::VerifierSteps];
 
 #[derive(Clone, Copy, PartialEq)]
 enum Probe {

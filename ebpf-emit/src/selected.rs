@@ -54,6 +54,7 @@ pub(crate) struct Selected {
     pub(crate) register_count: usize,
     /// The slots of the frame that come before the allocator's.
     pub(crate) reserved_slots: u32,
+    pub(crate) pointer_arguments: usize,
 }
 
 pub(crate) fn physical(reg: Reg) -> PReg {

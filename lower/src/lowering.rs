@@ -3,46 +3,47 @@
 use crate::layout::Layout;
 use crate::sharing::{Lowered, Plan, Tuning, WORK_LIMIT, specialise_entry};
 use crate::specialise::{Entry, Halt, Inputs, Shared};
-use crate::storage::Storage;
-use cranelift_entity::PrimaryMap;
+use crate::storage::Stores;
 use sysr_analysis::Functions;
-use sysr_frontend::core::{GlobalId, Program};
+use sysr_frontend::core::{MapId, Program};
 use sysr_frontend::{Diagnostic, FuelPlan};
 
 pub struct Lowering<'p> {
     program: &'p Program,
     functions: Functions,
-    storage: PrimaryMap<GlobalId, Storage>,
+    storage: Stores,
 }
 
 impl<'p> Lowering<'p> {
-    /// Fails if a global has no layout.
+    /// Fails if a global or a map has no layout.
     pub fn new(program: &'p Program) -> Result<Self, Diagnostic> {
-        let storage = program.globals.values().map(|global| Storage::of(program, global));
-        Ok(Self {
-            program,
-            functions: Functions::of(program),
-            storage: storage.collect::<Result<_, _>>()?,
-        })
+        Ok(Self { program, functions: Functions::of(program), storage: Stores::of(program)? })
     }
 
-    fn inputs<'a>(&'a self, fuel: &'a FuelPlan, verdict_codes: Option<&'a [u64]>) -> Inputs<'a> {
+    fn inputs<'a>(&'a self, fuel: &'a FuelPlan, entry: Entry<'a>) -> Inputs<'a> {
         Inputs {
             program: self.program,
             functions: &self.functions,
             storage: &self.storage,
             fuel,
-            verdict_codes,
+            entry,
         }
+    }
+
+    /// Those of its key and of its value.
+    pub fn map_layouts(&self, map: MapId) -> [Layout; 2] {
+        let storage = &self.storage.maps[map];
+        [&storage.key, &storage.value].map(|part| part.layout(self.program))
     }
 
     /// Each global's layout and first bytes.
     pub fn globals(&self, fuel: &FuelPlan) -> Result<Vec<(Layout, Vec<u8>)>, Diagnostic> {
-        let plan = Plan::default();
-        let mut shared = Shared::new(self.inputs(fuel, None), &plan, WORK_LIMIT, &|_, _| None);
+        let Some(def) = self.program.entries().next() else { return Ok(Vec::new()) };
+        let (plan, entry) = (Plan::default(), Entry { def, hook: None, verdict_codes: &[] });
+        let mut shared = Shared::new(self.inputs(fuel, entry), &plan, WORK_LIMIT, &|_, _| None);
         let globals =
             self.program.globals.iter().map(|(id, global)| match shared.initial_bytes(id) {
-                Ok(bytes) => Ok((self.storage[id].layout(self.program), bytes)),
+                Ok(bytes) => Ok((self.storage.globals[id].layout(self.program), bytes)),
                 Err(Halt::Refused(error)) => Err(error),
                 Err(_) => Err(Diagnostic::new(format!(
                     "the first value of `{}` takes too long to compute",
@@ -60,6 +61,6 @@ impl<'p> Lowering<'p> {
         fuel: &FuelPlan,
         tuning: Tuning,
     ) -> Result<Lowered, Diagnostic> {
-        specialise_entry(self.inputs(fuel, entry.verdict_codes), entry.def, tuning)
+        specialise_entry(self.inputs(fuel, entry), tuning)
     }
 }

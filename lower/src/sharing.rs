@@ -8,7 +8,7 @@ use crate::graph::Module;
 use crate::specialise::{Cost, Costs, Halt, Inputs, MAX_CALL_DEPTH, Shared, Unit, WORK_PER_NODE};
 use std::collections::{BTreeMap, BTreeSet};
 use sysr_frontend::Diagnostic;
-use sysr_frontend::core::{DefId, GroupId};
+use sysr_frontend::core::GroupId;
 
 /// With more work than this, the verifier would refuse the result, or it would take seconds.
 pub const WORK_LIMIT: u64 = 300_000 * WORK_PER_NODE;
@@ -174,17 +174,13 @@ impl Planner<'_> {
     }
 }
 
-pub(crate) fn specialise_entry(
-    inputs: Inputs,
-    entry: DefId,
-    tuning: Tuning,
-) -> Result<Lowered, Diagnostic> {
+pub(crate) fn specialise_entry(inputs: Inputs, tuning: Tuning) -> Result<Lowered, Diagnostic> {
     let mut planner =
         Planner { inputs, plan: Plan::default(), trees: BTreeSet::new(), tuning, total_work: 0 };
     loop {
         let extend = |work, costs: &Costs| planner.extend(work, costs);
         let mut shared = Shared::new(inputs, &planner.plan, tuning.inline_work * 5 / 4, &extend);
-        let outcome = shared.entry_point(entry);
+        let outcome = shared.entry_point();
         let (module, work, costs) = shared.finish();
         let change = planner.next_change(&costs, work);
         planner.total_work += work;

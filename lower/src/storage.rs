@@ -1,11 +1,15 @@
-//! Where each part of a global lies, and which constructor it stands for.
+//! Where each part of a global, a key or a value lies, and which constructor it stands for.
 
 use crate::layout::{Field, Layout, LayoutShape};
-use sysr_frontend::Diagnostic;
-use sysr_frontend::core::{ConstructorId, DataId, Global, NumberType, Program, Type, TypeId};
+use cranelift_entity::PrimaryMap;
+use sysr_frontend::core::{
+    ConstructorId, DataId, GlobalId, Map, MapId, MapKind, NumberType, Program, Type, TypeId,
+};
+use sysr_frontend::{Diagnostic, Span};
 
 /// An instruction's offset has 16 bits, signed.
 const MAX_BYTES: u32 = 16 * 1024;
+const MAX_PREFIX_BYTES: u32 = 256;
 pub(crate) const TAG_BYTES: u32 = 4;
 
 /// Parts, each with its offset from the start of the enclosing value.
@@ -14,7 +18,9 @@ pub(crate) type Parts = Vec<(u32, Storage)>;
 #[derive(Clone)]
 pub(crate) enum Form {
     Number(NumberType),
+    BigEndian(NumberType),
     Bool,
+    Str,
     Tuple(Parts),
     Record(ConstructorId, Parts),
     Variant(Vec<(ConstructorId, Parts)>),
@@ -54,13 +60,101 @@ impl Packer {
     }
 }
 
-impl Storage {
-    pub(crate) fn of(program: &Program, global: &Global) -> Result<Self, Diagnostic> {
-        Self::of_type(program, global.ty, &[], &mut Vec::new()).map_err(|obstacle| {
-            Diagnostic::new(format!("the global `{}` cannot be compiled", global.name))
-                .label(global.span, format!("it {obstacle}"))
-                .hint("a compiled global holds numbers, `bool`, tuples, records and variants that are not recursive")
+pub(crate) struct MapStorage {
+    pub(crate) key: Storage,
+    pub(crate) value: Storage,
+}
+
+/// Everything that a program keeps in memory.
+pub(crate) struct Stores {
+    pub(crate) globals: PrimaryMap<GlobalId, Storage>,
+    pub(crate) maps: PrimaryMap<MapId, MapStorage>,
+}
+
+fn refusal(name: &str, span: Span, subject: &str, obstacle: Obstacle) -> Diagnostic {
+    Diagnostic::new(format!("`{name}` cannot be compiled"))
+        .label(span, format!("{subject} {obstacle}"))
+        .hint("what is stored holds numbers, `bool`, strings, tuples, records and variants that are not recursive")
+}
+
+impl Stores {
+    pub(crate) fn of(program: &Program) -> Result<Self, Diagnostic> {
+        let globals = program.globals.values().map(|global| {
+            Storage::of(program, global.ty)
+                .map_err(|obstacle| refusal(&global.name, global.span, "it", obstacle))
+        });
+        let maps = program.maps.values().map(|map| MapStorage::of(program, map));
+        Ok(Self {
+            globals: globals.collect::<Result<_, _>>()?,
+            maps: maps.collect::<Result<_, _>>()?,
         })
+    }
+}
+
+impl MapStorage {
+    fn of(program: &Program, map: &Map) -> Result<Self, Diagnostic> {
+        let not_empty = |storage: Storage| {
+            if storage.size > 0 {
+                Ok(storage)
+            } else {
+                Err("is empty, which the kernel does not allow")
+            }
+        };
+        let key = Storage::of(program, map.key).and_then(|key| match map.kind {
+            MapKind::Ring => Ok(key),
+            MapKind::Prefix => key.as_prefix_key(),
+            _ => not_empty(key),
+        });
+        let value = Storage::of(program, map.value).and_then(not_empty);
+        let refuse = |subject| move |obstacle| refusal(&map.name, map.span, subject, obstacle);
+        Ok(Self {
+            key: key.map_err(refuse("its key"))?,
+            value: value.map_err(refuse("its value"))?,
+        })
+    }
+}
+
+impl Storage {
+    fn of(program: &Program, ty: TypeId) -> Result<Self, Obstacle> {
+        Self::of_type(program, ty, &[], &mut Vec::new())
+    }
+
+    /// With its words big-endian, and no padding.
+    fn as_address(&self) -> Result<Self, Obstacle> {
+        let mut packer = Packer { size: 0, align: 1 };
+        match &self.form {
+            Form::Number(number) => Ok(Self { align: 1, form: Form::BigEndian(*number), ..*self }),
+            Form::Str => Ok(self.clone()),
+            Form::Tuple(parts) => {
+                let form = Form::Tuple(packer.place(parts.iter().map(|part| part.1.as_address()))?);
+                Ok(Self { size: packer.size, align: 1, form })
+            }
+            _ => Err("has an address that is no word, tuple of words or string"),
+        }
+    }
+
+    /// `struct bpf_lpm_trie_key`: the number of bits, and at once the address.
+    fn as_prefix_key(&self) -> Result<Self, Obstacle> {
+        let Form::Tuple(parts) = &self.form else { return Err("is no pair") };
+        let (bits, address) = (parts[0].1.clone(), parts[1].1.as_address()?);
+        if !(1..=MAX_PREFIX_BYTES).contains(&address.size) {
+            return Err("has an address that is empty, or longer than 256 bytes");
+        }
+        Ok(Self {
+            size: bits.size + address.size,
+            align: 1,
+            form: Form::Tuple(vec![(0, bits.clone()), (bits.size, address)]),
+        })
+    }
+
+    pub(crate) fn has_padding(&self) -> bool {
+        let (parts, tag): (Vec<_>, _) = match &self.form {
+            Form::Tuple(parts) | Form::Record(_, parts) => (parts.iter().collect(), 0),
+            Form::Variant(cases) => (cases.iter().flat_map(|case| &case.1).collect(), TAG_BYTES),
+            _ => return false,
+        };
+        tag + parts.iter().map(|part| part.1.size).sum::<u32>() < self.size
+            || parts.iter().any(|part| part.1.has_padding())
     }
 
     fn of_type(
@@ -80,7 +174,13 @@ impl Storage {
                 Form::Bool
             }
             Type::Packet => return Err("holds a packet"),
-            Type::Text => return Err("holds a string"),
+            Type::Probe => return Err("holds a probe"),
+            Type::Map(..) => return Err("holds a map"),
+            Type::Str(size) => return Self::of_type(program, *size, arguments, open),
+            Type::Size(size) => {
+                packer.size = *size;
+                Form::Str
+            }
             Type::Function(..) => return Err("holds a function"),
             Type::Variable(name) => {
                 let argument = arguments.iter().find(|argument| argument.0 == name);
@@ -132,7 +232,9 @@ impl Storage {
             |constructor: ConstructorId| &program.data[program.constructors[constructor].data];
         let shape = match &self.form {
             Form::Number(number) => LayoutShape::Number(*number),
+            Form::BigEndian(number) => LayoutShape::BigEndian(*number),
             Form::Bool => LayoutShape::Bool,
+            Form::Str => LayoutShape::Str,
             Form::Tuple(parts) => LayoutShape::Tuple(fields(parts)),
             Form::Record(constructor, parts) => {
                 let data = data(*constructor);

@@ -6,7 +6,8 @@ use libtest_mimic::Trial;
 use sysr_loader::{Engine, Object};
 
 /// Each is built at this fuel, and at ten times as much.
-const SERIES: [(&str, &str, u64); 8] = [
+const SERIES: [(&str, &str, u64); 9] = [
+    ("tests/shapes/chain.sr", "build", 100),
     ("tests/cases/continuation.sr", "squares", 100),
     ("tests/cases/deep.sr", "walk", 100_000),
     ("tests/cases/diamonds.sr", "walk", 1_000),

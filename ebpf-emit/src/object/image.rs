@@ -134,7 +134,7 @@ pub(crate) struct FaultSite {
     pub(crate) span: Span,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Cause {
     Fault(FaultKind),
     /// Every scratch entry of this CPU was held by a run that this one interrupted.

@@ -36,6 +36,10 @@ pub(super) struct Incoming {
 }
 
 impl Selector<'_> {
+    pub(super) fn context_pointer(&self) -> VReg {
+        self.incoming.context.expect("a function that needs the context takes it")
+    }
+
     pub(super) fn is_entry(&self) -> bool {
         self.context.convention.is_entry(self.id)
     }
@@ -62,6 +66,7 @@ impl Selector<'_> {
         let memory = has_memory.then(|| self.fresh());
         let context = has_context.then(|| self.fresh());
         let numbers: Vec<_> = (0..numbers).map(|_| self.fresh()).collect();
+        self.out.pointer_arguments = usize::from(has_memory) + usize::from(has_context);
         let all = memory.iter().chain(&context).chain(&numbers).enumerate();
         let operands: Vec<_> = all
             .map(|(at, &reg)| Operand::reg_fixed_def(reg, physical(Reg::argument(at))))
@@ -82,6 +87,9 @@ impl Selector<'_> {
             self.check_extent(Self::main_word(self.function.argument_count), short, None);
         }
         self.set_up_memory();
+        if self.is_entry() {
+            self.linearise();
+        }
     }
 
     pub(super) fn argument(&mut self, position: usize) -> VReg {
@@ -116,7 +124,7 @@ impl Selector<'_> {
                     insns.extend([
                         Insn::AddressOf(TEMPORARY, Target::FaultCounter(site)),
                         Insn::set(Reg::RESULT, 1),
-                        Insn::AtomicAdd(at(TEMPORARY, 0), Reg::RESULT),
+                        Insn::AtomicAdd(Size::Double, at(TEMPORARY, 0), Reg::RESULT),
                     ]);
                     Some(site as u64 + 1)
                 }
@@ -137,7 +145,7 @@ impl Selector<'_> {
         let mut arguments = Vec::from_iter(self.incoming.pages.get(&0).copied());
         if convention.memory == Memory::Stack && self.is_entry() {
             let frame = self.define(&[], Insn::copy(A, Virtual::Fixed(Reg::FRAME)));
-            let start = Source::Imm(self.memory_word(0).1.into());
+            let start = Source::Imm(self.in_memory(0).1.into());
             arguments.push(self.modify(frame, None, Insn::add(A, start)));
         }
         arguments.extend(self.incoming.context.filter(|_| convention.takes_context(callee)));
@@ -146,7 +154,7 @@ impl Selector<'_> {
         let mut operands: Vec<_> = arguments.iter().enumerate().map(in_place).collect();
         operands.push(Operand::reg_fixed_def(self.fresh(), physical(Reg::RESULT)));
         let call = Insn::Call(
-            Callee::Function(self.context.first_function + callee.index()),
+            Callee::Function(self.context.first.function + callee.index()),
             arguments.len() as u8,
         );
         let faulted = Test::numbers(Reg::RESULT, Relation::UNEQUAL, Source::Imm(0));

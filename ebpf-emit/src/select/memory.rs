@@ -2,23 +2,22 @@
 
 use super::frame::Stub;
 use super::numbers::immediate;
-use super::{A, B, Selector, fixed};
+use super::{A, B, C, Selector, fixed};
 use crate::convention::Memory;
 use crate::isa::{Address, Callee, Insn, Label, Reg, Slot, Source, Test};
 use crate::object::{Cause, SCRATCH_ENTRIES, SCRATCH_PAGE_BYTES, Target};
 use crate::selected::{GroupKind, Virtual, physical};
 use cranelift_entity::EntityRef;
 use regalloc2::{Operand, VReg};
-use sysr_frontend::core::GlobalKind;
-use sysr_lower::graph::{Place, Relation, Size, Term, Width};
+use sysr_frontend::core::{GlobalKind, MapId};
+use sysr_lower::graph::{Area, Helper, Place, Relation, Size, Term, Width};
 
-/// Holds a key while it is looked up.
+/// Holds a key while it is looked up, or what a helper hands back. A mailbox on the stack is next.
 const KEY_SLOT: Slot = Slot(0);
 /// In an entry point, holds the pointer to its scratch entry, for the stubs to release it by.
 const CLAIMED_SLOT: Slot = Slot(1);
 /// Zero in a free entry, and otherwise one more than the entry's key.
 const CLAIM_WORD: u32 = 0;
-const PAGE_WORDS: u32 = SCRATCH_PAGE_BYTES / 8;
 /// Free in a stub, and after a call.
 pub(super) const TEMPORARY: Reg = Reg(1);
 
@@ -26,7 +25,7 @@ pub(super) fn at<R>(base: R, word: u32) -> Address<R> {
     Address { base, offset: (8 * word) as i16 }
 }
 
-fn in_frame(slot: Slot) -> Address<Reg> {
+pub(super) fn in_frame(slot: Slot) -> Address<Reg> {
     Address { base: Reg::FRAME, offset: slot.offset() }
 }
 
@@ -38,7 +37,7 @@ fn look_up(key: Source<Reg>, missing: Label) -> [Insn; 6] {
         Insn::AddressOf(map, Target::ScratchMap),
         Insn::copy(key_pointer, Reg::FRAME),
         Insn::add(key_pointer, Source::Imm(KEY_SLOT.offset().into())),
-        Insn::Call(Callee::MapLookup, 2),
+        Insn::Call(Callee::Helper(Helper::MapLookup), 2),
         Insn::JumpIf(Test::pointers(Reg::RESULT, Relation::EQUAL, Source::Imm(0)), missing),
     ]
 }
@@ -47,21 +46,24 @@ impl Selector<'_> {
     pub(super) fn set_up_memory(&mut self) {
         let convention = self.context.convention;
         match convention.memory {
-            Memory::Stack if self.is_entry() => self.clear_mailbox(),
+            Memory::Stack if self.is_entry() => self.reserve_mailbox(),
             Memory::PerCpu if self.is_entry() => self.claim_scratch(),
             _ => {}
         }
         if let Some(last) = self.function.scratch_words.checked_sub(1) {
-            let [first, last] =
-                [0, last].map(|word| convention.scratch_word(self.id, word) / PAGE_WORDS);
+            let [first, last] = [0, last]
+                .map(|word| (convention.scratch_start(self.id) + 8 * word) / SCRATCH_PAGE_BYTES);
             (first.max(1)..=last).for_each(|page| self.find_page(page));
         }
     }
 
     /// Older kernels pass only initialised stack to a function. The opaque zero leaves it as
     /// unknown as a call does, so paths with and without a call look alike.
-    fn clear_mailbox(&mut self) {
-        self.out.reserved_slots = self.context.convention.mailbox_words;
+    fn reserve_mailbox(&mut self) {
+        self.out.reserved_slots = 1 + self.context.convention.mailbox_words;
+        if !self.context.convention.has_calls() {
+            return;
+        }
         let address = self.define(&[], Insn::AddressOf(A, Target::OpaqueZero));
         let zero = self.define(&[address], Insn::Load(Size::Double, A, at(B, 0)));
         let clear = |slot| {
@@ -71,7 +73,7 @@ impl Selector<'_> {
                 Source::Reg(A),
             )
         };
-        let insns: Vec<_> = (0..self.out.reserved_slots).map(clear).collect();
+        let insns: Vec<_> = (1..self.out.reserved_slots).map(clear).collect();
         self.group(GroupKind::Plain, &[Operand::reg_use(zero)], &insns);
     }
 
@@ -97,9 +99,14 @@ impl Selector<'_> {
         self.incoming.pages.insert(0, page);
     }
 
+    pub(super) fn temporary_slot(&mut self) -> Slot {
+        self.out.reserved_slots = self.out.reserved_slots.max(KEY_SLOT.0 + 1);
+        KEY_SLOT
+    }
+
     /// Looks up a further page of the claimed entry.
     fn find_page(&mut self, page: u32) {
-        self.out.reserved_slots = self.out.reserved_slots.max(KEY_SLOT.0 + 1);
+        self.temporary_slot();
         let claim =
             self.define(&[self.incoming.pages[&0]], Insn::Load(Size::Double, A, at(B, CLAIM_WORD)));
         let key = self.modify(
@@ -120,48 +127,99 @@ impl Selector<'_> {
     /// Gives the scratch entry back, if this function holds one, and returns.
     pub(super) fn epilogue(&self) -> Vec<Insn> {
         let release = [
-            Insn::Load(Size::Double, TEMPORARY, in_frame(CLAIMED_SLOT)),
+            Insn::LoadPointer(Size::Double, TEMPORARY, in_frame(CLAIMED_SLOT)),
             Insn::Store(Size::Double, at(TEMPORARY, CLAIM_WORD), Source::Imm(0)),
         ];
         let holds = self.is_entry() && self.context.convention.memory == Memory::PerCpu;
         release.into_iter().filter(|_| holds).chain([Insn::Exit]).collect()
     }
 
-    /// A word of the shared memory: a base, which is the frame if it is `None`, and an offset.
-    pub(super) fn memory_word(&self, word: u32) -> (Option<VReg>, i16) {
-        match self.incoming.pages.get(&(word / PAGE_WORDS)) {
-            Some(&page) => (Some(page), at((), word % PAGE_WORDS).offset),
-            None => (None, Slot(self.context.convention.mailbox_words - 1 - word).offset()),
+    /// A position in the shared memory: a base, which is the frame if it is `None`, and an offset.
+    pub(super) fn in_memory(&self, position: u32) -> (Option<VReg>, i16) {
+        match self.incoming.pages.get(&(position / SCRATCH_PAGE_BYTES)) {
+            Some(&page) => (Some(page), (position % SCRATCH_PAGE_BYTES) as i16),
+            None => (None, Slot(self.context.convention.mailbox_words).offset() + position as i16),
         }
     }
 
-    fn locate(&mut self, place: Place) -> (Size, Option<VReg>, i16) {
-        let (base, offset) = match place {
-            Place::Global { global, offset, size } => {
-                let address = self.define(&[], Insn::AddressOf(A, Target::Global(global.index())));
-                return (size, Some(address), offset as i16);
-            }
-            Place::Mailbox(word) => self.memory_word(self.context.convention.mailbox_word(word)),
-            Place::Scratch(word) => {
-                self.memory_word(self.context.convention.scratch_word(self.id, word))
+    /// A pointer into the strings, at a position that is known only at run time.
+    fn string_pointer(&mut self, position: Term, size: Size) -> VReg {
+        let (position, pointer) = (self.register(position), self.fresh());
+        let last = Source::Imm((self.context.convention.string_bytes - size.bytes()) as i32);
+        let never = self.stub(Stub::BadCall, self.span);
+        let operands = [
+            Operand::reg_reuse_def(pointer, 1),
+            Operand::reg_use(position),
+            Operand::reg_use(self.incoming.pages[&0]),
+        ];
+        let insns = [
+            Insn::JumpIf(Test::numbers(A, Relation::GREATER, last), never),
+            Insn::AddPointer(A, C),
+        ];
+        self.group(GroupKind::Plain, &operands, &insns);
+        pointer
+    }
+
+    pub(super) fn locate(&mut self, Place { address, size }: Place) -> (Option<VReg>, i16) {
+        let (convention, offset) = (self.context.convention, address.offset);
+        let target = match address.area {
+            Area::Global(global) => Target::Global(global.index()),
+            Area::TracedProcess => Target::TracedProcess,
+            Area::TraceField(field) => Target::TraceField(self.context.first.trace_field + field),
+            Area::Found => return (self.view.found, offset as i16),
+            Area::Mailbox => return self.in_memory(convention.mailbox_start() + offset),
+            Area::Scratch => return self.in_memory(convention.scratch_start(self.id) + offset),
+            Area::Strings(position) => {
+                let position =
+                    Term { offset: position.offset.wrapping_add(offset.into()), ..position };
+                let last = u64::from(convention.string_bytes - size.bytes());
+                return match position.as_constant() {
+                    // Past the end only on a path that no run takes.
+                    Some(known) => {
+                        self.in_memory(convention.strings_start() + known.min(last) as u32)
+                    }
+                    None => (
+                        Some(self.string_pointer(position, size)),
+                        convention.strings_start() as i16,
+                    ),
+                };
             }
         };
-        (Size::Double, base, offset)
+        (Some(self.define(&[], Insn::AddressOf(A, target))), offset as i16)
     }
 
     pub(super) fn load(&mut self, place: Place) -> VReg {
-        let (size, base, offset) = self.locate(place);
+        let (base, offset) = self.locate(place);
         let from = Address { base: base.map_or(Virtual::Fixed(Reg::FRAME), |_| B), offset };
-        let frozen = matches!(place, Place::Global { global, .. } if self.context.program.globals[global].kind == GlobalKind::Param);
-        self.define(
-            base.as_slice(),
-            if frozen { Insn::LoadFrozen(size, A, from) } else { Insn::Load(size, A, from) },
-        )
+        let frozen = match place.address.area {
+            Area::Global(global) => self.context.program.globals[global].kind == GlobalKind::Param,
+            area => matches!(area, Area::TracedProcess | Area::TraceField(_)),
+        };
+        let load = if frozen { Insn::LoadFrozen } else { Insn::Load };
+        self.define(base.as_slice(), load(place.size, A, from))
+    }
+
+    pub(super) fn atomic_add(&mut self, place: Place, amount: Term) {
+        let (base, offset) = self.locate(place);
+        let operands = [base.expect("no counter is on the stack"), self.register(amount)]
+            .map(Operand::reg_use);
+        self.group(
+            GroupKind::Plain,
+            &operands,
+            &[Insn::AtomicAdd(place.size, Address { base: A, offset }, B)],
+        );
+    }
+
+    pub(super) fn count_loss(&mut self, map: MapId) {
+        let site = self.sites.index(Cause::Full(map.index()), self.span);
+        let counter = self.define(&[], Insn::AddressOf(A, Target::FaultCounter(site)));
+        let operands = [counter, self.register(Term::constant(1))].map(Operand::reg_use);
+        self.group(GroupKind::Plain, &operands, &[Insn::AtomicAdd(Size::Double, at(A, 0), B)]);
     }
 
     pub(super) fn store(&mut self, place: Place, term: Term) {
-        let (size, base, offset) = self.locate(place);
-        self.write(size, base, offset, term);
+        let (base, offset) = self.locate(place);
+        self.write(place.size, base, offset, term);
     }
 
     pub(super) fn write(&mut self, size: Size, base: Option<VReg>, offset: i16, term: Term) {

@@ -1,13 +1,15 @@
 //! Instruction selection: from the graph to instructions on virtual registers.
 
 mod frame;
+mod helper;
 mod memory;
 mod numbers;
 mod packet;
 
+use crate::Architecture;
 use crate::convention::Convention;
 use crate::isa::{Insn, Label, Test};
-use crate::object::Cause;
+use crate::object::{Cause, Target};
 use crate::selected::{Group, GroupKind, Selected, SelectedBlock, Virtual};
 use crate::sites::Sites;
 use cranelift_entity::{EntitySet, SecondaryMap};
@@ -34,8 +36,16 @@ fn fixed(insn: Insn) -> Insn<Virtual> {
 pub(crate) struct Context<'a> {
     pub(crate) program: &'a Program,
     pub(crate) convention: &'a Convention,
-    /// The index in the image of the program's first function.
-    pub(crate) first_function: usize,
+    pub(crate) architecture: Architecture,
+    pub(crate) first: FirstIndices,
+}
+
+/// Where the program's own lists start in those of the image.
+#[derive(Clone, Copy)]
+pub(crate) struct FirstIndices {
+    pub(crate) function: usize,
+    pub(crate) kernel_field: usize,
+    pub(crate) trace_field: usize,
 }
 
 struct Selector<'a> {
@@ -225,15 +235,31 @@ impl Selector<'_> {
             Op::PacketLength => self.packet_length(),
             Op::PacketLoad(extent, size) => self.packet_load(extent, size),
             Op::Load(place) => self.load(place),
-            Op::Store(place, term) => {
-                self.store(place, term);
-                return None;
+            Op::Helper(helper, ref arguments) => self.helper(helper, arguments),
+            Op::Probe(value) => self.probe(value),
+            Op::KernelField(index, fact) => {
+                let target = Target::KernelField(self.context.first.kernel_field + index, fact);
+                self.define(&[], Insn::Relocated(A, target))
             }
-            Op::Call(callee, ref arguments) => {
-                self.call(callee, arguments);
+            _ => {
+                self.effect(op);
                 return None;
             }
         })
+    }
+
+    fn effect(&mut self, op: &Op) {
+        match *op {
+            Op::Store(place, term) => self.store(place, term),
+            Op::AtomicAdd(place, term) => self.atomic_add(place, term),
+            Op::PacketStore(extent, size, term) => {
+                let (pointer, offset) = self.packet_address(extent, size);
+                self.write(size, Some(pointer), offset, term);
+            }
+            Op::Call(callee, ref arguments) => self.call(callee, arguments),
+            Op::CountLoss(map) => self.count_loss(map),
+            _ => unreachable!("the others have a result"),
+        }
     }
 
     fn fault_stub(&mut self, Site { kind, span }: Site) -> Label {
@@ -276,6 +302,7 @@ impl Selector<'_> {
             Condition::PacketHas(extent) => {
                 view_on_failure = self.check_extent(extent, failed, passed)
             }
+            Condition::MapHas(map) => self.find_in_map(map, failed, passed),
             Condition::Compare(comparison) => {
                 let (operands, test) = self.comparison(comparison, 0);
                 self.guard(&operands, &[Insn::JumpIf(Test::negated(test), failed)], passed);

@@ -1,16 +1,21 @@
 //! Packet pointers. The graph has none; they are made here, as the verifier needs to see them.
 
+use super::helper::Argument;
 use super::{A, B, Selector};
-use crate::convention::Kind;
-use crate::isa::{Address, Insn, Label, Source, Test};
-use crate::selected::Virtual;
+use crate::isa::{Address, Callee, Insn, Label, Reg, Source, Test};
+use crate::selected::{Virtual, physical};
 use regalloc2::{Operand, VReg};
 use smallvec::{SmallVec, smallvec};
 use sysr_frontend::core::{FaultKind, HookKind, PACKET_WINDOW};
-use sysr_lower::graph::{Binary, BlockId, Extent, Relation, Site, Size, Value, Width};
+use sysr_lower::graph::{
+    Binary, BlockId, Extent, Helper, HelperArgument, Relation, Site, Size, Term, Value, Width,
+};
 
 /// More pointers than this would crowd out numbers.
 const MAX_POINTERS: usize = 3;
+/// Offsets in `struct __sk_buff`. As in `struct xdp_md`, `data_end` follows `data`.
+const SKB_LENGTH: i16 = 0;
+const SKB_DATA: i16 = 76;
 
 /// A register that points at a base in the packet.
 #[derive(Clone, Copy, PartialEq)]
@@ -27,6 +32,8 @@ struct Pointer {
 pub(super) struct View {
     data: Option<Pointer>,
     data_end: Option<VReg>,
+    /// Into the value that a map was last found to have.
+    pub(super) found: Option<VReg>,
     /// The latest first. Each has an id of its own in the verifier, since its base is no constant.
     variable: SmallVec<[(Value, Pointer); MAX_POINTERS]>,
 }
@@ -54,21 +61,53 @@ impl Selector<'_> {
         };
         earlier.data.take_if(|data| Some(*data) != self.view.data);
         earlier.data_end.take_if(|end| Some(*end) != self.view.data_end);
+        earlier.found.take_if(|found| Some(*found) != self.view.found);
         earlier.variable.retain(|entry| self.view.variable.contains(entry));
     }
 
     /// Loads the packet's start, or its end, from the context.
     fn context_field(&mut self, field: i16) -> VReg {
-        let data_at = match self.context.convention.kind {
-            Kind::Main => 76,
-            Kind::Hook { kind: HookKind::Xdp, .. } => 0,
-        };
-        let context =
-            self.incoming.context.expect("a function that reads the packet takes the context");
-        self.define(
-            &[context],
-            Insn::Load(Size::Word, A, Address { base: B, offset: data_at + 4 * field }),
-        )
+        let data_at =
+            if self.context.convention.kind.hook() == Some(HookKind::Xdp) { 0 } else { SKB_DATA };
+        let from = Address { base: B, offset: data_at + 4 * field };
+        self.define(&[self.context_pointer()], Insn::LoadPointer(Size::Word, A, from))
+    }
+
+    /// Pointers reach only the linear part of a TC packet, so first move there all that the
+    /// program could read. A run for which the kernel has no memory to do that faults.
+    pub(super) fn linearise(&mut self) {
+        let convention = self.context.convention;
+        let is_tc =
+            matches!(convention.kind.hook(), Some(HookKind::TcIngress | HookKind::TcEgress));
+        if !is_tc || convention.packet_reach == 0 {
+            return;
+        }
+        let [context, wanted, linear, data] = [0, 1, 2, 3].map(Reg::argument);
+        let field = |offset| Address { base: context, offset };
+        let (reach, [short, done]) = (
+            Source::Imm(convention.packet_reach as i32),
+            [(); 2].map(|()| self.out.labels.fresh()),
+        );
+        let failed = self.fault_stub(Site { kind: FaultKind::OutOfBounds, span: self.span });
+        let insns = [
+            Insn::LoadPointer(Size::Word, linear, field(SKB_DATA + 4)),
+            Insn::LoadPointer(Size::Word, data, field(SKB_DATA)),
+            Insn::SubtractPointer(linear, data),
+            Insn::JumpIf(Test::numbers(linear, Relation::AT_LEAST, reach), done),
+            Insn::Load(Size::Word, wanted, field(SKB_LENGTH)),
+            Insn::JumpIf(Test::numbers(linear, Relation::AT_LEAST, Source::Reg(wanted)), done),
+            Insn::JumpIf(Test::numbers(wanted, Relation::AT_MOST, reach), short),
+            Insn::Move(Width::Narrow, wanted, reach),
+            Insn::Label(short),
+            Insn::Call(Callee::Helper(Helper::PullPacket), 2),
+            Insn::JumpIf(Test::numbers(Reg::RESULT, Relation::UNEQUAL, Source::Imm(0)), failed),
+            Insn::Label(done),
+        ];
+        let operands = [
+            Operand::reg_fixed_use(self.context_pointer(), physical(context)),
+            Operand::reg_fixed_def(self.fresh(), physical(Reg::RESULT)),
+        ];
+        self.call_group(&operands, insns);
     }
 
     fn data(&mut self) -> Pointer {
@@ -86,6 +125,12 @@ impl Selector<'_> {
     }
 
     pub(super) fn packet_length(&mut self) -> VReg {
+        if self.context.convention.kind.hook() != Some(HookKind::Xdp) {
+            return self.define(
+                &[self.context_pointer()],
+                Insn::Load(Size::Word, A, Address { base: B, offset: SKB_LENGTH }),
+            );
+        }
         let (data, end) = (self.data().reg, self.data_end());
         self.modify(end, Some(data), Insn::SubtractPointer(A, Virtual::Operand(2)))
     }
@@ -165,6 +210,14 @@ impl Selector<'_> {
     }
 
     pub(super) fn packet_load(&mut self, extent: Extent, size: Size) -> VReg {
+        if self.context.convention.kind.hook() == Some(HookKind::Socket) {
+            let at = Term { base: extent.base, offset: (extent.end - size.bytes()).into() };
+            let [at, bytes] = [at, Term::constant(size.bytes().into())]
+                .map(|term| Argument::Graph(HelperArgument::Number(term)));
+            let arguments =
+                [Argument::Graph(HelperArgument::Context), at, Argument::Temporary, bytes];
+            return self.fetch(Helper::LoadPacketBytes, &arguments, size);
+        }
         let (pointer, offset) = self.packet_address(extent, size);
         self.define(&[pointer], Insn::Load(size, A, Address { base: B, offset }))
     }

@@ -2,8 +2,8 @@
 
 use super::liveness::{Place, Places};
 use super::possible::Possible;
-use crate::isa::{Insn, Reg, Slot, Source, Test};
-use sysr_lower::graph::{Binary, Width};
+use crate::isa::{Address, Callee, Code, Insn, Reg, Slot, Source, Test};
+use sysr_lower::graph::{Binary, Helper, Width};
 
 /// Stands for one event that gave a place its state.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -22,6 +22,8 @@ impl Clock {
 #[derive(Clone, Default)]
 struct Cell {
     possible: Possible,
+    /// It is a pointer on some path, so it must never be blinded.
+    pointer: bool,
     /// On some path these share an id with it, so that narrowing one narrows all
     /// (`sync_linked_regs`).
     linked: Places,
@@ -46,10 +48,12 @@ pub(super) struct Knowledge {
 
 impl Knowledge {
     /// At the start of a function, whose arguments are unknown.
-    pub(super) fn at_start(frame_slots: u32, clock: &mut Clock) -> Self {
-        let cells = vec![Cell::default(); Place::from(Slot(frame_slots)).0];
+    pub(super) fn at_start(code: &Code, clock: &mut Clock) -> Self {
+        let cells = vec![Cell::default(); Place::from(Slot(code.frame_slots)).0];
         let mut knowledge = Self { cells, differing: Places::NONE, paths: 1 };
         knowledge.forget(Places::WRITABLE_REGISTERS, clock);
+        let pointers = (0..code.pointer_arguments).map(Reg::argument).chain([Reg::FRAME]);
+        pointers.for_each(|reg| knowledge.set_pointer(reg, clock));
         knowledge
     }
 
@@ -64,6 +68,11 @@ impl Knowledge {
             let linked = &mut self.cells[other.0].linked;
             *linked = linked.without(Places::of(place));
         }
+    }
+
+    fn set_pointer(&mut self, reg: Reg, clock: &mut Clock) {
+        self.set(reg, Possible::default(), clock);
+        self.cells[usize::from(reg.0)].pointer = true;
     }
 
     pub(super) fn forget(&mut self, places: Places, clock: &mut Clock) {
@@ -142,13 +151,26 @@ impl Knowledge {
             }
             Insn::Constant(to, value) => self.set(to, Possible::exactly(value), clock),
             Insn::Load(size, to, _) => self.set(to, Possible::between(0, size.mask()), clock),
-            Insn::LoadFrozen(_, to, _) | Insn::AddressOf(to, _) | Insn::AddPointer(to, _) => {
+            Insn::LoadFrozen(_, to, _) | Insn::Relocated(to, _) => {
                 self.set(to, Possible::default(), clock)
+            }
+            Insn::LoadPointer(_, to, _) | Insn::AddressOf(to, _) | Insn::AddPointer(to, _) => {
+                self.set_pointer(to, clock)
             }
             Insn::SubtractPointer(to, _) | Insn::AtomicExchange(_, to) => {
                 self.forget(Places::of(to), clock)
             }
-            Insn::Call(..) => self.forget(Places::CLOBBERED, clock),
+            Insn::Call(callee, _) => {
+                self.forget(Places::CLOBBERED, clock);
+                match callee {
+                    Callee::Helper(Helper::MapLookup) => self.set_pointer(Reg::RESULT, clock),
+                    // `do_refine_retval_range`
+                    Callee::Helper(Helper::Cpu | Helper::ReadUserStr | Helper::ReadKernelStr) => {
+                        self.set(Reg::RESULT, Possible::default(), clock)
+                    }
+                    _ => {}
+                }
+            }
             Insn::Store(..)
             | Insn::AtomicAdd(..)
             | Insn::Label(_)
@@ -223,6 +245,37 @@ impl Knowledge {
         live.iter().filter(is_known).map(Places::of).fold(Places::NONE, Places::union)
     }
 
+    /// What an instruction makes precise, whatever comes after it.
+    pub(super) fn demanded_by(&self, insn: Insn) -> Places {
+        let on_stack = match insn {
+            Insn::AddPointer(offset, _) => return Places::of(offset),
+            // Their second argument is a size.
+            Insn::Call(Callee::Helper(Helper::ReadKernel | Helper::ReadKernelStr), _) => {
+                return Places::of(Reg::argument(1));
+            }
+            Insn::Spill(_, from)
+            | Insn::Store(_, Address { base: Reg::FRAME, .. }, Source::Reg(from)) => from,
+            _ => return Places::NONE,
+        };
+        // A constant on the stack can become a known zero, or an array's known key.
+        let cell = self.cell(on_stack);
+        if cell.pointer || cell.possible.varies() { Places::NONE } else { Places::of(on_stack) }
+    }
+
+    /// The register, if the verifier might part its walk here in two: it does where a number that is
+    /// zero or all ones meets a constant (`maybe_fork_scalars`).
+    pub(super) fn may_fork(&self, insn: Insn) -> Places {
+        match insn {
+            Insn::Alu(Binary::And | Binary::Or, width, to, from)
+                if !self.cell(to).possible.is_more_than_a_mask(width)
+                    && !self.value_of(from, width).varies() =>
+            {
+                Places::of(to)
+            }
+            _ => Places::NONE,
+        }
+    }
+
     /// Whether the verifier might take a register for a constant once an instruction has bounded it.
     pub(super) fn may_fix(&self, reg: Reg, bound: Insn) -> bool {
         let possible = &self.cell(reg).possible;
@@ -255,6 +308,7 @@ impl Knowledge {
             }
             cell.possible = cell.possible.intersect(&theirs.possible);
             cell.linked = cell.linked.union(theirs.linked);
+            cell.pointer |= theirs.pointer;
             cell.has_id |= theirs.has_id;
             cell.offset_id |= theirs.offset_id;
         }
@@ -266,7 +320,9 @@ impl Knowledge {
         for (at, cell) in self.cells.iter_mut().enumerate() {
             let is_live = live.meets(Places::of(Place(at)));
             cell.linked = if is_live { cell.linked.within(live) } else { Places::NONE };
-            if is_live && (cell.offset_id || cell.linked != Places::NONE) {
+            if cell.pointer {
+                differing = differing.without(Places::of(Place(at)));
+            } else if is_live && (cell.offset_id || cell.linked != Places::NONE) {
                 differing = differing.union(Places::of(Place(at)));
             }
         }

@@ -81,15 +81,19 @@ pub(super) fn uses_and_definitions(insn: Insn) -> (Places, Places) {
         Insn::Move(_, to, from) => (Places::in_source(from), reg(to)),
         Insn::Alu(_, _, to, from) => (reg(to).union(Places::in_source(from)), reg(to)),
         Insn::SwapBytes(_, only) => (reg(only), reg(only)),
-        Insn::Constant(to, _) | Insn::AddressOf(to, _) => (Places::NONE, reg(to)),
+        Insn::Constant(to, _) | Insn::AddressOf(to, _) | Insn::Relocated(to, _) => {
+            (Places::NONE, reg(to))
+        }
         Insn::AddPointer(to, from) | Insn::SubtractPointer(to, from) => {
             (reg(to).union(reg(from)), reg(to))
         }
-        Insn::Load(_, to, from) | Insn::LoadFrozen(_, to, from) => (reg(from.base), reg(to)),
+        Insn::Load(_, to, from)
+        | Insn::LoadPointer(_, to, from)
+        | Insn::LoadFrozen(_, to, from) => (reg(from.base), reg(to)),
         Insn::Store(_, to, from) => (reg(to.base).union(Places::in_source(from)), Places::NONE),
         Insn::Spill(slot, from) => (reg(from), Places::of(slot)),
         Insn::Fill(to, slot) => (Places::of(slot), reg(to)),
-        Insn::AtomicAdd(to, from) => (reg(to.base).union(reg(from)), Places::NONE),
+        Insn::AtomicAdd(_, to, from) => (reg(to.base).union(reg(from)), Places::NONE),
         Insn::AtomicExchange(at, with) => (reg(at.base).union(reg(with)), reg(with)),
         Insn::JumpIf(test, _) => {
             (reg(test.left).union(Places::in_source(test.right)), Places::NONE)
@@ -123,14 +127,28 @@ pub(super) fn live(code: &Code) -> Vec<Places> {
     })
 }
 
+/// Drops copies that nothing reads. The allocator saves and restores a register that it borrows
+/// even if that holds nothing, and the verifier refuses a read of such a register.
+pub(crate) fn remove_dead_copies(code: &mut Code) {
+    let mut dead = vec![false; code.insns.len()];
+    backward(code, |at, insn, after| {
+        let (uses, definitions) = uses_and_definitions(insn);
+        dead[at] = matches!(insn, Insn::Move(..) | Insn::Spill(..) | Insn::Fill(..))
+            && !after.meets(definitions);
+        if dead[at] { after } else { after.without(definitions).union(uses) }
+    });
+    let mut dead = dead.into_iter();
+    code.insns.retain(|_| dead.next() == Some(false));
+}
+
 /// What the verifier may mark precise before each instruction (`backtrack_insn`). `tied` is, for
 /// each branch, its operands and their copies: if one of them is precise, all are.
-pub(super) fn precise(code: &Code, tied: &[Places]) -> Vec<Places> {
+/// `demanded` is what else an instruction makes precise.
+pub(super) fn precise(code: &Code, tied: &[Places], demanded: &[Places]) -> Vec<Places> {
     backward(code, |at, insn, after| {
         let (uses, definitions) = uses_and_definitions(insn);
         let rest = after.without(definitions);
-        match insn {
-            Insn::AddPointer(offset, _) => rest.union(Places::of(offset)),
+        demanded[at].union(match insn {
             Insn::JumpIf(..) if after.meets(tied[at]) => after.union(tied[at]),
             Insn::Move(..)
             | Insn::Alu(..)
@@ -142,6 +160,6 @@ pub(super) fn precise(code: &Code, tied: &[Places]) -> Vec<Places> {
                 rest.union(uses)
             }
             _ => rest,
-        }
+        })
     })
 }

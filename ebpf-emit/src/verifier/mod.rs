@@ -14,6 +14,7 @@ mod possible;
 mod walk;
 
 pub(crate) use blind::blind;
+pub(crate) use liveness::remove_dead_copies;
 pub(crate) use walk::{longest_run, pending_branches, steps};
 
 /// `BPF_COMPLEXITY_LIMIT_INSNS`, over all the functions of a program.

@@ -28,14 +28,20 @@ struct Findings {
     differing: Vec<Places>,
     /// For a branch: what it narrows.
     tied: Vec<Places>,
+    demanded: Vec<Places>,
     edges: SecondaryMap<Label, Vec<Edge>>,
 }
 
 /// Follows the verifier's knowledge forward, given what is blinded after each label.
 fn follow(code: &Code, live: &[Places], blinds: Vec<Blinds>) -> Findings {
     let none = vec![Places::NONE; code.insns.len()];
-    let mut found =
-        Findings { blinds, differing: none.clone(), tied: none, edges: SecondaryMap::new() };
+    let mut found = Findings {
+        blinds,
+        differing: none.clone(),
+        tied: none.clone(),
+        demanded: none,
+        edges: SecondaryMap::new(),
+    };
     let mut live_at = SecondaryMap::<Label, Places>::new();
     for ((insn, _), &live) in code.insns.iter().zip(live) {
         if let Insn::Label(label) = insn {
@@ -43,7 +49,7 @@ fn follow(code: &Code, live: &[Places], blinds: Vec<Blinds>) -> Findings {
         }
     }
     let clock = &mut Clock::default();
-    let mut known = Knowledge::at_start(code.frame_slots, clock);
+    let mut known = Knowledge::at_start(code, clock);
     let mut waiting = SecondaryMap::<Label, Option<Knowledge>>::new();
     let mut falls_through = true;
     for (at, &(insn, _)) in code.insns.iter().enumerate() {
@@ -56,7 +62,7 @@ fn follow(code: &Code, live: &[Places], blinds: Vec<Blinds>) -> Findings {
             Some(&(Insn::AddPointer(offset, _), _)) if known.may_fix(offset, insn) => {
                 Places::of(offset)
             }
-            _ => test.map_or(Places::NONE, |test| known.needs_blinding(test)),
+            _ => test.map_or_else(|| known.may_fork(insn), |test| known.needs_blinding(test)),
         };
         known.forget(found.blinds[at].before, clock);
         found.tied[at] = test.map_or(Places::NONE, |test| known.tied(test));
@@ -84,6 +90,7 @@ fn follow(code: &Code, live: &[Places], blinds: Vec<Blinds>) -> Findings {
             found.differing[at] = known.settle(live[at]);
             known.forget(found.blinds[at].after, clock);
         }
+        found.demanded[at] = known.demanded_by(insn);
         known.step(insn, clock);
         falls_through = insn.falls_through();
     }
@@ -93,7 +100,7 @@ fn follow(code: &Code, live: &[Places], blinds: Vec<Blinds>) -> Findings {
 impl Findings {
     /// Blinds, after each join, what differs there and may become precise.
     fn blind_joins(mut self, code: &Code) -> Self {
-        let precise = precise(code, &self.tied);
+        let precise = precise(code, &self.tied, &self.demanded);
         for ((blinds, differing), precise) in
             self.blinds.iter_mut().zip(&self.differing).zip(precise)
         {
@@ -126,7 +133,7 @@ impl Findings {
 /// What to blind at each instruction.
 pub(super) fn plan(code: &Code, live: &[Places]) -> Vec<Blinds> {
     let first = follow(code, live, vec![Blinds::default(); code.insns.len()]);
-    if !code.insns.iter().any(|(insn, _)| matches!(insn, Insn::AddPointer(..))) {
+    if first.demanded.iter().all(|&places| places == Places::NONE) {
         return first.blinds;
     }
     // Blinding at joins opens many a branch, so decide the branches again. What the second round

@@ -4,6 +4,7 @@
 
 mod compare;
 mod fold;
+mod helper;
 mod packet;
 mod scoped_map;
 
@@ -12,6 +13,7 @@ use crate::graph::{
     Term, Value,
 };
 use cranelift_entity::{PrimaryMap, SecondaryMap};
+pub(crate) use packet::PacketAccess;
 use packet::PacketFacts;
 use scoped_map::{Scope, ScopedMap};
 use sysr_analysis::Range;
@@ -57,10 +59,11 @@ pub(crate) struct Builder {
     relations: ScopedMap<(Term, Term, bool), Relation>,
     packet: ScopedMap<Option<Value>, PacketFacts>,
     size: u64,
+    access: PacketAccess,
 }
 
 impl Builder {
-    pub(crate) fn new(name: String, span: Span) -> Self {
+    pub(crate) fn new(name: String, span: Span, access: PacketAccess) -> Self {
         let blocks = [Self::open_block(span)].into_iter().collect();
         Self {
             function: Function {
@@ -81,6 +84,7 @@ impl Builder {
             relations: ScopedMap::new(),
             packet: ScopedMap::new(),
             size: 0,
+            access,
         }
     }
 
@@ -140,6 +144,10 @@ impl Builder {
     pub(crate) fn emit(&mut self, op: Op, range: Range) -> Term {
         let result = self.define(range, None);
         self.append(result, op)
+    }
+
+    pub(crate) fn effect(&mut self, op: Op) {
+        self.emit(op, Range::ANY);
     }
 
     /// Adds an operation that depends only on its operands, unless its result is at hand.
@@ -234,6 +242,11 @@ impl Builder {
             self.end(End::Jump(joined, Vec::new()));
         }
         self.current = joined;
+    }
+
+    /// The same for blocks of which there may be none.
+    pub(crate) fn join_any(&mut self, blocks: &[BlockId]) -> Option<()> {
+        (!blocks.is_empty()).then(|| self.join(blocks))
     }
 
     /// The term that is each input where control came from that one of the blocks just joined.

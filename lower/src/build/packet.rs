@@ -1,9 +1,18 @@
 //! Bounds checks and loads, with the checks that earlier ones decide left out.
 
 use super::{Builder, Fork};
-use crate::graph::{Binary, Condition, Extent, Op, Size, Term, Width};
+use crate::graph::{Binary, Comparison, Condition, Extent, Op, Relation, Size, Term, Width};
 use sysr_analysis::Range;
 use sysr_frontend::core::PACKET_WINDOW;
+
+/// How the program being built gets at its packet.
+#[derive(Clone, Copy)]
+pub(crate) struct PacketAccess {
+    /// It has no pointers into the packet, so bounds are checked against the length.
+    pub(crate) by_helper: bool,
+    /// Two loads of one place may differ.
+    pub(crate) written: bool,
+}
 
 /// For one base: the greatest end that the packet is known to reach, and the least it does not.
 #[derive(Clone, Copy, Default)]
@@ -44,6 +53,9 @@ impl Builder {
         if facts.lacks.is_some_and(|lacks| lacks <= extent.end) {
             return self.decided(false);
         }
+        if self.access.by_helper {
+            return self.branch_on_length(extent);
+        }
         self.split(Condition::PacketHas(extent), |builder, holds| {
             let mut facts = facts;
             if holds {
@@ -57,14 +69,42 @@ impl Builder {
         })
     }
 
+    fn branch_on_length(&mut self, extent: Extent) -> Fork {
+        let (base, end) = (Term { base: extent.base, offset: 0 }, u64::from(extent.end));
+        let within = self.branch(Comparison::new(
+            base,
+            Relation::AT_MOST,
+            Term::constant(PACKET_WINDOW - end),
+        ));
+        let Some(block) = within.then else { return within };
+        self.current = block;
+        let length = self.whole_length();
+        let fits = self.branch(Comparison::new(base.plus(end), Relation::AT_MOST, length));
+        let failures: Vec<_> = within.otherwise.into_iter().chain(fits.otherwise).collect();
+        Fork { then: fits.then, otherwise: self.join_any(&failures).map(|()| self.current) }
+    }
+
+    fn with_known_base(&self, extent: Extent) -> Extent {
+        Extent { base_max: self.range(Term { base: extent.base, offset: 0 }).max(), ..extent }
+    }
+
+    pub(crate) fn packet_store(&mut self, extent: Extent, size: Size, term: Term) {
+        self.effect(Op::PacketStore(self.with_known_base(extent), size, term));
+    }
+
+    fn whole_length(&mut self) -> Term {
+        self.compute(Op::PacketLength, Range::up_to(u32::MAX.into()))
+    }
+
     /// The last bytes of an extent that the packet has, little-endian.
     pub(crate) fn packet_load(&mut self, extent: Extent, size: Size) -> Term {
-        let base_max = self.range(Term { base: extent.base, offset: 0 }).max();
-        self.compute(Op::PacketLoad(Extent { base_max, ..extent }, size), Range::up_to(size.mask()))
+        let (load, range) =
+            (Op::PacketLoad(self.with_known_base(extent), size), Range::up_to(size.mask()));
+        if self.access.written { self.emit(load, range) } else { self.compute(load, range) }
     }
 
     pub(crate) fn packet_length(&mut self) -> Term {
-        let whole = self.compute(Op::PacketLength, Range::up_to(u32::MAX.into()));
+        let whole = self.whole_length();
         self.at_most(whole, PACKET_WINDOW)
     }
 

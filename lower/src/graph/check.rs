@@ -47,7 +47,6 @@ impl Function {
             for instruction in &mut block.instructions {
                 instruction.op.each_use(|value| in_order &= ready(&defined, *value));
                 in_order &= defined.insert(instruction.result);
-                in_order &= id == Self::START || !matches!(instruction.op, Op::Argument(_));
             }
             require(in_order, "defines a value twice, or uses one too early")?;
         }

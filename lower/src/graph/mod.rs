@@ -7,13 +7,16 @@
 
 mod check;
 mod dominators;
+mod memory;
 mod op;
 mod print;
 
 pub use crate::passes::postorder;
 pub(crate) use dominators::Dominators;
+pub use memory::*;
 pub use op::*;
 
+use crate::layout::{KernelField, TraceField};
 use cranelift_entity::{PrimaryMap, SecondaryMap, entity_impl};
 use smallvec::SmallVec;
 use sysr_frontend::Span;
@@ -42,6 +45,10 @@ pub struct Site {
 #[derive(Clone, Debug, Default)]
 pub struct Module {
     pub functions: PrimaryMap<FunctionId, Function>,
+    /// The size of [`Area::Strings`].
+    pub string_bytes: u32,
+    pub kernel_fields: Vec<KernelField>,
+    pub trace_fields: Vec<TraceField>,
 }
 
 #[derive(Clone, Debug)]
@@ -51,7 +58,7 @@ pub struct Function {
     pub argument_count: usize,
     pub blocks: PrimaryMap<BlockId, Block>,
     pub value_count: u32,
-    /// How many [`Place::Scratch`] words it uses.
+    /// How many words of [`Area::Scratch`] it uses.
     pub scratch_words: u32,
 }
 

@@ -1,7 +1,8 @@
 //! Operations and conditions.
 
-use super::{FunctionId, Value};
-use sysr_frontend::core::GlobalId;
+use super::{FunctionId, Helper, HelperArgument, Place, ProbeValue, Value};
+use crate::layout::FieldFact;
+use sysr_frontend::core::MapId;
 
 /// A value plus a constant, wrapping; with no value, a constant.
 ///
@@ -207,6 +208,8 @@ pub struct Extent {
 pub enum Condition {
     Compare(Comparison),
     PacketHas(Extent),
+    /// Looks up the key at the start of the mailbox.
+    MapHas(MapId),
 }
 
 impl Condition {
@@ -215,22 +218,10 @@ impl Condition {
             Self::Compare(Comparison { left, right, .. }) => {
                 left.base.iter_mut().chain(&mut right.base).for_each(visit)
             }
+            Self::MapHas(_) => {}
             Self::PacketHas(extent) => extent.base.iter_mut().for_each(visit),
         }
     }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Place {
-    Global {
-        global: GlobalId,
-        offset: u32,
-        size: Size,
-    },
-    /// A word of this function's own scratch space.
-    Scratch(u32),
-    /// A word of the memory in which a call's further arguments and its results are handed over.
-    Mailbox(u32),
 }
 
 /// How many arguments a call has registers for, beside the mailbox and the context.
@@ -238,7 +229,7 @@ pub const REGISTER_ARGUMENTS: usize = 3;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Op {
-    /// Of an entry point, or one of the [`REGISTER_ARGUMENTS`]. Only in the first block.
+    /// Of an entry point, or one of the [`REGISTER_ARGUMENTS`]. Only at the start.
     Argument(usize),
     Binary(Binary, Width, Term, Term),
     /// Reverses the bytes of a number that fits the size.
@@ -251,21 +242,59 @@ pub enum Op {
     PacketLoad(Extent, Size),
     Load(Place),
     Store(Place, Term),
+    AtomicAdd(Place, Term),
+    /// To the last bytes of an extent that the packet is known to have.
+    PacketStore(Extent, Size, Term),
     Call(FunctionId, Vec<Term>),
+    Helper(Helper, Vec<HelperArgument>),
+    /// Only in an entry point.
+    Probe(ProbeValue),
+    /// A fact about this entry of [`Module::kernel_fields`](super::Module), which the loader fills in.
+    KernelField(usize, FieldFact),
+    /// Counts, at its source position, something that the map had no room for.
+    CountLoss(MapId),
 }
 
 impl Op {
     pub fn has_effect(&self) -> bool {
-        matches!(self, Self::Store(..) | Self::Call(..))
+        matches!(
+            self,
+            Self::Store(..)
+                | Self::AtomicAdd(..)
+                | Self::PacketStore(..)
+                | Self::Call(..)
+                | Self::Helper(..)
+                | Self::CountLoss(_)
+        )
     }
 
     pub(crate) fn each_use(&mut self, visit: impl FnMut(&mut Value)) {
         match self {
-            Self::Argument(_) | Self::PacketLength | Self::Load(_) => {}
+            Self::Argument(_)
+            | Self::PacketLength
+            | Self::Probe(_)
+            | Self::KernelField(..)
+            | Self::CountLoss(_) => {}
+            Self::Load(place) => place.base_mut().into_iter().for_each(visit),
+            Self::Store(place, term) | Self::AtomicAdd(place, term) => {
+                place.base_mut().into_iter().chain(&mut term.base).for_each(visit)
+            }
+            Self::PacketStore(extent, _, term) => {
+                extent.base.iter_mut().chain(&mut term.base).for_each(visit)
+            }
+            Self::Helper(_, arguments) => {
+                let bases = arguments.iter_mut().filter_map(|argument| match argument {
+                    HelperArgument::Number(term) | HelperArgument::Bounded(term, _) => {
+                        term.base.as_mut()
+                    }
+                    _ => None,
+                });
+                bases.for_each(visit)
+            }
             Self::Binary(_, _, left, right) | Self::Test(Comparison { left, right, .. }) => {
                 left.base.iter_mut().chain(&mut right.base).for_each(visit)
             }
-            Self::SwapBytes(_, term) | Self::Store(_, term) => term.base.iter_mut().for_each(visit),
+            Self::SwapBytes(_, term) => term.base.iter_mut().for_each(visit),
             Self::PacketLoad(extent, _) => extent.base.iter_mut().for_each(visit),
             Self::Call(_, terms) => {
                 terms.iter_mut().flat_map(|term| &mut term.base).for_each(visit)

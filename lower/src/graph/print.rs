@@ -1,6 +1,9 @@
 //! The graph as text, for `--emit`.
 
-use super::{Comparison, Condition, End, Extent, Module, Op, Place, Relation, Term, Width};
+use super::{
+    Address, Area, Comparison, Condition, End, Extent, HelperArgument, Module, Op, Place, Relation,
+    Term, Width,
+};
 use std::fmt::{Display, Formatter, Result};
 
 struct List<'a, T>(&'a [T]);
@@ -48,14 +51,30 @@ impl Display for Extent {
     }
 }
 
+impl Display for Address {
+    fn fmt(&self, f: &mut Formatter) -> Result {
+        match self.area {
+            Area::Global(global) => write!(f, "{global}")?,
+            Area::Strings(position) => write!(f, "strings+{position}")?,
+            area => write!(f, "{}", format!("{area:?}").to_lowercase())?,
+        }
+        write!(f, "+{}", self.offset)
+    }
+}
+
 impl Display for Place {
     fn fmt(&self, f: &mut Formatter) -> Result {
+        write!(f, "[{}; {}]", self.address, self.size.bytes())
+    }
+}
+
+impl Display for HelperArgument {
+    fn fmt(&self, f: &mut Formatter) -> Result {
         match self {
-            Self::Global { global, offset, size } => {
-                write!(f, "{global}[{offset}; {}]", size.bytes())
-            }
-            Self::Scratch(word) => write!(f, "scratch[{word}]"),
-            Self::Mailbox(word) => write!(f, "mailbox[{word}]"),
+            Self::Number(term) | Self::Bounded(term, _) => term.fmt(f),
+            Self::Memory(address, _) => write!(f, "&{address}"),
+            Self::Map(map) => map.fmt(f),
+            Self::Context => write!(f, "context"),
         }
     }
 }
@@ -74,6 +93,14 @@ impl Display for Op {
             Self::PacketLoad(extent, size) => write!(f, "packet[..{extent}; {}]", size.bytes()),
             Self::Load(place) => place.fmt(f),
             Self::Store(place, term) => write!(f, "{place} := {term}"),
+            Self::AtomicAdd(place, term) => write!(f, "{place} += {term}"),
+            Self::PacketStore(extent, size, term) => {
+                write!(f, "packet[..{extent}; {}] := {term}", size.bytes())
+            }
+            Self::Helper(helper, arguments) => write!(f, "helper {helper:?}{}", List(arguments)),
+            Self::Probe(value) => write!(f, "probe {value:?}"),
+            Self::KernelField(field, fact) => write!(f, "{fact:?} of field {field}"),
+            Self::CountLoss(map) => write!(f, "count a loss in {map}"),
             Self::Call(function, arguments) => write!(f, "call {function}{}", List(arguments)),
         }
     }
@@ -86,6 +113,7 @@ impl Display for End {
             Self::Branch { condition, then, otherwise } => {
                 match condition {
                     Condition::Compare(comparison) => write!(f, "if {comparison}")?,
+                    Condition::MapHas(map) => write!(f, "if {map} has the key")?,
                     Condition::PacketHas(extent) => write!(f, "if packet has {extent}")?,
                 }
                 write!(f, " then {then} else {otherwise}")
@@ -103,7 +131,7 @@ impl Display for Module {
             for (id, block) in &function.blocks {
                 writeln!(f, "  {id}{}:", List(&block.parameters))?;
                 for instruction in &block.instructions {
-                    match instruction.op.has_effect() {
+                    match instruction.op.has_effect() && !matches!(instruction.op, Op::Helper(..)) {
                         true => writeln!(f, "    {}", instruction.op)?,
                         false => writeln!(f, "    {} = {}", instruction.result, instruction.op)?,
                     }

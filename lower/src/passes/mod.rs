@@ -8,7 +8,7 @@ mod spill;
 
 pub use order::postorder;
 
-use crate::graph::{Function, Module};
+use crate::graph::Module;
 
 /// Optimises every function. `inspect` sees the module after each pass, and may stop the rest.
 pub fn optimise<E>(
@@ -26,11 +26,13 @@ pub fn optimise<E>(
     Ok(())
 }
 
-/// The function as a register allocator needs it: about `limit` values are live at once, the rest
+/// The module as a register allocator needs it: about `limit` values are live at once, the rest
 /// are in scratch space, and every definition dominates its uses.
-pub fn confine(function: &Function, limit: usize) -> Function {
-    let mut function = function.clone();
-    spill::move_to_scratch(&mut function, limit);
-    repair::restore_dominance(&mut function);
-    function
+pub fn confine(module: &Module, limit: usize) -> Module {
+    let mut module = module.clone();
+    for function in module.functions.values_mut() {
+        spill::move_to_scratch(function, limit);
+        repair::restore_dominance(function);
+    }
+    module
 }

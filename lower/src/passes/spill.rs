@@ -3,7 +3,7 @@
 //! Every run visits the blocks in ascending order, so a value's life lies within one interval of
 //! positions. Where too many intervals overlap, the one with the longest gaps between uses goes.
 
-use crate::graph::{End, Function, Instruction, Op, Place, Term, Value};
+use crate::graph::{Area, End, Function, Instruction, Op, Place, Term, Value};
 use cranelift_entity::SecondaryMap;
 use std::cmp::Reverse;
 use std::collections::{BTreeSet, BinaryHeap};
@@ -96,7 +96,7 @@ fn assign_words(
             }
         };
         held.push(Reverse((last_use, word)));
-        places[value] = Some(Place::Scratch(word));
+        places[value] = Some(Area::Scratch.word(word));
     }
     (places, words)
 }

@@ -13,12 +13,15 @@ use rustc_hash::FxHashMap;
 use std::collections::{BTreeMap, BTreeSet};
 use sysr_analysis::Rank;
 
+/// Closures nested this deep were built by recursion, and each level may enter the chain.
+const CHAIN_DEPTH: u8 = 4;
+
 /// Calls with the same target become one.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 enum Target {
     Level(Key),
-    /// A tail call of one closure, known by its captures.
-    Closure(Key, Option<TreeId>, Continuation),
+    /// One closure, known by its captures; and unless it is part of a chain, in one continuation.
+    Closure(Key, Option<TreeId>, Option<Continuation>),
 }
 
 /// The greatest goes first, so that a callee waits for whatever could still call it.
@@ -130,7 +133,8 @@ impl Specialiser<'_, '_> {
         }
         let here =
             Call { closure: (self.builder.current, call), continuation: to, caller: self.active };
-        if code.level.is_none() && !self.frames.is_shared(to) {
+        let in_chain = self.shared.store.closure_depth(fields[0]) >= CHAIN_DEPTH;
+        if code.level.is_none() && !in_chain && !self.frames.is_shared(to) {
             return self.call(vec![here]);
         }
         let key = self.open_call(call).0.key;
@@ -144,7 +148,7 @@ impl Specialiser<'_, '_> {
             target: if code.level.is_some() {
                 Target::Level(key)
             } else {
-                Target::Closure(key, captures, to)
+                Target::Closure(key, captures, (!in_chain).then_some(to))
             },
         };
         self.waiting.add(here, urgency);

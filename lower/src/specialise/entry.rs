@@ -1,68 +1,70 @@
 //! Where specialisation starts and ends: entry points, and the first values of globals.
 
-use super::arithmetic::mask;
 use super::continuation::Frame;
-use super::value::{Code, Head, Key, Store, Val};
+use super::value::{Code, Key, Store, Val};
 use super::{Activation, Halt, Shared, Specialiser};
-use crate::graph::{Binary, End, Function, Relation, Term};
+use crate::graph::{End, Function, Term};
 use crate::storage::{Form, Parts, Storage, TAG_BYTES};
 use sysr_frontend::Diagnostic;
-use sysr_frontend::core::{DefId, ExprId, GlobalId, Program, Type, TypeId, Use};
+use sysr_frontend::core::{
+    ConstructorId, DefId, ExprId, FaultKind, GlobalId, HookKind, Type, TypeId, Use,
+};
 
-/// How an entry point's result becomes the number that the program returns.
 #[derive(Clone, Copy)]
 pub struct Entry<'a> {
     pub def: DefId,
-    /// For a hook, the code of each verdict, in the order of the constructors.
-    pub verdict_codes: Option<&'a [u64]>,
+    /// Unset for `main`.
+    pub hook: Option<HookKind>,
+    /// For a packet hook: what it returns for each verdict that it offers.
+    pub verdict_codes: &'a [(ConstructorId, u64)],
 }
 
 impl Specialiser<'_, '_> {
-    /// Another caller than the loader may pass a number that does not fit its type.
-    fn entry_argument(&mut self, program: &Program, ty: TypeId) -> Val {
-        if let Type::Packet = program.types[ty] {
-            return Val::UNIT;
-        }
-        let word = self.builder.next_argument();
-        match program.types[ty] {
-            Type::Number(ty) => Val::Number(self.builder.wide_by(Binary::And, word, mask(ty))),
-            Type::Bool => {
-                Val::Number(self.builder.test(word, Relation::UNEQUAL, Term::constant(0)))
+    fn entry_argument(&mut self, ty: TypeId) -> Option<Val> {
+        match (self.shared.entry.hook, &self.shared.program.types[ty]) {
+            (None, _) => {
+                // Another caller than the loader may pass a number that does not fit its type.
+                let word = self.builder.next_argument();
+                self.word_as(word, ty)
             }
-            _ => Val::UNIT,
+            (_, Type::Probe) => Some(self.probe()),
+            (_, Type::Data(record, _)) => self.trace_record(*record),
+            _ => Some(Val::UNIT),
         }
     }
 
     pub(super) fn exit(&mut self, value: Val) {
-        let Some(codes) = self.shared.verdict_codes else {
+        let codes = self.shared.entry.verdict_codes;
+        if codes.is_empty() {
             let result = self.shared.store.as_number(value).unwrap_or(Term::constant(0));
             return self.builder.end(End::Return(Some(result)));
-        };
-        let program = self.shared.program;
+        }
         for (block, case) in self.split(value) {
             self.builder.current = block;
-            if let Head::Constructor(verdict) = self.shared.store.head(case.key) {
-                let verdicts = &program.data[program.constructors[*verdict].data].constructors;
-                let code = verdicts.iter().zip(codes).find(|(other, _)| *other == verdict);
-                self.builder.end(End::Return(code.map(|code| Term::constant(*code.1))));
+            match codes.iter().find(|(verdict, _)| Key::of(*verdict) == case.key) {
+                Some(&(_, code)) => self.builder.end(End::Return(Some(Term::constant(code)))),
+                None => _ = self.builder.fault(FaultKind::Error),
             }
         }
     }
 }
 
 impl Shared<'_> {
-    pub(crate) fn entry_point(&mut self, entry: DefId) -> Result<(), Halt> {
-        let program = self.program;
-        let def = &program.defs[entry];
+    pub(crate) fn entry_point(&mut self) -> Result<(), Halt> {
+        let (program, entry) = (self.program, self.entry);
+        let def = &program.defs[entry.def];
         let mut specialiser = Specialiser::new(self, &def.name, def.span, Activation::OUTSIDE);
+        if entry.hook.is_some_and(|hook| !hook.takes_packet()) {
+            specialiser.skip_other_processes().expect("nothing is known of the loader's settings");
+        }
         let (parameters, _) = program.signature(def.ty);
-        let arguments: Vec<_> =
-            parameters.iter().map(|&ty| specialiser.entry_argument(program, ty)).collect();
+        let arguments: Option<Vec<_>> =
+            parameters.iter().map(|&ty| specialiser.entry_argument(ty)).collect();
         let exit = specialiser.frames.root(Frame::Exit);
-        let applied = (arguments.into_iter().rev())
+        let applied = (arguments.expect("nothing is known of the input").into_iter().rev())
             .fold(exit, |next, argument| specialiser.frames.push(Frame::ApplyTo(argument), next));
         let level = def.group.and_then(|group| specialiser.level_at(group, Use::Outer(None), None));
-        specialiser.definition(entry, level, applied)?;
+        specialiser.definition(entry.def, level, applied)?;
         specialiser.run()?;
         specialiser.finish();
         Ok(())
@@ -71,19 +73,26 @@ impl Shared<'_> {
     /// The bytes that a global starts with.
     pub(crate) fn initial_bytes(&mut self, id: GlobalId) -> Result<Vec<u8>, Halt> {
         let global = &self.program.globals[id];
-        let storage = &self.storage[id];
+        let storage = &self.storage.globals[id];
         let mut specialiser =
             Specialiser::new(self, &global.name, global.span, Activation::OUTSIDE);
-        let Some(value) = specialiser.constant(global.initial)? else {
-            let function = specialiser.builder.finish();
-            let block = &function.blocks[Function::START];
-            let End::Fault(kind) = block.end else { unreachable!("a constant has one path") };
-            let error = Diagnostic::new(format!("the first value of `{}` faults", global.name));
-            return Err(Halt::Refused(error.label(block.span, kind.name())));
-        };
-        let mut bytes = vec![0; storage.size as usize];
-        encode(&self.store, value, storage, &mut bytes).expect("a constant of the global's type");
-        Ok(bytes)
+        let value = specialiser.constant(global.initial)?;
+        let function = specialiser.builder.finish();
+        let (start, mut bytes) =
+            (&function.blocks[Function::START], vec![0; storage.size as usize]);
+        let error =
+            |problem| Diagnostic::new(format!("the first value of `{}` {problem}", global.name));
+        match (value, &start.end) {
+            (None, End::Fault(kind)) => {
+                Err(Halt::Refused(error("faults").label(start.span, kind.name())))
+            }
+            (Some(value), _) if encode(&self.store, value, storage, &mut bytes).is_some() => {
+                Ok(bytes)
+            }
+            _ => Err(Halt::Refused(
+                error("is not a constant").label(global.span, "the compiler evaluates this"),
+            )),
+        }
     }
 }
 
@@ -100,6 +109,12 @@ impl Specialiser<'_, '_> {
 
 fn encode(store: &Store, value: Val, storage: &Storage, bytes: &mut [u8]) -> Option<()> {
     let (parts, fields): (&Parts, _) = match &storage.form {
+        Form::Str => {
+            let text = store.as_literal(value)?;
+            bytes[..text.len()].copy_from_slice(text);
+            return Some(());
+        }
+        Form::BigEndian(_) => return None,
         Form::Number(_) | Form::Bool => {
             let size = storage.size as usize;
             bytes[..size].copy_from_slice(&store.discriminant(value)?.to_le_bytes()[..size]);

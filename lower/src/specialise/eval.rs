@@ -5,8 +5,11 @@ use super::merge::Arrival;
 use super::value::{Code, Fields, Floor, Head, Key, Level, Val};
 use super::{Activation, Halt, Specialiser, Step, Thread};
 use crate::graph::Term;
+use sysr_analysis::counted_amount;
 use sysr_frontend::Diagnostic;
-use sysr_frontend::core::{DefId, ExprId, ExprKind, FaultKind, GroupId, LocalId, Use};
+use sysr_frontend::core::{
+    DefId, Expr, ExprId, ExprKind, FaultKind, GroupId, LocalId, Primitive, Use,
+};
 
 /// The operand that an expression evaluates at this position before it acts.
 fn operand(kind: &ExprKind, position: usize) -> Option<ExprId> {
@@ -62,7 +65,15 @@ impl Specialiser<'_, '_> {
     ) -> Result<(), Halt> {
         let expr = &self.shared.program.exprs[id];
         self.active = scope;
-        while let Some(operand) = operand(&expr.kind, done.len()) {
+        // An assignment that counts takes the operands of its sum, so that it can add by itself.
+        let counted = match expr.kind {
+            ExprKind::Write(global, sum) => counted_amount(self.shared.program, global, sum)
+                .map(|amount| (&self.shared.program.exprs[sum], amount)),
+            _ => None,
+        };
+        while let Some(operand) =
+            operand(&counted.map_or(expr, |counted| counted.0).kind, done.len())
+        {
             let Some(value) = self.atom(operand, scope) else {
                 let to = self.frames.push(Frame::Operands { expr: id, scope, done }, to);
                 self.next(Step::Evaluate(operand, scope), to);
@@ -77,9 +88,13 @@ impl Specialiser<'_, '_> {
                 self.yields(self.atom(id, scope), to)
             }
             ExprKind::Text(bytes) => {
-                let key = self.shared.store.key(Head::Text(bytes[..].into()), None);
-                let text = self.shared.store.construct(key, &[]);
+                let text = self.literal(bytes);
                 self.yields(Some(text), to);
+            }
+            ExprKind::Map(map) => {
+                let key = self.shared.store.key(Head::Map(*map), None);
+                let map = self.shared.store.construct(key, &[]);
+                self.yields(Some(map), to);
             }
             ExprKind::Def(def) => return self.definition(*def, None, to),
             ExprKind::RecursiveDef(def, how) => {
@@ -136,7 +151,20 @@ impl Specialiser<'_, '_> {
                 self.yields(Some(value), to);
             }
             ExprKind::Write(global, _) => {
-                let written = self.write_global(*global, done[0]);
+                let written = match counted {
+                    Some((
+                        &Expr {
+                            kind: ExprKind::Primitive(Primitive::Arithmetic(op, ty), _),
+                            span,
+                            ..
+                        },
+                        amount,
+                    )) => {
+                        self.builder.span = span;
+                        self.count(*global, op, ty, &done, amount)
+                    }
+                    _ => self.write_global(*global, done[0]),
+                };
                 self.yields(written.map(|()| Val::UNIT), to);
             }
             ExprKind::Fault(kind) => self.faults(*kind, to),

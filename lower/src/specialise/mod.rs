@@ -8,31 +8,37 @@ mod arithmetic;
 mod call;
 mod continuation;
 mod entry;
+mod equality;
 mod eval;
-mod global;
+mod map;
 mod merge;
 mod outline;
+mod packet;
 mod pattern;
 mod primitive;
+mod probe;
 mod profile;
 mod shape;
+mod stored;
+mod string;
+mod system;
 mod value;
 
 pub use entry::Entry;
 pub(crate) use outline::MAX_CALL_DEPTH;
 pub(crate) use profile::{Cost, Costs, Unit};
 
-use crate::build::Builder;
+use crate::build::{Builder, PacketAccess};
 use crate::graph::{BlockId, FunctionId, Module};
 use crate::sharing::Plan;
-use crate::storage::Storage;
+use crate::storage::Stores;
 use continuation::{Continuation, Frames};
 use cranelift_entity::{PrimaryMap, entity_impl};
 use merge::Arrival;
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
 use sysr_analysis::Functions;
-use sysr_frontend::core::{ExprId, GlobalId, GroupId, LocalId, Program};
+use sysr_frontend::core::{ExprId, ExprKind, GroupId, HookKind, LocalId, Primitive, Program};
 use sysr_frontend::{Diagnostic, FuelPlan, Span};
 use value::{Level, Store, Val};
 
@@ -66,9 +72,9 @@ struct ActivationRecord {
 pub(crate) struct Inputs<'p> {
     pub(crate) program: &'p Program,
     pub(crate) functions: &'p Functions,
-    pub(crate) storage: &'p PrimaryMap<GlobalId, Storage>,
+    pub(crate) storage: &'p Stores,
     pub(crate) fuel: &'p FuelPlan,
-    pub(crate) verdict_codes: Option<&'p [u64]>,
+    pub(crate) entry: Entry<'p>,
 }
 
 /// Given the work so far and where it went: a larger budget, or `None` to stop.
@@ -78,9 +84,10 @@ pub(crate) type Extend<'p> = &'p dyn Fn(u64, &Costs) -> Option<u64>;
 pub(crate) struct Shared<'p> {
     program: &'p Program,
     functions: &'p Functions,
-    storage: &'p PrimaryMap<GlobalId, Storage>,
+    storage: &'p Stores,
     fuel: &'p FuelPlan,
-    verdict_codes: Option<&'p [u64]>,
+    entry: Entry<'p>,
+    access: PacketAccess,
     plan: &'p Plan,
     /// The work at which `extend` is next asked.
     budget: u64,
@@ -97,13 +104,24 @@ pub(crate) struct Shared<'p> {
 
 impl<'p> Shared<'p> {
     pub(crate) fn new(inputs: Inputs<'p>, plan: &'p Plan, budget: u64, extend: Extend<'p>) -> Self {
-        let Inputs { program, functions, storage, fuel, verdict_codes } = inputs;
+        let Inputs { program, functions, storage, fuel, entry } = inputs;
+        let writes = |kind: &ExprKind| {
+            matches!(
+                kind,
+                ExprKind::Primitive(Primitive::PacketWrite(..) | Primitive::PacketChecksum(_), _)
+            )
+        };
+        let access = PacketAccess {
+            by_helper: entry.hook == Some(HookKind::Socket),
+            written: program.exprs.values().any(|expr| writes(&expr.kind)),
+        };
         Self {
             program,
             functions,
             storage,
             fuel,
-            verdict_codes,
+            entry,
+            access,
             plan,
             budget,
             extend,
@@ -153,13 +171,15 @@ struct Specialiser<'s, 'p> {
     height: u32,
     /// The group that this function is a part of, with the number of levels that it starts at.
     inside: Option<(GroupId, u64)>,
+    /// Whether it or a callee fills a buffer.
+    makes_strings: bool,
 }
 
 impl<'s, 'p> Specialiser<'s, 'p> {
     fn new(shared: &'s mut Shared<'p>, name: &str, span: Span, active: Activation) -> Self {
         Self {
+            builder: Builder::new(name.to_owned(), span, shared.access),
             shared,
-            builder: Builder::new(name.to_owned(), span),
             bindings: FxHashMap::default(),
             frames: Frames::default(),
             runnable: Vec::new(),
@@ -170,6 +190,7 @@ impl<'s, 'p> Specialiser<'s, 'p> {
             depth: 0,
             height: 0,
             inside: None,
+            makes_strings: false,
         }
     }
 

@@ -4,9 +4,9 @@ use super::continuation::{Continuation, Frame};
 use super::merge::Arrival;
 use super::profile::Unit;
 use super::shape::Shape;
-use super::value::{Case, Code, Fields, Floor, Level, Val};
+use super::value::{Case, Code, Fields, Floor, Head, Level, Val};
 use super::{Halt, Specialiser};
-use crate::graph::{End, FunctionId, Op, Place, REGISTER_ARGUMENTS, Term};
+use crate::graph::{Area, End, FunctionId, Op, REGISTER_ARGUMENTS, Term};
 use crate::sharing::Sharing;
 use std::rc::Rc;
 use sysr_analysis::Range;
@@ -26,6 +26,7 @@ pub(super) struct Outlined {
     function: FunctionId,
     /// The frames that a call of it takes.
     height: u32,
+    makes_strings: bool,
     /// With the range of each of its leaves. `None` if it always faults.
     result: Option<(Shape, Vec<Range>)>,
 }
@@ -98,7 +99,8 @@ impl Specialiser<'_, '_> {
         let Some(outlined) = self.outlined(shape)? else { return Ok(false) };
         self.height = self.height.max(outlined.height);
         self.post(arguments.split_off(arguments.len().min(REGISTER_ARGUMENTS)));
-        self.builder.emit(Op::Call(outlined.function, arguments), Range::ANY);
+        self.makes_strings |= outlined.makes_strings;
+        self.builder.effect(Op::Call(outlined.function, arguments));
         let Some((shape, ranges)) = &outlined.result else {
             self.release(to);
             return Ok(true);
@@ -106,8 +108,9 @@ impl Specialiser<'_, '_> {
         self.spend(shape.len() as u64)?;
         let leaves = (0..)
             .zip(ranges)
-            .map(|(word, &range)| self.builder.emit(Op::Load(Place::Mailbox(word)), range));
+            .map(|(word, &range)| self.builder.emit(Op::Load(Area::Mailbox.word(word)), range));
         let result = shape.fill(&mut self.shared.store, &mut { leaves });
+        let result = if outlined.makes_strings { self.with_own_strings(result) } else { result };
         match resumed {
             Some(level) => self.resume_band(result, level, to)?,
             None => self.deliver(vec![(self.builder.current, result)], to)?,
@@ -115,9 +118,28 @@ impl Specialiser<'_, '_> {
         Ok(true)
     }
 
+    /// A callee's result, with each string in it copied to a buffer of this function.
+    fn with_own_strings(&mut self, value: Val) -> Val {
+        let Val::Tree(_) = value else { return value };
+        let (tag, mut cases) = self.shared.store.open(value);
+        for case in &mut cases {
+            let mut fields: Fields = self.shared.store.fields(*case).into();
+            if let (&Head::Buffer(size), &[Val::Number(at), Val::Number(length)]) =
+                (self.shared.store.head(case.key), &fields[..])
+            {
+                let copy = self.rescued(size, at, length);
+                *case = self.shared.store.open(copy).1[0];
+            } else {
+                fields.iter_mut().for_each(|field| *field = self.with_own_strings(*field));
+                *case = self.shared.store.case(case.key, &fields);
+            }
+        }
+        self.shared.store.tree(tag, cases)
+    }
+
     fn post(&mut self, terms: Vec<Term>) {
         for (word, term) in (0..).zip(terms) {
-            self.builder.emit(Op::Store(Place::Mailbox(word), term), Range::ANY);
+            self.builder.effect(Op::Store(Area::Mailbox.word(word), term));
         }
     }
 
@@ -191,7 +213,7 @@ impl Specialiser<'_, '_> {
     fn build_callee(mut self, shape: &Shape, unit: Unit) -> Result<Outlined, Halt> {
         let mut arguments = (0..).map(|at: u32| match at.checked_sub(REGISTER_ARGUMENTS as u32) {
             None => self.builder.next_argument(),
-            Some(word) => self.builder.emit(Op::Load(Place::Mailbox(word)), Range::ANY),
+            Some(word) => self.builder.emit(Op::Load(Area::Mailbox.word(word)), Range::ANY),
         });
         let call = shape.fill(&mut self.shared.store, &mut arguments);
         let collect = self.frames.root(Frame::Collect);
@@ -199,8 +221,9 @@ impl Specialiser<'_, '_> {
         self.run()?;
         let result =
             self.result.map(|result| self.return_to_caller(result).ok_or(Halt::Unshareable(unit)));
-        let (result, height) = (result.transpose()?, self.height + 1);
-        Ok(Outlined { function: self.finish(), height, result })
+        let (result, height, makes_strings) =
+            (result.transpose()?, self.height + 1, self.makes_strings);
+        Ok(Outlined { function: self.finish(), height, makes_strings, result })
     }
 
     fn return_to_caller(&mut self, (block, value): Arrival) -> Option<(Shape, Vec<Range>)> {

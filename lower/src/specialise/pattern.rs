@@ -2,7 +2,7 @@
 
 use super::continuation::Continuation;
 use super::merge::Arrival;
-use super::value::{Fields, Head, Key, Val};
+use super::value::{Fields, Key, Val};
 use super::{Activation, Halt, Specialiser, Step};
 use crate::build::Fork;
 use crate::graph::{BlockId, Comparison, Relation, Term};
@@ -108,8 +108,9 @@ impl Specialiser<'_, '_> {
                 return self.try_pattern(*inner, Val::Number(term.plus(u64::MAX)), attempt);
             }
             Pattern::Text(bytes) => {
-                let key = self.shared.store.key(Head::Text(bytes[..].into()), None);
-                (&[][..], self.try_key(value, key, attempt)?)
+                let text = self.literal(bytes);
+                self.builder.current = self.equal_strings(value, text, &mut attempt.failures)?;
+                return Some(());
             }
             Pattern::Tuple(items) => (&items[..], self.shared.store.as_tuple(value, items.len())?),
             Pattern::Construct(constructor, items) => {

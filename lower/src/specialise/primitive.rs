@@ -2,14 +2,12 @@
 
 use super::arithmetic::mask;
 use super::merge::Arrival;
-use super::value::{Fields, Head, Val};
+use super::value::Val;
 use super::{Halt, Specialiser};
 use crate::build::{Faulted, Fork};
-use crate::graph::{Binary, BlockId, Comparison, Relation, Size, Term, Width};
+use crate::graph::{Binary, BlockId, Comparison, Relation, Size, Term};
 use sysr_analysis::Range;
-use sysr_frontend::core::{
-    Arithmetic, Endian, FaultKind, NumberType, Order, PACKET_WINDOW, Primitive,
-};
+use sysr_frontend::core::{Arithmetic, FaultKind, NumberType, Order, Primitive};
 
 fn relation(order: Order, ty: NumberType) -> Relation {
     let relation = match order {
@@ -21,9 +19,6 @@ fn relation(order: Order, ty: NumberType) -> Relation {
     if ty == NumberType::Int { relation.signed() } else { relation }
 }
 
-/// Bytes of a text that are compared with one branch.
-const BYTES_PER_BRANCH: usize = 8;
-
 impl Specialiser<'_, '_> {
     /// The result on each path that does not fault.
     pub(super) fn primitive(
@@ -32,18 +27,42 @@ impl Specialiser<'_, '_> {
         operands: &[Val],
     ) -> Result<Vec<Arrival>, Halt> {
         let mut failures = Vec::new();
+        let number = |position: usize| self.shared.store.as_number(operands[position]);
         let passed = match (primitive, operands) {
             (Primitive::Equal, &[a, b]) if !matches!((a, b), (Val::Number(_), Val::Number(_))) => {
                 Vec::from_iter(self.equal(a, b, &mut failures)?)
             }
-            (Primitive::PacketHas, &[_, at, count]) => {
-                let has = self.packet_has(at, count, &mut failures);
-                Vec::from_iter(has.map(|()| self.builder.current))
+            (Primitive::PacketHas, _) if let Some((at, count)) = number(1).zip(number(2)) => {
+                Vec::from_iter(
+                    self.packet_has(at, count, &mut failures).map(|()| self.builder.current),
+                )
             }
-            (Primitive::PacketMatches, &[_, at, text]) => {
+            (Primitive::PacketMatches, &[_, _, text]) if let Some(at) = number(1) => {
                 self.packet_matches(at, text, &mut failures)
             }
+            (Primitive::StrMatches, &[text, _, part]) if let Some(at) = number(1) => self
+                .for_chars(text, |this, text| {
+                    this.for_chars(part, |this, part| {
+                        this.chars_match(&text, at, &part, &mut failures)
+                    })
+                }),
+            (Primitive::StrLen, &[text]) => return Ok(self.string_length(text)),
+            (Primitive::StrByte, &[text, _]) if let Some(at) = number(1) => {
+                return Ok(self.string_byte(text, at));
+            }
+            (Primitive::StrAppend(size), &[first, second]) => {
+                return Ok(self.for_chars(first, |this, first| {
+                    this.for_chars(second, |this, second| vec![this.append(&first, &second, size)])
+                }));
+            }
+            (Primitive::Map(op), _) => return Ok(self.map_operation(op, operands)),
+            (Primitive::System(op), _) => {
+                return self.system(op, operands.first().copied().unwrap_or(Val::UNIT));
+            }
             _ => {
+                if let Primitive::PacketWrite(..) | Primitive::PacketChecksum(_) = primitive {
+                    self.check_writable()?;
+                }
                 let result = self.single_result(primitive, operands);
                 return Ok(Vec::from_iter(result.ok().map(|value| (self.builder.current, value))));
             }
@@ -53,7 +72,7 @@ impl Specialiser<'_, '_> {
     }
 
     /// A number that crossed a real call has lost its range, which its type gives back.
-    fn typed(&mut self, value: Val, ty: NumberType) -> Result<Term, Faulted> {
+    pub(super) fn typed(&mut self, value: Val, ty: NumberType) -> Result<Term, Faulted> {
         let term = self.shared.store.as_number(value).ok_or(Faulted)?;
         if ty.bits() < 64 && self.builder.range(term).max() > mask(ty) {
             self.builder.assume(term, Range::up_to(mask(ty)));
@@ -100,29 +119,39 @@ impl Specialiser<'_, '_> {
                 return Ok(Val::UNIT);
             }
             Primitive::PacketRead(ty, endian) => {
-                let (at, size) = (operand(1, any)?, Size::of_bits(ty.bits()));
-                let extent = self.builder.extent(at, size.bytes().into());
-                let fork = self.builder.branch_on_extent(extent);
-                self.builder.insist(fork, FaultKind::OutOfBounds)?;
-                let bytes = self.builder.packet_load(extent.ok_or(Faulted)?, size);
-                if endian == Endian::Big { self.builder.swap_bytes(size, bytes) } else { bytes }
+                let at = operand(1, any)?;
+                self.packet_read(at, Size::of_bits(ty.bits()), endian)?
+            }
+            Primitive::PacketWrite(ty, endian) => {
+                let (at, value) = (operand(1, any)?, operand(2, ty)?);
+                return self
+                    .packet_write(at, Size::of_bits(ty.bits()), endian, value)
+                    .map(|()| Val::UNIT);
+            }
+            Primitive::PacketChecksum(part) => {
+                let (at, old, new) =
+                    (operand(1, any)?, operand(2, NumberType::U16)?, operand(3, NumberType::U16)?);
+                return self.mend_checksum(part, at, old, new).map(|()| Val::UNIT);
+            }
+            Primitive::PacketStr(size) => {
+                let (at, count) = (operand(1, any)?, operand(2, any)?);
+                return self.packet_string(at, count, size);
             }
             Primitive::PacketLen => self.builder.packet_length(),
-            Primitive::PacketHas | Primitive::PacketMatches => {
-                unreachable!("they have several results")
-            }
+            // The others come here only with an operand that is no number, on a path that no run takes.
+            _ => return Err(Faulted),
         };
         Ok(Val::Number(term))
     }
 
     /// Goes on where the condition held, if it can.
-    fn follow(&mut self, fork: Fork, failures: &mut Vec<BlockId>) -> Option<()> {
+    pub(super) fn follow(&mut self, fork: Fork, failures: &mut Vec<BlockId>) -> Option<()> {
         failures.extend(fork.otherwise);
         self.builder.current = fork.then?;
         Some(())
     }
 
-    fn follow_if(
+    pub(super) fn follow_if(
         &mut self,
         a: Term,
         relation: Relation,
@@ -131,115 +160,5 @@ impl Specialiser<'_, '_> {
     ) -> Option<()> {
         let fork = self.builder.branch(Comparison::new(a, relation, b));
         self.follow(fork, failures)
-    }
-
-    /// The block in which the values are equal.
-    fn equal(
-        &mut self,
-        a: Val,
-        b: Val,
-        failures: &mut Vec<BlockId>,
-    ) -> Result<Option<BlockId>, Halt> {
-        self.spend(1)?;
-        if a == b {
-            return Ok(Some(self.builder.current));
-        }
-        let (left, right) = match (a, b) {
-            (Val::Number(a), Val::Number(b)) => (a, b),
-            _ => (self.shared.store.open(a).0, self.shared.store.open(b).0),
-        };
-        if self.follow_if(left, Relation::EQUAL, right, failures).is_none() {
-            return Ok(None);
-        }
-        if let (Val::Number(_), Val::Number(_)) = (a, b) {
-            return Ok(Some(self.builder.current));
-        }
-        let others = self.shared.store.open(b).1;
-        if others.iter().all(|&case| self.shared.store.fields(case).is_empty()) {
-            return Ok(Some(self.builder.current));
-        }
-        let mut equal = Vec::new();
-        for (block, case) in self.split(a) {
-            let Ok(other) = others.binary_search_by_key(&case.key, |other| other.key) else {
-                continue;
-            };
-            let fields =
-                [case, others[other]].map(|case| Fields::from(self.shared.store.fields(case)));
-            let mut so_far = Some(block);
-            for (&a, &b) in fields[0].iter().zip(&fields[1]) {
-                let Some(block) = so_far else { break };
-                self.builder.current = block;
-                so_far = self.equal(a, b, failures)?;
-            }
-            equal.extend(so_far);
-        }
-        Ok((!equal.is_empty()).then(|| {
-            self.builder.join(&equal);
-            self.builder.current
-        }))
-    }
-
-    fn packet_has(&mut self, at: Val, count: Val, failures: &mut Vec<BlockId>) -> Option<()> {
-        let (at, count) = (self.shared.store.as_number(at)?, self.shared.store.as_number(count)?);
-        let (at, count) =
-            match (self.builder.range(at).constant(), self.builder.range(count).constant()) {
-                (_, Some(count)) => (at, count),
-                (Some(at), None) => (count, at),
-                (None, None) => {
-                    for term in [at, count] {
-                        self.follow_if(
-                            term,
-                            Relation::AT_MOST,
-                            Term::constant(PACKET_WINDOW),
-                            failures,
-                        )?;
-                    }
-                    (self.builder.wide(Binary::Add, at, count), 0)
-                }
-            };
-        let extent = self.builder.extent(at, count);
-        let fork = self.builder.branch_on_extent(extent);
-        self.follow(fork, failures)
-    }
-
-    /// The blocks in which the packet has the text.
-    fn packet_matches(&mut self, at: Val, text: Val, failures: &mut Vec<BlockId>) -> Vec<BlockId> {
-        let Some(at) = self.shared.store.as_number(at) else { return Vec::new() };
-        let mut matched = Vec::new();
-        for (block, case) in self.split(text) {
-            self.builder.current = block;
-            if let Head::Text(bytes) = self.shared.store.head(case.key).clone() {
-                matched
-                    .extend(self.match_bytes(at, &bytes, failures).map(|()| self.builder.current));
-            }
-        }
-        matched
-    }
-
-    fn match_bytes(&mut self, at: Term, bytes: &[u8], failures: &mut Vec<BlockId>) -> Option<()> {
-        let whole = self.builder.extent(at, bytes.len() as u64);
-        let fork = self.builder.branch_on_extent(whole);
-        self.follow(fork, failures)?;
-        let mut extent = whole?;
-        extent.end -= bytes.len() as u32;
-        // Every jump goes forward, so a second test would lie in the way of the usual mismatch.
-        for mut group in bytes.chunks(BYTES_PER_BRANCH) {
-            let mut differences = Term::constant(0);
-            while let Some(size) = [Size::Word, Size::Half, Size::Byte]
-                .into_iter()
-                .find(|size| size.bytes() as usize <= group.len())
-            {
-                let piece = group.split_off(..size.bytes() as usize)?;
-                extent.end += size.bytes();
-                let wanted = piece.iter().rev().fold(0, |word, &byte| word << 8 | u64::from(byte));
-                let found = self.builder.packet_load(extent, size);
-                let difference =
-                    self.builder.binary(Binary::Xor, Width::Narrow, found, Term::constant(wanted));
-                differences =
-                    self.builder.binary(Binary::Or, Width::Narrow, differences, difference);
-            }
-            self.follow_if(differences, Relation::EQUAL, Term::constant(0), failures)?;
-        }
-        Some(())
     }
 }

@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 use std::rc::Rc;
 use sysr_analysis::Rank;
-use sysr_frontend::core::{ConstructorId, ExprId, GroupId, Program};
+use sysr_frontend::core::{ConstructorId, ExprId, GroupId, MapId, Program};
 
 /// What the group's names mean in the last body of a level.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -48,6 +48,9 @@ pub(super) enum Head {
     Constructor(ConstructorId),
     Tuple(usize),
     Text(Rc<[u8]>),
+    /// A string of this size. Its fields are its position among the buffers, and its length.
+    Buffer(u32),
+    Map(MapId),
     Closure(Code),
     /// Wraps a number that shares a place with trees, as the captures of polymorphic closures can.
     Number,
@@ -105,6 +108,8 @@ struct Tree {
     tag: Term,
     cases: SmallVec<[Case; 1]>,
     reach: Reach,
+    /// How many closures lie inside one another in it, up to a small limit.
+    closure_depth: u8,
     /// Whether it has no run-time leaves.
     fixed: bool,
 }
@@ -157,7 +162,13 @@ impl Store {
         let tag = if let [only] = cases[..] { only.key.tag() } else { tag };
         let reach = cases.iter().map(|&case| self.case_reach(case)).max().flatten();
         let fixed = matches!(cases[..], [only] if self.fields(only).iter().all(|&field| self.is_fixed(field)));
-        Val::Tree(self.trees.push(Tree { tag, cases, reach, fixed }))
+        let depth_of = |&case: &Case| {
+            let inside =
+                self.fields(case).iter().map(|&field| self.closure_depth(field)).max().unwrap_or(0);
+            inside.saturating_add(self.code(case).is_some().into())
+        };
+        let closure_depth = cases.iter().map(depth_of).max().unwrap_or(0);
+        Val::Tree(self.trees.push(Tree { tag, cases, reach, closure_depth, fixed }))
     }
 
     pub(super) fn construct(&mut self, key: Key, fields: &[Val]) -> Val {
@@ -198,6 +209,15 @@ impl Store {
         self.find(value, |other| other == key).map(|case| self.fields(case).into())
     }
 
+    pub(super) fn as_literal(&self, value: Val) -> Option<&[u8]> {
+        let case = self.find(value, |_| self.is_fixed(value))?;
+        if let Head::Text(bytes) = self.head(case.key) { Some(bytes) } else { None }
+    }
+
+    pub(super) fn may_be_buffer(&self, value: Val) -> bool {
+        self.find(value, |key| matches!(self.head(key), Head::Buffer(_))).is_some()
+    }
+
     pub(super) fn as_tuple(&self, value: Val, length: usize) -> Option<Fields> {
         let case = self.find(value, |key| *self.head(key) == Head::Tuple(length))?;
         Some(self.fields(case).into())
@@ -233,6 +253,10 @@ impl Store {
             Val::Number(term) => term.base.is_none(),
             Val::Tree(tree) => self.trees[tree].fixed,
         }
+    }
+
+    pub(super) fn closure_depth(&self, value: Val) -> u8 {
+        if let Val::Tree(tree) = value { self.trees[tree].closure_depth } else { 0 }
     }
 
     pub(super) fn reach(&self, value: Val) -> Reach {

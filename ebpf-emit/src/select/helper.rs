@@ -1,0 +1,157 @@
+//! Calls of the kernel's helpers, and what a probe reads from its context.
+
+use super::frame::Stub;
+use super::memory::in_frame;
+use super::{A, B, Selector, fixed};
+use crate::Architecture;
+use crate::isa::{Address, Callee, Insn, Label, Reg, Source, Test};
+use crate::object::Target;
+use crate::selected::{GroupKind, physical};
+use cranelift_entity::EntityRef;
+use regalloc2::{Operand, VReg};
+use sysr_frontend::core::{HookKind, MapId};
+use sysr_lower::graph::{Area, Helper, HelperArgument, Place, ProbeValue, Relation, Size, Term};
+
+/// What an argument register is set from.
+#[derive(Clone, Copy)]
+pub(super) enum Argument {
+    Graph(HelperArgument),
+    /// A pointer to the frame's temporary slot.
+    Temporary,
+}
+
+/// Where `struct pt_regs` holds an argument, or else the result.
+fn register_offset(architecture: Architecture, argument: Option<u8>) -> i16 {
+    // rdi, rsi, rdx, rcx, r8 and r9, and then rax
+    const X86_64: [i16; 6] = [112, 104, 96, 88, 72, 64];
+    match architecture {
+        Architecture::X86_64 => argument.map_or(80, |position| X86_64[usize::from(position)]),
+        Architecture::Arm64 => 8 * i16::from(argument.unwrap_or(0)),
+    }
+}
+
+impl Selector<'_> {
+    /// The operands and instructions of a helper's call. Constants and addresses are set right at
+    /// the call, where they take no register from anything else.
+    fn helper_call(
+        &mut self,
+        helper: Helper,
+        arguments: &[Argument],
+    ) -> (Vec<Operand>, Vec<Insn>, VReg) {
+        let (mut operands, mut insns) = (Vec::new(), Vec::new());
+        for (position, &argument) in arguments.iter().enumerate() {
+            let reg = Reg::argument(position);
+            let mut point_at = |(base, offset): (Option<VReg>, i16)| {
+                insns.extend(base.is_none().then(|| Insn::copy(reg, Reg::FRAME)));
+                insns.push(Insn::add(reg, Source::Imm(offset.into())));
+                base
+            };
+            let input = match argument {
+                Argument::Temporary => point_at((None, self.temporary_slot().offset())),
+                Argument::Graph(HelperArgument::Memory(address, _)) => {
+                    point_at(self.locate(Place { address, size: Size::Byte }))
+                }
+                Argument::Graph(HelperArgument::Context) => Some(self.context_pointer()),
+                Argument::Graph(HelperArgument::Map(map)) => {
+                    insns.push(Insn::AddressOf(reg, Target::Map(map.index())));
+                    None
+                }
+                Argument::Graph(
+                    HelperArgument::Number(term) | HelperArgument::Bounded(term, _),
+                ) if term.base.is_none() => {
+                    insns.push(Insn::set(reg, term.offset));
+                    None
+                }
+                Argument::Graph(HelperArgument::Number(term)) => Some(self.register(term)),
+                Argument::Graph(HelperArgument::Bounded(term, most)) => {
+                    let beyond = Test::numbers(reg, Relation::GREATER, Source::Imm(most as i32));
+                    insns.push(Insn::JumpIf(beyond, self.stub(Stub::BadCall, self.span)));
+                    Some(self.register(term))
+                }
+            };
+            operands.extend(input.map(|input| Operand::reg_fixed_use(input, physical(reg))));
+        }
+        let result = self.fresh();
+        operands.push(Operand::reg_fixed_def(result, physical(Reg::RESULT)));
+        insns.push(Insn::Call(Callee::Helper(helper), arguments.len() as u8));
+        (operands, insns, result)
+    }
+
+    pub(super) fn call_group(
+        &mut self,
+        operands: &[Operand],
+        insns: impl IntoIterator<Item = Insn>,
+    ) {
+        let insns: Vec<_> = insns.into_iter().map(fixed).collect();
+        self.group(GroupKind::Call, operands, &insns);
+    }
+
+    pub(super) fn helper(&mut self, helper: Helper, arguments: &[HelperArgument]) -> VReg {
+        let arguments: Vec<_> = arguments.iter().copied().map(Argument::Graph).collect();
+        let (operands, insns, result) = self.helper_call(helper, &arguments);
+        self.call_group(&operands, insns);
+        if helper == Helper::ReplaceTransportChecksum {
+            // It may move the packet.
+            self.view = Default::default();
+        }
+        result
+    }
+
+    /// What a helper writes to the temporary slot, or zero if it fails.
+    pub(super) fn fetch(&mut self, helper: Helper, arguments: &[Argument], size: Size) -> VReg {
+        let (operands, insns, result) = self.helper_call(helper, arguments);
+        let slot = in_frame(self.temporary_slot());
+        let clear = Insn::Store(Size::Double, slot, Source::Imm(0));
+        self.call_group(
+            &operands,
+            [clear].into_iter().chain(insns).chain([Insn::Load(size, Reg::RESULT, slot)]),
+        );
+        result
+    }
+
+    pub(super) fn find_in_map(&mut self, map: MapId, failed: Label, passed: Option<Label>) {
+        let key = HelperArgument::Memory(
+            sysr_lower::graph::Address { area: Area::Mailbox, offset: 0 },
+            0,
+        );
+        let found = self.helper(Helper::MapLookup, &[HelperArgument::Map(map), key]);
+        let is_null = Test::pointers(A, Relation::EQUAL, Source::Imm(0));
+        self.guard(&[Operand::reg_use(found)], &[Insn::JumpIf(is_null, failed)], passed);
+        self.view.found = Some(found);
+    }
+
+    pub(super) fn probe(&mut self, value: ProbeValue) -> VReg {
+        let context = self.context_pointer();
+        let argument = match value {
+            ProbeValue::Argument(position) => Some(position),
+            ProbeValue::Result => None,
+            ProbeValue::Address => {
+                // Swapped twice it is the same, but a number to the verifier.
+                let swapped = self.modify(context, None, Insn::SwapBytes(Size::Double, A));
+                return self.modify(swapped, None, Insn::SwapBytes(Size::Double, A));
+            }
+        };
+        let offset = match self.context.convention.kind.hook() {
+            Some(HookKind::Fentry | HookKind::Fexit) => {
+                // A direct read would be typed by the function, and refused past its last argument.
+                let position = argument
+                    .map(|position| HelperArgument::Number(Term::constant(position.into())));
+                let inputs =
+                    [HelperArgument::Context].into_iter().chain(position).map(Argument::Graph);
+                let helper = if argument.is_some() {
+                    Helper::FunctionArgument
+                } else {
+                    Helper::FunctionResult
+                };
+                return self.fetch(
+                    helper,
+                    &inputs.chain([Argument::Temporary]).collect::<Vec<_>>(),
+                    Size::Double,
+                );
+            }
+            Some(HookKind::RawTracepoint) => 8 * i16::from(argument.unwrap_or(0)),
+            _ => register_offset(self.context.architecture, argument),
+        };
+        self.define(&[context], Insn::Load(Size::Double, A, Address { base: B, offset }))
+    }
+}

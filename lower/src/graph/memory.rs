@@ -1,0 +1,109 @@
+//! The memory that the graph reads and writes, and the kernel's helpers.
+
+use super::{Size, Term, Value};
+use sysr_frontend::core::{GlobalId, MapId};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Area {
+    Global(GlobalId),
+    /// This function's own scratch space.
+    Scratch,
+    /// Where arguments, results, keys and values are handed to and from a call or a helper.
+    Mailbox,
+    /// The buffers of all run-time strings, from this position on.
+    Strings(Term),
+    /// The value that the last [`Condition::MapHas`](super::Condition::MapHas) found.
+    Found,
+    /// Set by the loader: a process id, and its namespace's device and inode, as three `u64`.
+    TracedProcess,
+    /// Set by the loader: four `u16` about this entry of [`Module::trace_fields`](super::Module).
+    TraceField(usize),
+}
+
+impl Area {
+    pub(crate) fn at(self, offset: u32) -> Address {
+        Address { area: self, offset }
+    }
+
+    pub(crate) fn word(self, index: u32) -> Place {
+        self.at(8 * index).sized(Size::Double)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Address {
+    pub area: Area,
+    pub offset: u32,
+}
+
+impl Address {
+    pub(crate) fn plus(self, offset: u32) -> Self {
+        self.area.at(self.offset + offset)
+    }
+
+    pub(crate) fn sized(self, size: Size) -> Place {
+        Place { address: self, size }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Place {
+    pub address: Address,
+    pub size: Size,
+}
+
+impl Place {
+    pub(crate) fn base_mut(&mut self) -> Option<&mut Value> {
+        if let Area::Strings(term) = &mut self.address.area { term.base.as_mut() } else { None }
+    }
+}
+
+/// With the kernel's number for each.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Helper {
+    MapLookup = 1,
+    MapUpdate = 2,
+    MapDelete = 3,
+    Time = 5,
+    Cpu = 8,
+    ReplaceTransportChecksum = 11,
+    PidAndTid = 14,
+    UidAndGid = 15,
+    Command = 16,
+    LoadPacketBytes = 26,
+    CurrentTask = 35,
+    PullPacket = 39,
+    ReadUser = 112,
+    ReadKernel = 113,
+    ReadUserStr = 114,
+    ReadKernelStr = 115,
+    PidInNamespace = 120,
+    RingOutput = 130,
+    FunctionArgument = 183,
+    FunctionResult = 184,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum HelperArgument {
+    Number(Term),
+    /// A size that is at most this, which the verifier has to be shown.
+    Bounded(Term, u32),
+    /// A pointer to this many bytes of the mailbox, or of a buffer at a constant position.
+    Memory(Address, u32),
+    Map(MapId),
+    Context,
+}
+
+impl HelperArgument {
+    pub(crate) fn constant(value: impl Into<u64>) -> Self {
+        Self::Number(Term::constant(value.into()))
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum ProbeValue {
+    Argument(u8),
+    Result,
+    /// Of a tracepoint's record.
+    Address,
+}

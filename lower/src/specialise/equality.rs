@@ -1,0 +1,92 @@
+//! Structural equality.
+
+use super::value::{Fields, Val};
+use super::{Halt, Specialiser};
+use crate::graph::{BlockId, Relation};
+
+impl Specialiser<'_, '_> {
+    /// The block in which two strings are equal.
+    pub(super) fn equal_strings(
+        &mut self,
+        a: Val,
+        b: Val,
+        failures: &mut Vec<BlockId>,
+    ) -> Option<BlockId> {
+        let equal = self.for_chars(a, |this, a| {
+            this.for_chars(b, |this, b| Vec::from_iter(this.chars_equal(&a, &b, failures)))
+        });
+        self.builder.join_any(&equal).map(|()| self.builder.current)
+    }
+
+    /// Equal strings may have different tags, so take the cases pair by pair.
+    fn equal_by_cases(
+        &mut self,
+        a: Val,
+        b: Val,
+        failures: &mut Vec<BlockId>,
+    ) -> Result<Option<BlockId>, Halt> {
+        let mut equal = Vec::new();
+        for (block, left) in self.split(a) {
+            self.builder.current = block;
+            for (block, right) in self.split(b) {
+                self.builder.current = block;
+                match (self.as_chars(left), self.as_chars(right)) {
+                    (Some(a), Some(b)) => equal.extend(self.chars_equal(&a, &b, failures)),
+                    (None, None) => {
+                        let [a, b] = [left, right]
+                            .map(|case| self.shared.store.tree(case.key.tag(), [case].into()));
+                        equal.extend(self.equal(a, b, failures)?);
+                    }
+                    _ => failures.push(block),
+                }
+            }
+        }
+        Ok(self.builder.join_any(&equal).map(|()| self.builder.current))
+    }
+
+    /// The block in which the values are equal.
+    pub(super) fn equal(
+        &mut self,
+        a: Val,
+        b: Val,
+        failures: &mut Vec<BlockId>,
+    ) -> Result<Option<BlockId>, Halt> {
+        self.spend(1)?;
+        if a == b {
+            return Ok(Some(self.builder.current));
+        }
+        if self.shared.store.may_be_buffer(a) || self.shared.store.may_be_buffer(b) {
+            return self.equal_by_cases(a, b, failures);
+        }
+        let (left, right) = match (a, b) {
+            (Val::Number(a), Val::Number(b)) => (a, b),
+            _ => (self.shared.store.open(a).0, self.shared.store.open(b).0),
+        };
+        if self.follow_if(left, Relation::EQUAL, right, failures).is_none() {
+            return Ok(None);
+        }
+        if let (Val::Number(_), Val::Number(_)) = (a, b) {
+            return Ok(Some(self.builder.current));
+        }
+        let others = self.shared.store.open(b).1;
+        if others.iter().all(|&case| self.shared.store.fields(case).is_empty()) {
+            return Ok(Some(self.builder.current));
+        }
+        let mut equal = Vec::new();
+        for (block, case) in self.split(a) {
+            let Ok(other) = others.binary_search_by_key(&case.key, |other| other.key) else {
+                continue;
+            };
+            let fields =
+                [case, others[other]].map(|case| Fields::from(self.shared.store.fields(case)));
+            let mut so_far = Some(block);
+            for (&a, &b) in fields[0].iter().zip(&fields[1]) {
+                let Some(block) = so_far else { break };
+                self.builder.current = block;
+                so_far = self.equal(a, b, failures)?;
+            }
+            equal.extend(so_far);
+        }
+        Ok(self.builder.join_any(&equal).map(|()| self.builder.current))
+    }
+}

@@ -1,0 +1,221 @@
+//! The primitives on packets.
+
+use super::string::Chars;
+use super::value::Val;
+use super::{Halt, Specialiser};
+use crate::build::{Faulted, Fork};
+use crate::graph::{Binary, BlockId, Extent, Helper, HelperArgument, Relation, Size, Term, Width};
+use sysr_frontend::core::{ChecksumPart, Endian, FaultKind, HookKind, PACKET_WINDOW};
+
+/// Bytes of a text that are compared with one branch.
+const BYTES_PER_BRANCH: usize = 8;
+/// `BPF_F_PSEUDO_HDR`
+const IN_PSEUDO_HEADER: u32 = 1 << 4;
+const ZERO: Term = Term::constant(0);
+
+impl Specialiser<'_, '_> {
+    pub(super) fn check_writable(&self) -> Result<(), Halt> {
+        match self.shared.entry.hook {
+            Some(HookKind::Socket) => {
+                Err(self
+                    .unavailable("a socket filter cannot write its packet", "use `@tc` or `@xdp`"))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn require_bytes(&mut self, at: Term, size: Size) -> Result<Extent, Faulted> {
+        let extent = self.builder.extent(at, size.bytes().into());
+        let fork = self.builder.branch_on_extent(extent);
+        self.builder.insist(fork, FaultKind::OutOfBounds)?;
+        extent.ok_or(Faulted)
+    }
+
+    fn in_order(&mut self, endian: Endian, size: Size, term: Term) -> Term {
+        if endian == Endian::Big { self.builder.swap_bytes(size, term) } else { term }
+    }
+
+    pub(super) fn packet_read(
+        &mut self,
+        at: Term,
+        size: Size,
+        endian: Endian,
+    ) -> Result<Term, Faulted> {
+        let extent = self.require_bytes(at, size)?;
+        let bytes = self.builder.packet_load(extent, size);
+        Ok(self.in_order(endian, size, bytes))
+    }
+
+    pub(super) fn packet_write(
+        &mut self,
+        at: Term,
+        size: Size,
+        endian: Endian,
+        value: Term,
+    ) -> Result<(), Faulted> {
+        let extent = self.require_bytes(at, size)?;
+        let bytes = self.in_order(endian, size, value);
+        self.builder.packet_store(extent, size, bytes);
+        Ok(())
+    }
+
+    pub(super) fn mend_checksum(
+        &mut self,
+        part: ChecksumPart,
+        at: Term,
+        old: Term,
+        new: Term,
+    ) -> Result<(), Faulted> {
+        let odd = self.builder.wide_by(Binary::And, at, 1);
+        self.builder.require(odd, Relation::EQUAL, ZERO, FaultKind::OutOfBounds)?;
+        let sum = self.packet_read(at, Size::Half, Endian::Big)?;
+        if self.shared.entry.hook != Some(HookKind::Xdp) {
+            let [old, new] = [old, new].map(|word| self.builder.swap_bytes(Size::Half, word));
+            let flags = Size::Half.bytes()
+                | if part == ChecksumPart::PseudoHeader { IN_PSEUDO_HEADER } else { 0 };
+            let numbers = [at, old, new, Term::constant(flags.into())].map(HelperArgument::Number);
+            let arguments = [HelperArgument::Context].into_iter().chain(numbers).collect();
+            let (mended, failed) =
+                self.builder.try_helper(Helper::ReplaceTransportChecksum, arguments);
+            return self.builder.insist(
+                Fork { then: Some(mended), otherwise: Some(failed) },
+                FaultKind::OutOfBounds,
+            );
+        }
+        let ones = Size::Half.mask();
+        let mut total = new.plus(ones);
+        for word in [sum, old] {
+            let complement = self.builder.wide_by(Binary::Xor, word, ones);
+            total = self.builder.wide(Binary::Add, total, complement);
+        }
+        for _ in 0..2 {
+            let (carry, low) = (
+                self.builder.wide_by(Binary::ShiftRight, total, 16),
+                self.builder.wide_by(Binary::And, total, ones),
+            );
+            total = self.builder.wide(Binary::Add, carry, low);
+        }
+        let mended = self.builder.wide_by(Binary::Xor, total, ones);
+        self.packet_write(at, Size::Half, Endian::Big, mended)
+    }
+
+    pub(super) fn packet_string(
+        &mut self,
+        at: Term,
+        count: Term,
+        size: u32,
+    ) -> Result<Val, Faulted> {
+        let mut failures = Vec::new();
+        let then = self.packet_has(at, count, &mut failures).map(|()| self.builder.current);
+        let otherwise = self.builder.join_any(&failures).map(|()| self.builder.current);
+        self.builder.insist(Fork { then, otherwise }, FaultKind::OutOfBounds)?;
+
+        let buffer = self.new_buffer(size, 0);
+        let (mut ends, mut lengths) = (Vec::new(), Vec::new());
+        let filled = (0..size - 1).try_for_each(|index| {
+            let length = Term::constant(index.into());
+            let byte = self.follow_if(count, Relation::GREATER, length, &mut ends).and_then(|()| {
+                let byte =
+                    self.packet_read(at.plus(index.into()), Size::Byte, Endian::Little).ok()?;
+                self.follow_if(byte, Relation::UNEQUAL, ZERO, &mut ends).map(|()| byte)
+            });
+            lengths.resize(ends.len(), length);
+            byte.map(|byte| self.store(buffer.start().plus(index), Size::Byte, byte))
+        });
+        ends.extend(filled.map(|()| self.builder.current));
+        lengths.resize(ends.len(), Term::constant((size - 1).into()));
+        self.builder.join_any(&ends).ok_or(Faulted)?;
+        let length =
+            self.builder.choose(&ends, &lengths.into_iter().enumerate().collect::<Vec<_>>());
+        Ok(self.buffer_value(buffer, length))
+    }
+
+    pub(super) fn packet_has(
+        &mut self,
+        at: Term,
+        count: Term,
+        failures: &mut Vec<BlockId>,
+    ) -> Option<()> {
+        let (at, count) =
+            match (self.builder.range(at).constant(), self.builder.range(count).constant()) {
+                (_, Some(count)) => (at, count),
+                (Some(at), None) => (count, at),
+                (None, None) => {
+                    for term in [at, count] {
+                        self.follow_if(
+                            term,
+                            Relation::AT_MOST,
+                            Term::constant(PACKET_WINDOW),
+                            failures,
+                        )?;
+                    }
+                    (self.builder.wide(Binary::Add, at, count), 0)
+                }
+            };
+        let extent = self.builder.extent(at, count);
+        let fork = self.builder.branch_on_extent(extent);
+        self.follow(fork, failures)
+    }
+
+    /// The blocks in which the packet has the text.
+    pub(super) fn packet_matches(
+        &mut self,
+        at: Term,
+        text: Val,
+        failures: &mut Vec<BlockId>,
+    ) -> Vec<BlockId> {
+        self.for_chars(text, |this, chars| {
+            let mut matched = Vec::new();
+            let whole = match &chars {
+                Chars::Literal(bytes) => this.match_bytes(at, bytes, failures),
+                Chars::Buffer { .. } => this.match_buffer(at, &chars, &mut matched, failures),
+            };
+            matched.extend(whole.map(|()| this.builder.current));
+            matched
+        })
+    }
+
+    fn match_buffer(
+        &mut self,
+        at: Term,
+        text: &Chars,
+        shorter: &mut Vec<BlockId>,
+        failures: &mut Vec<BlockId>,
+    ) -> Option<()> {
+        self.packet_has(at, ZERO, failures)?;
+        (0..u64::from(text.capacity())).try_for_each(|index| {
+            let wanted = self.bytes_at(text, Term::constant(index), Size::Byte);
+            self.follow_if(wanted, Relation::UNEQUAL, ZERO, shorter)?;
+            self.packet_has(at.plus(index), Term::constant(1), failures)?;
+            let found = self.packet_read(at.plus(index), Size::Byte, Endian::Little).ok()?;
+            self.follow_if(found, Relation::EQUAL, wanted, failures)
+        })
+    }
+
+    fn match_bytes(&mut self, at: Term, bytes: &[u8], failures: &mut Vec<BlockId>) -> Option<()> {
+        let whole = self.builder.extent(at, bytes.len() as u64);
+        let fork = self.builder.branch_on_extent(whole);
+        self.follow(fork, failures)?;
+        let mut extent = whole?;
+        extent.end -= bytes.len() as u32;
+        // Every jump goes forward, so a second test would lie in the way of the usual mismatch.
+        for mut group in bytes.chunks(BYTES_PER_BRANCH) {
+            let mut differences = ZERO;
+            while let Some(size) = [Size::Word, Size::Half, Size::Byte]
+                .into_iter()
+                .find(|size| size.bytes() as usize <= group.len())
+            {
+                let piece = group.split_off(..size.bytes() as usize)?;
+                extent.end += size.bytes();
+                let wanted = piece.iter().rev().fold(0, |word, &byte| word << 8 | u64::from(byte));
+                let found = self.builder.packet_load(extent, size);
+                let difference =
+                    self.builder.binary(Binary::Xor, Width::Narrow, found, Term::constant(wanted));
+                differences =
+                    self.builder.binary(Binary::Or, Width::Narrow, differences, difference);
+            }
+            self.follow_if(differences, Relation::EQUAL, ZERO, failures)?;
+        }
+        Some(())
+    }
+}

@@ -1,0 +1,115 @@
+//! How a tracing hook starts: the filter on the process, and the value that it is called with.
+
+use super::Specialiser;
+use super::system::PROBE_ARGUMENTS;
+use super::value::{Fields, Key, Val};
+use crate::graph::{
+    Area, Binary, BlockId, End, Helper, HelperArgument, Op, ProbeValue, Relation, Size, Term,
+};
+use crate::layout::TraceField;
+use sysr_analysis::Range;
+use sysr_frontend::core::{AddressSpace, DataId, FaultKind, TypeId};
+
+const ZERO: Term = Term::constant(0);
+/// A field's offset until a loader has looked it up.
+const UNRESOLVED: Term = Term::constant(u16::MAX as u64);
+
+impl Specialiser<'_, '_> {
+    /// Returns at once in any process but the one that the loader has named, if it has named one.
+    pub(super) fn skip_other_processes(&mut self) -> Option<()> {
+        let (mut traced, mut others) = (Vec::new(), Vec::new());
+        let setting =
+            |this: &mut Self, word: u32| this.load(Area::TracedProcess.at(8 * word), Size::Double);
+        let wanted = setting(self, 0);
+        self.follow_if(wanted, Relation::UNEQUAL, ZERO, &mut traced)?;
+        let [device, inode] = [1, 2].map(|word| HelperArgument::Number(setting(self, word)));
+        // `struct bpf_pidns_info`: the thread's id, then the process's.
+        let (ids, size) = (Area::Mailbox.at(0), 8);
+        let arguments =
+            vec![device, inode, HelperArgument::Memory(ids, size), HelperArgument::constant(size)];
+        let (known, foreign) = self.builder.try_helper(Helper::PidInNamespace, arguments);
+        others.push(foreign);
+        self.builder.current = known;
+        let process = self.load(ids.plus(4), Size::Word);
+        self.follow_if(process, Relation::EQUAL, wanted, &mut others)?;
+        traced.push(self.builder.current);
+        self.builder.join(&others);
+        self.builder.end(End::Return(Some(ZERO)));
+        self.builder.join_any(&traced)
+    }
+
+    /// Everything is read here, so that no other function needs the context. What is not used goes.
+    pub(super) fn probe(&mut self) -> Val {
+        let values = (0..PROBE_ARGUMENTS).map(ProbeValue::Argument).chain([ProbeValue::Result]);
+        let values: Fields = values
+            .map(|value| Val::Number(self.builder.emit(Op::Probe(value), Range::ANY)))
+            .collect();
+        self.shared.store.tuple(&values)
+    }
+
+    /// The fields of a tracepoint that a record names.
+    pub(super) fn trace_record(&mut self, record: DataId) -> Option<Val> {
+        let program = self.shared.program;
+        let data = &program.data[record];
+        let base = self.builder.emit(Op::Probe(ProbeValue::Address), Range::ANY);
+        let (mut values, mut failures) = (Fields::new(), Vec::new());
+        for (name, &ty) in data
+            .field_names
+            .iter()
+            .flatten()
+            .zip(&program.constructors[data.constructors[0]].fields)
+        {
+            let is_text = self.string_size(ty).is_some();
+            let fields = &mut self.shared.module.trace_fields;
+            fields.push(TraceField { name: name.clone(), is_text });
+            let index = fields.len() - 1;
+            values.push(self.trace_field(base, Area::TraceField(index), ty, &mut failures)?);
+        }
+        let read = self.builder.current;
+        for block in failures {
+            self.builder.current = block;
+            self.builder.fault(FaultKind::Error);
+        }
+        self.builder.current = read;
+        Some(self.shared.store.construct(Key::of(data.constructors[0]), &values))
+    }
+
+    fn trace_field(
+        &mut self,
+        base: Term,
+        format: Area,
+        ty: TypeId,
+        failures: &mut Vec<BlockId>,
+    ) -> Option<Val> {
+        let [offset, width, signed, indirection] =
+            [0, 2, 4, 6].map(|at| self.load(format.at(at), Size::Half));
+        self.follow_if(offset, Relation::UNEQUAL, UNRESOLVED, failures)?;
+        let (space, field) = (AddressSpace::Kernel, self.builder.wide(Binary::Add, base, offset));
+        let Some(size) = self.string_size(ty) else {
+            let word = self.read_word(
+                space,
+                field,
+                HelperArgument::constant(8u32),
+                Size::Double,
+                failures,
+            );
+            let number = self.extract(word, width, width, signed);
+            return self.word_as(number, ty);
+        };
+        // The field is the text itself, or says where the text is: from the record's start
+        // (`__data_loc`, 1) or from its own end (`__rel_loc`, 2).
+        let mut blocks = Vec::new();
+        self.follow_if(indirection, Relation::UNEQUAL, ZERO, &mut blocks)?;
+        let distance =
+            self.read_word(space, field, HelperArgument::constant(2u32), Size::Half, failures);
+        let skipped =
+            self.builder.wide(Binary::Multiply, offset.plus(4), indirection.plus(u64::MAX));
+        let origin = self.builder.wide(Binary::Add, base, skipped);
+        let elsewhere = self.builder.wide(Binary::Add, origin, distance);
+        blocks.push(self.builder.current);
+        self.builder.join(&blocks);
+        let from = self.builder.choose(&blocks, &[(0, field), (1, elsewhere)]);
+        let length = self.builder.choose(&blocks, &[(0, width), (1, Term::constant(size.into()))]);
+        self.read_c_string(space, from, size, Some(length), failures)
+    }
+}

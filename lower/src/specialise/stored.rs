@@ -1,0 +1,173 @@
+//! Values to and from memory. Other CPUs write it too, so no access is cached or left out.
+
+use super::Specialiser;
+use super::value::{Fields, Key, Val};
+use crate::graph::{Address, Area, Binary, Op, Relation, Size, Term};
+use crate::storage::{Form, Parts, Storage};
+use sysr_analysis::Range;
+use sysr_frontend::core::{Arithmetic, GlobalId, NumberType};
+
+/// The widest accesses that cover these bytes and are aligned, as the stack requires: each with
+/// its distance from the start.
+pub(super) fn pieces(start: Address, bytes: u32) -> impl Iterator<Item = (u32, Size)> {
+    let mut done = 0;
+    std::iter::from_fn(move || {
+        let fits = |size: &Size| {
+            (start.offset + done).is_multiple_of(size.bytes()) && done + size.bytes() <= bytes
+        };
+        let size = [Size::Double, Size::Word, Size::Half, Size::Byte].into_iter().find(fits)?;
+        done += size.bytes();
+        Some((done - size.bytes(), size))
+    })
+}
+
+impl Specialiser<'_, '_> {
+    pub(super) fn read_global(&mut self, global: GlobalId) -> Val {
+        self.read(Area::Global(global).at(0), &self.shared.storage.globals[global])
+    }
+
+    /// `None` only on a path that no run takes.
+    pub(super) fn write_global(&mut self, global: GlobalId, value: Val) -> Option<()> {
+        self.write(Area::Global(global).at(0), &self.shared.storage.globals[global], Some(value))
+    }
+
+    /// `global := a op b`, where the operand at `amount` is added or subtracted atomically and the
+    /// other is what the global held.
+    pub(super) fn count(
+        &mut self,
+        global: GlobalId,
+        op: Arithmetic,
+        ty: NumberType,
+        operands: &[Val],
+        amount: usize,
+    ) -> Option<()> {
+        let terms = [self.typed(operands[0], ty).ok()?, self.typed(operands[1], ty).ok()?];
+        self.builder.arithmetic(op, ty, terms[0], terms[1]).ok()?;
+        let change = match op {
+            Arithmetic::Subtract => {
+                self.builder.wide(Binary::Subtract, Term::constant(0), terms[amount])
+            }
+            _ => terms[amount],
+        };
+        let place = Area::Global(global).at(0).sized(Size::of_bits(ty.bits()));
+        self.builder.effect(Op::AtomicAdd(place, change));
+        Some(())
+    }
+
+    pub(super) fn load(&mut self, at: Address, size: Size) -> Term {
+        self.builder.emit(Op::Load(at.sized(size)), Range::up_to(size.mask()))
+    }
+
+    fn read_parts(&mut self, at: Address, parts: &Parts) -> Fields {
+        parts.iter().map(|(offset, part)| self.read(at.plus(*offset), part)).collect()
+    }
+
+    pub(super) fn read(&mut self, at: Address, storage: &Storage) -> Val {
+        match &storage.form {
+            Form::Number(ty) => Val::Number(self.load(at, Size::of_bits(ty.bits()))),
+            Form::BigEndian(_) => unreachable!("keys are only written"),
+            Form::Bool => {
+                let byte = self.load(at, Size::Byte);
+                Val::Number(self.builder.test(byte, Relation::UNEQUAL, Term::constant(0)))
+            }
+            Form::Str => self.read_string(at, storage.size),
+            Form::Tuple(parts) => {
+                let fields = self.read_parts(at, parts);
+                self.shared.store.tuple(&fields)
+            }
+            Form::Record(constructor, parts) => {
+                let fields = self.read_parts(at, parts);
+                self.shared.store.construct(Key::of(*constructor), &fields)
+            }
+            Form::Variant(cases) => {
+                let stored = self.load(at, Size::Word);
+                let position = self.builder.at_most(stored, cases.len() as u64 - 1);
+                let tag = position.plus(Key::of(cases[0].0).tag().offset);
+                let cases = cases.iter().map(|(constructor, parts)| {
+                    let fields = self.read_parts(at, parts);
+                    self.shared.store.case(Key::of(*constructor), &fields)
+                });
+                let cases = cases.collect();
+                self.shared.store.tree(tag, cases)
+            }
+        }
+    }
+
+    pub(super) fn store(&mut self, at: Address, size: Size, term: Term) {
+        self.builder.effect(Op::Store(at.sized(size), term));
+    }
+
+    pub(super) fn clear(&mut self, at: Address, bytes: u32) {
+        pieces(at, bytes)
+            .for_each(|(offset, size)| self.store(at.plus(offset), size, Term::constant(0)));
+    }
+
+    fn write_parts(&mut self, at: Address, parts: &Parts, fields: Option<Fields>) -> Option<()> {
+        parts.iter().enumerate().try_for_each(|(position, (offset, part))| {
+            self.write(at.plus(*offset), part, fields.as_ref().map(|fields| fields[position]))
+        })
+    }
+
+    /// With no value, writes zeros. It leaves padding alone.
+    pub(super) fn write(
+        &mut self,
+        at: Address,
+        storage: &Storage,
+        value: Option<Val>,
+    ) -> Option<()> {
+        let Some(value) = value else {
+            self.clear(at, storage.size);
+            return Some(());
+        };
+        let store = &self.shared.store;
+        match &storage.form {
+            Form::Number(_) | Form::Bool => {
+                self.store(at, Size::of_bits(8 * storage.size), store.as_number(value)?)
+            }
+            Form::BigEndian(ty) => {
+                let swapped =
+                    self.builder.swap_bytes(Size::of_bits(ty.bits()), store.as_number(value)?);
+                for (offset, size) in pieces(at, storage.size) {
+                    let piece =
+                        self.builder.wide_by(Binary::ShiftRight, swapped, (8 * offset).into());
+                    self.store(at.plus(offset), size, piece);
+                }
+            }
+            Form::Str => self.write_string(at, storage.size, value)?,
+            Form::Tuple(parts) => {
+                self.write_parts(at, parts, Some(store.as_tuple(value, parts.len())?))?
+            }
+            Form::Record(constructor, parts) => {
+                self.write_parts(at, parts, Some(store.fields_as(value, Key::of(*constructor))?))?
+            }
+            Form::Variant(cases) => {
+                let (tag, _) = self.shared.store.open(value);
+                self.store(
+                    at,
+                    Size::Word,
+                    tag.plus(Key::of(cases[0].0).tag().offset.wrapping_neg()),
+                );
+                for (constructor, parts) in cases.iter().filter(|case| !case.1.is_empty()) {
+                    self.write_case(at, parts, value, Key::of(*constructor))?;
+                }
+            }
+        }
+        Some(())
+    }
+
+    /// Writes a constructor's fields if the value is that constructor, and else zeros.
+    fn write_case(&mut self, at: Address, parts: &Parts, value: Val, key: Key) -> Option<()> {
+        let Some(fields) = self.shared.store.fields_as(value, key) else {
+            return self.write_parts(at, parts, None);
+        };
+        let (tag, _) = self.shared.store.open(value);
+        let fork = self.branch_on_tag(tag, key.tag());
+        let mut written = Vec::new();
+        for (block, fields) in [(fork.then, Some(fields)), (fork.otherwise, None)] {
+            let Some(block) = block else { continue };
+            self.builder.current = block;
+            written.extend(self.write_parts(at, parts, fields).map(|()| self.builder.current));
+        }
+        self.builder.join_any(&written)
+    }
+}

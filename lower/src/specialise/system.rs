@@ -1,0 +1,307 @@
+//! What a program asks of the running system: the task, the clock, and memory.
+
+use super::arithmetic::mask;
+use super::merge::Arrival;
+use super::value::{Fields, Key, Val};
+use super::{Halt, Specialiser};
+use crate::graph::{
+    Area, Binary, BlockId, Comparison, Helper, HelperArgument, Op, Relation, Size, Term,
+};
+use crate::layout::{FieldFact, KernelField, KernelFieldKind};
+use sysr_analysis::Range;
+use sysr_frontend::Diagnostic;
+use sysr_frontend::core::{AddressSpace, DataId, HookKind, SystemOp, Type, TypeId};
+
+/// How many arguments a probe can read. Its value is a tuple of them, and then the result.
+pub(super) const PROBE_ARGUMENTS: u8 = 6;
+const COMMAND_SIZE: u32 = 16;
+
+impl Specialiser<'_, '_> {
+    pub(super) fn unavailable(&self, title: &str, hint: &str) -> Halt {
+        let entry = &self.shared.program.defs[self.shared.entry.def];
+        let error = Diagnostic::new(title).label(self.builder.span, "used here");
+        Halt::Refused(error.label(entry.span, "reached from here").hint(hint))
+    }
+
+    fn check_available(&self, op: SystemOp) -> Result<(), Halt> {
+        use HookKind::{Fexit, Kretprobe, Uretprobe};
+        match (op, self.shared.entry.hook) {
+            (SystemOp::Time | SystemOp::Cpu, _) => Ok(()),
+            (_, hook) if hook.is_none_or(HookKind::takes_packet) => Err(self.unavailable(
+                "only a tracing hook can ask about tasks and memory",
+                "a packet is handled in whatever task was interrupted, and `main` has no probe",
+            )),
+            (SystemOp::Argument(_), Some(Kretprobe | Uretprobe)) => Err(self.unavailable(
+                "a return probe cannot read arguments",
+                "keep them in a map from an entry probe, with `Task.tid ()` as the key",
+            )),
+            (SystemOp::Result, hook) if !matches!(hook, Some(Kretprobe | Uretprobe | Fexit)) => {
+                Err(self.unavailable(
+                    "this hook runs before there is a result",
+                    "use `@kretprobe`, `@uretprobe` or `@fexit`",
+                ))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    pub(super) fn system(&mut self, op: SystemOp, operand: Val) -> Result<Vec<Arrival>, Halt> {
+        self.check_available(op)?;
+        let mut failures = Vec::new();
+        let value = self.system_value(op, operand, &mut failures);
+        let can_fail =
+            matches!(op, SystemOp::Read(..) | SystemOp::ReadStr(..) | SystemOp::ReadRecord(_));
+        let value = value.map(|value| {
+            (self.builder.current, if can_fail { self.option(Some(value)) } else { value })
+        });
+        Ok(value
+            .into_iter()
+            .chain(failures.into_iter().map(|block| (block, self.option(None))))
+            .collect())
+    }
+
+    fn system_value(
+        &mut self,
+        op: SystemOp,
+        operand: Val,
+        failures: &mut Vec<BlockId>,
+    ) -> Option<Val> {
+        let probe = self.shared.store.as_tuple(operand, usize::from(PROBE_ARGUMENTS) + 1);
+        let mut half_of = |helper, shift| {
+            let both = self.builder.helper(helper, Vec::new());
+            let shifted = self.builder.wide_by(Binary::ShiftRight, both, shift);
+            Val::Number(self.builder.wide_by(Binary::And, shifted, u32::MAX.into()))
+        };
+        Some(match op {
+            SystemOp::Cpu => half_of(Helper::Cpu, 0),
+            SystemOp::Pid => half_of(Helper::PidAndTid, 32),
+            SystemOp::Tid => half_of(Helper::PidAndTid, 0),
+            SystemOp::Uid => half_of(Helper::UidAndGid, 0),
+            SystemOp::Gid => half_of(Helper::UidAndGid, 32),
+            SystemOp::Time => Val::Number(self.builder.helper(Helper::Time, Vec::new())),
+            SystemOp::Command => {
+                let buffer = self.new_buffer(COMMAND_SIZE, 0);
+                let to = HelperArgument::Memory(buffer.start(), COMMAND_SIZE);
+                self.builder
+                    .helper(Helper::Command, vec![to, HelperArgument::constant(COMMAND_SIZE)]);
+                self.measured(buffer)
+            }
+            SystemOp::CurrentTask => {
+                let task = self.builder.helper(Helper::CurrentTask, Vec::new());
+                self.pointer(task)?
+            }
+            SystemOp::Argument(position) => probe?[usize::from(position)],
+            SystemOp::Result => probe?[usize::from(PROBE_ARGUMENTS)],
+            SystemOp::Read(space, ty) => {
+                let (size, from) =
+                    (Size::of_bits(ty.bits()), self.shared.store.as_number(operand)?);
+                Val::Number(self.read_word(
+                    space,
+                    from,
+                    HelperArgument::constant(size.bytes()),
+                    size,
+                    failures,
+                ))
+            }
+            SystemOp::ReadStr(space, size) => {
+                let from = self.shared.store.as_number(operand)?;
+                self.read_c_string(space, from, size, None, failures)?
+            }
+            SystemOp::ReadRecord(record) => {
+                self.read_record(record, self.address_in(operand)?, &[], failures)?
+            }
+            SystemOp::Member(record, position) | SystemOp::Container(record, position) => {
+                let field = self.kernel_field(record, position, &[]);
+                let offset = self.field_fact(&field, FieldFact::ByteOffset);
+                let direction =
+                    if let SystemOp::Member(..) = op { Binary::Add } else { Binary::Subtract };
+                let address = self.builder.wide(direction, self.address_in(operand)?, offset);
+                self.pointer(address)?
+            }
+        })
+    }
+
+    fn pointer_key(&self) -> Option<Key> {
+        let program = self.shared.program;
+        Some(Key::of(program.data[program.prelude?.pointer].constructors[0]))
+    }
+
+    fn pointer(&mut self, address: Term) -> Option<Val> {
+        Some(self.shared.store.construct(self.pointer_key()?, &[Val::Number(address)]))
+    }
+
+    fn address_in(&self, pointer: Val) -> Option<Term> {
+        self.shared.store.as_number(self.shared.store.fields_as(pointer, self.pointer_key()?)?[0])
+    }
+
+    /// Reads up to `size` bytes; the rest of the result is zero.
+    pub(super) fn read_word(
+        &mut self,
+        space: AddressSpace,
+        from: Term,
+        bytes: HelperArgument,
+        size: Size,
+        failures: &mut Vec<BlockId>,
+    ) -> Term {
+        let (helper, to) = (
+            if space == AddressSpace::User { Helper::ReadUser } else { Helper::ReadKernel },
+            Area::Mailbox.at(0),
+        );
+        if let HelperArgument::Bounded(..) = bytes {
+            self.clear(to, size.bytes());
+        }
+        let arguments =
+            vec![HelperArgument::Memory(to, size.bytes()), bytes, HelperArgument::Number(from)];
+        let (read, failed) = self.builder.try_helper(helper, arguments);
+        failures.push(failed);
+        self.builder.current = read;
+        self.load(to, size)
+    }
+
+    /// `array` is the length of an array that need not end in a zero.
+    pub(super) fn read_c_string(
+        &mut self,
+        space: AddressSpace,
+        from: Term,
+        size: u32,
+        array: Option<Term>,
+        failures: &mut Vec<BlockId>,
+    ) -> Option<Val> {
+        let helper =
+            if space == AddressSpace::User { Helper::ReadUserStr } else { Helper::ReadKernelStr };
+        let most = match array {
+            Some(length) => {
+                HelperArgument::Bounded(self.builder.at_most(length.plus(1), size.into()), size)
+            }
+            None => HelperArgument::constant(size),
+        };
+        let buffer = self.new_buffer(size, 0);
+        let copied = self.builder.helper(
+            helper,
+            vec![HelperArgument::Memory(buffer.start(), size), most, HelperArgument::Number(from)],
+        );
+        // An error is negative, and a count takes in the final zero.
+        let length = copied.plus(u64::MAX);
+        let fork = self.builder.branch(Comparison::new(
+            length,
+            Relation::LESS,
+            Term::constant(size.into()),
+        ));
+        self.follow(fork, failures)?;
+        Some(self.buffer_value(buffer, length))
+    }
+
+    /// Shifts a word left and then right, keeping its sign if `signed` is 1.
+    pub(super) fn extract(&mut self, word: Term, left: Term, right: Term, signed: Term) -> Term {
+        let raised = self.builder.wide(Binary::ShiftLeft, word, left);
+        let [plain, extended] = [Binary::ShiftRight, Binary::ShiftRightSigned]
+            .map(|op| self.builder.wide(op, raised, right));
+        let sign_bits = self.builder.wide(Binary::Xor, plain, extended);
+        let kept = self.builder.wide(Binary::Multiply, sign_bits, signed);
+        self.builder.wide(Binary::Or, plain, kept)
+    }
+
+    /// A word from outside as a value of a number type, `bool`, a pointer or `unit`.
+    pub(super) fn word_as(&mut self, word: Term, ty: TypeId) -> Option<Val> {
+        Some(match self.shared.program.types[ty] {
+            Type::Number(ty) => Val::Number(self.builder.wide_by(Binary::And, word, mask(ty))),
+            Type::Bool => {
+                Val::Number(self.builder.test(word, Relation::UNEQUAL, Term::constant(0)))
+            }
+            Type::Data(..) => self.pointer(word)?,
+            _ => Val::UNIT,
+        })
+    }
+
+    fn kernel_field(
+        &self,
+        record: DataId,
+        position: usize,
+        outer: &[(String, String)],
+    ) -> KernelField {
+        let program = self.shared.program;
+        let data = &program.data[record];
+        let name = data.field_names.iter().flatten().nth(position).cloned();
+        let step = (data.kernel_name.clone().unwrap_or_default(), name.unwrap_or_default());
+        let kind = match program.types[program.constructors[data.constructors[0]].fields[position]]
+        {
+            Type::Str(_) => KernelFieldKind::Text,
+            Type::Data(inner, _) => program.data[inner]
+                .kernel_name
+                .clone()
+                .map_or(KernelFieldKind::Pointer, KernelFieldKind::Structure),
+            _ => KernelFieldKind::Integer,
+        };
+        KernelField { path: outer.iter().cloned().chain([step]).collect(), kind }
+    }
+
+    fn field_fact(&mut self, field: &KernelField, fact: FieldFact) -> Term {
+        let fields = &mut self.shared.module.kernel_fields;
+        let index = fields.iter().position(|known| known == field).unwrap_or_else(|| {
+            fields.push(field.clone());
+            fields.len() - 1
+        });
+        self.builder.emit(Op::KernelField(index, fact), Range::up_to(i32::MAX as u64))
+    }
+
+    /// `base` is the address of the outermost structure, and `outer` the way from there to this one.
+    fn read_record(
+        &mut self,
+        record: DataId,
+        base: Term,
+        outer: &[(String, String)],
+        failures: &mut Vec<BlockId>,
+    ) -> Option<Val> {
+        let program = self.shared.program;
+        let constructor = program.data[record].constructors[0];
+        let mut values = Fields::new();
+        for (position, &ty) in program.constructors[constructor].fields.iter().enumerate() {
+            let field = self.kernel_field(record, position, outer);
+            if let (KernelFieldKind::Structure(_), Type::Data(inner, _)) =
+                (&field.kind, &program.types[ty])
+            {
+                values.push(self.read_record(*inner, base, &field.path, failures)?);
+                continue;
+            }
+            let offset = self.field_fact(&field, FieldFact::ByteOffset);
+            let from = self.builder.wide(Binary::Add, base, offset);
+            values.push(self.read_field(&field, ty, from, failures)?);
+        }
+        Some(self.shared.store.construct(Key::of(constructor), &values))
+    }
+
+    fn read_field(
+        &mut self,
+        field: &KernelField,
+        ty: TypeId,
+        from: Term,
+        failures: &mut Vec<BlockId>,
+    ) -> Option<Val> {
+        let (space, whole) = (AddressSpace::Kernel, Size::Double);
+        if field.kind == KernelFieldKind::Pointer {
+            let word = self.read_word(
+                space,
+                from,
+                HelperArgument::constant(whole.bytes()),
+                whole,
+                failures,
+            );
+            return self.pointer(word);
+        }
+        let bytes = self.field_fact(field, FieldFact::ByteSize);
+        if let Some(size) = self.string_size(ty) {
+            return self.read_c_string(space, from, size, Some(bytes), failures);
+        }
+        let word = self.read_word(
+            space,
+            from,
+            HelperArgument::Bounded(bytes, whole.bytes()),
+            whole,
+            failures,
+        );
+        let facts = [FieldFact::LeftShift, FieldFact::RightShift, FieldFact::Signed];
+        let [left, right, signed] = facts.map(|fact| self.field_fact(field, fact));
+        let number = self.extract(word, left, right, signed);
+        self.word_as(number, ty)
+    }
+}
