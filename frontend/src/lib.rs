@@ -2,11 +2,13 @@
 //!
 //! This crate is a part of `sysr` and changes with it. The stable interface is the `sysr` crate.
 
+mod builtin;
 mod check;
 mod compile;
 pub mod core;
 mod diagnostic;
 mod fuel;
+mod library;
 mod limits;
 mod load;
 pub mod print;

@@ -2,7 +2,7 @@
 
 use crate::limits::{FILE_BYTES, IMPORT_DEPTH};
 use crate::syntax::{self, ast};
-use crate::{Diagnostic, Result, Sources, Span};
+use crate::{Diagnostic, Result, Sources, Span, builtin, library};
 use cranelift_entity::{PrimaryMap, entity_impl};
 use rustc_hash::FxHashMap;
 use std::path::{Component, Path, PathBuf};
@@ -18,6 +18,9 @@ pub(crate) struct Module {
     /// What the core puts before this file's names: `Net.`, or nothing for the root and the prelude.
     pub prefix: String,
     pub imports: Vec<(String, ModuleId)>,
+    /// The modules of the library that this file names.
+    pub libraries: Vec<(String, ModuleId)>,
+    pub in_library: bool,
 }
 
 /// The prelude first, then each file after those that it imports; so the root is last.
@@ -36,11 +39,16 @@ pub(crate) fn load(
         read_import,
         modules: Modules::new(),
         loaded: FxHashMap::default(),
+        libraries: Vec::new(),
         open: Vec::new(),
         namesakes: FxHashMap::default(),
     };
     loader.add(Path::new("<prelude>"), include_str!("prelude.sr").to_owned(), String::new())?;
     loader.add(Path::new(name), text.to_owned(), String::new())?;
+    // Last, so that a user's own file keeps the name that it shares with a module of the library.
+    for (name, module) in std::mem::take(&mut loader.libraries) {
+        loader.modules[module].prefix = loader.prefix(&name);
+    }
     Ok(loader.modules)
 }
 
@@ -49,6 +57,7 @@ struct Loader<'a, 'read> {
     read_import: &'a mut ReadImport<'read>,
     modules: Modules,
     loaded: FxHashMap<PathBuf, ModuleId>,
+    libraries: Vec<(String, ModuleId)>,
     /// The chain of files whose imports are being loaded.
     open: Vec<PathBuf>,
     /// How many files have been loaded under each name.
@@ -80,7 +89,16 @@ impl Loader<'_, '_> {
                 }
             }
         }
-        let module = self.modules.push(Module { file, prefix, imports });
+        let mut libraries: Vec<(String, ModuleId)> = Vec::new();
+        for path in &file.qualified {
+            let Some(name) = path.module.as_ref().map(|module| &module.text) else { continue };
+            let is_known = named(&imports, name).or(named(&libraries, name)).is_some();
+            if !is_known && builtin::find(name, &path.name.text).is_none() {
+                libraries.extend(self.library(name)?.map(|module| (name.clone(), module)));
+            }
+        }
+        let module =
+            self.modules.push(Module { file, prefix, imports, libraries, in_library: false });
         self.loaded.extend(self.open.pop().map(|path| (path, module)));
         Ok(module)
     }
@@ -107,12 +125,30 @@ impl Loader<'_, '_> {
                 .label(span, "imported here")
                 .hint("the path is relative to the file that has the `import`")
         })?;
-        // Files in different folders may share a name, but names in the core must differ.
-        let count = self.namesakes.entry(name.to_owned()).or_default();
-        *count += 1;
-        let prefix = if *count == 1 { format!("{name}.") } else { format!("{name}_{count}.") };
+        let prefix = self.prefix(name);
         self.add(path, text, prefix)
     }
+
+    fn library(&mut self, name: &str) -> Result<Option<ModuleId>> {
+        let loaded = named(&self.libraries, name);
+        let (None, Some(text)) = (loaded, library::source(name)) else { return Ok(loaded) };
+        let path = format!("<library>/{}.sr", name.to_ascii_lowercase());
+        let module = self.add(Path::new(&path), text.to_owned(), String::new())?;
+        self.modules[module].in_library = true;
+        self.libraries.push((name.to_owned(), module));
+        Ok(Some(module))
+    }
+
+    /// Files in different folders may share a name, but names in the core must differ.
+    fn prefix(&mut self, name: &str) -> String {
+        let count = self.namesakes.entry(name.to_owned()).or_default();
+        *count += 1;
+        if *count == 1 { format!("{name}.") } else { format!("{name}_{count}.") }
+    }
+}
+
+pub(crate) fn named(modules: &[(String, ModuleId)], name: &str) -> Option<ModuleId> {
+    modules.iter().find(|(other, _)| other == name).map(|&(_, module)| module)
 }
 
 /// `net.sr` is `Net`, and `tcp_options.sr` is `TcpOptions`.

@@ -1,7 +1,8 @@
 //! Written types to the core's types.
 
-use super::{Checker, builtin, counted};
-use crate::core::{Type, TypeId};
+use super::{Checker, counted};
+use crate::builtin::{self, NamedType};
+use crate::core::{MAX_STR_SIZE, MapKind, NumberType, STRING_SIZE, Type, TypeId};
 use crate::syntax::ast::{self, Path, TypeKind};
 use crate::{Diagnostic, Result, Span};
 use rustc_hash::FxHashSet;
@@ -19,6 +20,7 @@ impl Checker<'_> {
     pub(super) fn written_type(&mut self, ty: &ast::Type, allowed: Variables) -> Result<TypeId> {
         let ty = match &ty.kind {
             TypeKind::Variable(name) => variable(name, ty.span, allowed)?,
+            TypeKind::Size(size) => Type::Size(string_size(*size, ty.span)?),
             TypeKind::Tuple(items) => Type::Tuple(self.written_types(items, allowed)?),
             TypeKind::Function(parameter, result) => Type::Function(
                 self.written_type(parameter, allowed)?,
@@ -40,23 +42,65 @@ impl Checker<'_> {
         types.into_iter().map(|ty| self.written_type(ty, allowed)).collect()
     }
 
-    fn named_type(&self, path: &Path, arguments: Vec<TypeId>, span: Span) -> Result<Type> {
-        if let Some(ty) = builtin::named_type(&path.name.text).filter(|_| path.module.is_none()) {
-            return Ok(ty);
-        }
-        let hint = "the built-in types are nat, int, u8, u16, u32, u64, bool, unit, packet and \
-            string; a type variable is written `'a`";
-        let data = self.find_type(path).ok_or_else(|| self.unknown("type", path, hint))?;
-        let parameters = &self.program.data[data].parameters;
-        if parameters.len() == arguments.len() {
+    fn named_type(&mut self, path: &Path, arguments: Vec<TypeId>, span: Span) -> Result<Type> {
+        if let Some(data) = self.find_type(path) {
+            check_count(path, &self.program.data[data].parameters, arguments.len(), span)?;
             return Ok(Type::Data(data, arguments));
         }
-        let form: String = parameters.iter().flat_map(|name| [" '", name]).collect();
-        let wanted = counted(parameters.len(), "type argument");
-        Err(Diagnostic::new(format!("`{path}` takes {wanted}"))
-            .label(span, format!("it is given {}", arguments.len()))
-            .hint(format!("its form is `{path}{form}`; nest with parentheses: `List (Option u8)`")))
+        let hint = "the built-in types are nat, int, u8, u16, u32, u64, bool, unit, packet, string, \
+            `Str 16`, Probe and the maps; a type variable is written `'a`";
+        let named = builtin::named_type(&path.name.text).filter(|_| path.module.is_none());
+        let named = named.ok_or_else(|| self.unknown("type", path, hint))?;
+        check_count(path, named.parameters(), arguments.len(), span)?;
+        Ok(match named {
+            NamedType::Plain(ty) => ty,
+            NamedType::Str => Type::Str(arguments[0]),
+            NamedType::DefaultStr => Type::Str(self.intern(Type::Size(STRING_SIZE))),
+            NamedType::Map(kind) => {
+                self.map_type(kind, arguments[0], arguments[arguments.len() - 1])
+            }
+        })
     }
+
+    /// From the first and the last of the written arguments, which may be the same one.
+    fn map_type(&mut self, kind: MapKind, first: TypeId, last: TypeId) -> Type {
+        let word = self.intern(Type::Number(NumberType::U32));
+        let (key, value) = match kind {
+            MapKind::Hash | MapKind::Lru | MapKind::PerCpuHash => (first, last),
+            MapKind::Array | MapKind::PerCpuArray => (word, last),
+            MapKind::Prefix => (self.intern(Type::Tuple(vec![word, first])), last),
+            MapKind::Histogram => {
+                let count = self.intern(Type::Number(NumberType::U64));
+                (self.intern(Type::Tuple(vec![first, word])), count)
+            }
+            MapKind::Ring => (self.intern(Type::Tuple(Vec::new())), last),
+        };
+        Type::Map(kind, key, value)
+    }
+}
+
+fn check_count(
+    path: &Path,
+    parameters: &[impl AsRef<str>],
+    given: usize,
+    span: Span,
+) -> Result<()> {
+    if parameters.len() == given {
+        return Ok(());
+    }
+    let form: String = parameters.iter().flat_map(|name| [" '", name.as_ref()]).collect();
+    let wanted = counted(parameters.len(), "type argument");
+    Err(Diagnostic::new(format!("`{path}` takes {wanted}"))
+        .label(span, format!("it is given {given}"))
+        .hint(format!("its form is `{path}{form}`; nest with parentheses: `List (Option u8)`")))
+}
+
+fn string_size(size: u64, span: Span) -> Result<u32> {
+    u32::try_from(size).ok().filter(|size| (1..=MAX_STR_SIZE).contains(size)).ok_or_else(|| {
+        Diagnostic::new(format!("a string cannot have the size {size}"))
+            .label(span, "here")
+            .hint(format!("a size is from 1 to {MAX_STR_SIZE}, and counts the zero after the text"))
+    })
 }
 
 fn variable(name: &str, span: Span, allowed: Variables) -> Result<Type> {

@@ -4,14 +4,15 @@
 //! fewer becomes a lambda.
 
 use super::body::{Binding, Body, NewVariables, Typed};
-use super::builtin::Builtin;
 use super::finish::Generic;
+use super::map::MAP_FORM;
 use super::names::Value;
 use super::solver::{Class, Head, Node, Ty};
 use super::{counted, groups};
+use crate::builtin::Builtin;
 use crate::core::{
-    Arithmetic, ConstructorId, DefId, ExprId, ExprKind, FaultKind, Group, NumberType, Primitive,
-    Use,
+    Arithmetic, ConstructorId, DefId, ExprId, ExprKind, FaultKind, Group, Map, NumberType,
+    Primitive, Type, Use,
 };
 use crate::syntax::ast::{self, Path, WrittenFuel};
 use crate::syntax::misplaced_fuel;
@@ -53,6 +54,11 @@ impl<'a> Body<'_, 'a> {
         let mut early = Vec::with_capacity(count);
         for (argument, &ty) in written.iter().zip(&parameters) {
             early.push(if argument.is_lambda() { None } else { Some(self.check(argument, ty)?) });
+            if let (Callee::Operation(Operation::Primitive(Primitive::Map(operation)), ..), 1) =
+                (&callee, early.len())
+            {
+                self.check_map_operand(*operation, ty, argument.span)?;
+            }
         }
         if let Some(piped) = piped {
             self.expect(piped.ty, parameters[written.len()], self.span(piped))?;
@@ -177,11 +183,21 @@ impl<'a> Body<'_, 'a> {
                 let (fields, ty) = self.constructor_type(constructor);
                 Callee::Operation(Operation::Construct(constructor), fields, ty)
             }
-            (Value::Builtin(Builtin::Function(function)), _) => Callee::Operation(
-                Operation::Primitive(function.primitive),
-                function.parameters.iter().map(|&head| if head == Head::Str { self.literal_type(&ast::Literal::Text(Vec::new())) } else { self.solver.simple(head) }).collect(),
-                self.solver.simple(function.result),
-            ),
+            (Value::Map(id), _) => {
+                let Map { kind, key, value, .. } = self.checker.program.maps[id];
+                let ty = self.checker.intern(Type::Map(kind, key, value));
+                let ty = self.import(ty, NewVariables::Rigid);
+                Callee::Expr(self.emit(ExprKind::Map(id), ty, span))
+            }
+            (Value::Builtin(Builtin::Function(primitive)), _) => {
+                let (parameters, result) = self.signature(primitive, span);
+                Callee::Operation(Operation::Primitive(primitive), parameters, result)
+            }
+            (Value::Builtin(Builtin::CreateMap), _) => {
+                return Err(Diagnostic::new("a map cannot be made here")
+                    .label(span, "this is only the first value of a `var` whose type is a map")
+                    .hint(MAP_FORM));
+            }
             (Value::Builtin(Builtin::OutOfFuel), _) => {
                 let ty = self.unknown();
                 Callee::Expr(self.emit(ExprKind::Fault(FaultKind::OutOfFuel), ty, span))
@@ -191,6 +207,8 @@ impl<'a> Body<'_, 'a> {
 
     /// Whether the definition is recursive is found out later, and the expression changed then.
     pub(super) fn use_def(&mut self, def: DefId, fuel: Option<WrittenFuel>, span: Span) -> Typed {
+        let fuel = fuel.or(self.forwarded_fuel);
+        let def = fuel.map_or(def, |fuel| self.checker.with_fuel(def, fuel));
         let program = &self.checker.program;
         let mut chosen = FxHashMap::default();
         let ty = self.solver.import(&program.types, program.defs[def].ty, &mut |solver, id, _| {

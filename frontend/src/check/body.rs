@@ -3,6 +3,7 @@
 use super::annotation::Variables;
 use super::finish::Pending;
 use super::scope::Scope;
+use super::size::Sorts;
 use super::solver::{Class, Head, Solver, Ty};
 use super::{Checker, Owner};
 use crate::core::{
@@ -23,6 +24,9 @@ pub(super) struct Body<'c, 'a> {
     pub type_variables: Scope<TypeId, Ty>,
     pub let_recs: FxHashMap<LocalId, LetRec>,
     pub pending: Pending,
+    /// For each use of a definition that has none written.
+    pub forwarded_fuel: Option<ast::WrittenFuel>,
+    sorts: Sorts,
 }
 
 #[derive(Clone, Copy)]
@@ -76,6 +80,8 @@ impl<'c, 'a> Body<'c, 'a> {
             type_variables: Scope::new(),
             let_recs: FxHashMap::default(),
             pending: Pending::default(),
+            forwarded_fuel: None,
+            sorts: Sorts::default(),
         }
     }
 
@@ -94,6 +100,7 @@ impl<'c, 'a> Body<'c, 'a> {
         first: &[DefId],
     ) -> Result<ExprId> {
         let ty = self.import(self.checker.program.defs[id].ty, NewVariables::Rigid);
+        self.checker.check_sorts([&def.result], &mut self.sorts)?;
         let span = def.name.span.to(body.span);
         let body = self.function(&def.parameters, None, body, ty, span)?;
         let mut steps = Vec::new();
@@ -107,8 +114,9 @@ impl<'c, 'a> Body<'c, 'a> {
     }
 
     pub(super) fn annotation(&mut self, ty: &ast::Type, new: NewVariables) -> Result<Ty> {
-        let ty = self.checker.written_type(ty, Variables::Any)?;
-        Ok(self.import(ty, new))
+        let written = self.checker.written_type(ty, Variables::Any)?;
+        self.checker.check_sorts([ty], &mut self.sorts)?;
+        Ok(self.import(written, new))
     }
 
     pub(super) fn import(&mut self, ty: TypeId, new: NewVariables) -> Ty {

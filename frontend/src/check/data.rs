@@ -3,6 +3,7 @@
 use super::Checker;
 use super::annotation::Variables;
 use super::names::{Value, distinct};
+use super::size::Sorts;
 use crate::Result;
 use crate::core::{Constructor, ConstructorId, Data, DataId, TypeId};
 use crate::load::PRELUDE;
@@ -20,12 +21,17 @@ impl<'a> Checker<'a> {
                 parameters: declaration.parameters.iter().map(|name| name.text.clone()).collect(),
                 constructors: Vec::new(),
                 field_names: None,
-                kernel_name: None,
+                kernel_name: declaration.kernel_name.as_ref().map(|name| name.text.clone()),
             });
             self.namespaces[self.module].types.define(&declaration.name, data)?;
             declared.push((data, declaration));
         }
-        declared.into_iter().try_for_each(|(data, declaration)| self.define(data, declaration))
+        declared.iter().try_for_each(|&(data, declaration)| self.define(data, declaration))?;
+        self.find_size_parameters(&declared);
+        for (_, declaration) in &declared {
+            self.check_sorts(declaration.shape.types(), &mut Sorts::default())?;
+        }
+        self.check_kernel_records(&declared)
     }
 
     fn define(&mut self, data: DataId, declaration: &'a TypeDeclaration) -> Result<()> {

@@ -2,12 +2,13 @@
 
 use super::annotation::Variables;
 use super::body::Body;
-use super::names::{Value, twice};
-use super::{Checker, Owner, listed};
-use crate::core::{Def, DefId, ExprId, Global, GlobalId, Hook, HookKind, Type};
+use super::names::Value;
+use super::size::Sorts;
+use super::{Checker, Owner};
+use crate::core::{Def, DefId, ExprId, Global, GlobalId, Type};
 use crate::syntax::Syntax;
-use crate::syntax::ast::{self, AttributeKind, ItemKind, Name, WrittenFuel};
-use crate::{Diagnostic, Result, Span};
+use crate::syntax::ast::{self, AttributeKind, ItemKind, WrittenFuel};
+use crate::{Diagnostic, Result};
 use cranelift_entity::packed_option::ReservedValue;
 
 pub(super) enum Declared<'a> {
@@ -21,9 +22,8 @@ impl<'a> Checker<'a> {
         for item in &self.modules[self.module].file.items {
             match &item.kind {
                 ItemKind::Def(def) => declared.push(Declared::Def(self.declare_def(def)?, def)),
-                ItemKind::Global(global) => {
-                    declared.push(Declared::Global(self.declare_global(global)?, global))
-                }
+                ItemKind::Global(global) => declared
+                    .extend(self.declare_global(global)?.map(|id| Declared::Global(id, global))),
                 ItemKind::Import(_) | ItemKind::Type(_) => {}
             }
         }
@@ -35,8 +35,13 @@ impl<'a> Checker<'a> {
         self.modules.keys().next_back() == Some(self.module)
     }
 
-    fn declare_global(&mut self, global: &'a ast::Global) -> Result<GlobalId> {
+    /// A map is no global of the core, and has no first value to check.
+    fn declare_global(&mut self, global: &'a ast::Global) -> Result<Option<GlobalId>> {
         let ty = self.written_type(&global.ty, Variables::None)?;
+        self.check_sorts([&global.ty], &mut Sorts::default())?;
+        if let Type::Map(kind, key, value) = self.program.types[ty] {
+            return self.declare_map(global, kind, key, value).map(|()| None);
+        }
         let id = self.program.globals.push(Global {
             name: self.qualified(&global.name),
             span: global.name.span,
@@ -45,7 +50,7 @@ impl<'a> Checker<'a> {
             initial: ExprId::reserved_value(),
         });
         self.namespaces[self.module].values.define(&global.name, Value::Global(id))?;
-        Ok(id)
+        Ok(Some(id))
     }
 
     fn declare_def(&mut self, def: &'a ast::Def) -> Result<DefId> {
@@ -57,6 +62,7 @@ impl<'a> Checker<'a> {
             };
             ty = self.intern(Type::Function(parameter, ty));
         }
+        self.check_sorts(def.types(), &mut Sorts::default())?;
         let id = self.program.defs.push(Def {
             name: self.qualified(&def.name),
             span: def.name.span,
@@ -65,6 +71,7 @@ impl<'a> Checker<'a> {
             public: def.public,
             group: None,
         });
+        self.note_wrapper(id, def);
         if self.syntax() == Syntax::Sysr {
             self.namespaces[self.module].values.define(&def.name, Value::Def(id))?;
         }
@@ -76,40 +83,23 @@ impl<'a> Checker<'a> {
         for &ast::Attribute { ref kind, span } in &def.attributes {
             match kind {
                 &AttributeKind::Fuel(fuel) => self.recursion.give(id, WrittenFuel { fuel, span }),
-                AttributeKind::Xdp { on_fault } => {
+                AttributeKind::Hook(written) => {
                     if let Some(first) = hook.replace(span) {
-                        return Err(twice("@xdp", span, first));
+                        return Err(Diagnostic::new("one definition is given two hooks")
+                            .label(span, "the second")
+                            .label(first, "the first")
+                            .hint("write a definition for each hook, and let both call a third"));
                     }
                     needs_body(def)?;
-                    self.declare_hook(id, on_fault, span)?;
+                    let hook = self.hook(id, written, span)?;
+                    self.program.hooks.extend(self.in_root().then_some(hook));
+                }
+                AttributeKind::Kernel(_) => {
+                    unreachable!("the parser takes this only before a type")
                 }
             }
         }
         Ok(id)
-    }
-
-    fn declare_hook(&mut self, def: DefId, on_fault: &Name, attribute: Span) -> Result<()> {
-        let verdict = self.prelude_type("Verdict");
-        let packet = self.intern(Type::Packet);
-        let result = self.intern(Type::Data(verdict, Vec::new()));
-        let Def { ty, span, .. } = self.program.defs[def];
-        if ty != self.intern(Type::Function(packet, result)) {
-            return Err(Diagnostic::new("an XDP hook must have the type `packet -> Verdict`")
-                .label(span, format!("this has the type `{}`", self.program.show_type(ty)))
-                .label(attribute, "it is made a hook here")
-                .hint("write `def name (p : packet) : Verdict`, with the prelude's `Verdict`"));
-        }
-        let verdicts = self.program.data[verdict].constructors.iter().copied();
-        let name = |id| &self.program.constructors[id].name;
-        let Some(on_fault) = verdicts.clone().find(|&id| *name(id) == on_fault.text) else {
-            return Err(Diagnostic::new(format!("`{}` is not a verdict", on_fault.text))
-                .label(on_fault.span, "a fault would return this")
-                .hint(format!("the verdicts are {}", listed(verdicts.map(name)))));
-        };
-        if self.in_root() {
-            self.program.hooks.push(Hook { def, kind: HookKind::Xdp, target: None, on_fault: Some(on_fault) });
-        }
-        Ok(())
     }
 
     pub(super) fn check_bodies(&mut self, declared: &[Declared<'a>]) {

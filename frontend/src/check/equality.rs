@@ -1,4 +1,4 @@
-//! Checks that `==` never meets a function.
+//! Checks that `==` never meets a function, a map or a probe.
 //!
 //! Comparing at a type variable passes the requirement on to every type that a use chooses for it.
 
@@ -39,8 +39,8 @@ impl Requirements {
                         continue;
                     }
                     match &program.types[ty] {
-                        Type::Function(..) => {
-                            return Err(refusal(program, whole, span, comparison));
+                        Type::Function(..) | Type::Map(..) | Type::Probe => {
+                            return Err(refusal(program, whole, ty, span, comparison));
                         }
                         Type::Variable(_) => {
                             let chosen = owner.and_then(|owner| self.instances.get(&(owner, ty)));
@@ -56,7 +56,11 @@ impl Requirements {
                                 parts.extend(fields.map(|&ty| (None, ty)));
                             }
                         }
-                        _ => {}
+                        Type::Number(_)
+                        | Type::Bool
+                        | Type::Packet
+                        | Type::Str(_)
+                        | Type::Size(_) => {}
                     }
                 }
             }
@@ -65,13 +69,24 @@ impl Requirements {
     }
 }
 
-fn refusal(program: &Program, ty: TypeId, span: Span, comparison: Span) -> Diagnostic {
-    let what = match program.types[ty] {
-        Type::Function(..) => format!("`{}`", program.show_type(ty)),
-        _ => format!("`{}`, which holds a function", program.show_type(ty)),
+fn refusal(
+    program: &Program,
+    ty: TypeId,
+    part: TypeId,
+    span: Span,
+    comparison: Span,
+) -> Diagnostic {
+    let noun = match program.types[part] {
+        Type::Map(..) => "map",
+        Type::Probe => "probe",
+        _ => "function",
     };
-    let error = Diagnostic::new("functions cannot be compared")
-        .hint("`==` and `!=` work on any type without functions; compare the other parts");
+    let what = match ty == part {
+        true => format!("`{}`", program.show_type(ty)),
+        false => format!("`{}`, which holds a {noun}", program.show_type(ty)),
+    };
+    let error = Diagnostic::new(format!("{noun}s cannot be compared"))
+        .hint(format!("`==` and `!=` work on any type without {noun}s; compare the other parts"));
     match span == comparison {
         true => error.label(span, format!("this compares at the type {what}")),
         false => error

@@ -61,15 +61,12 @@ impl<'a> Body<'_, 'a> {
         Ok(self.emit(kind, found, span))
     }
 
-    pub(super) fn literal_type(&mut self, literal: &Literal) -> Ty {
+    pub(super) fn literal_type(&mut self, literal: &Literal, span: Span) -> Ty {
         match literal {
             Literal::Number(_) => self.solver.unknown(Class::Number),
             Literal::Zero => self.solver.simple(Head::Number(NumberType::Nat)),
             Literal::Character(_) => self.solver.simple(Head::Number(NumberType::U8)),
-            Literal::Text(_) => {
-                let size = self.solver.simple(Head::Size(256));
-                self.solver.known(Head::Str, vec![size])
-            }
+            Literal::Text(bytes) => self.literal_string(bytes, span),
             Literal::Bool(_) => self.solver.simple(Head::Bool),
         }
     }
@@ -82,7 +79,7 @@ impl<'a> Body<'_, 'a> {
             Literal::Text(bytes) => ExprKind::Text(bytes.clone()),
             Literal::Bool(value) => ExprKind::Bool(*value),
         };
-        let found = self.literal_type(literal);
+        let found = self.literal_type(literal, span);
         self.conclude(kind, found, expected, span)
     }
 
@@ -140,8 +137,12 @@ impl<'a> Body<'_, 'a> {
         if self.find_local(target).is_some() {
             return refuse("a local name", "only a `var` changes; bind the name again with `let`");
         }
-        let Value::Global(id) = self.checker.value(target)? else {
-            return refuse("not a `var`", "declare a global with `var name : u64 = 0`");
+        let id = match self.checker.value(target)? {
+            Value::Global(id) => id,
+            Value::Map(_) => {
+                return refuse("a map", "change an entry with `Map.set map key value`");
+            }
+            _ => return refuse("not a `var`", "declare a global with `var name : u64 = 0`"),
         };
         let global = &self.checker.program.globals[id];
         if global.kind == GlobalKind::Param {

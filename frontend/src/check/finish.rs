@@ -2,12 +2,13 @@
 
 use super::body::Body;
 use super::solver::{Ty, Unknowns};
-use super::{Owner, coverage};
+use super::text::{self, Strings};
+use super::{Owner, coverage, kernel, map};
 use crate::core::{
     DefId, ExprId, ExprKind, LocalId, NumberType, Pattern, PatternId, Primitive, Program, Type,
     TypeId,
 };
-use crate::{Diagnostic, Result, Span};
+use crate::{Diagnostic, Result, Span, builtin};
 
 #[derive(Default)]
 pub(super) struct Pending {
@@ -15,6 +16,7 @@ pub(super) struct Pending {
     pub exprs: Vec<(ExprId, Ty)>,
     pub locals: Vec<(LocalId, Ty)>,
     pub numbers: Vec<NumberPattern>,
+    pub strings: Strings,
     /// The type that each use of a polymorphic name chose for each of its variables.
     pub instances: Vec<(Generic, Ty, Span)>,
     pub matches: Vec<(Vec<PatternId>, Span)>,
@@ -37,12 +39,13 @@ pub(super) enum Generic {
 impl Body<'_, '_> {
     pub(super) fn finish(mut self, root: ExprId) -> Result<ExprId> {
         let pending = std::mem::take(&mut self.pending);
+        self.settle_strings(pending.strings, &pending.exprs)?;
         for (local, ty) in pending.locals {
             self.checker.program.locals[local].ty = self.settle(ty);
         }
         for &(id, ty) in &pending.exprs {
             self.checker.program.exprs[id].ty = self.settle(ty);
-            self.settle_operator(id);
+            self.settle_primitive(id)?;
         }
         // Backwards, so that a minus sign is met before its literal.
         let mut signed = None;
@@ -79,27 +82,34 @@ impl Body<'_, '_> {
         self.solver.export(ty, Unknowns::Default, &mut |ty| self.checker.intern(ty))
     }
 
-    /// Gives a primitive the type of its first operand.
-    fn settle_operator(&mut self, id: ExprId) {
+    /// Fills in what a primitive takes from the types of its first operand and its result.
+    fn settle_primitive(&mut self, id: ExprId) -> Result<()> {
         let program = &mut self.checker.program;
         let ExprKind::Primitive(mut primitive, ref operands) = program.exprs[id].kind else {
-            return;
+            return Ok(());
         };
         let operand = program.exprs[operands[0]].ty;
+        let (result, span) = (program.exprs[id].ty, program.exprs[id].span);
         match &mut primitive {
             Primitive::Arithmetic(_, number)
             | Primitive::Order(_, number)
             | Primitive::Negate(number)
             | Primitive::Complement(number)
             | Primitive::Convert { from: number, .. } => *number = number_type(program, operand),
-            Primitive::Equal => {
-                self.checker.equality.compare((self.owner, operand), program.exprs[id].span)
+            Primitive::Equal => self.checker.equality.compare((self.owner, operand), span),
+            Primitive::Map(operation) => map::settle(program, operation, operand, span)?,
+            Primitive::System(operation) => {
+                kernel::settle(program, operation, [operand, result], span)?
             }
             _ => {}
+        }
+        if let Some(size) = builtin::result_size(&mut primitive) {
+            *size = text::size_within(program, result);
         }
         if let ExprKind::Primitive(unsettled, _) = &mut program.exprs[id].kind {
             *unsettled = primitive;
         }
+        Ok(())
     }
 }
 

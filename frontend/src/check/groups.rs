@@ -58,7 +58,7 @@ impl Recursion {
     pub(super) fn form_groups(&self, program: &mut Program) -> Result<()> {
         let edges = self.mentions.iter().filter_map(|mention| match mention.owner {
             Owner::Def(owner) => Some((owner, mention.def)),
-            Owner::Global(_) => None,
+            Owner::Global(_) | Owner::Map(_) => None,
         });
         let mut mentions_itself = SecondaryMap::<DefId, bool>::new();
         edges.clone().for_each(|(owner, def)| mentions_itself[owner] |= owner == def);

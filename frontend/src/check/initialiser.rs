@@ -1,7 +1,7 @@
-//! Checks that evaluating a global's first value touches no global.
+//! Checks that evaluating a global's first value touches no global and asks nothing of the kernel.
 
-use crate::core::{DefId, ExprId, ExprKind, Global, Program};
-use crate::{Diagnostic, Result, Span};
+use crate::core::{DefId, ExprId, ExprKind, Global, Primitive, Program};
+use crate::{Diagnostic, Result, Span, builtin};
 use cranelift_entity::EntitySet;
 
 pub(super) fn check(program: &Program) -> Result<()> {
@@ -14,6 +14,14 @@ pub(super) fn check(program: &Program) -> Result<()> {
             match expr.kind {
                 ExprKind::Read(used) | ExprKind::Write(used, _) => {
                     let what = format!("the global `{}`", program.globals[used].name);
+                    return Err(refusal(global, &what, expr.span));
+                }
+                ExprKind::Map(used) => {
+                    let what = format!("the map `{}`", program.maps[used].name);
+                    return Err(refusal(global, &what, expr.span));
+                }
+                ExprKind::Primitive(primitive @ Primitive::System(_), _) => {
+                    let what = format!("`{}`", builtin::name(primitive).unwrap_or_default());
                     return Err(refusal(global, &what, expr.span));
                 }
                 ExprKind::Def(def) | ExprKind::RecursiveDef(def, _) if seen.insert(def) => {

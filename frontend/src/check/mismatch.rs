@@ -35,6 +35,12 @@ impl Body<'_, '_> {
         match self.solver.node(ty) {
             Node::Unknown(Class::Number | Class::Negated) => return "a number".to_owned(),
             Node::Unknown(Class::Word) => return "a word".to_owned(),
+            Node::Known(head @ (Head::Str | Head::Map), parts) => {
+                let (head, size_or_kind) = (*head, parts[0]);
+                if let Node::Unknown(_) = self.solver.node(size_or_kind) {
+                    return if head == Head::Str { "a string" } else { "a map" }.to_owned();
+                }
+            }
             _ => {}
         }
         let ty = self.solver.export(ty, Unknowns::Show, &mut |ty| self.checker.intern(ty));
@@ -65,6 +71,10 @@ impl Body<'_, '_> {
             }
             (Variable(name), _) | (_, Variable(name)) => {
                 format!("`'{name}` stands for any type that a caller picks, so it equals no other")
+            }
+            (Known(Head::Str), Known(Head::Str)) => {
+                "`Str.equal a b` compares across sizes, and `Str.append s \"\"` takes any size"
+                    .into()
             }
             (Known(Head::Function), Known(Head::Function)) => {
                 "compare the parameters and the results one by one".into()

@@ -6,15 +6,18 @@ mod annotation;
 mod apply;
 mod binding;
 mod body;
-mod builtin;
 mod coverage;
 mod data;
 mod declare;
 mod equality;
 mod expr;
 mod finish;
+mod forward;
 mod groups;
+mod hook;
 mod initialiser;
+mod kernel;
+mod map;
 mod mismatch;
 mod names;
 mod operator;
@@ -22,20 +25,25 @@ mod pattern;
 mod positivity;
 mod record;
 mod scope;
+mod signature;
+mod size;
 mod solver;
+mod text;
 
-use crate::core::{ConstructorId, DataId, DefId, GlobalId, Program, Type, TypeId};
+use crate::core::{ConstructorId, DataId, DefId, GlobalId, MapId, Prelude, Program, Type, TypeId};
 use crate::limits::ERRORS;
 use crate::load::{ModuleId, Modules, PRELUDE};
+use crate::syntax::Syntax;
 use crate::{Diagnostic, Rejection, Result, Sources, Span};
 use cranelift_entity::SecondaryMap;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 /// What a body belongs to.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Owner {
     Def(DefId),
     Global(GlobalId),
+    Map(MapId),
 }
 
 struct Checker<'a> {
@@ -47,6 +55,9 @@ struct Checker<'a> {
     interned: FxHashMap<Type, TypeId>,
     field_positions: FxHashMap<(DataId, &'a str), usize>,
     constructor_spans: FxHashMap<ConstructorId, Span>,
+    /// The parameters of declared types that stand for the size of a string.
+    size_parameters: FxHashSet<(DataId, usize)>,
+    wrappers: forward::Wrappers<'a>,
     recursion: groups::Recursion,
     equality: equality::Requirements,
     errors: Vec<Diagnostic>,
@@ -61,6 +72,8 @@ pub(crate) fn check(sources: Sources, modules: &Modules) -> Result<Program, Reje
         interned: FxHashMap::default(),
         field_positions: FxHashMap::default(),
         constructor_spans: FxHashMap::default(),
+        size_parameters: FxHashSet::default(),
+        wrappers: forward::Wrappers::default(),
         recursion: groups::Recursion::default(),
         equality: equality::Requirements::default(),
         errors: Vec::new(),
@@ -82,6 +95,8 @@ impl Checker<'_> {
             let declared = self.declare_values()?;
             self.check_bodies(&declared);
         }
+        self.check_fueled_wrappers();
+        self.program.prelude = (self.syntax() == Syntax::Sysr).then(|| self.prelude());
         positivity::check(&self.program, &self.constructor_spans)?;
         if self.errors.is_empty() {
             self.recursion.form_groups(&mut self.program)?;
@@ -89,6 +104,11 @@ impl Checker<'_> {
             initialiser::check(&self.program)?;
         }
         Ok(())
+    }
+
+    fn prelude(&self) -> Prelude {
+        let option = &self.program.data[self.prelude_type("Option")].constructors;
+        Prelude { none: option[0], some: option[1], pointer: self.prelude_type("Ptr") }
     }
 
     fn report(&mut self, outcome: Result<()>) {
@@ -107,7 +127,7 @@ fn counted(count: usize, noun: &str) -> String {
 
 /// "`a`, `b`", cut short if there are many.
 fn listed(names: impl IntoIterator<Item = impl std::fmt::Display>) -> String {
-    const MOST: usize = 12;
+    const MOST: usize = 32;
     let mut names = names.into_iter();
     let mut shown: Vec<_> = names.by_ref().take(MOST).map(|name| format!("`{name}`")).collect();
     shown.extend(names.next().map(|_| "...".to_owned()));

@@ -1,18 +1,19 @@
 //! What a top-level name means.
 
-use super::builtin::{self, Builtin};
 use super::{Checker, listed};
-use crate::core::{ConstructorId, DataId, DefId, GlobalId};
-use crate::load::{ModuleId, PRELUDE, capitalise};
+use crate::builtin::{self, Builtin};
+use crate::core::{ConstructorId, DataId, DefId, GlobalId, MapId};
+use crate::load::{ModuleId, PRELUDE, capitalise, named};
 use crate::syntax::Syntax;
 use crate::syntax::ast::{Name, Path};
-use crate::{Diagnostic, Result, Span};
+use crate::{Diagnostic, Result, Span, library};
 use rustc_hash::FxHashMap;
 
 #[derive(Clone, Copy)]
 pub(super) enum Value {
     Def(DefId),
     Global(GlobalId),
+    Map(MapId),
     Constructor(ConstructorId),
     Builtin(Builtin),
 }
@@ -79,15 +80,16 @@ impl<'a> Checker<'a> {
     }
 
     fn imported(&self, module: &Name) -> Option<ModuleId> {
-        let imports = &self.modules[self.module].imports;
         // `Tcp_options`, as OCaml would have it, is `TcpOptions` too.
-        let wanted = capitalise(&module.text);
-        imports.iter().find(|(name, _)| *name == wanted).map(|&(_, id)| id)
+        named(&self.modules[self.module].imports, &capitalise(&module.text))
     }
 
     fn find<T>(&self, path: &Path, get: impl Fn(&Namespace<'a>) -> Option<T>) -> Option<T> {
         match (&path.module, self.syntax()) {
-            (Some(module), _) => get(&self.namespaces[self.imported(module)?]),
+            (Some(module), _) => {
+                let of_library = || named(&self.modules[self.module].libraries, &module.text);
+                get(&self.namespaces[self.imported(module).or_else(of_library)?])
+            }
             (None, Syntax::Ringell) => get(&self.namespaces[self.module]),
             (None, Syntax::Sysr) => {
                 get(&self.namespaces[self.module]).or_else(|| get(&self.namespaces[PRELUDE]))
@@ -101,9 +103,7 @@ impl<'a> Checker<'a> {
 
     pub(super) fn find_value(&self, path: &Path) -> Option<Value> {
         self.find(path, |namespace| namespace.values.get(&path.name.text)).or_else(|| {
-            let members = builtin::module(&path.module.as_ref()?.text);
-            let (_, builtin) = members.iter().find(|(name, _)| *name == path.name.text)?;
-            Some(Value::Builtin(*builtin))
+            builtin::find(&path.module.as_ref()?.text, &path.name.text).map(Value::Builtin)
         })
     }
 
@@ -138,7 +138,9 @@ impl<'a> Checker<'a> {
                 None => error.hint(hint),
             };
         };
-        let (name, members) = (&module.text, builtin::module(&module.text));
+        let name = &module.text;
+        let built_in = builtin::module(name).iter().map(|&(member, _)| member);
+        let members: Vec<_> = built_in.chain(library::members(name)).collect();
         if self.imported(module).is_some() {
             error.label(path.name.span, format!("`{name}` does not define this")).hint(hint)
         } else if members.is_empty() {
@@ -153,17 +155,20 @@ impl<'a> Checker<'a> {
                 },
             )
         } else {
-            let members = listed(members.iter().map(|(name, _)| name));
-            error.label(path.name.span, "not built in").hint(format!("`{name}` has {members}"))
+            error
+                .label(path.name.span, "not built in")
+                .hint(format!("`{name}` has {}", listed(members)))
         }
     }
 
-    /// The records with this field: those of the current file, or else those of its imports.
+    /// The records with this field: those of the current file, or else its imports and the prelude.
     pub(super) fn records_with(&self, field: &str) -> Vec<DataId> {
         let of = |module: ModuleId| self.namespaces[module].records.get(field);
         of(self.module).cloned().unwrap_or_else(|| {
             let imports = self.modules[self.module].imports.iter();
-            imports.filter_map(|&(_, module)| of(module)).flatten().copied().collect()
+            let found: Vec<_> =
+                imports.filter_map(|&(_, module)| of(module)).flatten().copied().collect();
+            of(PRELUDE).filter(|_| found.is_empty()).cloned().unwrap_or(found)
         })
     }
 }

@@ -1,11 +1,10 @@
 //! Checks operators and conversions.
 
 use super::body::{Body, Typed};
-use super::builtin;
 use super::solver::{Class, Head, Ty};
 use crate::core::{Arithmetic, ExprKind, NumberType, Primitive};
 use crate::syntax::ast::{self, Expr, Infix, Name, Prefix};
-use crate::{Diagnostic, Result, Span};
+use crate::{Diagnostic, Result, Span, builtin};
 
 /// Stands in a primitive until its operand's type is known.
 const UNSETTLED: NumberType = NumberType::Nat;

@@ -146,7 +146,7 @@ impl<'a> Body<'_, 'a> {
     }
 
     fn literal_pattern(&mut self, literal: &Literal, ty: Ty, span: Span) -> Result<PatternId> {
-        let found = self.literal_type(literal);
+        let found = self.literal_type(literal, span);
         self.expect(found, ty, span)?;
         Ok(match literal {
             Literal::Number(value) => self.number_pattern(i128::from(*value), ty, span),

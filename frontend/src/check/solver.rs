@@ -20,7 +20,9 @@ pub(super) enum Head {
     Packet,
     Str,
     Size(u32),
-    Map(MapKind),
+    /// Of a kind, a key and a value: `Map.get` takes any kind, so that is inferred like a type.
+    Map,
+    MapKind(MapKind),
     Probe,
     Tuple,
     Function,
@@ -95,6 +97,33 @@ impl Solver {
 
     pub(super) fn unknown(&mut self, class: Class) -> Ty {
         self.add(Node::Unknown(class), if class == Class::Any { self.level() } else { FIXED })
+    }
+
+    /// An unknown that no `let` generalises, because the code to run depends on what it becomes.
+    pub(super) fn fixed_unknown(&mut self) -> Ty {
+        self.add(Node::Unknown(Class::Any), FIXED)
+    }
+
+    /// Decides a type, if nothing else has.
+    pub(super) fn default_to(&mut self, ty: Ty, head: Head) {
+        let ty = self.find(ty);
+        if let Node::Unknown(_) = self.slots[ty].node {
+            self.slots[ty].node = Node::Known(head, Vec::new());
+        }
+    }
+
+    /// Decides the sizes that are still unknown. No string of such a size is ever made.
+    pub(super) fn default_sizes(&mut self, is_size: impl Fn(DataId, usize) -> bool) {
+        for ty in self.slots.keys() {
+            let Node::Known(head @ (Head::Str | Head::Data(_)), _) = self.slots[ty].node else {
+                continue;
+            };
+            for (position, part) in self.parts(ty).into_iter().enumerate() {
+                if !matches!(head, Head::Data(data) if !is_size(data, position)) {
+                    self.default_to(part, Head::Size(1));
+                }
+            }
+        }
     }
 
     pub(super) fn variable(&mut self, name: &str) -> Ty {
@@ -288,7 +317,11 @@ impl Solver {
             Type::Probe => (Head::Probe, &[][..]),
             Type::Size(size) => (Head::Size(*size), &[][..]),
             Type::Str(size) => (Head::Str, &[*size][..]),
-            Type::Map(kind, key, value) => (Head::Map(*kind), &[*key, *value][..]),
+            &Type::Map(kind, key, value) => {
+                let kind = self.simple(Head::MapKind(kind));
+                let [key, value] = [key, value].map(|part| self.import(types, part, variable));
+                return self.known(Head::Map, vec![kind, key, value]);
+            }
             Type::Tuple(items) => (Head::Tuple, &items[..]),
             Type::Function(parameter, result) => (Head::Function, &[*parameter, *result][..]),
             Type::Data(data, arguments) => (Head::Data(*data), &arguments[..]),
@@ -308,8 +341,15 @@ impl Solver {
         if let Some(exported) = self.slots[ty].exported {
             return exported;
         }
-        let parts = self.parts(ty).into_iter();
-        let parts: Vec<_> = parts.map(|part| self.export(part, unknowns, intern)).collect();
+        let mut parts = self.parts(ty);
+        let mut kind = MapKind::Hash;
+        if matches!(self.slots[ty].node, Node::Known(Head::Map, _))
+            && let Node::Known(Head::MapKind(known), _) = *self.node(parts.remove(0))
+        {
+            kind = known;
+        }
+        let parts: Vec<_> =
+            parts.into_iter().map(|part| self.export(part, unknowns, intern)).collect();
         let exported = intern(match &self.slots[ty].node {
             Node::Unknown(class) if unknowns == Unknowns::Show => Type::Variable(
                 match class {
@@ -330,7 +370,8 @@ impl Solver {
             Node::Known(Head::Probe, _) => Type::Probe,
             Node::Known(Head::Size(size), _) => Type::Size(*size),
             Node::Known(Head::Str, _) => Type::Str(parts[0]),
-            Node::Known(Head::Map(kind), _) => Type::Map(*kind, parts[0], parts[1]),
+            Node::Known(Head::Map, _) => Type::Map(kind, parts[0], parts[1]),
+            Node::Known(Head::MapKind(_), _) => unreachable!("a kind is exported with its map"),
             Node::Known(Head::Tuple, _) => Type::Tuple(parts),
             Node::Known(Head::Function, _) => Type::Function(parts[0], parts[1]),
             Node::Known(Head::Data(data), _) => Type::Data(*data, parts),

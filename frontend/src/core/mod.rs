@@ -40,6 +40,11 @@ ids! {
     ConstructorId "constructor";
 }
 
+impl DataId {
+    /// Stands in a primitive until its operand's type is known.
+    pub(crate) const UNSETTLED: Self = Self(0);
+}
+
 /// A program sees this many bytes of a packet at most: the verifier can address no more.
 pub const PACKET_WINDOW: u64 = 0xffff;
 

@@ -1,6 +1,6 @@
 //! Writes types as a program would.
 
-use super::{MapKind, Program, STRING_SIZE, Type, TypeId};
+use super::{Map, MapKind, Program, STRING_SIZE, Type, TypeId};
 
 /// How much a type may hold without parentheses.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
@@ -28,6 +28,17 @@ impl Program {
         text
     }
 
+    /// The type that a map is declared with.
+    pub fn show_map_type(&self, map: &Map) -> String {
+        let mut text = String::new();
+        self.write_applied(
+            &mut text,
+            map.kind.name(),
+            &self.map_arguments(map.kind, map.key, map.value),
+        );
+        text
+    }
+
     /// What follows the name of a map's type, which leaves out what its kind decides.
     fn map_arguments(&self, kind: MapKind, key: TypeId, value: TypeId) -> Vec<TypeId> {
         let of_pair = |index| self.types[key].parts().get(index).copied().unwrap_or(key);
@@ -51,7 +62,8 @@ impl Program {
         if text.len() > LONGEST {
             return text.push('_');
         }
-        if matches!(self.types[ty], Type::Str(size) if self.types[size] == Type::Size(STRING_SIZE)) {
+        if matches!(self.types[ty], Type::Str(size) if self.types[size] == Type::Size(STRING_SIZE))
+        {
             return text.push_str("string");
         }
         let enclosed = match &self.types[ty] {
@@ -84,7 +96,9 @@ impl Program {
                 text.push_str(" -> ");
                 self.write_type(text, result, Place::Anywhere);
             }
-            Type::Data(data, arguments) => self.write_applied(text, &self.data[*data].name, arguments),
+            Type::Data(data, arguments) => {
+                self.write_applied(text, &self.data[*data].name, arguments)
+            }
             Type::Variable(name) => text.extend(["'", name]),
         }
         text.extend(enclosed.then_some(')'));

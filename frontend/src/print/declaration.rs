@@ -1,15 +1,20 @@
-//! Types, globals and definitions.
+//! Types, globals, maps and definitions.
 
 use super::expr::{Rank, Typing};
 use super::{Doc, Printer, quote};
-use crate::core::{DataId, DefId, ExprKind, Fuel, GlobalId, GlobalKind, HookKind, Type, TypeId};
+use crate::core::{
+    DataId, DefId, ExprKind, Fuel, GlobalId, GlobalKind, HookKind, MapId, Type, TypeId,
+};
 use pretty::DocAllocator;
 
 impl<'a> Printer<'a> {
     pub(super) fn data(&self, id: DataId) -> Doc<'a> {
         let data = &self.names.types.data[id];
         let parameters: String = data.parameters.iter().map(|name| format!(" '{name}")).collect();
-        let head = self.text(format!("type {}{parameters} =", data.name));
+        let kernel =
+            data.kernel_name.as_ref().map(|name| format!("@kernel({}) ", quote(name.as_bytes())));
+        let head =
+            self.text(format!("{}type {}{parameters} =", kernel.unwrap_or_default(), data.name));
         let fields = |constructor| self.program.constructors[constructor].fields.iter();
         if let Some(names) = &data.field_names {
             let field = |(name, &ty)| self.text(format!("{name} : {}", self.ty(ty)));
@@ -33,6 +38,12 @@ impl<'a> Printer<'a> {
         let head = format!("{keyword} {} : {} =", self.names.globals[id], self.ty(global.ty));
         let initial = self.expr(global.initial, Rank::Open, Typing::Given);
         self.hang(self.text(head), initial)
+    }
+
+    pub(super) fn map(&self, id: MapId) -> Doc<'a> {
+        let map = &self.program.maps[id];
+        let ty = self.names.types.show_map_type(map);
+        self.text(format!("var {} : {ty} = Map.create {}", self.names.maps[id], map.capacity))
     }
 
     pub(super) fn def(&mut self, id: DefId) -> Doc<'a> {
@@ -59,7 +70,8 @@ impl<'a> Printer<'a> {
         let group = def.group.map(|group| &self.program.groups[group]);
         let first_of = group.filter(|group| Some(group.members[0].body) == def.body);
         let hooks = self.program.hooks.iter().filter(|hook| hook.def == id).map(|hook| {
-            let on_fault = hook.on_fault.map(|id| format!("on_fault = {}", self.names.constructors[id]));
+            let on_fault =
+                hook.on_fault.map(|id| format!("on_fault = {}", self.names.constructors[id]));
             let direction = (hook.kind == HookKind::TcEgress).then(|| "direction = Egress".into());
             let target = hook.target.as_ref().map(|target| quote(target.as_bytes()));
             let arguments: Vec<_> = [target, on_fault, direction].into_iter().flatten().collect();

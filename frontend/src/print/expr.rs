@@ -3,9 +3,10 @@
 use super::declaration::fuel_attribute;
 use super::pattern::number;
 use super::{Doc, Printer, quote};
+use crate::builtin;
 use crate::core::{
-    Arithmetic, Arm, ConstructorId, Endian, ExprId, ExprKind, FaultKind, LocalId, NumberType,
-    Order, Pattern, Primitive, Type, Use,
+    Arithmetic, Arm, ConstructorId, ExprId, ExprKind, FaultKind, LocalId, NumberType, Order,
+    Pattern, Primitive, SystemOp, Type, Use,
 };
 use pretty::DocAllocator;
 
@@ -46,12 +47,16 @@ impl<'a> Printer<'a> {
         let (rank, doc) = self.form(id, typing);
         self.depth -= 1;
         if typing == Inferred && self.needs_annotation(id) {
-            doc.append(format!(" : {}", self.ty(self.program.exprs[id].ty))).parens()
+            self.annotated(doc, id)
         } else if rank < least {
             doc.parens()
         } else {
             doc
         }
+    }
+
+    fn annotated(&self, doc: Doc<'a>, id: ExprId) -> Doc<'a> {
+        doc.append(format!(" : {}", self.ty(self.program.exprs[id].ty))).parens()
     }
 
     /// Whether an expression says nothing of its type, so that `nat` might be assumed wrongly.
@@ -121,7 +126,7 @@ impl<'a> Printer<'a> {
                 self.field(record, constructor, index)
             }
             ExprKind::Primitive(primitive, ref operands) => {
-                self.primitive(primitive, operands, typing)
+                self.primitive(id, primitive, operands, typing)
             }
             ExprKind::Write(global, value) => {
                 let value = self.expr(value, Rank::Comparison, Given);
@@ -291,6 +296,7 @@ impl<'a> Printer<'a> {
 
     fn primitive(
         &mut self,
+        id: ExprId,
         primitive: Primitive,
         operands: &[ExprId],
         typing: Typing,
@@ -302,42 +308,53 @@ impl<'a> Printer<'a> {
                 self.arena.text(symbol).append(self.expr(operands[0], Rank::Application, typing)),
             )
         };
-        let builtin = match primitive {
+        match primitive {
             Primitive::Arithmetic(operator, _) => {
                 let (symbol, rank, right) = arithmetic(operator);
                 let doc = self.infix(operands, symbol, [rank, right], typing);
                 // Bare in a match arm, `|` would start the next arm.
-                return if operator == Arithmetic::Or {
-                    (Rank::Atom, doc.parens())
-                } else {
-                    (rank, doc)
-                };
+                if operator == Arithmetic::Or { (Rank::Atom, doc.parens()) } else { (rank, doc) }
             }
-            Primitive::Order(order, _) => return self.comparison(operands, comparison(order)),
-            Primitive::Equal => return self.comparison(operands, "=="),
-            Primitive::Not => return prefix("!", Given),
-            Primitive::Assert => return prefix("assert ", Given),
-            Primitive::Complement(_) => return prefix("~", typing),
+            Primitive::Order(order, _) => self.comparison(operands, comparison(order)),
+            Primitive::Equal => self.comparison(operands, "=="),
+            Primitive::Not => prefix("!", Given),
+            Primitive::Assert => prefix("assert ", Given),
+            Primitive::Complement(_) => prefix("~", typing),
             // `-1` would be read as one literal, which need not fit the type.
             Primitive::Negate(_) if of_literal => {
                 let operand = self.expr(operands[0], Rank::Product, typing);
-                return (Rank::Sum, self.text("0 - ").append(operand));
+                (Rank::Sum, self.text("0 - ").append(operand))
             }
-            Primitive::Negate(_) => return prefix("-", typing),
+            Primitive::Negate(_) => prefix("-", typing),
             Primitive::Convert { to, .. } => {
                 let operand = self.expr(operands[0], Rank::Conversion, Inferred);
-                return (Rank::Conversion, operand.append(" as ").append(to.name()));
+                (Rank::Conversion, operand.append(" as ").append(to.name()))
             }
-            Primitive::PacketRead(NumberType::U8, _) => "u8".into(),
-            Primitive::PacketRead(ty, Endian::Big) => format!("be{}", ty.bits()),
-            Primitive::PacketRead(ty, Endian::Little) => format!("le{}", ty.bits()),
-            Primitive::PacketLen => "len".into(),
-            Primitive::PacketHas => "has".into(),
-            Primitive::PacketMatches => "matches".into(),
-            other => format!("{other:?}"),
-        };
-        let operands = self.all(operands, Rank::Atom, Given);
-        (Rank::Application, self.applied(self.text(format!("Packet.{builtin}")), operands))
+            _ => self.built_in(id, primitive, operands),
+        }
+    }
+
+    fn built_in(
+        &mut self,
+        id: ExprId,
+        mut primitive: Primitive,
+        operands: &[ExprId],
+    ) -> Ranked<'a> {
+        use SystemOp::{Container, Member, ReadRecord};
+        let name = self.text(builtin::name(primitive).expect("what is no operator has a name"));
+        // The types decide what these do, so they are stated.
+        let of_record =
+            matches!(primitive, Primitive::System(ReadRecord(_) | Member(..) | Container(..)));
+        let typing = if matches!(primitive, Primitive::Map(_)) { Inferred } else { Given };
+        let mut arguments = self.all(operands, Rank::Atom, typing);
+        if of_record {
+            arguments[0] = self.annotated(arguments[0].clone(), operands[0]);
+        }
+        let call = self.applied(name, arguments);
+        match of_record || builtin::result_size(&mut primitive).is_some() {
+            true => (Rank::Atom, self.annotated(call, id)),
+            false => (Rank::Application, call),
+        }
     }
 
     fn comparison(&mut self, operands: &[ExprId], symbol: &'a str) -> Ranked<'a> {

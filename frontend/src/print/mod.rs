@@ -33,6 +33,9 @@ pub fn source(program: &Program) -> String {
     for global in program.globals.keys() {
         add(&|printer| printer.global(global));
     }
+    for map in program.maps.keys() {
+        add(&|printer| printer.map(map));
+    }
     for &def in &program.order {
         add(&|printer| printer.def(def));
     }

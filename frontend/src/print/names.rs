@@ -8,7 +8,7 @@ const RESERVED: &str = "def var param type import extern pub let rec in fun if t
     with end as assert error zero suc true false _ main";
 
 /// These come first in every program. Syntax or hooks refer to them, so they are not declared anew.
-const PRELUDE_TYPES: [&str; 3] = ["Option", "List", "Verdict"];
+const PRELUDE_TYPES: [&str; 4] = ["Option", "List", "Verdict", "Ptr"];
 
 /// Inlining can double a type at each level. One with more parts than this is left to inference.
 const ANNOTATION_PARTS: u32 = 200;
@@ -67,13 +67,17 @@ impl Names {
         if let Some(main) = program.main {
             self.defs[main] = "main".into();
         }
-        // The outside world knows hooks and the root file's globals by name, so they choose first.
+        // The outside world knows hooks and the root file's globals and maps by name, so they choose first.
         let hooks = program.hooks.iter().map(|hook| hook.def);
         self.name_defs(program, hooks);
-        let mut globals: Vec<_> = program.globals.iter().collect();
-        globals.sort_by_key(|(_, global)| global.name.contains('.'));
-        for (id, global) in globals {
-            self.globals[id] = self.values.claim(value_name(&global.name), None);
+        for imported in [false, true] {
+            let is_due = |name: &str| name.contains('.') == imported;
+            for (id, global) in program.globals.iter().filter(|(_, global)| is_due(&global.name)) {
+                self.globals[id] = self.values.claim(value_name(&global.name), None);
+            }
+            for (id, map) in program.maps.iter().filter(|(_, map)| is_due(&map.name)) {
+                self.maps[id] = self.values.claim(value_name(&map.name), None);
+            }
         }
         self.name_defs(program, program.order.iter().copied());
     }
@@ -92,6 +96,7 @@ impl Names {
         let prelude = PRELUDE_TYPES
             .map(|name| program.data.iter().find(|(_, data)| data.name == name).map(|(id, _)| id));
         let (mut types, mut constructors) = (Namespace::default(), Namespace::default());
+        types.taken.extend(built_in_names(program).map(String::from));
         let mut fields = FxHashSet::default();
         let used = used_data(program);
         for (id, data) in program.data.iter().filter(|&(id, _)| used.contains(id)) {
@@ -145,6 +150,17 @@ fn value_name(name: &str) -> String {
     name
 }
 
+/// The built-in types of the program that a declared type could hide.
+fn built_in_names(program: &Program) -> impl Iterator<Item = &'static str> {
+    let types = program.types.values().filter_map(|ty| match ty {
+        Type::Str(_) => Some("Str"),
+        Type::Probe => Some("Probe"),
+        Type::Map(kind, ..) => Some(kind.name()),
+        _ => None,
+    });
+    types.chain(program.maps.values().map(|map| map.kind.name()))
+}
+
 /// How many parts a type has when it is written out. A variable counts as too many.
 fn written_size(
     program: &Program,
@@ -163,7 +179,9 @@ fn written_size(
 fn used_data(program: &Program) -> EntitySet<DataId> {
     let (mut seen, mut used) = (EntitySet::new(), EntitySet::new());
     let defs = program.defs.values().map(|def| def.ty);
-    let mut pending: Vec<_> = program.exprs.values().map(|expr| expr.ty).chain(defs).collect();
+    let maps = program.maps.values().flat_map(|map| [map.key, map.value]);
+    let mut pending: Vec<_> =
+        program.exprs.values().map(|expr| expr.ty).chain(defs).chain(maps).collect();
     while let Some(ty) = pending.pop() {
         if !seen.insert(ty) {
             continue;

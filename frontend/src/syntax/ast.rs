@@ -2,7 +2,7 @@
 
 use super::Syntax;
 use crate::Span;
-use crate::core::{Arithmetic, Fuel, GlobalKind, Order};
+use crate::core::{Arithmetic, Fuel, GlobalKind, HookKind, Order};
 
 pub(crate) struct Spanned<T> {
     pub kind: T,
@@ -18,6 +18,8 @@ pub(crate) type Pattern = Spanned<PatternKind>;
 pub(crate) struct File {
     pub syntax: Syntax,
     pub items: Vec<Item>,
+    /// Each `Module.name` that the file has, in order.
+    pub qualified: Vec<Path>,
 }
 
 #[derive(Clone)]
@@ -27,6 +29,7 @@ pub(crate) struct Name {
 }
 
 /// `x`, or `Net.x`.
+#[derive(Clone)]
 pub(crate) struct Path {
     pub module: Option<Box<Name>>,
     pub name: Name,
@@ -47,6 +50,8 @@ pub(crate) enum ItemKind {
 }
 
 pub(crate) struct TypeDeclaration {
+    /// From `@kernel("task_struct")`.
+    pub kernel_name: Option<Name>,
     pub name: Name,
     /// Without their quotes.
     pub parameters: Vec<Name>,
@@ -78,13 +83,23 @@ pub(crate) struct Def {
 
 pub(crate) enum AttributeKind {
     Fuel(Fuel),
-    Xdp { on_fault: Name },
+    Hook(Hook),
+    Kernel(Name),
+}
+
+pub(crate) struct Hook {
+    pub kind: HookKind,
+    /// As the core writes it.
+    pub target: Option<String>,
+    pub on_fault: Option<Name>,
 }
 
 pub(crate) enum TypeKind {
     Named(Path, Vec<Type>),
     /// Without its quote.
     Variable(String),
+    /// The 16 of `Str 16`.
+    Size(u64),
     Tuple(Vec<Type>),
     Function(Box<Type>, Box<Type>),
 }
@@ -216,6 +231,23 @@ impl Expr {
 
     pub(crate) fn is_lambda(&self) -> bool {
         matches!(self.without_parentheses().kind, ExprKind::Lambda(..))
+    }
+}
+
+impl Shape {
+    /// Of all the fields.
+    pub(crate) fn types(&self) -> Vec<&Type> {
+        match self {
+            Self::Variants(variants) => variants.iter().flat_map(|(_, fields)| fields).collect(),
+            Self::Record(fields) => fields.iter().map(|(_, ty)| ty).collect(),
+        }
+    }
+}
+
+impl Def {
+    /// The types that its signature writes.
+    pub(crate) fn types(&self) -> impl Iterator<Item = &Type> {
+        self.parameters.iter().filter_map(Pattern::annotation).chain([&self.result])
     }
 }
 

@@ -1,20 +1,13 @@
 //! The grammar of a `.sr` file's top level.
 
 use super::ast::{
-    Attribute, AttributeKind, Def, Global, Item, ItemKind, Pattern, PatternKind, Shape,
-    TypeDeclaration, WrittenFuel,
+    Attribute, AttributeKind, Def, Global, Item, ItemKind, Name, Pattern, PatternKind, Shape,
+    TypeDeclaration,
 };
 use super::lexer::Token;
 use super::parser::Parser;
-use crate::core::{Fuel, GlobalKind};
-use crate::{Diagnostic, Result, Span};
-
-/// Attributes of the language that this compiler does not implement.
-#[rustfmt::skip]
-const UNSUPPORTED: [&str; 12] = [
-    "tc", "socket", "kprobe", "kretprobe", "tracepoint", "raw_tracepoint", "uprobe", "uretprobe",
-    "fentry", "fexit", "terminates", "terminating",
-];
+use crate::core::GlobalKind;
+use crate::{Diagnostic, Result};
 
 const DEF_FORM: &str = "a definition states its types: `def f (x : nat) : nat = ...`";
 
@@ -25,11 +18,11 @@ impl Parser<'_> {
             let start = self.span();
             let kind = match self.peek() {
                 Token::Import => self.import()?,
-                Token::Type => ItemKind::Type(self.type_declaration()?),
+                Token::Type => ItemKind::Type(self.type_declaration(None)?),
                 Token::Var => ItemKind::Global(self.global(GlobalKind::Var)?),
                 Token::Param => ItemKind::Global(self.global(GlobalKind::Param)?),
                 Token::At | Token::Pub | Token::Extern | Token::Def => {
-                    ItemKind::Def(self.nested(Self::def)?)
+                    self.nested(Self::attributed)?
                 }
                 found => {
                     return Err(self.expected("a definition").or_hint(match found {
@@ -49,7 +42,27 @@ impl Parser<'_> {
         Ok(ItemKind::Import(String::from_utf8_lossy(&path).into_owned()))
     }
 
-    fn type_declaration(&mut self) -> Result<TypeDeclaration> {
+    /// A definition or a kernel record, with the attributes before it.
+    fn attributed(&mut self) -> Result<ItemKind> {
+        let mut attributes = Vec::new();
+        while self.peek() == Token::At {
+            attributes.push(self.attribute()?);
+        }
+        let is_kernel = |attribute: &&Attribute| matches!(attribute.kind, AttributeKind::Kernel(_));
+        match (&attributes[..], attributes.iter().find(is_kernel)) {
+            (_, None) => self.def(attributes).map(ItemKind::Def),
+            ([Attribute { kind: AttributeKind::Kernel(name), .. }], _)
+                if self.peek() == Token::Type =>
+            {
+                self.type_declaration(Some(name.clone())).map(ItemKind::Type)
+            }
+            (_, Some(kernel)) => Err(Diagnostic::new("`@kernel` stands alone before a `type`")
+                .label(kernel.span, "here")
+                .hint("write `@kernel(\"task_struct\") type Process = { tgid : u32 }`")),
+        }
+    }
+
+    fn type_declaration(&mut self, kernel_name: Option<Name>) -> Result<TypeDeclaration> {
         const FORM: &str = "a type is `type T 'a = A | B 'a nat`, or `type T = { field : nat }`";
         self.advance();
         let name = self.name(Token::Upper, "a type's name")?;
@@ -67,7 +80,12 @@ impl Parser<'_> {
                 parser.expect_in(Token::Colon, "`:`", FORM)?;
                 Ok((name, parser.ty()?))
             })?;
-            return Ok(TypeDeclaration { name, parameters, shape: Shape::Record(fields) });
+            return Ok(TypeDeclaration {
+                kernel_name,
+                name,
+                parameters,
+                shape: Shape::Record(fields),
+            });
         }
         self.eat(Token::Bar);
         let mut variants = Vec::new();
@@ -76,7 +94,7 @@ impl Parser<'_> {
                 self.name(Token::Upper, "a constructor").map_err(|error| error.hint(FORM))?;
             variants.push((name, self.type_atoms()?));
         }
-        Ok(TypeDeclaration { name, parameters, shape: Shape::Variants(variants) })
+        Ok(TypeDeclaration { kernel_name, name, parameters, shape: Shape::Variants(variants) })
     }
 
     fn global(&mut self, kind: GlobalKind) -> Result<Global> {
@@ -89,11 +107,7 @@ impl Parser<'_> {
         Ok(Global { kind, name, ty, initial: self.expr()? })
     }
 
-    fn def(&mut self) -> Result<Def> {
-        let mut attributes = Vec::new();
-        while self.peek() == Token::At {
-            attributes.push(self.attribute()?);
-        }
+    fn def(&mut self, attributes: Vec<Attribute>) -> Result<Def> {
         let public = self.eat(Token::Pub);
         let external = !public && self.eat(Token::Extern);
         let hint = match self.peek() {
@@ -122,61 +136,9 @@ impl Parser<'_> {
         };
         Ok(Def { attributes, public, name, parameters, result, body })
     }
-
-    fn attribute(&mut self) -> Result<Attribute> {
-        let start = self.advance();
-        let name = self.name(Token::Lower, "an attribute's name")?;
-        let kind = match name.text.as_str() {
-            "fuel" => self.fuel_argument().map_err(|error| error.or_hint("write `@fuel(64)`"))?,
-            "xdp" => self.xdp_argument().map_err(|error| {
-                error.hint("a packet hook says what a fault returns: `@xdp(on_fault = Drop)`")
-            })?,
-            other => return Err(unknown_attribute(other, self.since(start))),
-        };
-        Ok(self.node(start, kind))
-    }
-
-    /// An attribute within an expression, where only `@fuel` has a meaning.
-    pub(super) fn fuel(&mut self) -> Result<WrittenFuel> {
-        match self.attribute()? {
-            Attribute { kind: AttributeKind::Fuel(fuel), span } => Ok(WrittenFuel { fuel, span }),
-            Attribute { span, .. } => Err(Diagnostic::new("expected an expression, found a hook")
-                .label(span, "this belongs before a `def`")
-                .hint("the definition before it may not be finished")),
-        }
-    }
-
-    fn fuel_argument(&mut self) -> Result<AttributeKind> {
-        self.expect(Token::OpenParen, "`(`")?;
-        let fuel = Fuel(self.number()?);
-        self.expect(Token::CloseParen, "`)`")?;
-        Ok(AttributeKind::Fuel(fuel))
-    }
-
-    fn xdp_argument(&mut self) -> Result<AttributeKind> {
-        self.expect(Token::OpenParen, "`(on_fault = ...)`")?;
-        if self.text() != "on_fault" {
-            return Err(self.expected("`on_fault`"));
-        }
-        self.advance();
-        self.expect(Token::Equals, "`=`")?;
-        let on_fault = self.name(Token::Upper, "a verdict")?;
-        self.expect(Token::CloseParen, "`)`")?;
-        Ok(AttributeKind::Xdp { on_fault })
-    }
 }
 
 fn states_type(parameter: &Pattern) -> bool {
     parameter.annotation().is_some()
         || matches!(&parameter.kind, PatternKind::Tuple(items) if items.is_empty())
-}
-
-fn unknown_attribute(name: &str, span: Span) -> Diagnostic {
-    let title = match UNSUPPORTED.contains(&name) {
-        true => format!("`@{name}` is not supported yet"),
-        false => format!("unknown attribute `@{name}`"),
-    };
-    Diagnostic::new(title)
-        .label(span, "here")
-        .hint("this version has `@fuel(N)` and `@xdp(on_fault = ...)`")
 }

@@ -1,6 +1,7 @@
 //! Text to a syntax tree. Both syntaxes share the lexer and the tree.
 
 pub(crate) mod ast;
+mod attribute;
 mod expr;
 mod item;
 mod lexer;
@@ -34,5 +35,5 @@ pub(crate) fn parse(id: FileId, source: &SourceFile) -> Result<ast::File> {
         Syntax::Sysr => parser.items()?,
         Syntax::Ringell => parser.ringell_items()?,
     };
-    Ok(ast::File { syntax, items })
+    Ok(ast::File { syntax, items, qualified: parser.qualified })
 }

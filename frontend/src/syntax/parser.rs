@@ -12,11 +12,13 @@ pub(super) struct Parser<'a> {
     depth: usize,
     /// The depth of the deepest node parsed since the innermost [`Self::nested`] began.
     deepest: usize,
+    pub qualified: Vec<Path>,
 }
 
 impl<'a> Parser<'a> {
     pub(super) fn new(file: FileId, source: &'a str) -> Result<Self> {
-        Ok(Self { source, tokens: tokenise(file, source)?, at: 0, depth: 0, deepest: 0 })
+        let tokens = tokenise(file, source)?;
+        Ok(Self { source, tokens, at: 0, depth: 0, deepest: 0, qualified: Vec::new() })
     }
 
     pub(super) fn peek(&self) -> Token {
@@ -126,11 +128,13 @@ impl<'a> Parser<'a> {
             self.advance();
         }
         // After a module's name a reserved word is no trouble, and `Fuel.error` is one.
-        match self.peek() {
-            Token::Lower | Token::Upper => Ok(Path { module, name: self.take_name() }),
-            Token::Error if qualified => Ok(Path { module, name: self.take_name() }),
-            _ => Err(self.expected("a name")),
-        }
+        let path = match self.peek() {
+            Token::Lower | Token::Upper => Path { module, name: self.take_name() },
+            Token::Error if qualified => Path { module, name: self.take_name() },
+            _ => return Err(self.expected("a name")),
+        };
+        self.qualified.extend(qualified.then(|| path.clone()));
+        Ok(path)
     }
 
     /// Items between commas, up to and with the bracket that closes `opened`.

@@ -34,8 +34,8 @@ impl Parser<'_> {
 
     pub(super) fn type_atoms(&mut self) -> Result<Vec<Type>> {
         let mut atoms = Vec::new();
-        while let Token::Lower | Token::Upper | Token::TypeVariable | Token::OpenParen = self.peek()
-        {
+        use Token::{Lower, Number, OpenParen, TypeVariable, Upper};
+        while let Lower | Upper | TypeVariable | Number | OpenParen = self.peek() {
             atoms.push(self.type_atom()?);
         }
         Ok(atoms)
@@ -46,6 +46,7 @@ impl Parser<'_> {
         let kind = match self.peek() {
             Token::Lower | Token::Upper => TypeKind::Named(self.path()?, Vec::new()),
             Token::TypeVariable => TypeKind::Variable(self.take_name().text.split_off(1)),
+            Token::Number => TypeKind::Size(self.number()?),
             Token::OpenParen => {
                 self.advance();
                 let mut items = self.separated(start, Token::CloseParen, Self::ty)?;

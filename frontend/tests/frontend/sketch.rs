@@ -33,6 +33,7 @@ fn expr(program: &Program, id: ExprId) -> String {
         ExprKind::Field { index, .. } => format!("field{index}"),
         ExprKind::Primitive(Primitive::Arithmetic(operator, _), _) => format!("{operator:?}"),
         ExprKind::Primitive(primitive, _) => format!("{primitive:?}"),
+        ExprKind::Map(map) => format!("map {}", program.maps[*map].name),
         ExprKind::Read(global) => format!("read {}", program.globals[*global].name),
         ExprKind::Write(global, _) => format!("write {}", program.globals[*global].name),
         ExprKind::Fault(kind) => format!("{kind:?}"),

@@ -1,0 +1,140 @@
+//! Declares maps, and checks what is done to each kind.
+
+use super::names::Value;
+use super::{Checker, Owner};
+use crate::builtin::Builtin;
+use crate::core::{Arithmetic, GlobalKind, Map, MapKind, MapOp, NumberType, Program, Type, TypeId};
+use crate::syntax::ast::{self, Expr, ExprKind, Infix, Literal};
+use crate::{Diagnostic, Result, Span};
+
+pub(super) const MAP_FORM: &str = "declare a map as `var counts : Hash u32 u64 = Map.create 1024`";
+
+impl<'a> Checker<'a> {
+    pub(super) fn declare_map(
+        &mut self,
+        global: &'a ast::Global,
+        kind: MapKind,
+        key: TypeId,
+        value: TypeId,
+    ) -> Result<()> {
+        let span = global.name.span;
+        if global.kind == GlobalKind::Param {
+            return Err(Diagnostic::new("a `param` cannot be a map")
+                .label(span, "here")
+                .hint(MAP_FORM));
+        }
+        if kind == MapKind::Prefix {
+            check_address(&self.program, self.program.types[key].parts()[1], global.ty.span)?;
+        }
+        let capacity = self.capacity(&global.initial)?;
+        let name = self.qualified(&global.name);
+        let id = self.program.maps.push(Map { name, span, kind, key, value, capacity });
+        self.equality.compare((Owner::Map(id), key), global.ty.span);
+        self.namespaces[self.module].values.define(&global.name, Value::Map(id))
+    }
+
+    fn capacity(&self, initial: &Expr) -> Result<u32> {
+        let creates = |function: &Expr| {
+            matches!(&function.kind, ExprKind::Name(path)
+                if matches!(self.find_value(path), Some(Value::Builtin(Builtin::CreateMap))))
+        };
+        let written = match &initial.without_parentheses().kind {
+            ExprKind::Apply(function, arguments) if creates(function) && arguments.len() == 1 => {
+                &arguments[0]
+            }
+            _ => {
+                return Err(Diagnostic::new("a map starts as `Map.create` and a capacity")
+                    .label(initial.span, "expected `Map.create N`, or `Map.create (N * M)`")
+                    .hint(MAP_FORM));
+            }
+        };
+        u32::try_from(constant(written)?).ok().filter(|&capacity| capacity > 0).ok_or_else(|| {
+            Diagnostic::new("a map cannot have this capacity")
+                .label(written.span, "out of range")
+                .hint(format!("a capacity is from 1 to {}", u32::MAX))
+        })
+    }
+}
+
+/// The value of a capacity; the largest `u64` stands for any above it.
+fn constant(expr: &Expr) -> Result<u64> {
+    use Arithmetic::{Add, Multiply, ShiftLeft};
+    match &expr.without_parentheses().kind {
+        ExprKind::Literal(Literal::Number(value)) => Ok(*value),
+        ExprKind::Infix(
+            Infix::Arithmetic(operator @ (Add | Multiply | ShiftLeft)),
+            left,
+            right,
+        ) => {
+            let (left, right) = (constant(left)?, constant(right)?);
+            Ok(match operator {
+                Add => left.saturating_add(right),
+                Multiply => left.saturating_mul(right),
+                _ => left.saturating_mul(1 << right.min(63)),
+            })
+        }
+        _ => Err(Diagnostic::new("a map's capacity must be written out")
+            .label(expr.span, "not a number")
+            .hint("it is made of numbers, `+`, `*` and `<<`, as in `Map.create (256 * 1024)`")),
+    }
+}
+
+fn check_address(program: &Program, address: TypeId, span: Span) -> Result<()> {
+    let is_word =
+        |&ty: &TypeId| matches!(program.types[ty], Type::Number(number) if number.is_word());
+    match &program.types[address] {
+        Type::Str(_) => Ok(()),
+        Type::Tuple(items) if !items.is_empty() && items.iter().all(is_word) => Ok(()),
+        _ if is_word(&address) => Ok(()),
+        _ => Err(Diagnostic::new(format!("`{}` has no prefixes", program.show_type(address)))
+            .label(span, "it is the address of this map")
+            .hint("an address is a word such as `u32`, a tuple of words, or a `Str`")),
+    }
+}
+
+pub(super) fn check_kind(operation: MapOp, kind: MapKind, span: Span) -> Result<()> {
+    let (what, hint) = match (operation, kind) {
+        (MapOp::Send, MapKind::Ring) => return Ok(()),
+        (MapOp::Send, _) => {
+            ("takes no events", "events go to `var events : Ring Event = Map.create 65536`")
+        }
+        (_, MapKind::Ring) => ("has no keys", "a ring takes only `Ring.send events event`"),
+        (MapOp::Remove, MapKind::Array | MapKind::PerCpuArray) => (
+            "cannot lose a key",
+            "every index of an array is present; `Map.set` it to zero instead",
+        ),
+        _ => return Ok(()),
+    };
+    Err(Diagnostic::new(format!("a map of the kind `{}` {what}", kind.name()))
+        .label(span, "it is used here")
+        .hint(hint))
+}
+
+/// Checks an operation against the type of its map, and gives an addition its number type.
+pub(super) fn settle(
+    program: &Program,
+    operation: &mut MapOp,
+    map: TypeId,
+    span: Span,
+) -> Result<()> {
+    let Type::Map(kind, _, value) = program.types[map] else {
+        unreachable!("the first operand of a map's primitive is a map")
+    };
+    check_kind(*operation, kind, span)?;
+    match (operation, &program.types[value]) {
+        (MapOp::Add(number), &Type::Number(word @ (NumberType::U32 | NumberType::U64))) => {
+            *number = word
+        }
+        (MapOp::Add(_), _) => {
+            return Err(not_a_counter(&format!("`{}`", program.show_type(value)), span));
+        }
+        _ => {}
+    }
+    Ok(())
+}
+
+pub(super) fn not_a_counter(values: &str, span: Span) -> Diagnostic {
+    Diagnostic::new("`Map.add` counts in `u32` or `u64`")
+        .label(span, format!("this map holds {values}"))
+        .hint("only those can be added atomically; change any other with `Map.get` and `Map.set`")
+}

@@ -1,0 +1,90 @@
+//! Keeps sizes and types apart in what is written. Unification then cannot mix them.
+
+use super::Checker;
+use crate::core::DataId;
+use crate::syntax::ast::{Type, TypeDeclaration, TypeKind};
+use crate::{Diagnostic, Result, Span};
+use rustc_hash::FxHashMap;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Sort {
+    Type,
+    Size,
+}
+
+/// How each variable of one declaration was first used.
+#[derive(Default)]
+pub(super) struct Sorts(FxHashMap<String, (Sort, Span)>);
+
+impl Checker<'_> {
+    /// Every part of some types, with what its place calls for.
+    fn places<'t>(&self, types: impl IntoIterator<Item = &'t Type>) -> Vec<(&'t Type, Sort)> {
+        let mut places: Vec<_> = types.into_iter().map(|ty| (ty, Sort::Type)).collect();
+        let mut next = 0;
+        while let Some(&(ty, _)) = places.get(next) {
+            next += 1;
+            match &ty.kind {
+                TypeKind::Variable(_) | TypeKind::Size(_) => {}
+                TypeKind::Tuple(items) => places.extend(items.iter().map(|ty| (ty, Sort::Type))),
+                TypeKind::Function(parameter, result) => {
+                    places.extend([(&**parameter, Sort::Type), (&**result, Sort::Type)])
+                }
+                TypeKind::Named(path, arguments) => {
+                    places.extend(arguments.iter().enumerate().map(|(position, ty)| {
+                        let is_size = match self.find_type(path) {
+                            Some(data) => self.size_parameters.contains(&(data, position)),
+                            None => path.name.text == "Str",
+                        };
+                        (ty, if is_size { Sort::Size } else { Sort::Type })
+                    }))
+                }
+            }
+        }
+        places
+    }
+
+    /// A parameter is a size if it reaches `Str`, perhaps by way of the file's other types.
+    pub(super) fn find_size_parameters(&mut self, declared: &[(DataId, &TypeDeclaration)]) {
+        let mut known = None;
+        while known.replace(self.size_parameters.len()) != Some(self.size_parameters.len()) {
+            for &(data, TypeDeclaration { parameters, shape, .. }) in declared {
+                for (ty, sort) in self.places(shape.types()) {
+                    let (TypeKind::Variable(name), Sort::Size) = (&ty.kind, sort) else { continue };
+                    let position = parameters.iter().position(|parameter| parameter.text == *name);
+                    self.size_parameters.extend(position.map(|position| (data, position)));
+                }
+            }
+        }
+    }
+
+    pub(super) fn check_sorts<'t>(
+        &self,
+        types: impl IntoIterator<Item = &'t Type>,
+        variables: &mut Sorts,
+    ) -> Result<()> {
+        const FORM: &str =
+            "a size is a number or a variable after `Str`, as in `Str 16` and `Str 'n`";
+        for (ty, wanted) in self.places(types) {
+            let title = match (&ty.kind, wanted) {
+                (TypeKind::Variable(name), _) => {
+                    let (first, span) =
+                        *variables.0.entry(name.clone()).or_insert((wanted, ty.span));
+                    if first == wanted {
+                        continue;
+                    }
+                    let (size, other) =
+                        if first == Sort::Size { (span, ty.span) } else { (ty.span, span) };
+                    return Err(Diagnostic::new(format!("`'{name}` is both a size and a type"))
+                        .label(size, "a size here")
+                        .label(other, "a type here")
+                        .hint("give the two different names"));
+                }
+                (TypeKind::Size(_), Sort::Type) => "expected a type, found a size",
+                (TypeKind::Size(_), Sort::Size) | (_, Sort::Type) => continue,
+                (_, Sort::Size) => "expected a size, found a type",
+            };
+            return Err(Diagnostic::new(title).label(ty.span, "here").hint(FORM));
+        }
+        Ok(())
+    }
+}

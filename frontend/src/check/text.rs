@@ -1,0 +1,123 @@
+//! The sizes of strings: a literal takes the size that its context needs, and must fit it.
+
+use super::body::Body;
+use super::solver::{Head, Node, Ty};
+use crate::core::{ExprId, ExprKind, MAX_STR_SIZE, Primitive, Program, Type, TypeId};
+use crate::{Diagnostic, Result, Span};
+use rustc_hash::FxHashSet;
+
+/// The strings of one definition whose sizes wait for inference to end.
+#[derive(Default)]
+pub(super) struct Strings {
+    /// What built-in functions make, by size.
+    made: Vec<(Ty, Span)>,
+    literals: Vec<TextLiteral>,
+}
+
+struct TextLiteral {
+    size: Ty,
+    length: usize,
+    has_zero: bool,
+    span: Span,
+}
+
+impl Body<'_, '_> {
+    pub(super) fn any_string(&mut self) -> Ty {
+        let size = self.unknown();
+        self.solver.known(Head::Str, vec![size])
+    }
+
+    pub(super) fn made_string(&mut self, span: Span) -> Ty {
+        let size = self.solver.fixed_unknown();
+        self.pending.strings.made.push((size, span));
+        self.solver.known(Head::Str, vec![size])
+    }
+
+    pub(super) fn literal_string(&mut self, bytes: &[u8], span: Span) -> Ty {
+        let size = self.solver.fixed_unknown();
+        let literal = TextLiteral { size, length: bytes.len(), has_zero: bytes.contains(&0), span };
+        self.pending.strings.literals.push(literal);
+        self.solver.known(Head::Str, vec![size])
+    }
+
+    /// Gives every string a size, or says why one has none.
+    pub(super) fn settle_strings(
+        &mut self,
+        mut strings: Strings,
+        exprs: &[(ExprId, Ty)],
+    ) -> Result<()> {
+        // No default here: too small a size would cut the text short without a word.
+        for (size, span) in strings.made {
+            if self.size(size).is_none() {
+                return Err(Diagnostic::new("the size of this string is not known")
+                    .label(span, "what this makes is cut to fit, so its size must be one number")
+                    .hint("state it where the string is bound or used, as in `(name : Str 64)`"));
+            }
+        }
+        // The longest first, so that it decides a size which several share.
+        strings.literals.sort_by_key(|literal| std::cmp::Reverse(literal.length));
+        let raw = packet_texts(&self.checker.program, exprs);
+        for literal in strings.literals {
+            let least = (literal.length + 1).min(MAX_STR_SIZE as usize);
+            self.solver.default_to(literal.size, Head::Size(least as u32));
+            let size = self.size(literal.size);
+            if size.is_none() || !raw.contains(&literal.span) {
+                literal.check(size)?;
+            }
+        }
+        let parameters = &self.checker.size_parameters;
+        self.solver.default_sizes(|data, position| parameters.contains(&(data, position)));
+        Ok(())
+    }
+
+    fn size(&mut self, size: Ty) -> Option<u32> {
+        match *self.solver.node(size) {
+            Node::Known(Head::Size(size), _) => Some(size),
+            _ => None,
+        }
+    }
+}
+
+/// The literals that are given straight to `Packet.matches`, which takes any bytes.
+fn packet_texts(program: &Program, exprs: &[(ExprId, Ty)]) -> FxHashSet<Span> {
+    let texts = exprs.iter().filter_map(|&(id, _)| match &program.exprs[id].kind {
+        ExprKind::Primitive(Primitive::PacketMatches, operands) => {
+            Some(&program.exprs[operands[2]])
+        }
+        _ => None,
+    });
+    texts.filter(|text| matches!(text.kind, ExprKind::Text(_))).map(|text| text.span).collect()
+}
+
+impl TextLiteral {
+    fn check(&self, size: Option<u32>) -> Result<()> {
+        let Self { length, span, .. } = *self;
+        let (title, label, hint) = match size {
+            _ if self.has_zero => (
+                "a string cannot hold a zero byte".to_owned(),
+                "a zero would end it".to_owned(),
+                "only a literal that is given straight to `Packet.matches` may have one".to_owned(),
+            ),
+            None => (
+                "this literal's size is a variable".to_owned(),
+                "a caller could pick a size that it does not fit".to_owned(),
+                "`Str.equal s \"text\"` compares strings of any two sizes".to_owned(),
+            ),
+            Some(size) if length >= size as usize => (
+                format!("this text does not fit in `Str {size}`"),
+                format!("it has {length} bytes"),
+                format!("`Str {size}` holds {} bytes, and a zero after them", size - 1),
+            ),
+            Some(_) => return Ok(()),
+        };
+        Err(Diagnostic::new(title).label(span, label).hint(hint))
+    }
+}
+
+/// The size within a type such as `Str 16` or `Option (Str 16)`.
+pub(super) fn size_within(program: &Program, ty: TypeId) -> u32 {
+    match &program.types[ty] {
+        Type::Size(size) => *size,
+        outer => size_within(program, outer.parts()[0]),
+    }
+}

@@ -1,0 +1,177 @@
+//! The grammar of attributes: fuel, hooks and kernel structures.
+
+use super::ast::{Attribute, AttributeKind, Hook, Name, WrittenFuel};
+use super::lexer::Token;
+use super::parser::Parser;
+use crate::core::{Fuel, HookKind};
+use crate::{Diagnostic, Result, Span};
+
+/// Attributes of the language that this compiler does not implement.
+const UNSUPPORTED: [&str; 2] = ["terminates", "terminating"];
+
+/// Each hook, with an example of its argument.
+const HOOKS: [(HookKind, &str); 11] = [
+    (HookKind::Xdp, "on_fault = Drop"),
+    (HookKind::TcIngress, "on_fault = Pass, direction = Egress"),
+    (HookKind::Socket, "on_fault = Drop"),
+    (HookKind::Kprobe, r#""do_unlinkat""#),
+    (HookKind::Kretprobe, r#""do_unlinkat""#),
+    (HookKind::Fentry, r#""do_unlinkat""#),
+    (HookKind::Fexit, r#""do_unlinkat""#),
+    (HookKind::Tracepoint, r#""syscalls/sys_enter_openat""#),
+    (HookKind::RawTracepoint, r#""sys_enter""#),
+    (HookKind::Uprobe, r#""/bin/bash:readline""#),
+    (HookKind::Uretprobe, r#""/bin/bash:readline""#),
+];
+
+impl Parser<'_> {
+    pub(super) fn attribute(&mut self) -> Result<Attribute> {
+        let start = self.advance();
+        let name = self.name(Token::Lower, "an attribute's name")?.text;
+        let hook = HOOKS.into_iter().find(|(kind, _)| kind.attribute() == name);
+        let kind = match (name.as_str(), hook) {
+            ("fuel", _) => (self.argument(|parser| parser.number().map(Fuel)))
+                .map(AttributeKind::Fuel)
+                .map_err(|error| error.or_hint("write `@fuel(64)`")),
+            ("kernel", _) => (self.argument(Self::structure_name).map(AttributeKind::Kernel))
+                .map_err(|error| error.hint(r#"write `@kernel("task_struct")`, without `struct`"#)),
+            (_, Some((kind, example))) if kind.takes_packet() => {
+                self.packet_hook(kind).map(AttributeKind::Hook).map_err(|error| {
+                    error.hint(format!(
+                        "a packet hook says what a fault returns: `@{name}({example})`"
+                    ))
+                })
+            }
+            (_, Some((kind, example))) => (self.argument(|parser| parser.tracing_hook(kind)))
+                .map(AttributeKind::Hook)
+                .map_err(|error| error.hint(format!("write it like `@{name}({example})`"))),
+            (_, None) => Err(unknown_attribute(&name, self.since(start))),
+        }?;
+        Ok(self.node(start, kind))
+    }
+
+    /// An attribute within an expression, where only `@fuel` has a meaning.
+    pub(super) fn fuel(&mut self) -> Result<WrittenFuel> {
+        let Attribute { kind, span } = self.attribute()?;
+        let (found, owner) = match kind {
+            AttributeKind::Fuel(fuel) => return Ok(WrittenFuel { fuel, span }),
+            AttributeKind::Hook(_) => ("a hook", "def"),
+            AttributeKind::Kernel(_) => ("`@kernel`", "type"),
+        };
+        Err(Diagnostic::new(format!("expected an expression, found {found}"))
+            .label(span, format!("this belongs before a `{owner}`"))
+            .hint("the definition before it may not be finished"))
+    }
+
+    fn argument<T>(&mut self, parse: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        self.expect(Token::OpenParen, "`(`")?;
+        let argument = parse(self)?;
+        self.expect(Token::CloseParen, "`)`")?;
+        Ok(argument)
+    }
+
+    fn quoted_name(&mut self) -> Result<Name> {
+        let span = self.span();
+        let text = String::from_utf8(self.string()?).ok();
+        match text.filter(|text| !text.contains(char::is_control)) {
+            Some(text) => Ok(Name { text, span }),
+            None => Err(Diagnostic::new("this name is not printable text").label(span, "here")),
+        }
+    }
+
+    fn structure_name(&mut self) -> Result<Name> {
+        let name = self.quoted_name()?;
+        match is_word(&name.text, "") && !name.text.starts_with(|first: char| first.is_numeric()) {
+            true => Ok(name),
+            false => Err(malformed(&name, "the name of a structure")),
+        }
+    }
+
+    fn packet_hook(&mut self, mut kind: HookKind) -> Result<Hook> {
+        let opened = self.expect(Token::OpenParen, "`(on_fault = ...)`")?;
+        let (mut on_fault, mut direction) = (None, None);
+        self.separated(opened, Token::CloseParen, |parser| {
+            let needs_direction = kind == HookKind::TcIngress && direction.is_none();
+            let (setting, what) = match parser.text() {
+                "on_fault" if on_fault.is_none() => (&mut on_fault, "a verdict"),
+                "direction" if needs_direction => (&mut direction, "`Ingress` or `Egress`"),
+                _ if on_fault.is_none() => return Err(parser.expected("`on_fault`")),
+                _ => {
+                    return Err(parser.expected(if needs_direction {
+                        "`direction`"
+                    } else {
+                        "`)`"
+                    }));
+                }
+            };
+            parser.advance();
+            parser.expect(Token::Equals, "`=`")?;
+            parser.name(Token::Upper, what).map(|name| *setting = Some(name))
+        })?;
+        match direction {
+            Some(name) if name.text == "Egress" => kind = HookKind::TcEgress,
+            Some(name) if name.text != "Ingress" => {
+                return Err(malformed(&name, "`Ingress` or `Egress`"));
+            }
+            _ => {}
+        }
+        if on_fault.is_none() {
+            return Err(
+                Diagnostic::new("this hook lacks `on_fault`").label(self.since(opened), "here")
+            );
+        }
+        Ok(Hook { kind, target: None, on_fault })
+    }
+
+    fn tracing_hook(&mut self, kind: HookKind) -> Result<Hook> {
+        let name = self.quoted_name()?;
+        let text = &name.text;
+        let (target, what) = match kind {
+            HookKind::Tracepoint => {
+                let parts = text.split_once(['/', ':']);
+                let parts =
+                    parts.filter(|(category, name)| is_word(category, "-") && is_word(name, "-"));
+                (parts.map(|(category, name)| format!("{category}/{name}")), "`category/name`")
+            }
+            HookKind::Uprobe | HookKind::Uretprobe => {
+                let parts = text.split_once(':');
+                let whole =
+                    parts.is_some_and(|(binary, symbol)| !binary.is_empty() && !symbol.is_empty());
+                (whole.then(|| text.clone()), "`binary:symbol`")
+            }
+            HookKind::RawTracepoint => (
+                is_word(text, "").then(|| text.clone()),
+                "a tracepoint's name without its category",
+            ),
+            // The C compiler names its copies of a function like `name.isra.0`.
+            _ => (is_word(text, ".").then(|| text.clone()), "the name of one kernel function"),
+        };
+        Ok(Hook {
+            kind,
+            target: Some(target.ok_or_else(|| malformed(&name, what))?),
+            on_fault: None,
+        })
+    }
+}
+
+/// Whether the text is made of letters, digits, `_` and the characters in `others`.
+fn is_word(text: &str, others: &str) -> bool {
+    let allowed =
+        |letter: char| letter.is_ascii_alphanumeric() || letter == '_' || others.contains(letter);
+    !text.is_empty() && text.chars().all(allowed)
+}
+
+fn malformed(name: &Name, what: &str) -> Diagnostic {
+    Diagnostic::new(format!("expected {what}, found `{}`", name.text)).label(name.span, "here")
+}
+
+fn unknown_attribute(name: &str, span: Span) -> Diagnostic {
+    let title = match UNSUPPORTED.contains(&name) {
+        true => format!("`@{name}` is not supported yet"),
+        false => format!("unknown attribute `@{name}`"),
+    };
+    let hooks = HOOKS.map(|(kind, _)| kind.attribute()).join(", ");
+    Diagnostic::new(title)
+        .label(span, "here")
+        .hint(format!("the attributes are fuel, kernel, and the hooks {hooks}"))
+}
