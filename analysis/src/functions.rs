@@ -32,6 +32,8 @@ pub struct FunctionFacts {
     /// Whether it lies inside a recursive definition and names that definition's group.
     pub names_enclosing_group: bool,
     pub rank: Rank,
+    /// Its expressions, with those of every definition that it names outside recursion inlined.
+    pub size: u64,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -125,6 +127,7 @@ impl Walk<'_> {
             own_name,
             names_enclosing_group: false,
             rank: Rank::default(),
+            size: 0,
         };
         self.open.push((facts, FxHashSet::default()));
         self.expr(body, Role::Tail(0));
@@ -179,6 +182,12 @@ impl Walk<'_> {
 
     fn expr(&mut self, id: ExprId, role: Role) {
         let expr = &self.program.exprs[id];
+        let named =
+            if let ExprKind::Def(def) = expr.kind { self.program.defs[def].body } else { None };
+        let size = named.map_or(1, |body| self.found.function(body).size);
+        if let Some((facts, _)) = self.open.last_mut() {
+            facts.size = facts.size.saturating_add(size);
+        }
         let result = if role == Role::Tail(0) { role } else { Role::Operand };
         match &expr.kind {
             ExprKind::Local(local) => self.capture(*local),

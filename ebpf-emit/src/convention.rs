@@ -55,14 +55,6 @@ pub(crate) struct Convention {
     needs: PrimaryMap<FunctionId, Needs>,
 }
 
-pub(crate) fn operations(function: &Function) -> impl Iterator<Item = &Op> {
-    function
-        .blocks
-        .values()
-        .flat_map(|block| &block.instructions)
-        .map(|instruction| &instruction.op)
-}
-
 /// The memory that an operation touches, and how many bytes from there.
 fn accesses(op: &Op) -> impl Iterator<Item = (Address, u32)> {
     let (place, arguments) = match op {
@@ -95,7 +87,7 @@ fn extents(function: &Function) -> impl Iterator<Item = Extent> {
         End::Branch { condition: Condition::PacketHas(extent), .. } => Some(extent),
         _ => None,
     });
-    let accessed = operations(function).filter_map(|op| match *op {
+    let accessed = function.operations().filter_map(|op| match *op {
         Op::PacketLoad(extent, _) | Op::PacketStore(extent, ..) => Some(extent),
         _ => None,
     });
@@ -112,7 +104,7 @@ impl Convention {
                 own.context = true;
                 packet_reach = packet_reach.max(extent.base_max.saturating_add(extent.end.into()));
             }
-            for op in operations(function) {
+            for op in function.operations() {
                 for (address, bytes) in accesses(op).filter(|access| access.0.area == Area::Mailbox)
                 {
                     mailbox_bytes = mailbox_bytes.max(address.offset + bytes);

@@ -1,7 +1,7 @@
 //! The passes for one entry point, in order.
 
 use crate::allocate::allocate;
-use crate::convention::{Convention, Kind, operations};
+use crate::convention::{Convention, Kind};
 use crate::isa::Code;
 use crate::limits::{Limit, Usage};
 use crate::select::{Context, FirstIndices, select};
@@ -12,7 +12,7 @@ use cranelift_entity::PrimaryMap;
 use std::fmt::{Display, Write};
 use sysr_frontend::FuelPlan;
 use sysr_frontend::core::{GroupId, Program};
-use sysr_lower::graph::{FunctionId, Module, Op};
+use sysr_lower::graph::{FunctionId, Module};
 use sysr_lower::{Entry, Lowering, Tuning, confine, optimise};
 
 /// How many values may be live at once outside scratch space. Each is tried until the stack fits.
@@ -51,8 +51,11 @@ pub(crate) struct Outcome {
 
 impl Job<'_> {
     /// Finds only the size, which takes a quarter of the time.
-    pub(crate) fn specialise(&self, fuel: &FuelPlan) -> Result<(Option<Module>, Outcome), Error> {
-        let tuning = if self.options.cramped { Tuning::CRAMPED } else { Tuning::NORMAL };
+    pub(crate) fn specialise(
+        &self,
+        fuel: &FuelPlan,
+        tuning: Tuning,
+    ) -> Result<(Option<Module>, Outcome), Error> {
         let lowered = self.lowering.specialise(self.entry, fuel, tuning).map_err(Error::Refused)?;
         let mut outcome =
             Outcome { groups: lowered.groups, effort: lowered.total_work, ..Outcome::default() };
@@ -60,8 +63,24 @@ impl Job<'_> {
         Ok((lowered.module, outcome))
     }
 
+    pub(crate) fn tuning(&self) -> Tuning {
+        if self.options.cramped { Tuning::CRAMPED } else { Tuning::NORMAL }
+    }
+
     pub(crate) fn run(&self, fuel: &FuelPlan, sites: &Sites) -> Result<Outcome, Error> {
-        let (module, mut outcome) = self.specialise(fuel)?;
+        let first = self.attempt(fuel, sites, self.tuning())?;
+        if !matches!(
+            first.usage.first_passed(self.options.run_limit),
+            Some(Limit::PendingBranches | Limit::FarJumps)
+        ) {
+            return Ok(first);
+        }
+        let second = self.attempt(fuel, sites, Tuning::SPLIT)?;
+        Ok(Outcome { effort: first.effort + second.effort, ..second })
+    }
+
+    fn attempt(&self, fuel: &FuelPlan, sites: &Sites, tuning: Tuning) -> Result<Outcome, Error> {
+        let (module, mut outcome) = self.specialise(fuel, tuning)?;
         let Some(mut module) = module else { return Ok(outcome) };
         self.check(&module)?;
         self.show(Stage::Specialised, &module, &mut outcome.listing);
@@ -119,10 +138,7 @@ impl Job<'_> {
             let selected = select(&context, id, function, &mut sites);
             self.show(Stage::Selected, format_args!("{}:\n{selected}", function.name), listing);
             let mut code = allocate(selected, self.options.check_passes).map_err(Error::Bug)?;
-            let callees = operations(function).filter_map(|op| {
-                if let Op::Call(callee, _) = op { Some(stacks[*callee]) } else { None }
-            });
-            let below = callees.max().unwrap_or(0);
+            let below = function.callees().map(|callee| stacks[callee]).max().unwrap_or(0);
             let stack = |code: &Code| {
                 Some(below + verifier::frame_bytes(code.frame_slots))
                     .filter(|&bytes| bytes <= MAX_STACK_BYTES)
@@ -148,6 +164,7 @@ impl Job<'_> {
             let usage = &mut outcome.usage;
             usage[Limit::PendingBranches] =
                 usage[Limit::PendingBranches].max(verifier::pending_branches(code));
+            verifier::add_checkpoints(code);
             usage[Limit::FarJumps] = usage[Limit::FarJumps].max(jumps::add_islands(code) as u64);
             usage[Limit::VerifierSteps] += verifier::steps(code);
             usage[Limit::Run] =

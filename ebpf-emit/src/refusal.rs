@@ -15,6 +15,15 @@ const SEARCH_EFFORT: u64 = 9 * WORK_LIMIT;
 const GROWING: [Limit; 5] =
     [Limit::Size, Limit::Strings, Limit::Scratch, Limit::Run, Limit::VerifierSteps];
 
+/// With no fuel at all a program faults at once, which says nothing of what would fit.
+const LEAST_FUEL: u64 = 1;
+
+/// More than one recursion inside another can have.
+const AMPLE_FUEL: u64 = 100_000;
+
+/// Groups, each with the fuel that it has. A probe lowers those that have more than its own.
+type Groups = [(GroupId, u64)];
+
 #[derive(Clone, Copy, PartialEq)]
 enum Probe {
     Size,
@@ -86,11 +95,14 @@ fn scale(value: u64, by: u64, over: u64) -> Option<u64> {
 }
 
 impl Search<'_> {
-    fn probe(&mut self, group: GroupId, fuel: u64, probe: Probe) -> Result<Option<Fit>, Error> {
+    fn probe(&mut self, groups: &Groups, fuel: u64, probe: Probe) -> Result<Option<Fit>, Error> {
         let mut plan = self.plan.clone();
-        plan.force(group, Fuel(fuel));
+        groups
+            .iter()
+            .filter(|group| group.1 > fuel)
+            .for_each(|group| plan.force(group.0, Fuel(fuel)));
         let outcome = match probe {
-            Probe::Size => self.job.specialise(&plan)?.1,
+            Probe::Size => self.job.specialise(&plan, self.job.tuning())?.1,
             Probe::Whole => self.job.run(&plan, &Sites::default())?,
         };
         self.effort += outcome.effort;
@@ -102,7 +114,7 @@ impl Search<'_> {
     /// after probes of the size. Whole probes stop early where only the size is in doubt.
     fn narrow(
         &mut self,
-        group: GroupId,
+        groups: &Groups,
         bracket: &mut Bracket,
         probe: Probe,
         hand_over: bool,
@@ -131,7 +143,7 @@ impl Search<'_> {
             // A line that falls short again and again is no guide, so take longer and longer steps.
             let least = nudge.min(gap / 2);
             let more = more.clamp(least, gap - 1);
-            match self.probe(group, from + more, probe)? {
+            match self.probe(groups, from + more, probe)? {
                 Some(fit) => {
                     nudge = if more == least { nudge.saturating_mul(2) } else { nudge };
                     (bracket.before, bracket.last) = (bracket.last, fit);
@@ -143,23 +155,27 @@ impl Search<'_> {
     }
 
     /// Climbs from below, since small programs are quick to try. `None` if no fuel fits.
-    fn largest(&mut self, group: GroupId, too_much: u64) -> Result<Option<Bracket>, Error> {
-        let Some(least) = self.probe(group, 0, Probe::Whole)? else { return Ok(None) };
+    fn largest(&mut self, groups: &Groups) -> Result<Option<Bracket>, Error> {
+        let too_much = groups.iter().map(|group| group.1).max().unwrap_or(0);
+        if too_much <= LEAST_FUEL {
+            return Ok(None);
+        }
+        let Some(least) = self.probe(groups, LEAST_FUEL, Probe::Whole)? else { return Ok(None) };
         let mut whole = Bracket { before: least, last: least, too_much };
-        self.narrow(group, &mut whole, Probe::Whole, true)?;
+        self.narrow(groups, &mut whole, Probe::Whole, true)?;
         if !whole.is_closed()
             && matches!(whole.room(self.job.options.run_limit), Some((Limit::Size, _)))
         {
             let mut sized = Bracket { ..whole };
-            self.narrow(group, &mut sized, Probe::Size, false)?;
+            self.narrow(groups, &mut sized, Probe::Size, false)?;
             whole.too_much = sized.too_much;
             if sized.last.fuel > whole.last.fuel {
-                match self.probe(group, sized.last.fuel, Probe::Whole)? {
+                match self.probe(groups, sized.last.fuel, Probe::Whole)? {
                     Some(fit) => (whole.before, whole.last) = (whole.last, fit),
                     None => whole.too_much = sized.last.fuel,
                 }
             }
-            self.narrow(group, &mut whole, Probe::Whole, false)?;
+            self.narrow(groups, &mut whole, Probe::Whole, false)?;
         }
         Ok(Some(whole))
     }
@@ -174,38 +190,26 @@ pub(crate) fn explain(job: &Job, plan: &FuelPlan, outcome: &Outcome) -> Result<D
     let complaint = limit.complaint(outcome.usage[limit], limit.allowed(run_limit));
     let error = Diagnostic::new(format!("`{}` {complaint}", def.name));
     let raise = if limit == Limit::Run { "; `--run-limit` raises the limit" } else { "" };
-    let blame = |group: GroupId, fuel: u64| {
-        let member = &job.program.groups[group].members[0];
-        (
-            &member.name,
-            error
-                .clone()
-                .label(member.span, format!("`{}` costs most, at fuel {fuel}", member.name)),
-        )
+    let Some(&(costliest, fuel)) = outcome.groups.first() else {
+        let error = error.label(def.span, "with all that it calls");
+        return Ok(error.hint(format!("split it into smaller functions or programs{raise}")));
     };
+    let member = &job.program.groups[costliest].members[0];
+    let error = error.label(member.span, format!("`{}` costs most, at fuel {fuel}", member.name));
 
+    // Lowering one function is tried first, unless another plainly has too much fuel as well.
     let mut search = Search { job, plan, effort: outcome.effort };
-    for &(group, fuel) in outcome.groups.iter().filter(|group| group.1 > 0) {
-        if let Some(bracket) = search.largest(group, fuel)? {
-            let (name, error) = blame(group, fuel);
-            let fits = bracket.last.fuel;
-            return Ok(error.hint(match bracket.is_closed() {
-                true => format!("the largest fuel that fits `{name}` is {fits}{raise}"),
-                false => {
-                    format!("the largest fuel that was found to fit `{name}` is {fits}{raise}")
-                }
-            }));
-        }
-        if search.effort + WORK_LIMIT > SEARCH_EFFORT {
-            break;
+    let alone = outcome.groups[1..].iter().all(|other| other.1 < fuel.max(AMPLE_FUEL));
+    let attempts = [
+        (&outcome.groups[..1], format!("`{}`", member.name)),
+        (&outcome.groups[..], "every function".to_owned()),
+    ];
+    for (groups, whom) in &attempts[usize::from(!alone)..outcome.groups.len().min(2)] {
+        if let Some(bracket) = search.largest(groups)? {
+            let found = if bracket.is_closed() { "that fits" } else { "that was found to fit" };
+            return Ok(error
+                .hint(format!("the largest fuel {found} {whom} is {}{raise}", bracket.last.fuel)));
         }
     }
-    Ok(match outcome.groups.first() {
-        Some(&(group, fuel)) => blame(group, fuel).1.hint(format!(
-            "less fuel for this function alone is not enough: lower the others' too{raise}"
-        )),
-        None => error
-            .label(def.span, "with all that it calls")
-            .hint(format!("split it into smaller programs{raise}")),
-    })
+    Ok(error.hint(format!("less fuel is not enough: split it into smaller programs{raise}")))
 }

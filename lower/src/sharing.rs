@@ -13,7 +13,7 @@ use sysr_frontend::core::GroupId;
 /// With more work than this, the verifier would refuse the result, or it would take seconds.
 pub const WORK_LIMIT: u64 = 300_000 * WORK_PER_NODE;
 /// After attempts that took this much in all, the plan stays as it is.
-const PATIENCE: u64 = 3 * WORK_LIMIT;
+const PATIENCE: u64 = 2 * WORK_LIMIT;
 /// The frames that tree recursion gets at first, which leaves some for what it calls.
 const FIRST_LAYERS: u64 = 4;
 /// A layer of a tree with more levels than this is past the work limit.
@@ -30,6 +30,8 @@ pub struct Tuning {
     band_work: u64,
     /// Code smaller than this gains nothing from being called.
     call_work: u64,
+    /// Whether functions of a middling size are called even if they are used once.
+    splits: bool,
 }
 
 impl Tuning {
@@ -38,13 +40,17 @@ impl Tuning {
         chain_work: 30_000 * WORK_PER_NODE,
         band_work: 2_000 * WORK_PER_NODE,
         call_work: 60 * WORK_PER_NODE,
+        splits: false,
     };
+    /// For a program with more branches or far jumps than one function can have.
+    pub const SPLIT: Self = Self { splits: true, ..Self::NORMAL };
     /// Treats small programs as large ones are treated, so that tests reach those paths cheaply.
     pub const CRAMPED: Self = Self {
         inline_work: 30 * WORK_PER_NODE,
         chain_work: 30 * WORK_PER_NODE,
         band_work: 30 * WORK_PER_NODE,
         call_work: 4 * WORK_PER_NODE,
+        splits: false,
     };
 }
 
@@ -108,7 +114,7 @@ struct Planner<'a> {
 
 impl Planner<'_> {
     fn propose(&self, unit: Unit, cost: &Cost) -> Option<Proposal> {
-        let Tuning { inline_work, chain_work, band_work, call_work } = self.tuning;
+        let Tuning { inline_work, chain_work, band_work, call_work, .. } = self.tuning;
         let now = self.plan.get(unit).unwrap_or_default();
         let proposal = |sharing, saving, grain| Proposal { unit, sharing, saving, grain };
         let each = cost.total / cost.entries.max(1);
@@ -134,7 +140,9 @@ impl Planner<'_> {
         } else {
             // Layers save nothing here, but keep jumps short and the verifier's stack shallow.
             let layer = Some(levels_for(FIRST_LAYERS));
-            let long = now.layer.is_none() && cost.own > cost.entries * chain_work;
+            // Each member of a group would need its own copy of a layer.
+            let alone = self.inputs.program.groups[group].members.len() == 1;
+            let long = alone && now.layer.is_none() && cost.own > cost.entries * chain_work;
             long.then(|| proposal(Sharing { layer, ..now }, cost.total / 4, 0))
         };
         whole.into_iter().chain(by_levels).max_by_key(|proposal| proposal.saving)
@@ -152,6 +160,18 @@ impl Planner<'_> {
         let worthwhile =
             proposals.into_iter().filter(|p| p.saving >= work / 10 && p.saving >= best / 2);
         worthwhile.max_by_key(|proposal| proposal.grain)
+    }
+
+    /// Makes functions of all that is neither tiny nor too large itself.
+    fn split(&mut self, costs: &Costs) {
+        let Tuning { chain_work, call_work, .. } = self.tuning;
+        for (&unit, cost) in costs.iter().filter(|(unit, _)| !self.plan.unshareable.contains(unit))
+        {
+            if (call_work..chain_work).contains(&(cost.total / cost.entries.max(1))) {
+                self.plan.shared.entry(unit).or_default().whole = true;
+            }
+        }
+        self.tuning.splits = false;
     }
 
     /// An attempt goes on for as long as nothing better is in sight.
@@ -192,6 +212,7 @@ pub(crate) fn specialise_entry(inputs: Inputs, tuning: Tuning) -> Result<Lowered
                 planner.plan.unshareable.insert(unit);
             }
             (_, Some(change)) => _ = planner.plan.shared.insert(change.unit, change.sharing),
+            (_, None) if planner.tuning.splits => planner.split(&costs),
             (outcome, None) => {
                 let (groups, total_work) = (planner.costliest_groups(&costs), planner.total_work);
                 return Ok(Lowered {

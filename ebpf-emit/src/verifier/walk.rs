@@ -3,6 +3,8 @@
 use super::MAX_PENDING_BRANCHES;
 use crate::isa::{Callee, Code, Insn, Label};
 use cranelift_entity::SecondaryMap;
+use std::collections::BTreeMap;
+use std::ops::Range;
 
 /// The verifier keeps a state at a jump or a jump's target only if it has passed this many jumps
 /// and instructions since it last kept one (`is_state_visited`).
@@ -15,55 +17,94 @@ fn is_jump(insn: Insn) -> bool {
     matches!(insn, Insn::Jump(_) | Insn::JumpIf(..) | Insn::Call(..) | Insn::Exit)
 }
 
+/// A straight run gets a checkpoint of its own if the walks through it could cost this much.
+const COSTLY_RUN: u64 = 200;
+
 struct Shape<'a> {
     code: &'a Code,
     places: SecondaryMap<Label, usize>,
+    paths_in: SecondaryMap<Label, u64>,
     /// For each instruction, the next label or jump.
     stops: Vec<usize>,
 }
 
-impl Shape<'_> {
-    /// The steps from here until every path has passed a place where a state would be kept.
-    fn window(&self, start: usize, mut jumps: u32, mut insns: u64) -> u64 {
+impl<'a> Shape<'a> {
+    fn of(code: &'a Code) -> Self {
+        let (places, paths_in) = Default::default();
+        let mut shape = Self { code, places, paths_in, stops: vec![0; code.insns.len()] };
+        let mut stop = 0;
+        for (at, &(insn, _)) in code.insns.iter().enumerate().rev() {
+            if let Insn::Label(label) = insn {
+                shape.places[label] = at;
+                shape.paths_in[label] += u64::from(at == 0 || code.insns[at - 1].0.falls_through());
+                stop = at;
+            } else if is_jump(insn) {
+                insn.target().into_iter().for_each(|label| shape.paths_in[label] += 1);
+                stop = at;
+            }
+            shape.stops[at] = stop;
+        }
+        shape
+    }
+
+    /// Visits each run of instructions that may be walked again, and how many times: from each
+    /// further path into a join, until every way on has passed a place where a state is kept.
+    fn each_repeat(&self, visit: &mut impl FnMut(Range<usize>, u64)) {
+        for (label, paths) in self.paths_in.iter().filter(|(_, paths)| **paths > 1) {
+            self.window(self.places[label], 0, 0, &mut |run| visit(run, paths - 1));
+        }
+    }
+
+    fn window(
+        &self,
+        start: usize,
+        mut jumps: u32,
+        mut insns: u64,
+        visit: &mut impl FnMut(Range<usize>),
+    ) {
         let at = self.stops[start];
-        let straight = (at - start) as u64;
-        insns += straight;
+        insns += (at - start) as u64;
         let insn = self.code.insns[at].0;
         let may_keep = matches!(insn, Insn::Label(_) | Insn::JumpIf(..));
-        if may_keep && jumps >= CHECKPOINT_JUMPS && insns >= CHECKPOINT_INSNS {
-            return straight + 1;
+        let is_kept = may_keep && jumps >= CHECKPOINT_JUMPS && insns >= CHECKPOINT_INSNS;
+        // The step at which a path is pruned counts too.
+        visit(start..at + usize::from(is_kept || is_jump(insn)));
+        if is_kept {
+            return;
         }
-        let own = u32::from(is_jump(insn));
-        (jumps, insns) = (jumps + own, insns + u64::from(own));
+        (jumps, insns) = (jumps + u32::from(is_jump(insn)), insns + u64::from(is_jump(insn)));
         let fallen = insn.falls_through().then_some(at + 1);
         let taken = insn.target().map(|label| self.places[label]);
-        let onward = fallen.into_iter().chain(taken).map(|next| self.window(next, jumps, insns));
-        straight + u64::from(own) + onward.sum::<u64>()
+        fallen.into_iter().chain(taken).for_each(|next| self.window(next, jumps, insns, visit));
     }
 }
 
-/// An upper bound on the instructions that the verifier processes in blinded code: each once, and
-/// for every further path into a join, those up to the states that stop it.
+/// An upper bound on the instructions that the verifier processes in blinded code.
 pub(crate) fn steps(code: &Code) -> u64 {
-    let mut shape = Shape { code, places: SecondaryMap::new(), stops: vec![0; code.insns.len()] };
-    let mut paths_in = SecondaryMap::<Label, u64>::new();
-    let mut stop = 0;
-    for (at, &(insn, _)) in code.insns.iter().enumerate().rev() {
-        if let Insn::Label(label) = insn {
-            shape.places[label] = at;
-            paths_in[label] += u64::from(at == 0 || code.insns[at - 1].0.falls_through());
-            stop = at;
-        } else if is_jump(insn) {
-            insn.target().into_iter().for_each(|label| paths_in[label] += 1);
-            stop = at;
+    let mut steps = code.words();
+    Shape::of(code).each_repeat(&mut |run, times| steps += times * run.len() as u64);
+    steps
+}
+
+/// Puts jumps that go nowhere early in each long run that many paths could walk again, so that the
+/// verifier keeps a state there. The kernel removes them afterwards (`opt_remove_nops`).
+pub(crate) fn add_checkpoints(code: &mut Code) {
+    let mut costs = BTreeMap::<usize, u64>::new();
+    Shape::of(code).each_repeat(&mut |run, times| {
+        let place = run.start + CHECKPOINT_INSNS as usize;
+        if let Some(spared) = run.end.checked_sub(place + 2 * CHECKPOINT_JUMPS as usize) {
+            *costs.entry(place).or_default() += times * spared as u64;
         }
-        shape.stops[at] = stop;
+    });
+    for (at, (insn, span)) in std::mem::take(&mut code.insns).into_iter().enumerate() {
+        for _ in
+            (0..CHECKPOINT_JUMPS).filter(|_| costs.get(&at).is_some_and(|&cost| cost >= COSTLY_RUN))
+        {
+            let next = code.labels.fresh();
+            code.insns.extend([(Insn::Jump(next), span), (Insn::Label(next), span)]);
+        }
+        code.insns.push((insn, span));
     }
-    let joins = paths_in.iter().filter(|(_, paths)| **paths > 1);
-    code.words()
-        + joins
-            .map(|(label, paths)| (paths - 1) * shape.window(shape.places[label], 0, 0))
-            .sum::<u64>()
 }
 
 /// The most branches that the verifier can have put aside at once.

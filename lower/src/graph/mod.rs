@@ -161,6 +161,18 @@ impl Function {
         Value(self.value_count - 1)
     }
 
+    pub fn operations(&self) -> impl Iterator<Item = &Op> {
+        self.blocks
+            .values()
+            .flat_map(|block| &block.instructions)
+            .map(|instruction| &instruction.op)
+    }
+
+    pub fn callees(&self) -> impl Iterator<Item = FunctionId> {
+        self.operations()
+            .filter_map(|op| if let Op::Call(callee, _) = op { Some(*callee) } else { None })
+    }
+
     pub fn predecessors(&self) -> Predecessors {
         let mut predecessors = Predecessors::with_capacity(self.blocks.len());
         for (id, block) in &self.blocks {

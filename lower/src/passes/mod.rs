@@ -2,6 +2,7 @@
 
 mod bounds;
 mod dead;
+mod divide;
 mod order;
 mod repair;
 mod spill;
@@ -23,7 +24,8 @@ pub fn optimise<E>(
         }
         inspect(module)?;
     }
-    Ok(())
+    divide::share_divisions(module);
+    inspect(module)
 }
 
 /// The module as a register allocator needs it: about `limit` values are live at once, the rest

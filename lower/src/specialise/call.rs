@@ -16,11 +16,14 @@ use sysr_analysis::Rank;
 /// Closures nested this deep were built by recursion, and each level may enter the chain.
 const CHAIN_DEPTH: u8 = 4;
 
+/// Calls of a smaller function are cheaper to copy than to tell apart afterwards.
+const LARGE_FUNCTION: u64 = 200;
+
 /// Calls with the same target become one.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 enum Target {
     Level(Key),
-    /// One closure, known by its captures; and unless it is part of a chain, in one continuation.
+    /// One closure, known by its captures; and unless it is large or part of a chain, in one continuation.
     Closure(Key, Option<TreeId>, Option<Continuation>),
 }
 
@@ -124,6 +127,7 @@ impl Specialiser<'_, '_> {
         fields: &[Val],
         to: Continuation,
     ) -> Result<(), Halt> {
+        self.spend(fields.len() as u64 / 2)?;
         let call = self.closure(code, fields);
         let facts = self.shared.functions.function(code.function);
         let handed_back = code.level.is_some_and(|level| level.bodies == 0);
@@ -133,8 +137,9 @@ impl Specialiser<'_, '_> {
         }
         let here =
             Call { closure: (self.builder.current, call), continuation: to, caller: self.active };
-        let in_chain = self.shared.store.closure_depth(fields[0]) >= CHAIN_DEPTH;
-        if code.level.is_none() && !in_chain && !self.frames.is_shared(to) {
+        let worth_a_tag = facts.size >= LARGE_FUNCTION
+            || self.shared.store.closure_depth(fields[0]) >= CHAIN_DEPTH;
+        if code.level.is_none() && !worth_a_tag && !self.frames.is_shared(to) {
             return self.call(vec![here]);
         }
         let key = self.open_call(call).0.key;
@@ -148,7 +153,7 @@ impl Specialiser<'_, '_> {
             target: if code.level.is_some() {
                 Target::Level(key)
             } else {
-                Target::Closure(key, captures, (!in_chain).then_some(to))
+                Target::Closure(key, captures, (!worth_a_tag).then_some(to))
             },
         };
         self.waiting.add(here, urgency);
