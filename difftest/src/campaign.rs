@@ -28,7 +28,7 @@ pub struct Counterexample {
     pub index: u64,
     pub kind: FailureKind,
     pub detail: String,
-    /// A shrunk program, with the expect line that it fails. For a given program, that line alone.
+    /// A program of one file, with the expect line that it fails. A generated one is shrunk.
     pub source: String,
     pub cramped: bool,
 }

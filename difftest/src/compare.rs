@@ -6,7 +6,7 @@ use crate::observe::{Call, Observation, execute, interpret};
 use crate::summary::{Gap, Summary};
 use std::collections::BTreeMap;
 use sysr_ebpf_emit::Options;
-use sysr_frontend::core::{Fuel, Program};
+use sysr_frontend::core::{ExprKind, Fuel, GroupId, Program, Use};
 use sysr_frontend::{FuelOptions, FuelPlan, print};
 use sysr_interp::{Limits, Semantics, Statistics, Stop};
 use sysr_loader::{Engine, Error};
@@ -40,10 +40,13 @@ pub(crate) enum Fuels {
     AlsoLeast,
 }
 
+/// How a run ended in the interpreter, and what it did on the way.
+pub(crate) type Ended = (Observation, Statistics);
+
 /// A call, and what the reference made of it. That is nothing past the step cap.
 struct Run<'a> {
     call: &'a Call,
-    reference: Option<(Observation, Statistics)>,
+    reference: Option<Ended>,
 }
 
 pub(crate) struct Comparison<'a> {
@@ -71,13 +74,30 @@ pub(crate) fn plan(program: &Program, fuel: &FuelOptions) -> Result<FuelPlan, Fa
     FuelPlan::resolve(program, fuel).map_err(rejected)
 }
 
+/// The core as one file, which needs no fuel from outside.
+pub(crate) fn source_with_fuel(program: &Program, plan: &FuelPlan) -> String {
+    let mut program = program.clone();
+    program.groups.iter_mut().for_each(|(id, group)| group.fuel = plan.fuel(id, None));
+    for expr in program.exprs.values_mut() {
+        let (group, how) = match &mut expr.kind {
+            ExprKind::RecursiveDef(def, how) => (program.defs[*def].group, how),
+            ExprKind::RecursiveLocal(_, group, how) => (Some(*group), how),
+            _ => continue,
+        };
+        if let (Some(group), Use::Outer(written @ Some(_))) = (group, how) {
+            *written = plan.fuel(group, *written);
+        }
+    }
+    print::source(&program)
+}
+
 /// `None` past the cap.
 pub(crate) fn run_capped(
     program: &Program,
     semantics: Semantics,
     cap: Option<u64>,
     call: &Call,
-) -> Result<Option<(Observation, Statistics)>, Failure> {
+) -> Result<Option<Ended>, Failure> {
     let limits = Limits { steps: cap.or(Some(STEP_CAP)), ..Limits::default() };
     match interpret(program, semantics, limits, call) {
         Ok(ended) => Ok(Some(ended)),
@@ -114,7 +134,7 @@ impl Comparison<'_> {
         let own = plan(self.program, &self.setup.fuel)?;
         let small =
             self.by_name(|group| own.fuel(group, None).map_or(0, |fuel| fuel.0).min(LITERAL_FUEL));
-        self.at_fuel(Some(&small), calls, |this, plan, runs| {
+        self.at_fuel(Some(&small), &calls[..calls.len().div_ceil(2)], |this, plan, runs| {
             this.unrolled(Form::Literal, plan, runs)
         })?;
         match deepest {
@@ -126,7 +146,7 @@ impl Comparison<'_> {
     }
 
     /// Fuel by the name of each group, as the command line would give it.
-    fn by_name(&self, fuel: impl Fn(sysr_frontend::core::GroupId) -> u64) -> BTreeMap<String, u64> {
+    fn by_name(&self, fuel: impl Fn(GroupId) -> u64) -> BTreeMap<String, u64> {
         let mut named = BTreeMap::new();
         for (id, group) in &self.program.groups {
             let most = named.entry(group.members[0].name.clone()).or_insert(0);
@@ -160,10 +180,7 @@ impl Comparison<'_> {
     }
 
     /// Returns the run that recursed most within its fuel, with System R's account of it.
-    fn system_r(
-        &mut self,
-        runs: &[Run],
-    ) -> Result<Option<(usize, (Observation, Statistics))>, Failure> {
+    fn system_r(&mut self, runs: &[Run]) -> Result<Option<(usize, Ended)>, Failure> {
         let mut sufficed = Vec::new();
         for (position, Run { call, reference }) in runs.iter().enumerate() {
             let Some((expected, statistics)) = reference else { continue };
@@ -193,7 +210,7 @@ impl Comparison<'_> {
         &mut self,
         calls: &[Call],
         position: usize,
-        (unbounded, needs): &(Observation, Statistics),
+        (unbounded, needs): &Ended,
     ) -> Result<(), Failure> {
         let calls: Vec<_> = calls
             .iter()
@@ -234,18 +251,14 @@ impl Comparison<'_> {
     }
 
     fn printed(&mut self, plan: &FuelPlan, runs: &[Run]) -> Result<(), Failure> {
-        let mut printed = parse(&print::source(self.program))?;
-        // Printing may change names, so fuel from outside the source is written into it.
-        let from_outside = self.setup.fuel.default.is_some() || !self.setup.fuel.named.is_empty();
-        if from_outside {
-            let Ok(unrolled) = unroll(self.program, plan, Form::Shared) else {
-                self.summary.count_gap(Gap::SharedTooLarge);
-                return Ok(());
-            };
-            printed = parse(&print::source(&unrolled))?;
-        }
+        let mut printed = parse(&source_with_fuel(self.program, plan))?;
+        // Printing flattens imported names, and answers are compared as text.
         for (global, original) in printed.globals.values_mut().zip(self.program.globals.values()) {
             global.name.clone_from(&original.name);
+        }
+        let originals = self.program.constructors.values();
+        for (constructor, original) in printed.constructors.values_mut().zip(originals) {
+            constructor.name.clone_from(&original.name);
         }
         let plan = self::plan(&printed, &FuelOptions::default())?;
         self.interpreted(Evaluator::Printed, &printed, Semantics::SystemL(&plan), runs)

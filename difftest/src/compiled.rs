@@ -112,3 +112,32 @@ impl Compiled {
         Ok(loaded)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::compare::{parse, plan};
+
+    #[test]
+    fn the_scan_sees_a_jump_that_is_turned_backward() {
+        let program = parse("def main (a : nat) (b : nat) : nat = a / b").unwrap();
+        let plan = plan(&program, &Default::default()).unwrap();
+        let mut bytes =
+            sysr_ebpf_emit::compile(&program, &plan, &Options::default()).unwrap().object;
+        let object = Object::parse(&bytes).unwrap();
+        let offsets =
+            |bytes: &[u8]| Vec::from_iter(jumps(bytes).unwrap().into_iter().map(|jump| jump.0));
+        let decoded =
+            object.functions()[0].instructions.iter().filter_map(|&(slot, instruction)| {
+                Some((slot, (instruction.jump_target(slot)? - slot - 1) as i32))
+            });
+        let (slots, forward): (Vec<_>, Vec<_>) = decoded.unzip();
+        assert_eq!(offsets(&bytes), forward);
+
+        let sections = Elf::parse(&bytes).unwrap().section_headers;
+        let code = sections.iter().find(|section| section.is_executable() && section.sh_size > 0);
+        let jump = code.unwrap().sh_offset as usize + 8 * slots[0];
+        bytes[jump + 2..jump + 4].copy_from_slice(&(-1i16).to_le_bytes());
+        assert_eq!(offsets(&bytes)[0], -1);
+    }
+}

@@ -1,7 +1,7 @@
 //! Generated programs, each with its inputs, and the testing of one.
 
 use crate::campaign::{Campaign, Counterexample, Findings};
-use crate::compare::{Comparison, Fuels, Setup, parse};
+use crate::compare::{Comparison, Fuels, parse};
 use crate::inputs::{Depth, Inputs};
 use crate::random::Random;
 use crate::shrink::shrink;
@@ -59,7 +59,7 @@ impl Campaign {
     ) -> Option<impl FnOnce() -> Counterexample + use<>> {
         let mut random = Random::new(self.seed, index);
         let Generated { module, depth, features, cramped } = generator.generate(&mut random);
-        let mut setup: Setup = self.setup.clone();
+        let mut setup = self.setup.clone();
         setup.options.cramped |= cramped;
         // A large program's first two inputs are those that its fuel just fits, and just does not.
         let (inputs, fuels) = match depth {
@@ -72,6 +72,8 @@ impl Campaign {
             Comparison { program: &program, setup: &setup, summary }.check(&calls, fuels)
         });
         let failure = outcome.err()?;
-        Some(move || shrink(module, depth, failure, &setup).counterexample(index, &setup))
+        Some(move || {
+            shrink(module, depth, failure, &setup).counterexample(index, setup.options.cramped)
+        })
     }
 }

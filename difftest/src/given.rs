@@ -1,12 +1,12 @@
 //! Tests a user's own program on generated inputs.
 
 use crate::campaign::{Campaign, Counterexample, Findings};
-use crate::compare::{Comparison, Fuels};
-use crate::failure::Failure;
+use crate::compare::{Comparison, Fuels, plan, source_with_fuel};
+use crate::failure::catching;
 use crate::inputs::{Depth, Inputs};
 use crate::observe::Call;
 use crate::random::Random;
-use crate::shrink::{expect_line, shrink_input};
+use crate::shrink::{shrink_input, with_expect_line};
 use crate::summary::Summary;
 use sysr_frontend::core::Program;
 
@@ -46,9 +46,11 @@ impl Campaign {
                         let found = check(std::slice::from_ref(call), &mut Summary::default());
                         found.err().filter(|found| found.kind == kind)
                     });
+                    let fuel = failure.fuel.as_deref().unwrap_or(&setup.fuel);
+                    let source = catching(|| Ok(source_with_fuel(program, &plan(program, fuel)?)));
                     let source =
-                        expect_line(program, &setup.fuel, failure.call.as_ref().or(calls.first()));
-                    let (detail, cramped) = (Failure::describe(&failure), setup.options.cramped);
+                        with_expect_line(source.unwrap_or_default(), failure.call.as_ref());
+                    let (detail, cramped) = (failure.describe(), setup.options.cramped);
                     Counterexample { index, kind, detail, source, cramped }
                 }
             })

@@ -5,7 +5,8 @@
 //!
 //! - The arguments of the recursive function are `main`'s parameters, or terms over them.
 //! - The body matches on its first parameter, and the function's name occurs only as applied to
-//!   the predecessor. The paper lets both vary, and some of those programs do not end.
+//!   the predecessor. With a match on another parameter, a standard call need not descend.
+//! - A body has at most two recursive calls, so that its unrolling stays small.
 
 use crate::generated::Generated;
 use crate::inputs::Depth;
@@ -72,7 +73,6 @@ struct Generator<'a> {
     context: Vec<(Name, Indexed)>,
     /// The standard recursive call, with the type that is left after its first argument.
     recursion: Option<(Expr, Indexed)>,
-    /// Each call multiplies the size of the unrolled program, so a body has few.
     calls_left: u32,
     names: u32,
 }
@@ -256,10 +256,10 @@ mod tests {
 
     /// Each program, with small arguments.
     fn terms() -> impl Iterator<Item = (Program, Call)> {
-        (0..PROGRAMS).map(|index| {
+        (0..PROGRAMS).map(|index: u64| {
             let program = parse(&Generator::Paper.source(1, index)).unwrap();
             let (types, _) = program.signature(program.defs[program.main.unwrap()].ty);
-            let argument = |position| Value::Number(((index >> (2 * position)) % 4).into());
+            let argument = |position: usize| Value::Number(((index >> (2 * position)) % 4).into());
             (program, Call::Main((0..types.len()).map(argument).collect()))
         })
     }

@@ -15,8 +15,11 @@ impl<'a> Generator<'a> {
         if size == 0 {
             return self.leaf(ty);
         }
+        if self.copies > 1 && !self.affords(10) && self.random.percent(85) {
+            return self.introduce(ty, size.min(2) - 1);
+        }
         let rules: [(u64, Rule<'a>); 15] = [
-            (36, |this, ty, size| Some(this.introduce(ty, size))),
+            (20 + 100 / size, |this, ty, size| Some(this.introduce(ty, size))),
             (6, Self::binding),
             (8, Self::conditional),
             (6, Self::case_analysis),

@@ -4,36 +4,29 @@ use super::Generator;
 use super::recursion::{Driver, Recursion, Shape, Signature};
 use crate::syntax::{Expr, NAT, Pattern, Ty, U64};
 
-/// How many branches to unroll to. The least is past the reach of a 16-bit jump.
-const MANY_BRANCHES: std::ops::RangeInclusive<u64> = 5_000..=10_000;
+/// What a long chain of operations is made of.
+#[derive(Clone, Copy)]
+enum Link {
+    Branch,
+    /// Constants of 64 bits, which take the most instructions for the least work.
+    Wide,
+}
 
 impl Generator<'_> {
     /// Returns the depth that the program has fuel for.
     pub(super) fn large_program(&mut self) -> u64 {
-        // With the budget gone, no rule adds a recursion or a helper of its own.
-        self.spent = super::BUDGET;
         (0..self.random.within(0..=1)).for_each(|_| self.declare_global());
         let has_packet = self.random.percent(25);
-        match self.random.index(25) {
-            0 => {
-                self.note("long straight body");
-                let branches = self.random.mostly_low(MANY_BRANCHES);
-                self.define_large(Shape::NonTail, 1, has_packet, |this, group| {
-                    this.fat_step(group, branches)
-                });
-            }
-            1 => {
-                self.note("deep recursion with a fat body");
-                let branches = self.random.within(4..=24);
-                let fuel = self.random.within(MANY_BRANCHES) / branches;
-                self.define_large(Shape::NonTail, fuel, has_packet, |this, group| {
-                    this.fat_step(group, branches)
-                });
-            }
-            2..8 => {
-                let shape =
-                    self.random.pick(&[Shape::NonTail, Shape::Exclusive, Shape::Continuation]);
-                let fuel = self.random.mostly_low(50..=600);
+        match self.random.index(40) {
+            0 => self.define_fat(Link::Branch, has_packet),
+            1..4 => self.define_fat(Link::Wide, has_packet),
+            4..12 => {
+                let (shape, most) = self.random.pick(&[
+                    (Shape::NonTail, 2_000),
+                    (Shape::Exclusive, 600),
+                    (Shape::Continuation, 120),
+                ]);
+                let fuel = self.random.mostly_low(50..=most);
                 self.define_large(shape, fuel, has_packet, Self::step);
             }
             _ => {
@@ -77,24 +70,47 @@ impl Generator<'_> {
         self.define(Recursion::new(vec![member], driver, shape, fuel), step);
     }
 
-    /// A call, and then a chain of branches that each depend on the one before.
-    fn fat_step(&mut self, _: &Recursion, branches: u64) -> Expr {
-        let (mut value, mut chain) = (self.recursive_call(0, None), Vec::new());
-        for _ in 0..branches {
-            let name = self.fresh("x");
-            let last = Expr::name(&name, &U64);
-            chain.push((name, value));
-            let bit = last.clone().by("&", 1 << self.random.within(0..=20)).by("==", 0);
-            let scrambled = last.clone().by("*", self.random.between(3, 9999) | 1).by("+", 1);
-            let other = if self.random.percent(20) {
-                self.number_leaf(&U64)
-            } else {
-                last.clone().by(">>", 3)
-            };
-            value = Expr::choose(bit, scrambled, last.infix("^", other));
+    /// Unrolls past 8,192 branches, or past the reach of a 16-bit jump.
+    fn define_fat(&mut self, link: Link, has_packet: bool) {
+        let total = match link {
+            Link::Branch => self.random.within(7_500..=10_000),
+            Link::Wide => self.random.within(5_500..=8_000),
+        };
+        let is_straight = self.random.percent(20);
+        self.note(if is_straight {
+            "long straight body"
+        } else {
+            "deep recursion with a fat body"
+        });
+        let links = if is_straight { total } else { self.random.within(4..=10) };
+        self.define_large(Shape::NonTail, total / links, has_packet, |this, _| {
+            let (mut value, mut chain) = (this.recursive_call(0, None), Vec::new());
+            for _ in 0..links {
+                let name = this.fresh("x");
+                let next = this.link(link, Expr::name(&name, &U64));
+                chain.push((name, std::mem::replace(&mut value, next)));
+            }
+            let bind = |body, (name, value)| Expr::bind(Pattern::Bind(name), value, body);
+            chain.into_iter().rfold(value, bind)
+        });
+    }
+
+    fn link(&mut self, link: Link, last: Expr) -> Expr {
+        let [one, other] = [(); 2].map(|()| self.random.between(1 << 32, 1 << 36) | 1);
+        match link {
+            Link::Wide => last.by("^", one).by("*", other),
+            Link::Branch => {
+                let bit = last.clone().by("&", 1 << self.random.within(0..=20)).by("==", 0);
+                let mixed = match self.random.percent(10) {
+                    true => self.number_leaf(&U64),
+                    false => last.clone().by(">>", 3),
+                };
+                Expr::choose(
+                    bit,
+                    last.clone().by("*", one % 10_000).by("+", 1),
+                    last.infix("^", mixed),
+                )
+            }
         }
-        chain
-            .into_iter()
-            .rfold(value, |body, (name, value)| Expr::bind(Pattern::Bind(name), value, body))
     }
 }

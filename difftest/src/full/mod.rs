@@ -21,13 +21,17 @@ use scope::{Role, Variable};
 use std::collections::BTreeSet;
 use sysr_frontend::core::{GlobalKind, NumberType};
 
-/// About how many expressions an ordinary program may unroll to.
-const BUDGET: u64 = 700;
+/// About how many expressions a program may unroll to, each with its weight. Time goes with size,
+/// and many small programs find more than a few large ones.
+const BUDGETS: [(u64, u64); 3] = [(13, LEAN), (5, 200), (2, 500)];
+const LEAN: u64 = 70;
 
 struct Generator<'a> {
     random: &'a mut Random,
     module: Module,
     scope: Vec<Variable>,
+    /// The variable that was mentioned last.
+    latest: Option<Name>,
     /// The groups whose bodies are being made, the innermost last.
     recursions: Vec<Recursion>,
     /// A few number types and constants, so that a program's parts meet.
@@ -40,6 +44,7 @@ struct Generator<'a> {
     depth: u64,
     /// How often unrolling will copy the code that is being made.
     copies: u64,
+    budget: u64,
     spent: u64,
     names: u32,
     features: BTreeSet<&'static str>,
@@ -51,6 +56,7 @@ pub(crate) fn generate(random: &mut Random, large: f64) -> Generated {
     let mut generator = Generator {
         module: Module::default(),
         scope: Vec::new(),
+        latest: None,
         recursions: Vec::new(),
         numbers: (0..random.within(1..=3))
             .map(|_| Ty::Number(random.pick(&NumberType::ALL)))
@@ -58,8 +64,10 @@ pub(crate) fn generate(random: &mut Random, large: f64) -> Generated {
         anchors: Vec::new(),
         data: Vec::new(),
         risk: if is_large { 0 } else { random.pick(&[0, 2, 5, 10, 25]) },
-        depth: random.within(3..=5),
+        depth: random.pick(&[2, 3, 3, 4, 5]),
         copies: 1,
+        // Without a budget, no rule adds a recursion or a helper to what is large already.
+        budget: if is_large { 0 } else { random.weighted(&BUDGETS) },
         spent: 0,
         names: 0,
         features: BTreeSet::new(),
@@ -81,9 +89,9 @@ impl Generator<'_> {
         }
         (0..self.random.pick(&[0, 0, 1, 1, 2])).for_each(|_| self.declare_data());
         (0..self.random.pick(&[0, 0, 1, 2, 3])).for_each(|_| self.declare_global());
-        let has_packet = self.random.percent(35);
-        (0..self.random.pick(&[0, 0, 0, 1, 1, 2])).for_each(|_| self.define_plain(has_packet));
-        (0..self.random.pick(&[0, 1, 1, 1, 1, 1, 1, 2]))
+        let has_packet = self.random.percent(30);
+        (0..self.amount(&[0, 0, 0, 0, 1, 2])).for_each(|_| self.define_plain(has_packet));
+        (0..self.amount(&[0, 1, 1, 1, 1, 1, 1, 1, 1, 1, 2, 2]))
             .for_each(|_| self.define_group(has_packet));
         if has_packet {
             self.define_hook(Self::entry_body);
@@ -113,7 +121,7 @@ impl Generator<'_> {
         let count = self.random.pick(&[0, 1, 1, 2, 2, 3, 7]);
         let (name, parameters) = (self.fresh("d"), self.parameters(count, has_packet));
         let (result, before) = (self.any_type(1), self.spent);
-        let body = self.using(&parameters, |this| this.expr(&result, 6));
+        let body = self.using(&parameters, |this| this.expr(&result, 4));
         let ty = Ty::function(parameters.iter().map(|parameter| parameter.1.clone()), result);
         let cost = std::mem::replace(&mut self.spent, before) - before;
         self.scope.push(Variable { cost, ..Variable::new(&name, &ty, Role::Def) });
@@ -124,14 +132,20 @@ impl Generator<'_> {
     fn entry_body(&mut self, ty: &Ty) -> Expr {
         let is_idle = |variable: &Variable| variable.uses == 0 && variable.is_definition();
         let Some(idle) = self.scope.iter().rposition(is_idle) else {
-            let size = self.random.pick(&[2, 5, 9, 14]);
-            return match self.module.defs.is_empty() && self.random.percent(70) {
+            if self.random.percent(12)
+                && let Some(reads) = self.run_of_reads(ty, 0)
+            {
+                return reads;
+            }
+            let size =
+                if self.module.defs.is_empty() { 12 } else { self.amount(&[1, 1, 2, 4, 6, 12]) };
+            return match self.module.defs.is_empty() && self.random.percent(50) {
                 true => self.local_recursion(ty, size),
                 false => self.expr(ty, size),
             };
         };
         match self.call(idle, None, 2) {
-            Some(call) if self.random.percent(6) => self.crowd(ty, |_| call),
+            Some(call) if self.random.percent(4) => self.crowd(ty, |_| call),
             Some(call) => self.named(call, |this, _| this.entry_body(ty)),
             None => self.entry_body(ty),
         }
@@ -188,8 +202,14 @@ impl Generator<'_> {
         self.random.percent(if self.copies > 1 { self.risk / 2 } else { self.risk * 2 })
     }
 
+    /// One of the choices. They ascend, and a lean program keeps to the first two thirds.
+    fn amount(&mut self, choices: &[u64]) -> u64 {
+        let open = if self.budget == LEAN { choices.len() * 2 / 3 } else { choices.len() };
+        self.random.pick(&choices[..open])
+    }
+
     fn affords(&self, cost: u64) -> bool {
-        self.spent + self.copies * cost <= BUDGET
+        self.spent + self.copies * cost <= self.budget
     }
 
     /// Makes code that unrolling will copy this many times.

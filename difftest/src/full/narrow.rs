@@ -20,7 +20,7 @@ impl Generator<'_> {
         let number = self.variable(|found| found.number().is_some())?;
         self.note("range edges");
         let (low, high) = bounds(kind(&number.ty));
-        Some(self.narrow(Known { variable: number, low, high }, ty, 2 + size.min(6) / 2))
+        Some(self.narrow(Known { variable: number, low, high }, ty, 1 + size.min(9).div_ceil(3)))
     }
 
     fn narrow(&mut self, known: Known, ty: &Ty, steps: u64) -> Expr {

@@ -44,7 +44,8 @@ impl Generator<'_> {
     pub(super) fn number_leaf(&mut self, ty: &Ty) -> Expr {
         let found = match self.random.index(20) {
             0 | 1 => return self.literal(ty),
-            2..8 => self.packet_number(),
+            2 | 3 => self.packet_number(),
+            4..9 if self.affords(10) => self.packet_number(),
             _ => None,
         };
         let found = found.or_else(|| match self.random.percent(70) {

@@ -94,7 +94,7 @@ impl Generator<'_> {
 
     pub(super) fn packet_number(&mut self) -> Option<Expr> {
         let (packet, function) = (self.packet()?, self.random.pick(&READS));
-        self.spent += 4 * self.copies;
+        self.spent += 10 * self.copies;
         let choice = self.random.index(10);
         let at = self.offset(&packet, choice >= 7);
         Some(match choice {
@@ -154,7 +154,7 @@ impl Generator<'_> {
     /// Reads that could share one check of the length, but for the effects between them.
     pub(super) fn run_of_reads(&mut self, ty: &Ty, _size: u64) -> Option<Expr> {
         let count = self.random.mostly_low(3..=40);
-        let packet = self.packet().filter(|_| self.affords(5 * count))?;
+        let packet = self.packet().filter(|_| self.copies == 1 || self.affords(5 * count))?;
         self.note("run of reads");
         self.spent += self.copies * 5 * count;
         let at = self.offset(&packet, false);

@@ -108,11 +108,11 @@ impl Generator<'_> {
             (3, Shape::Scattered),
             (if is_inner { 0 } else { 3 }, Shape::Tree),
             (if is_inner { 0 } else { 1 }, Shape::Nested),
-            (if is_inner { 0 } else { 1 }, Shape::Enclosing),
+            (if self.affords(100) { 2 } else { 0 }, Shape::Enclosing),
         ]);
         let fuel = match shape {
             _ if is_inner => self.random.within(1..=2),
-            Shape::Tree | Shape::Nested | Shape::Enclosing => self.random.pick(&[2, 2, 3]),
+            Shape::Tree | Shape::Nested | Shape::Enclosing => self.amount(&[2, 2, 3]),
             Shape::Tail if self.random.percent(15) => self.depth + self.random.within(1..=8),
             _ => self.depth,
         };
@@ -133,7 +133,7 @@ impl Generator<'_> {
         };
         let result = self.any_type(1);
         let members = (0..members).map(|_| {
-            let count = self.random.pick(&[0, 1, 1, 1, 1, 2, 2, 3, 6]);
+            let count = self.amount(&[0, 0, 1, 1, 1, 1, 2, 3, 6]);
             let mut parameters = self.parameters(count, takes_packet);
             parameters.insert(0, (self.fresh("i"), counter.clone()));
             match shape {
@@ -148,7 +148,7 @@ impl Generator<'_> {
     }
 
     pub(super) fn define_group(&mut self, has_packet: bool) {
-        let members = self.random.pick(&[1, 1, 1, 1, 1, 1, 2, 3]);
+        let members = self.amount(&[1, 1, 1, 1, 1, 1, 2, 2, 3]) as usize;
         let group = self.plan_group(members, has_packet, has_packet);
         self.define(group, Self::step);
     }
@@ -199,7 +199,10 @@ impl Generator<'_> {
             self.recursions.push(Recursion { current, ..group.clone() });
             let copies = group.copies().div_ceil(group.members.len() as u64);
             let body = |this: &mut Self| this.cases(member, |this| step(this, group));
-            bodies.push(self.copied(copies, |this| this.seeing(&member.parameters, body)));
+            // A continuation that is called twice doubles the code at each level.
+            let hidden = usize::from(group.shape == Shape::Continuation && group.fuel > 2);
+            let visible = &member.parameters[..member.parameters.len() - hidden];
+            bodies.push(self.copied(copies, |this| this.seeing(visible, body)));
             self.recursions.pop();
         }
         let cost = (std::mem::replace(&mut self.spent, before) - before) / self.copies;
@@ -274,7 +277,7 @@ impl Generator<'_> {
     pub(super) fn step(&mut self, group: &Recursion) -> Expr {
         let (result, level) = (&group.members[0].result, self.recursions.len() - 1);
         let call = |this: &mut Self| this.recursive_call(level, None);
-        let size = self.random.pick(&[1, 2, 4]);
+        let size = self.amount(&[1, 2, 4]);
         let finish = |this: &mut Self, value| this.named(value, |this, _| this.expr(result, size));
         self.around(result, &mut |this| match group.shape {
             Shape::Tail => call(this),

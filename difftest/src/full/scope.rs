@@ -123,16 +123,18 @@ impl Generator<'_> {
     pub(super) fn mention(&mut self, index: usize) -> Expr {
         let variable = &mut self.scope[index];
         variable.uses += 1;
+        self.latest = Some(variable.name.clone());
         self.spent += self.copies * variable.cost;
         Expr::name(&variable.name, &variable.ty)
     }
 
-    /// Favours the variables that are not used yet.
+    /// Favours the variables that are not used yet, and shuns the last that was.
     pub(super) fn find(&mut self, wanted: impl Fn(&Variable) -> bool) -> Option<usize> {
         let weight = |variable: &Variable| match variable.role {
-            Role::Depth => 1,
-            Role::Local if variable.uses == 0 => 16,
-            _ => 3,
+            Role::Depth => 2,
+            _ if Some(&variable.name) == self.latest.as_ref() => 1,
+            Role::Local if variable.uses == 0 => 30,
+            _ => 6,
         };
         let found: Vec<_> = (self.scope.iter().enumerate())
             .filter(|(_, variable)| wanted(variable))

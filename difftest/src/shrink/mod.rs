@@ -17,7 +17,6 @@ use crate::summary::Summary;
 use crate::syntax::{Form, Module};
 use std::time::{Duration, Instant};
 use sysr_frontend::FuelOptions;
-use sysr_frontend::core::Program;
 use sysr_interp::Semantics;
 
 /// Only a program that takes a good part of a second to compile comes near this.
@@ -140,26 +139,76 @@ impl Shrinker<'_> {
     }
 }
 
-/// The reference's answer to a call, as a line. It is empty if there is none.
-pub(crate) fn expect_line(program: &Program, fuel: &FuelOptions, call: Option<&Call>) -> String {
-    let line = |call| {
-        let run = || run_capped(program, Semantics::SystemL(&plan(program, fuel)?), None, call);
-        let (observation, _) = catching(run).ok()??;
-        Some(format!("{}\n", observation.expectation(call)))
-    };
-    call.and_then(line).unwrap_or_default()
+/// Adds the reference's answer to the call, or to any. A program that has none is left as it is.
+pub(crate) fn with_expect_line(source: String, call: Option<&Call>) -> String {
+    let line = catching(|| {
+        let program = parse(&source)?;
+        let any = Inputs::new(&program, &[]).calls(&mut Random::new(0, 0), 1, Depth::Unknown);
+        let Some(call) = call.or(any.first()) else { return Ok(None) };
+        let plan = plan(&program, &FuelOptions::default())?;
+        let ended = run_capped(&program, Semantics::SystemL(&plan), None, call)?;
+        Ok(ended.map(|(observation, _)| format!("{}\n", observation.expectation(call))))
+    });
+    source + &line.ok().flatten().unwrap_or_default()
 }
 
 impl Shrunk {
-    pub(crate) fn counterexample(self, index: u64, setup: &Setup) -> Counterexample {
+    pub(crate) fn counterexample(self, index: u64, cramped: bool) -> Counterexample {
         let Self { module, failure } = self;
-        let mut source = module.source();
-        if let Ok(program) = parse(&source) {
-            let any =
-                Inputs::new(&program, &[]).calls(&mut Random::new(0, 0), 1, Depth::Exactly(2));
-            source += &expect_line(&program, &setup.fuel, failure.call.as_ref().or(any.first()));
+        let source = with_expect_line(module.source(), failure.call.as_ref());
+        Counterexample { index, kind: failure.kind, detail: failure.describe(), source, cramped }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::FailureKind;
+    use crate::full::generate;
+    use crate::syntax::{Expr, Global, NAT, Pattern, Ty};
+    use sysr_frontend::core::GlobalKind;
+
+    fn module(index: u64) -> Module {
+        generate(&mut Random::new(1, index), 0.0).module
+    }
+
+    #[test]
+    fn every_cut_is_well_typed() {
+        let mut checked = 0;
+        for index in 0..60 {
+            let module = module(index);
+            let positions = (0..size(&module).0).skip(index as usize % 7).step_by(7);
+            let declarations = declarations::cuts(&module, None).into_iter().map(|(cut, _)| cut);
+            for mut cut in
+                declarations.chain(positions.flat_map(|at| expression::cuts(&module, at)))
+            {
+                if cut.repair() {
+                    let outcome = parse(&cut.source())
+                        .and_then(|program| plan(&program, &FuelOptions::default()));
+                    outcome.unwrap_or_else(|failure| panic!("{}", failure.detail));
+                    checked += 1;
+                }
+            }
         }
-        let (kind, cramped) = (failure.kind, setup.options.cramped);
-        Counterexample { index, kind, detail: failure.describe(), source, cramped }
+        assert!(checked > 3_000, "only {checked} cuts");
+    }
+
+    #[test]
+    fn only_the_cause_of_a_failure_is_left() {
+        let setup = Setup { fuel: Default::default(), options: Default::default(), kernel: false };
+        for index in 0..10 {
+            // The back end refuses a global that holds a list.
+            let (mut module, list) = (module(index), Ty::List(NAT.into()));
+            let initial = Expr::new(list.clone(), Form::Construct(0), []);
+            module.globals.push(Global { name: "list".into(), kind: GlobalKind::Var, initial });
+            let body = &mut module.defs.last_mut().unwrap().body;
+            *body = Expr::bind(Pattern::Wildcard, Expr::name(&"list".into(), &list), body.clone());
+
+            let shrunk =
+                shrink(module, Depth::UpTo(2), Failure::new(FailureKind::Refused, ""), &setup);
+            assert_eq!(size(&shrunk.module).0, 4, "{}", shrunk.module.source());
+            let source = shrunk.counterexample(index, false).source;
+            assert!(source.starts_with("var list") && source.contains("\n-- expect: "), "{source}");
+        }
     }
 }

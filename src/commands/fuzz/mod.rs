@@ -118,7 +118,7 @@ pub(crate) fn run(args: &Args, json: bool) -> Result<Status, Failure> {
         }
     };
     let seconds = started.elapsed().as_secs_f64();
-    let save = |found| save(found, seed, source.as_ref(), args);
+    let save = |found| save(found, seed, args);
     let saved = counterexamples.iter().map(save).collect::<Result<Vec<_>, _>>()?;
     report::closing(&campaign, source.is_some(), seconds, &summary, &saved, json)?;
     Ok(if saved.is_empty() { Status::Success } else { Status::Fault })
@@ -133,55 +133,33 @@ fn progress_bar(campaign: &Campaign) -> ProgressBar {
         .with_message(campaign.seed.to_string())
 }
 
-fn save(
-    found: &Counterexample,
-    seed: u64,
-    given: Option<&Source>,
-    args: &Args,
-) -> Result<Saved, Failure> {
-    let Counterexample { index, kind, detail, cramped, .. } = found;
-    let (stem, program) = match given {
-        Some(source) if source.paths.len() == 1 && args.file.as_deref().is_some_and(is_sr) => (
-            "file",
-            without_expect_lines(
-                &driver::read_text(&source.paths[0]).map(|text| text + "\n").unwrap_or_default(),
-            ),
-        ),
-        Some(source) => ("file", sysr_frontend::print::source(&source.program)),
-        None => (
-            if matches!(args.generator, GeneratorName::Full) { "full" } else { "paper" },
-            String::new(),
-        ),
+fn save(found: &Counterexample, seed: u64, args: &Args) -> Result<Saved, Failure> {
+    let Counterexample { index, kind, detail, source, cramped } = found;
+    let origin = match (&args.file, args.generator) {
+        (Some(_), _) => "file",
+        (None, GeneratorName::Full) => "full",
+        (None, GeneratorName::Paper) => "paper",
     };
-    let (file, text) =
-        (args.out.join(format!("fuzz-{stem}-{seed}-{index}.sr")), program + &found.source);
+    let file = args.out.join(format!("fuzz-{origin}-{seed}-{index}.sr"));
     let written = std::fs::create_dir_all(&args.out)
-        .and_then(|()| driver::write_atomically(&file, text.as_bytes()));
+        .and_then(|()| driver::write_atomically(&file, source.as_bytes()));
     written.map_err(|cause| {
-        output::note(format_args!("{kind}: {detail}\n{text}"));
+        output::note(format_args!("{kind}: {detail}\n{source}"));
         Failure::new(format!("cannot write `{}`: {cause}", file.display()))
     })?;
-    let cramped = if *cramped { " --cramped" } else { "" };
-    let replay = format!("sysr fuzz {} --count 0{cramped}{}", shell_word(&file), args.compile.fuel);
-    Ok(Saved {
-        index: *index,
-        kind: kind.to_string(),
-        detail: detail.clone(),
-        file,
-        lines: text.lines().count(),
-        replay,
-    })
-}
-
-fn is_sr(path: &Path) -> bool {
-    path.extension() == Some("sr".as_ref())
-}
-
-fn without_expect_lines(text: &str) -> String {
-    let mut kept = text.to_owned();
-    let places: Vec<_> = sysr_interp::expectation::find(text).map(|(place, _)| place).collect();
-    places.into_iter().rev().for_each(|place| kept.replace_range(place, ""));
-    kept.trim_end().to_owned() + "\n"
+    let mut replay = match &args.file {
+        // What was written has been through the printer, which may be what is at fault.
+        Some(given) => format!(
+            "sysr fuzz {} --seed {seed} --count {}{}",
+            shell_word(given),
+            args.count,
+            args.compile.fuel
+        ),
+        None => format!("sysr fuzz {} --count 0", shell_word(&file)),
+    };
+    replay.extend(cramped.then_some(" --cramped"));
+    let (kind, lines) = (kind.to_string(), source.lines().count());
+    Ok(Saved { index: *index, kind, detail: detail.clone(), file, lines, replay })
 }
 
 fn shell_word(path: &Path) -> String {
