@@ -53,6 +53,20 @@ pub enum Error {
     System { call: &'static str, errno: io::Error },
     #[error("cannot load the object: {0}")]
     Unloadable(String),
+    /// `field` is a structure's name and the members taken from it, with dots between.
+    #[error("cannot read the kernel field `{field}`: {reason}")]
+    KernelField { field: String, reason: String },
+    #[error(
+        "reading kernel structures needs the kernel's BTF, which a kernel built with \
+         CONFIG_DEBUG_INFO_BTF has ({path}: {reason})"
+    )]
+    NoKernelTypes { path: &'static str, reason: String },
+    #[error("cannot set `{setting}`: {reason}")]
+    Setting { setting: String, reason: String },
+    #[error("ring `{ring}` holds an event of {size} bytes, which is not the size of its type")]
+    EventSize { ring: String, size: usize },
+    #[error("`{0}` is a tracing program, and runs only when it is attached")]
+    TracingProgram(String),
     #[error("the object has no `main`")]
     NoMain,
     #[error("the object has no program named `{0}`")]

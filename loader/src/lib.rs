@@ -5,19 +5,24 @@
 //!
 //! This crate is a part of `sysr` and changes with it. The stable interface is the `sysr` crate.
 
+pub mod attach;
+mod datum;
 mod error;
 mod instruction;
 mod kernel;
 mod loaded;
 mod object;
+mod state;
 mod value;
 mod vm;
 
+pub use datum::Datum;
 pub use error::{Error, ObjectError};
 pub use instruction::Instruction;
-pub use kernel::check_privileges;
+pub use kernel::{check_privileges, stay_on_one_cpu};
 pub use loaded::{Engine, Loaded, Outcome, PacketRun, RawRun, Verdict};
 pub use object::{
-    Entry, FaultSite, Function, Global, GlobalKind, Object, Program, Reference, SourceLine,
+    Architecture, Hook, HookKind, Map, MapKind, Setting, TraceField, Entry, FaultSite, Function, Global, GlobalKind, Object, Program, Reference, SourceLine,
 };
+pub use state::{Event, MapEntry, State};
 pub use value::{Scalar, Value};

@@ -1,14 +1,14 @@
 //! A runnable object: the calling conventions, over either engine.
 
 use std::fmt;
-use std::sync::{PoisonError, RwLock};
+use std::ops::Deref;
+use std::sync::{Arc, PoisonError, RwLock};
 
 use serde::Deserialize;
 
 use crate::kernel::Kernel;
-use crate::object::{DataSection, Place};
 use crate::vm::Vm;
-use crate::{Entry, Error, FaultSite, Global, Object, Program, Value};
+use crate::{Entry, Error, FaultSite, Object, Program, Setting, State, Value};
 
 /// Offset in the packet of `main`'s first argument.
 const ARGUMENTS_AT: usize = 16;
@@ -24,9 +24,7 @@ pub enum Engine {
 /// What the kernel and the VM both offer.
 pub(crate) trait Machine: Send + Sync {
     fn run(&self, program: &Program, packet: &[u8]) -> Result<RawRun, Error>;
-    /// Fills `bytes`, which has the section's size.
-    fn read(&self, section: DataSection, bytes: &mut [u8]) -> Result<(), Error>;
-    fn write(&self, section: DataSection, bytes: &[u8]) -> Result<(), Error>;
+    fn set_time(&self, nanoseconds: u64);
     fn verified_instructions(&self, program: &Program) -> Option<u32>;
 }
 
@@ -37,7 +35,7 @@ pub enum Outcome<'a> {
     Fault(&'a FaultSite),
 }
 
-/// What an XDP program decides. The discriminants are the kernel's.
+/// What a packet program decides. The discriminants are XDP's.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
 pub enum Verdict {
     Aborted = 0,
@@ -48,7 +46,7 @@ pub enum Verdict {
 }
 
 impl Verdict {
-    const ALL: [Self; 5] = [Self::Aborted, Self::Drop, Self::Pass, Self::Tx, Self::Redirect];
+    pub const ALL: [Self; 5] = [Self::Aborted, Self::Drop, Self::Pass, Self::Tx, Self::Redirect];
 }
 
 impl fmt::Display for Verdict {
@@ -74,31 +72,47 @@ pub struct RawRun {
 }
 
 /// An object that is ready to run, from any number of threads. Nothing is attached or pinned, and
-/// dropping it frees all that it holds in the kernel.
+/// dropping it frees all that it holds in the kernel. It offers all that its [`State`] does.
 pub struct Loaded {
-    object: Object,
+    state: State,
     engine: Engine,
-    machine: Box<dyn Machine>,
+    machine: Arc<dyn Machine>,
     /// Runs share this lock. Whatever needs the counters to stand still takes it alone.
     running: RwLock<()>,
 }
 
 impl Object {
-    /// Loads every program of the object.
+    /// Loads `main` and the packet programs. Tracing programs run only when they are attached.
     pub fn load(&self, engine: Engine) -> Result<Loaded, Error> {
-        let machine: Box<dyn Machine> = match engine {
-            Engine::Kernel => Box::new(Kernel::load(self)?),
-            Engine::Vm => Box::new(Vm::load(self)?),
+        self.load_with(engine, &[])
+    }
+
+    /// As [`Self::load`], with some params, vars and map entries set.
+    pub fn load_with(&self, engine: Engine, settings: &[Setting]) -> Result<Loaded, Error> {
+        let (machine, state): (Arc<dyn Machine>, _) = match engine {
+            Engine::Kernel => {
+                let (kernel, state) = Kernel::load(self, settings)?;
+                (Arc::new(kernel), state)
+            }
+            Engine::Vm => {
+                let vm = Arc::new(Vm::load(self, &self.constants(settings, &[])?)?);
+                (vm.clone(), State { object: self.clone(), store: vm })
+            }
         };
-        Ok(Loaded { object: self.clone(), engine, machine, running: RwLock::new(()) })
+        state.set_all(settings)?;
+        Ok(Loaded { state, engine, machine, running: RwLock::new(()) })
+    }
+}
+
+impl Deref for Loaded {
+    type Target = State;
+
+    fn deref(&self) -> &State {
+        &self.state
     }
 }
 
 impl Loaded {
-    pub fn object(&self) -> &Object {
-        &self.object
-    }
-
     pub fn engine(&self) -> Engine {
         self.engine
     }
@@ -142,17 +156,19 @@ impl Loaded {
     /// other runs of this object; [`Self::run_raw`] does not.
     pub fn run_packet(&self, name: &str, packet: &[u8]) -> Result<PacketRun<'_>, Error> {
         let program = self.program(name)?;
-        let Entry::Xdp { .. } = program.entry else {
+        let Some(hook) = program.hook() else {
             return Err(Error::NotAPacketProgram(name.into()));
         };
         let _alone = self.running.write().unwrap_or_else(PoisonError::into_inner);
         let before = self.counters()?;
         let RawRun { returned, packet } = self.machine.run(program, packet)?;
-        let raised = before.iter().zip(self.counters()?).position(|(&old, new)| old != new);
-        let verdict = Verdict::ALL.into_iter().find(|&verdict| verdict as u32 == returned);
+        let changed = before.into_iter().zip(self.counters()?).map(|(old, new)| old != new);
+        let mut sites = self.object.fault_sites().iter().zip(changed);
+        let raised = sites.find(|(site, changed)| *changed && site.full_map.is_none());
+        let verdict = hook.kind.verdict(returned);
         Ok(PacketRun {
             verdict: verdict.ok_or_else(|| bad_return(program, returned))?,
-            fault: raised.map(|site| &self.object.fault_sites()[site]),
+            fault: raised.map(|(site, _)| site),
             packet,
         })
     }
@@ -163,41 +179,16 @@ impl Loaded {
         self.machine.run(self.program(name)?, packet)
     }
 
-    /// Every global in source order, with its present value in the language's own syntax.
-    pub fn globals(&self) -> Result<Vec<(&Global, String)>, Error> {
-        let (data, constants) = (self.read(DataSection::Data)?, self.read(DataSection::Rodata)?);
-        let show = |global: &Global| {
-            self.object.show(global, |place| match place.section {
-                DataSection::Rodata => &constants,
-                _ => &data,
-            })
-        };
-        Ok(self.object.globals().iter().map(|global| (global, show(global))).collect())
-    }
-
-    /// The sites that have faulted, in source order, and how often each did.
-    pub fn fault_counts(&self) -> Result<Vec<(&FaultSite, u64)>, Error> {
-        let counts = self.object.fault_sites().iter().zip(self.counters()?);
-        let mut counts: Vec<_> = counts.filter(|&(_, count)| count > 0).collect();
-        counts.sort_by_key(|&(site, _)| (&site.file, site.line, site.column, &site.kind));
-        counts.dedup_by(|(site, count), (kept, total)| {
-            let same = site == kept;
-            *total = total.saturating_add(if same { *count } else { 0 });
-            same
-        });
-        Ok(counts)
-    }
-
-    /// Gives every `var` its initial value, and zeroes the fault counts.
+    /// Gives every `var` its initial value, empties the maps and rings, and zeroes the counts of
+    /// faults and losses. Of the settings, only the params remain.
     pub fn reset(&self) -> Result<(), Error> {
         let _alone = self.running.write().unwrap_or_else(PoisonError::into_inner);
-        for section in [DataSection::Data, DataSection::Bss] {
-            let initial = self.object.initial(section);
-            if !initial.is_empty() {
-                self.machine.write(section, initial)?;
-            }
-        }
-        Ok(())
+        self.state.clear()
+    }
+
+    /// Sets what `Time.now` gives in the VM, where it starts at zero. The kernel keeps its clock.
+    pub fn set_time(&self, nanoseconds: u64) {
+        self.machine.set_time(nanoseconds);
     }
 
     /// How many steps the kernel's verifier took over a program. The VM has no such figure, and
@@ -207,25 +198,8 @@ impl Loaded {
     }
 
     fn program(&self, name: &str) -> Result<&Program, Error> {
-        self.object.program(name).ok_or_else(|| Error::NoSuchProgram(name.into()))
-    }
-
-    fn read(&self, section: DataSection) -> Result<Vec<u8>, Error> {
-        let mut bytes = vec![0; self.object.initial(section).len()];
-        if !bytes.is_empty() {
-            self.machine.read(section, &mut bytes)?;
-        }
-        Ok(bytes)
-    }
-
-    /// One for each fault site.
-    fn counters(&self) -> Result<Vec<u64>, Error> {
-        let Some(Place { section, offset, size }) = self.object.fault_counters() else {
-            return Ok(Vec::new());
-        };
-        let bytes = self.read(section)?;
-        let (words, _) = bytes[offset..offset + size].as_chunks();
-        Ok(words.iter().copied().map(u64::from_le_bytes).collect())
+        let program = self.object.program(name).ok_or_else(|| Error::NoSuchProgram(name.into()))?;
+        if program.traces() { Err(Error::TracingProgram(name.into())) } else { Ok(program) }
     }
 }
 

@@ -13,6 +13,10 @@ const GLOBAL_LINKAGE: u32 = 1;
 #[derive(Clone, Copy)]
 pub(super) struct TypeId(pub(super) u32);
 
+impl TypeId {
+    pub(super) const VOID: Self = Self(0);
+}
+
 #[derive(Clone, Copy)]
 enum Kind {
     Int = 1,

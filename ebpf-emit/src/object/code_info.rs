@@ -1,14 +1,16 @@
-//! `.BTF.ext`: each function's signature, and the source line of each instruction.
+//! `.BTF.ext`: each function's signature, the source line of each instruction, and the
+//! CO-RE relocations.
 
 use rustc_hash::FxHashMap;
 use sysr_frontend::{Sources, Span};
 
 use super::btf::{Btf, PREAMBLE, to_bytes};
-use super::{CodeSection, Function, Image, Names, SLOT, describe, quote};
+use super::{CodeSection, Function, Image, Names, SLOT, Target, describe, kernel_fields, quote};
 
 const HEADER_SIZE: u32 = 32;
 const FUNCTION_WORDS: usize = 2;
 const LINE_WORDS: usize = 4;
+const RELOCATION_WORDS: usize = 4;
 /// A line and a column share one word.
 const COLUMN_BITS: u32 = 10;
 
@@ -21,10 +23,12 @@ pub(super) fn encode(
 ) -> Result<Vec<u8>, String> {
     let mut functions = vec![4 * FUNCTION_WORDS as u32];
     let mut lines = vec![4 * LINE_WORDS as u32];
+    let mut relocations = Vec::new();
     // Unrolled code cites the same few spans many thousands of times.
     let mut positions: FxHashMap<Span, [u32; 3]> = FxHashMap::default();
     for section in sections {
-        let name = btf.string(section.name);
+        let name = btf.string(&section.name);
+        let mut relocated = Vec::new();
         let line_counts =
             section.functions.iter().map(|&(index, _)| image.functions[index].lines.len());
         functions.extend([name, section.functions.len() as u32]);
@@ -39,12 +43,39 @@ pub(super) fn encode(
                 lines
                     .extend(*positions.entry(span).or_insert_with(|| position(btf, sources, span)));
             }
+            for reference in &function.references {
+                if let Target::KernelField(index, fact) = reference.target
+                    && let Some(field) = image.kernel_fields.get(index)
+                {
+                    let [root, access, kind] = kernel_fields::relocation(btf, field, fact);
+                    let at = offset as u32 + reference.slot * SLOT as u32;
+                    relocated.push([at, root, access, kind]);
+                }
+            }
         }
+        // libbpf refuses a section with no records.
+        if !relocated.is_empty() {
+            relocated.sort_unstable();
+            relocations.extend([name, relocated.len() as u32]);
+            relocations.extend(relocated.as_flattened());
+        }
+    }
+    if !relocations.is_empty() {
+        relocations.insert(0, 4 * RELOCATION_WORDS as u32);
     }
     let (functions_size, lines_size) = (4 * functions.len() as u32, 4 * lines.len() as u32);
     let end = functions_size + lines_size;
-    let header = [PREAMBLE, HEADER_SIZE, 0, functions_size, functions_size, lines_size, end, 0];
-    Ok([to_bytes(&header), to_bytes(&functions), to_bytes(&lines)].concat())
+    let header = [
+        PREAMBLE,
+        HEADER_SIZE,
+        0,
+        functions_size,
+        functions_size,
+        lines_size,
+        end,
+        4 * relocations.len() as u32,
+    ];
+    Ok([to_bytes(&header), to_bytes(&functions), to_bytes(&lines), to_bytes(&relocations)].concat())
 }
 
 fn position(btf: &mut Btf, sources: &Sources, span: Span) -> [u32; 3] {

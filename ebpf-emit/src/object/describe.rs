@@ -5,19 +5,17 @@ use sysr_lower::layout::{Field, Layout, LayoutShape};
 
 use super::btf::{Btf, Encoding, Member, TypeId};
 use super::names::{Scope, c_name};
-use super::variables::{Content, DataSection, MAP_DEFINITION_SIZE, Storage, Variable, WORD};
-use super::{Parameter, Role, SCRATCH_ENTRIES, SCRATCH_PAGE_BYTES};
-
-const PER_CPU_ARRAY: u32 = 6;
+use super::variables::{Content, DataSection, Storage, Variable, WORD};
+use super::{Parameter, Role};
 
 pub(super) fn data_sections(btf: &mut Btf, sections: &[DataSection<'_>]) {
     for DataSection { storage, variables, bytes } in sections {
-        let describe = |&Variable { symbol, content, offset, size }| {
-            let ty = match content {
+        let describe = |&Variable { symbol, ref content, offset, size }| {
+            let ty = match *content {
                 Content::Global(layout) => value(btf, layout),
                 Content::OpaqueZero => number(btf, NumberType::U64),
-                Content::FaultCounters { count } => words(btf, count),
-                Content::ScratchMap { bytes } => scratch_map(btf, bytes),
+                Content::Numbers(ty, count) => numbers(btf, ty, count),
+                Content::Map(ref definition) => definition.describe(btf),
             };
             let ty = if *storage == Storage::Rodata { btf.const_volatile(ty) } else { ty };
             (Member { name: symbol, ty, offset }, size)
@@ -34,7 +32,10 @@ pub(super) fn function(btf: &mut Btf, symbol: &str, role: &Role) -> TypeId {
         Role::Subprogram { parameters } => {
             let describe = |parameter: &Parameter| match *parameter {
                 Parameter::Context(kind) => context(btf, kind),
-                Parameter::Memory(size) => memory(btf, size),
+                Parameter::Memory(size) => {
+                    let memory = memory(btf, size);
+                    btf.pointer(memory)
+                }
                 Parameter::Number => number(btf, NumberType::U64),
             };
             (parameters.iter().map(describe).collect(), number(btf, NumberType::U64))
@@ -47,7 +48,7 @@ fn c_int(btf: &mut Btf) -> TypeId {
     btf.int("int", 4, Encoding::Signed)
 }
 
-fn number(btf: &mut Btf, ty: NumberType) -> TypeId {
+pub(super) fn number(btf: &mut Btf, ty: NumberType) -> TypeId {
     let (name, encoding) = match ty {
         NumberType::Int => ("long long", Encoding::Signed),
         NumberType::Nat | NumberType::U64 => ("unsigned long long", Encoding::Unsigned),
@@ -58,21 +59,27 @@ fn number(btf: &mut Btf, ty: NumberType) -> TypeId {
     btf.int(name, ty.bits() / 8, encoding)
 }
 
-fn words(btf: &mut Btf, count: u32) -> TypeId {
-    let word = number(btf, NumberType::U64);
-    btf.array(word, count)
+fn numbers(btf: &mut Btf, ty: NumberType, count: u32) -> TypeId {
+    let element = number(btf, ty);
+    btf.array(element, count)
 }
 
-/// A pointer to plain memory.
-fn memory(btf: &mut Btf, size: u32) -> TypeId {
-    let members = [Member { name: "words", ty: words(btf, size / WORD), offset: 0 }];
-    let memory = btf.structure(&format!("sysr_memory_{size}"), size, &members);
-    btf.pointer(memory)
+/// bpftool prints an array as a string if its elements are named `char`.
+pub(super) fn text(btf: &mut Btf, size: u32) -> TypeId {
+    let letter = btf.int("char", 1, Encoding::Signed);
+    btf.array(letter, size)
+}
+
+pub(super) fn memory(btf: &mut Btf, size: u32) -> TypeId {
+    let ty = numbers(btf, NumberType::U64, size / WORD);
+    btf.structure(&format!("sysr_memory_{size}"), size, &[Member { name: "words", ty, offset: 0 }])
 }
 
 fn context(btf: &mut Btf, kind: HookKind) -> TypeId {
     match kind {
         HookKind::Xdp => packet_context(btf, "xdp_md", 24, 0),
+        _ if kind.takes_packet() => socket_buffer(btf),
+        _ => btf.pointer(TypeId::VOID),
     }
 }
 
@@ -89,29 +96,12 @@ fn packet_context(btf: &mut Btf, name: &str, size: u32, data_at: u32) -> TypeId 
     btf.pointer(context)
 }
 
-/// By libbpf's convention, a number in a map's definition is the length of an array pointed to.
-fn scratch_map(btf: &mut Btf, bytes: u32) -> TypeId {
-    let int = c_int(btf);
-    let pointees = [
-        btf.array(int, PER_CPU_ARRAY),
-        btf.array(int, SCRATCH_ENTRIES * bytes.div_ceil(SCRATCH_PAGE_BYTES)),
-        number(btf, NumberType::U32),
-    ];
-    let [kind, entries, key] = pointees.map(|ty| btf.pointer(ty));
-    let fields = [
-        ("type", kind),
-        ("max_entries", entries),
-        ("key", key),
-        ("value", memory(btf, bytes.min(SCRATCH_PAGE_BYTES))),
-    ];
-    let member = |((name, ty), index)| Member { name, ty, offset: WORD * index };
-    let members: Vec<_> = fields.into_iter().zip(0u32..).map(member).collect();
-    btf.structure("", MAP_DEFINITION_SIZE, &members)
-}
-
-fn value(btf: &mut Btf, layout: &Layout) -> TypeId {
+pub(super) fn value(btf: &mut Btf, layout: &Layout) -> TypeId {
     let (name, tag, fields): (_, _, Vec<(String, &Field)>) = match &layout.shape {
         LayoutShape::Number(ty) => return number(btf, *ty),
+        // BTF has no byte order, and as bytes an address reads as it is written.
+        LayoutShape::BigEndian(_) => return numbers(btf, NumberType::U8, layout.size),
+        LayoutShape::Str => return text(btf, layout.size),
         LayoutShape::Bool => return btf.int("_Bool", 1, Encoding::Bool),
         LayoutShape::Tuple(fields) => (String::new(), None, numbered("", fields).collect()),
         LayoutShape::Record { name, fields } => {

@@ -9,9 +9,10 @@ use object::{
 use rustc_hash::FxHashMap;
 
 use super::variables::{DataSection, Storage, WORD};
-use super::{CodeSection, Image, Names, Reference, Role, SLOT, Target};
+use super::{CodeSection, Image, Names, Reference, Role, SLOT, Target, kernel_fields};
 
 const CALL: u8 = 0x85;
+const MOVES: [u8; 2] = [0xb4, 0xb7];
 const LOAD_WIDE: u8 = 0x18;
 /// As a call's source register: the callee is a function of the object, not a helper.
 const PSEUDO_CALL: u8 = 1;
@@ -91,7 +92,7 @@ impl<'a> Writer<'a> {
     }
 
     fn declare_code(&mut self, section: &CodeSection) -> SectionId {
-        let id = self.section(section.name, SectionKind::Text);
+        let id = self.section(&section.name, SectionKind::Text);
         for &(index, offset) in &section.functions {
             let size = self.image.functions[index].code.len() as u64;
             self.symbol(&self.names.functions[index], SymbolKind::Text, id, offset as u64, size);
@@ -107,12 +108,21 @@ impl<'a> Writer<'a> {
             for &Reference { slot, target } in &function.references {
                 let at = offset + slot as usize * SLOT;
                 let instruction = bytes.get_mut(at..).and_then(<[u8]>::first_chunk_mut);
-                let relocation = instruction.and_then(|code| self.link(code, at, target));
                 let bad = || {
                     format!("instruction {slot} of `{}` cannot refer to {target:?}", function.name)
                 };
+                let instruction: &mut [u8; SLOT] = instruction.ok_or_else(bad)?;
+                if let Target::KernelField(index, fact) = target
+                    && index < self.image.kernel_fields.len()
+                    && MOVES.contains(&instruction[0])
+                {
+                    // Its relocation is in `.BTF.ext`.
+                    instruction[4..]
+                        .copy_from_slice(&kernel_fields::local_value(fact).to_le_bytes());
+                    continue;
+                }
                 self.file
-                    .add_relocation(id, relocation.ok_or_else(bad)?)
+                    .add_relocation(id, self.link(instruction, at, target).ok_or_else(bad)?)
                     .map_err(|error| error.to_string())?;
             }
         }
@@ -136,6 +146,10 @@ impl<'a> Writer<'a> {
                 (&names.fault_counters, index as i32 * WORD as i32)
             }
             Target::ScratchMap => (&names.scratch_map, 0),
+            Target::Map(index) => (names.maps.get(index)?, 0),
+            Target::TracedProcess => (&names.traced_process, 0),
+            Target::TraceField(index) => (names.trace_fields.get(index)?, 0),
+            Target::KernelField(..) => return None,
         };
         let (source, r_type) = match (target, instruction[0]) {
             (Target::Function(_), CALL) => (PSEUDO_CALL, R_BPF_64_32),

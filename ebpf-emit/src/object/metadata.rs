@@ -4,20 +4,25 @@
 use rustc_hash::FxHashMap;
 use serde::Serialize;
 use sysr_frontend::Sources;
-use sysr_frontend::core::{GlobalKind, HookKind};
-use sysr_lower::layout::{self, Layout, LayoutShape};
+use sysr_frontend::core::{GlobalKind, HookKind, MapKind};
+use sysr_lower::layout::{self, FieldFact, KernelFieldKind, Layout, LayoutShape};
 
-use super::{Cause, FaultSite, Image, Names, Role, Scalar, quote};
+use super::{Cause, FaultSite, Image, Names, Role, Scalar, Target, maps, quote, variables};
+use crate::Architecture;
 
-const FORMAT: u32 = 1;
+const FORMAT: u32 = 2;
 
 #[derive(Serialize)]
 struct Metadata<'a> {
     format: u32,
     producer: &'static str,
+    architecture: &'static str,
     programs: Vec<Program<'a>>,
     types: Vec<Type<'a>>,
     globals: Vec<Global<'a>>,
+    maps: Vec<Map<'a>>,
+    kernel_fields: Vec<KernelField<'a>>,
+    traced_process: Option<&'a str>,
     faults: Faults<'a>,
 }
 
@@ -31,14 +36,59 @@ struct Program<'a> {
 #[derive(Serialize)]
 #[serde(tag = "kind", rename_all = "snake_case")]
 enum Entry<'a> {
-    Main { parameters: Vec<&'static str>, result: &'static str },
-    Xdp { on_fault: &'a str },
+    Main {
+        parameters: Vec<&'static str>,
+        result: &'static str,
+    },
+    #[serde(untagged)]
+    Hook {
+        kind: &'static str,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        target: Option<&'a str>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        on_fault: Option<&'a str>,
+        #[serde(skip_serializing_if = "Vec::is_empty")]
+        fields: Vec<TraceField<'a>>,
+    },
+}
+
+#[derive(Serialize)]
+struct TraceField<'a> {
+    name: &'a str,
+    is_text: bool,
+    symbol: &'a str,
+}
+
+#[derive(Serialize)]
+struct Map<'a> {
+    name: &'a str,
+    symbol: &'a str,
+    kind: &'static str,
+    capacity: u32,
+    key: Option<usize>,
+    value: usize,
+}
+
+#[derive(Serialize)]
+struct KernelField<'a> {
+    path: &'a [(String, String)],
+    kind: &'static str,
+    uses: Vec<FieldUse<'a>>,
+}
+
+#[derive(Serialize)]
+struct FieldUse<'a> {
+    function: &'a str,
+    slot: u32,
+    fact: &'static str,
 }
 
 #[derive(Clone, PartialEq, Eq, Hash, Serialize)]
 #[serde(tag = "kind", rename_all = "snake_case")]
 enum Type<'a> {
     Scalar { name: &'static str },
+    BigEndian { name: &'static str },
+    Str { size: u32 },
     Tuple { size: u32, fields: Vec<Field<'a>> },
     Record { name: &'a str, size: u32, fields: Vec<Field<'a>> },
     Variant { name: &'a str, size: u32, constructors: Vec<Constructor<'a>> },
@@ -79,12 +129,16 @@ struct Site<'a> {
     line: u32,
     column: u32,
     text: &'a str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    full_map: Option<&'a str>,
 }
 
 pub(super) fn encode(image: &Image, names: &Names, sources: &Sources) -> Result<Vec<u8>, String> {
-    let programs = image.functions.iter().zip(&names.functions).filter_map(|(function, symbol)| {
-        Some(Program { name: &function.name, symbol, entry: entry(&function.role)? })
-    });
+    let programs = image.functions.iter().zip(&names.functions).enumerate().filter_map(
+        |(index, (function, symbol))| {
+            Some(Program { name: &function.name, symbol, entry: entry(image, names, index)? })
+        },
+    );
     let mut types = TypeTable::default();
     let globals = image.globals.iter().zip(&names.globals).map(|(global, symbol)| Global {
         name: &global.name,
@@ -95,29 +149,121 @@ pub(super) fn encode(image: &Image, names: &Names, sources: &Sources) -> Result<
         symbol: (global.layout.size > 0).then_some(symbol),
         r#type: types.add(&global.layout),
     });
+    let globals = globals.collect();
+    let maps = image.maps.iter().zip(&names.maps).map(|(map, symbol)| {
+        Ok(Map {
+            name: &map.name,
+            symbol,
+            kind: map_name(map.kind),
+            capacity: maps::capacity(map)?,
+            key: map.key.as_ref().map(|key| types.add(key)),
+            value: types.add(&map.value),
+        })
+    });
     let metadata = Metadata {
         format: FORMAT,
         producer: concat!("sysr ", env!("CARGO_PKG_VERSION")),
         programs: programs.collect(),
-        globals: globals.collect(),
+        architecture: match image.architecture {
+            Architecture::X86_64 => "x86_64",
+            Architecture::Arm64 => "arm64",
+        },
+        globals,
+        maps: maps.collect::<Result<_, String>>()?,
+        kernel_fields: kernel_fields(image, names),
+        traced_process: variables::refers_to(image, Target::TracedProcess)
+            .then_some(&names.traced_process),
         types: types.in_order,
         faults: Faults {
             symbol: (!image.fault_sites.is_empty()).then_some(&names.fault_counters),
-            sites: image.fault_sites.iter().map(|fault| site(fault, sources)).collect(),
+            sites: image.fault_sites.iter().map(|fault| site(fault, image, sources)).collect(),
         },
     };
     serde_json::to_vec(&metadata).map_err(|error| error.to_string())
 }
 
-fn entry(role: &Role) -> Option<Entry<'_>> {
-    match role {
+fn entry<'a>(image: &'a Image, names: &'a Names, index: usize) -> Option<Entry<'a>> {
+    match &image.functions[index].role {
         Role::Main { parameters, result } => Some(Entry::Main {
             parameters: parameters.iter().copied().map(scalar_name).collect(),
             result: scalar_name(*result),
         }),
-        Role::Hook { kind: HookKind::Xdp, on_fault } => Some(Entry::Xdp { on_fault }),
+        Role::Hook { kind, target, on_fault } => {
+            let fields = image.trace_fields.iter().zip(&names.trace_fields);
+            let fields =
+                fields.filter(|((hook, _), _)| *hook == index).map(|((_, field), symbol)| {
+                    TraceField { name: &field.name, is_text: field.is_text, symbol }
+                });
+            Some(Entry::Hook {
+                kind: hook_name(*kind),
+                target: target.as_deref(),
+                on_fault: on_fault.as_deref(),
+                fields: fields.collect(),
+            })
+        }
         Role::Subprogram { .. } => None,
     }
+}
+
+pub(super) fn hook_name(kind: HookKind) -> &'static str {
+    match kind {
+        HookKind::Xdp => "xdp",
+        HookKind::TcIngress => "tc_ingress",
+        HookKind::TcEgress => "tc_egress",
+        HookKind::Socket => "socket",
+        HookKind::Kprobe => "kprobe",
+        HookKind::Kretprobe => "kretprobe",
+        HookKind::Tracepoint => "tracepoint",
+        HookKind::RawTracepoint => "raw_tracepoint",
+        HookKind::Uprobe => "uprobe",
+        HookKind::Uretprobe => "uretprobe",
+        HookKind::Fentry => "fentry",
+        HookKind::Fexit => "fexit",
+    }
+}
+
+fn map_name(kind: MapKind) -> &'static str {
+    match kind {
+        MapKind::Hash => "hash",
+        MapKind::Lru => "lru",
+        MapKind::PerCpuHash => "per_cpu_hash",
+        MapKind::Array => "array",
+        MapKind::PerCpuArray => "per_cpu_array",
+        MapKind::Prefix => "prefix",
+        MapKind::Histogram => "histogram",
+        MapKind::Ring => "ring",
+    }
+}
+
+fn kernel_fields<'a>(image: &'a Image, names: &'a Names) -> Vec<KernelField<'a>> {
+    let unused = |field: &'a layout::KernelField| {
+        let kind = match field.kind {
+            KernelFieldKind::Integer => "integer",
+            KernelFieldKind::Pointer => "pointer",
+            KernelFieldKind::Text => "text",
+            KernelFieldKind::Structure(_) => "structure",
+        };
+        KernelField { path: &field.path, kind, uses: Vec::new() }
+    };
+    let mut fields: Vec<_> = image.kernel_fields.iter().map(unused).collect();
+    for (function, symbol) in image.functions.iter().zip(&names.functions) {
+        for reference in &function.references {
+            if let Target::KernelField(index, fact) = reference.target
+                && let Some(field) = fields.get_mut(index)
+            {
+                let fact = match fact {
+                    FieldFact::ByteOffset => "byte_offset",
+                    FieldFact::ByteSize => "byte_size",
+                    FieldFact::Signed => "signed",
+                    FieldFact::LeftShift => "left_shift",
+                    FieldFact::RightShift => "right_shift",
+                };
+                field.uses.push(FieldUse { function: symbol, slot: reference.slot, fact });
+            }
+        }
+    }
+    fields.retain(|field| !field.uses.is_empty());
+    fields
 }
 
 fn scalar_name(scalar: Scalar) -> &'static str {
@@ -128,13 +274,25 @@ fn scalar_name(scalar: Scalar) -> &'static str {
     }
 }
 
-fn site<'a>(site: &FaultSite, sources: &'a Sources) -> Site<'a> {
-    let kind = match site.cause {
-        Cause::Fault(kind) => kind.name(),
-        Cause::ScratchBusy => "scratch space busy",
+fn site<'a>(site: &FaultSite, image: &'a Image, sources: &'a Sources) -> Site<'a> {
+    let (kind, full_map) = match site.cause {
+        Cause::Fault(kind) => (kind.name(), None),
+        Cause::ScratchBusy => ("scratch space busy", None),
+        Cause::Full(index) => {
+            let map = &image.maps[index];
+            let kind = if map.kind == MapKind::Ring { "ring full" } else { "map full" };
+            (kind, Some(map.name.as_str()))
+        }
     };
     let at = sources.position(site.span);
-    Site { kind, file: at.file, line: at.line, column: at.column, text: quote(at.line_text) }
+    Site {
+        kind,
+        file: at.file,
+        line: at.line,
+        column: at.column,
+        text: quote(at.line_text),
+        full_map,
+    }
 }
 
 /// Each distinct type once, after the types that it names.
@@ -149,6 +307,8 @@ impl<'a> TypeTable<'a> {
         let size = *size;
         let ty = match shape {
             LayoutShape::Number(number) => Type::Scalar { name: number.name() },
+            LayoutShape::BigEndian(number) => Type::BigEndian { name: number.name() },
+            LayoutShape::Str => Type::Str { size },
             LayoutShape::Bool => Type::Scalar { name: scalar_name(Scalar::Bool) },
             LayoutShape::Tuple(fields) => Type::Tuple { size, fields: self.unnamed(fields) },
             LayoutShape::Record { name, fields } => {

@@ -5,6 +5,8 @@ mod code_info;
 mod describe;
 mod elf;
 mod image;
+mod kernel_fields;
+mod maps;
 mod metadata;
 mod names;
 #[cfg(test)]
@@ -45,7 +47,7 @@ pub(crate) fn write(image: &Image, sources: &Sources) -> Result<Vec<u8>, String>
 
 /// Functions that lie back to back, as the loaders demand.
 struct CodeSection {
-    name: &'static str,
+    name: String,
     /// An index into [`Image::functions`], and that function's offset in bytes.
     functions: Vec<(usize, usize)>,
 }
@@ -55,11 +57,7 @@ impl CodeSection {
     fn all(image: &Image) -> Vec<Self> {
         let mut sections: Vec<Self> = Vec::new();
         for (index, function) in image.functions.iter().enumerate() {
-            let name = match function.role {
-                Role::Main { .. } => "classifier",
-                Role::Hook { kind: HookKind::Xdp, .. } => "xdp",
-                Role::Subprogram { .. } => ".text",
-            };
+            let name = section_name(&function.role);
             match sections.iter_mut().find(|section| section.name == name) {
                 Some(Self { functions, .. }) => {
                     let end = |&(last, offset): &(usize, usize)| {
@@ -71,6 +69,24 @@ impl CodeSection {
             }
         }
         sections
+    }
+}
+
+/// Loaders tell a program's type by this name, and libbpf attaches it by the rest.
+fn section_name(role: &Role) -> String {
+    let (kind, target) = match role {
+        Role::Main { .. } => return "classifier".into(),
+        Role::Subprogram { .. } => return ".text".into(),
+        Role::Hook { kind, target, .. } => (*kind, target),
+    };
+    let prefix = match kind {
+        // Aya does not know `tc`.
+        HookKind::TcIngress | HookKind::TcEgress => "classifier",
+        _ => metadata::hook_name(kind),
+    };
+    match target {
+        Some(target) => format!("{prefix}/{}", target.replace(char::is_control, "_")),
+        None => prefix.into(),
     }
 }
 

@@ -21,30 +21,49 @@ const AYA_INTRINSICS: [&str; 4] = ["memcmp", "memcpy", "memmove", "memset"];
 pub(super) struct Names {
     pub(super) functions: Vec<String>,
     pub(super) globals: Vec<String>,
+    pub(super) maps: Vec<String>,
+    pub(super) trace_fields: Vec<String>,
+    pub(super) traced_process: String,
     pub(super) opaque_zero: String,
     pub(super) fault_counters: String,
     pub(super) scratch_map: String,
 }
 
 impl Names {
-    /// Users look entry points and globals up by name, so those choose first.
+    /// Users look entry points, globals and maps up by name, so those choose first.
     pub(super) fn choose(image: &Image) -> Self {
         let is_entry = |role: &Role| !matches!(role, Role::Subprogram { .. });
         let entries = image.functions.iter().filter(|function| is_entry(&function.role));
         let globals = image.globals.iter().map(|global| global.name.as_str());
+        let globals = globals.chain(image.maps.iter().map(|map| map.name.as_str()));
         let mut scope = Scope::default();
         let mut public = scope.claim_all(globals.chain(entries.map(|entry| entry.name.as_str())));
-        let mut entries = public.split_off(image.globals.len()).into_iter();
+        let mut entries = public.split_off(image.globals.len() + image.maps.len()).into_iter();
+        let maps = public.split_off(image.globals.len());
 
         scope.taken.extend(AYA_INTRINSICS.map(String::from));
-        let [opaque_zero, fault_counters, scratch_map] =
-            ["sysr_zero", "sysr_faults", "sysr_scratch"].map(|name| scope.claim(name));
+        let [opaque_zero, fault_counters, scratch_map, traced_process] =
+            ["sysr_zero", "sysr_faults", "sysr_scratch", "sysr_process"]
+                .map(|name| scope.claim(name));
+        let trace_fields = image.trace_fields.iter().map(|(hook, field)| {
+            scope.claim(&format!("sysr_field_{}_{}", image.functions[*hook].name, field.name))
+        });
+        let trace_fields = trace_fields.collect();
         let functions = image.functions.iter().map(|function| {
             let chosen = is_entry(&function.role).then(|| entries.next()).flatten();
             chosen.unwrap_or_else(|| scope.claim(&function.name))
         });
         let functions = functions.collect();
-        Self { functions, globals: public, opaque_zero, fault_counters, scratch_map }
+        Self {
+            functions,
+            globals: public,
+            maps,
+            trace_fields,
+            traced_process,
+            opaque_zero,
+            fault_counters,
+            scratch_map,
+        }
     }
 }
 

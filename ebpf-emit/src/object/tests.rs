@@ -23,7 +23,11 @@ fn subprogram(name: &str, span: Span) -> Function {
 }
 
 fn hook(name: &str, span: Span) -> Function {
-    function(name, Role::Hook { kind: HookKind::Xdp, on_fault: "Drop".into() }, span)
+    function(
+        name,
+        Role::Hook { kind: HookKind::Xdp, target: None, on_fault: Some("Drop".into()) },
+        span,
+    )
 }
 
 fn global(name: &str) -> Global {
@@ -70,11 +74,16 @@ fn metadata_is_as_documented() {
         functions: vec![function("main", main, span), subprogram("go", span), hook("do", span)],
         globals: vec![pair],
         fault_sites: vec![FaultSite { cause: Cause::Fault(FaultKind::Error), span }],
-        scratch_bytes: None,
+        architecture: crate::Architecture::Arm64,
+        ..Image::default()
     };
     let written = metadata::encode(&image, &Names::choose(&image), &sources).unwrap();
     let expected = serde_json::json!({
-        "format": 1,
+        "format": 2,
+        "architecture": "arm64",
+        "maps": [],
+        "kernel_fields": [],
+        "traced_process": null,
         "producer": concat!("sysr ", env!("CARGO_PKG_VERSION")),
         "programs": [
             {"name": "main", "symbol": "main",

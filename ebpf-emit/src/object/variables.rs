@@ -1,13 +1,12 @@
 //! Which section each variable and map lies in, and where.
 
-use sysr_frontend::core::GlobalKind;
+use sysr_frontend::core::{GlobalKind, NumberType};
 use sysr_lower::layout::Layout;
 
+use super::maps::Definition;
 use super::{Image, Names, Target};
 
 pub(super) const WORD: u32 = 8;
-/// A map's definition is four pointers, whose types carry all the information.
-pub(super) const MAP_DEFINITION_SIZE: u32 = 4 * WORD;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Storage {
@@ -42,12 +41,12 @@ pub(super) struct Variable<'a> {
     pub(super) size: u32,
 }
 
-#[derive(Clone, Copy)]
 pub(super) enum Content<'a> {
     Global(&'a Layout),
     OpaqueZero,
-    FaultCounters { count: u32 },
-    ScratchMap { bytes: u32 },
+    /// An array of this length.
+    Numbers(NumberType, u32),
+    Map(Definition<'a>),
 }
 
 impl<'a> DataSection<'a> {
@@ -57,6 +56,11 @@ impl<'a> DataSection<'a> {
         self.variables.push(Variable { symbol, content, offset, size });
         self.bytes.extend(initial);
         self.bytes.resize(self.bytes.len().next_multiple_of(WORD as usize), 0);
+    }
+
+    fn add_map(&mut self, symbol: &'a str, definition: Definition<'a>) {
+        let zeroes = vec![0; definition.size() as usize];
+        self.add(symbol, Content::Map(definition), &zeroes);
     }
 }
 
@@ -84,16 +88,34 @@ pub(super) fn sections<'a>(
         }
     }
     let zeroes = |size: u32| vec![0; size as usize];
-    let mut references = image.functions.iter().flat_map(|function| &function.references);
-    if references.any(|reference| reference.target == Target::OpaqueZero) {
+    if refers_to(image, Target::TracedProcess) {
+        rodata.add(&names.traced_process, Content::Numbers(NumberType::U64, 3), &zeroes(3 * WORD));
+    }
+    for symbol in &names.trace_fields {
+        let unset = [u16::MAX, 0, 0, 0].map(u16::to_le_bytes);
+        rodata.add(symbol, Content::Numbers(NumberType::U16, 4), unset.as_flattened());
+    }
+    if refers_to(image, Target::OpaqueZero) {
         bss.add(&names.opaque_zero, Content::OpaqueZero, &zeroes(WORD));
     }
     if let count @ 1.. = image.fault_sites.len() as u32 {
-        bss.add(&names.fault_counters, Content::FaultCounters { count }, &zeroes(count * WORD));
+        bss.add(
+            &names.fault_counters,
+            Content::Numbers(NumberType::U64, count),
+            &zeroes(count * WORD),
+        );
     }
     if let Some(bytes) = image.scratch_bytes {
-        let content = Content::ScratchMap { bytes: bytes.max(1).next_multiple_of(WORD) };
-        maps.add(&names.scratch_map, content, &zeroes(MAP_DEFINITION_SIZE));
+        let bytes = bytes.max(1).next_multiple_of(WORD);
+        maps.add_map(&names.scratch_map, Definition::of_scratch(bytes));
+    }
+    for (map, symbol) in image.maps.iter().zip(&names.maps) {
+        maps.add_map(symbol, Definition::of(map)?);
     }
     Ok([data, rodata, bss, maps].into_iter().filter(|section| !section.bytes.is_empty()).collect())
+}
+
+pub(super) fn refers_to(image: &Image, target: Target) -> bool {
+    let mut references = image.functions.iter().flat_map(|function| &function.references);
+    references.any(|reference| reference.target == target)
 }

@@ -2,8 +2,9 @@
 
 use std::fmt;
 
-use super::{Address, Alu, Atomic, Condition, Instruction, Operand, Operation, Register, Width};
-use crate::vm::MAP_LOOKUP;
+use super::{
+    Address, Alu, Atomic, Condition, Helper, Instruction, Operand, Operation, Register, Width,
+};
 
 impl fmt::Display for Instruction {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -23,8 +24,10 @@ impl fmt::Display for Instruction {
                 let (left, right) = (register(left, wide), operand(right, wide));
                 format!("if {left} {} {right} goto +{skip}", comparison(condition))
             }
-            Operation::Helper(MAP_LOOKUP) => "call bpf_map_lookup_elem".into(),
-            Operation::Helper(number) => format!("call helper {number}"),
+            Operation::Helper(number) => match Helper::numbered(number) {
+                Some(helper) => format!("call {}", helper.name()),
+                None => format!("call helper {number}"),
+            },
             Operation::Call(distance) => format!("call {distance:+}"),
             Operation::Exit => "exit".into(),
         })

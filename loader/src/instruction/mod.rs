@@ -1,6 +1,9 @@
 //! Version 3 of the eBPF instruction set, decoded.
 
 mod display;
+mod helper;
+
+pub(crate) use helper::Helper;
 
 /// In bytes. A 64-bit constant takes two slots, and every other instruction one.
 pub(crate) const SLOT: usize = 8;

@@ -1,5 +1,6 @@
 //! Runs an object in the kernel, by test runs. Nothing is attached.
 
+mod store;
 mod sys;
 
 use std::collections::HashMap;
@@ -7,14 +8,14 @@ use std::io;
 use std::os::fd::AsFd;
 use std::sync::{LazyLock, Mutex, OnceLock, PoisonError};
 
-use aya::maps::{Map, MapError};
+use aya::maps::{Map, MapData, MapError};
 use aya::programs::{ProgramError, TestRun, TestRunOptions};
 use aya::sys::SyscallError;
 use aya::{Ebpf, EbpfError, EbpfLoader};
 
 use crate::loaded::Machine;
-use crate::object::DataSection;
-use crate::{Error, Object, Program, RawRun};
+use crate::{Error, HookKind, Object, Program, RawRun, Setting, State};
+pub(crate) use store::EVENT_HEADER_SIZE;
 
 /// A test run wants an Ethernet header.
 pub(crate) const SHORTEST_PACKET: usize = 14;
@@ -47,58 +48,95 @@ pub fn check_privileges() -> Result<(), Error> {
     Ok(())
 }
 
+/// Confines the calling thread to the first CPU that it may use, and returns that CPU. Test runs in
+/// the kernel then see one copy of each per-CPU map, as runs in the VM do.
+pub fn stay_on_one_cpu() -> Result<u32, Error> {
+    sys::keep_first_cpu().map_err(failed("sched_setaffinity"))
+}
+
+/// Makes an object's maps and links its code for this kernel, and loads none of its programs.
+/// `read_only` gives values for variables of `.rodata`, by symbol.
+pub(crate) fn open(
+    object: &Object,
+    settings: &[Setting],
+    read_only: &[(&str, Vec<u8>)],
+) -> Result<(Ebpf, State), Error> {
+    let mut file = object.with_constants(&object.constants(settings, read_only)?);
+    object.relocate_kernel_fields(&mut file)?;
+    let (ebpf, state) = open_file(object, &file)?;
+    state.set_all(settings)?;
+    Ok((ebpf, state))
+}
+
+fn open_file(object: &Object, file: &[u8]) -> Result<(Ebpf, State), Error> {
+    // Without privileges Aya takes the kernel for an ancient one, and fails obscurely.
+    check_privileges()?;
+    let ebpf = LOADER.lock().unwrap_or_else(PoisonError::into_inner).load(file);
+    let ebpf = ebpf.map_err(|error| blame_btf(object, from_ebpf_error(error)))?;
+    let state = State::of_kernel_maps(object, |name| match ebpf.map(name) {
+        Some(
+            Map::Array(data)
+            | Map::PerCpuArray(data)
+            | Map::HashMap(data)
+            | Map::PerCpuHashMap(data)
+            | Map::LruHashMap(data)
+            | Map::LpmTrie(data)
+            | Map::RingBuf(data),
+        ) => {
+            let descriptor = data.fd().as_fd().try_clone_to_owned().map_err(failed("dup"))?;
+            MapData::from_fd(descriptor).map_err(from_map_error)
+        }
+        _ => Err(Error::Unloadable(format!("`{name}` has no map"))),
+    })?;
+    Ok((ebpf, state))
+}
+
+/// Aya carries on without BTF that the kernel refuses, and then fails for some other reason.
+fn blame_btf(object: &Object, error: Error) -> Error {
+    match sys::load_btf(object.btf()) {
+        Ok(()) => error,
+        Err((errno, log)) => {
+            Error::Refused { subject: "the object's BTF".into(), call: "BPF_BTF_LOAD", errno, log }
+        }
+    }
+}
+
 pub(crate) struct Kernel {
     ebpf: Ebpf,
-    object: Object,
     /// By symbol.
     verified_instructions: HashMap<String, u32>,
 }
 
 impl Kernel {
-    pub(crate) fn load(object: &Object) -> Result<Self, Error> {
-        // Without privileges Aya takes the kernel for an ancient one, and fails obscurely.
-        check_privileges()?;
-        // Aya carries on without BTF that the kernel refuses, and then fails for some other reason.
-        Self::load_with_aya(object).map_err(|error| match sys::load_btf(object.btf()) {
-            Ok(()) => error,
-            Err((errno, log)) => Error::Refused {
-                subject: "the object's BTF".into(),
-                call: "BPF_BTF_LOAD",
-                errno,
-                log,
-            },
-        })
+    /// Of the settings it applies the params. Only tracing programs read kernel structures, so
+    /// those are not looked up.
+    pub(crate) fn load(object: &Object, settings: &[Setting]) -> Result<(Self, State), Error> {
+        let file = object.with_constants(&object.constants(settings, &[])?);
+        let (ebpf, state) = open_file(object, &file)?;
+        let mut kernel = Self { ebpf, verified_instructions: HashMap::new() };
+        for program in object.programs().iter().filter(|program| !program.traces()) {
+            kernel.load_program(&program.symbol).map_err(|error| blame_btf(object, error))?;
+        }
+        Ok((kernel, state))
     }
 
-    fn load_with_aya(object: &Object) -> Result<Self, Error> {
-        let ebpf = LOADER.lock().unwrap_or_else(PoisonError::into_inner).load(object.bytes());
-        let mut ebpf = ebpf.map_err(from_ebpf_error)?;
-        let mut verified_instructions = HashMap::new();
-        for (symbol, program) in ebpf.programs_mut() {
-            let loaded = match program {
-                aya::programs::Program::SchedClassifier(program) => program.load(),
-                aya::programs::Program::Xdp(program) => program.load(),
-                _ => Err(ProgramError::UnexpectedProgramType),
-            };
-            let info = loaded.and_then(|()| program.info());
-            let info = info.map_err(|error| from_program_error(symbol, error))?;
-            if info.btf_id().is_none() {
-                return Err(Error::Unloadable(format!("`{symbol}` was loaded without its BTF")));
-            }
-            verified_instructions
-                .extend(info.verified_instruction_count().map(|n| (symbol.into(), n)));
+    fn load_program(&mut self, symbol: &str) -> Result<(), Error> {
+        let program = self.ebpf.program_mut(symbol);
+        let program = program.ok_or_else(|| Error::NoSuchProgram(symbol.into()))?;
+        let loaded = match program {
+            aya::programs::Program::SchedClassifier(program) => program.load(),
+            aya::programs::Program::Xdp(program) => program.load(),
+            aya::programs::Program::SocketFilter(program) => program.load(),
+            _ => Err(ProgramError::UnexpectedProgramType),
+        };
+        let info = loaded.and_then(|()| program.info());
+        let info = info.map_err(|error| from_program_error(symbol, error))?;
+        if info.btf_id().is_none() {
+            return Err(Error::Unloadable(format!("`{symbol}` was loaded without its BTF")));
         }
-        Ok(Self { ebpf, object: object.clone(), verified_instructions })
-    }
-
-    fn map(&self, section: DataSection) -> Result<sys::SectionMap<'_>, Error> {
-        match self.ebpf.map(section.name()) {
-            Some(Map::Array(map)) => {
-                let value_size = self.object.initial(section).len();
-                Ok(sys::SectionMap { fd: map.fd().as_fd(), value_size })
-            }
-            _ => Err(Error::Unloadable(format!("`{}` has no map", section.name()))),
-        }
+        let steps = info.verified_instruction_count();
+        self.verified_instructions.extend(steps.map(|steps| (symbol.into(), steps)));
+        Ok(())
     }
 }
 
@@ -107,6 +145,10 @@ impl Machine for Kernel {
         if !(SHORTEST_PACKET..=LONGEST_PACKET).contains(&packet.len()) {
             return Err(Error::PacketLength(packet.len()));
         }
+        // A test run strips a socket filter's Ethernet header, which a packet socket leaves on.
+        let is_socket = program.hook().is_some_and(|hook| hook.kind == HookKind::Socket);
+        let stripped = if is_socket { SHORTEST_PACKET } else { 0 };
+        let packet = &[&[0; SHORTEST_PACKET][..stripped], packet].concat();
         let mut after = vec![0; packet.len()];
         let options = TestRunOptions {
             data_in: Some(packet),
@@ -116,20 +158,16 @@ impl Machine for Kernel {
         let run = match self.ebpf.program(&program.symbol) {
             Some(aya::programs::Program::SchedClassifier(loaded)) => loaded.test_run(options),
             Some(aya::programs::Program::Xdp(loaded)) => loaded.test_run(options),
+            Some(aya::programs::Program::SocketFilter(loaded)) => loaded.test_run(options),
             _ => Err(ProgramError::UnexpectedProgramType),
         };
         let run = run.map_err(|error| from_program_error(&program.symbol, error))?;
         after.truncate(run.data_size_out as usize);
+        after.drain(..stripped.min(after.len()));
         Ok(RawRun { returned: run.return_value, packet: after })
     }
 
-    fn read(&self, section: DataSection, bytes: &mut [u8]) -> Result<(), Error> {
-        self.map(section)?.read(bytes).map_err(failed("BPF_MAP_LOOKUP_ELEM"))
-    }
-
-    fn write(&self, section: DataSection, bytes: &[u8]) -> Result<(), Error> {
-        self.map(section)?.write(bytes).map_err(failed("BPF_MAP_UPDATE_ELEM"))
-    }
+    fn set_time(&self, _: u64) {}
 
     fn verified_instructions(&self, program: &Program) -> Option<u32> {
         self.verified_instructions.get(&program.symbol).copied()
@@ -142,20 +180,25 @@ fn failed(call: &'static str) -> impl Fn(io::Error) -> Error {
 
 fn from_ebpf_error(error: EbpfError) -> Error {
     match error {
-        EbpfError::MapError(MapError::CreateError { name, io_error }) => Error::Refused {
+        EbpfError::MapError(error) => from_map_error(error),
+        other => Error::Unloadable(other.to_string()),
+    }
+}
+
+pub(crate) fn from_map_error(error: MapError) -> Error {
+    match error {
+        MapError::CreateError { name, io_error } => Error::Refused {
             subject: format!("map `{name}`"),
             call: "BPF_MAP_CREATE",
             errno: io_error,
             log: String::new(),
         },
-        EbpfError::MapError(MapError::SyscallError(SyscallError { call, io_error })) => {
-            failed(call)(io_error)
-        }
+        MapError::SyscallError(SyscallError { call, io_error }) => failed(call)(io_error),
         other => Error::Unloadable(other.to_string()),
     }
 }
 
-fn from_program_error(symbol: &str, error: ProgramError) -> Error {
+pub(crate) fn from_program_error(symbol: &str, error: ProgramError) -> Error {
     match error {
         ProgramError::LoadError { io_error, verifier_log } => Error::Refused {
             subject: format!("program `{symbol}`"),

@@ -1,11 +1,12 @@
-//! The few uses of `bpf(2)` that Aya does not offer.
+//! The few system calls that Aya does not offer.
 
 #![allow(unsafe_code)]
 
 use std::ffi::CStr;
 use std::io;
-use std::os::fd::{AsRawFd, BorrowedFd, FromRawFd, OwnedFd};
+use std::os::fd::{AsRawFd, FromRawFd, OwnedFd};
 
+use aya::maps::{MapInfo, MapType};
 use aya_obj::generated::{bpf_cmd, bpf_prog_type};
 
 /// Calls `bpf(2)` with the leading words of `union bpf_attr`; the kernel takes the rest as zero.
@@ -58,28 +59,99 @@ pub(super) fn load_btf(btf: &[u8]) -> Result<(), (io::Error, String)> {
     })
 }
 
-/// An array of one value. Aya's own access needs the value's size at compile time.
-pub(super) struct SectionMap<'a> {
-    pub(super) fd: BorrowedFd<'a>,
-    /// The size that the map was created with.
-    pub(super) value_size: usize,
+/// A map of any sizes. Aya's own access needs them at compile time.
+pub(super) struct MapHandle {
+    descriptor: OwnedFd,
+    key_size: usize,
+    value_size: usize,
+    /// How far apart the kernel puts the values of one key, and how many there are.
+    stride: usize,
+    copies: usize,
 }
 
-impl SectionMap<'_> {
-    pub(super) fn read(&self, value: &mut [u8]) -> io::Result<()> {
-        self.access(bpf_cmd::BPF_MAP_LOOKUP_ELEM, value)
+impl MapHandle {
+    /// `info` must be that of `descriptor`, a map of a kind that objects define.
+    pub(super) fn new(descriptor: OwnedFd, info: &MapInfo) -> io::Result<Self> {
+        let (key_size, value_size) = (info.key_size() as usize, info.value_size() as usize);
+        let (stride, copies) = match info.map_type() {
+            Ok(MapType::PerCpuArray | MapType::PerCpuHash) => {
+                (value_size.next_multiple_of(8), aya::util::nr_cpus().map_err(|(_, cause)| cause)?)
+            }
+            _ => (value_size, 1),
+        };
+        Ok(Self { descriptor, key_size, value_size, stride, copies })
     }
 
-    pub(super) fn write(&self, value: &[u8]) -> io::Result<()> {
-        self.access(bpf_cmd::BPF_MAP_UPDATE_ELEM, &mut value.to_vec())
+    /// One value, or one for each CPU.
+    pub(super) fn get(&self, key: &[u8]) -> io::Result<Option<Vec<Vec<u8>>>> {
+        let mut values = vec![0; self.stride * self.copies];
+        // SAFETY: the kernel writes that many bytes.
+        let found =
+            unsafe { self.call(bpf_cmd::BPF_MAP_LOOKUP_ELEM, Some(key), values.as_mut_ptr()) }?;
+        let each = values.chunks(self.stride).map(|value| value[..self.value_size].to_vec());
+        Ok(found.then(|| each.collect()))
     }
 
-    fn access(&self, command: bpf_cmd, value: &mut [u8]) -> io::Result<()> {
-        assert_eq!(value.len(), self.value_size);
-        let key = 0u32;
-        let fd = pair(self.fd.as_raw_fd() as u32, 0);
-        let mut attributes = [fd, &raw const key as u64, value.as_mut_ptr() as u64];
-        // SAFETY: the kernel reads a 4-byte key, and reads or writes `value_size` bytes.
-        unsafe { bpf(command, &mut attributes) }.map(drop)
+    /// Other CPUs get zeros.
+    pub(super) fn set(&self, key: &[u8], value: &[u8], cpu: usize) -> io::Result<()> {
+        let mut values = vec![0; self.stride * self.copies];
+        values[cpu.min(self.copies - 1) * self.stride..][..self.value_size].copy_from_slice(value);
+        // SAFETY: the kernel reads that many bytes.
+        unsafe { self.call(bpf_cmd::BPF_MAP_UPDATE_ELEM, Some(key), values.as_mut_ptr()) }.map(drop)
+    }
+
+    pub(super) fn remove(&self, key: &[u8]) -> io::Result<()> {
+        // SAFETY: the command takes no value.
+        unsafe { self.call(bpf_cmd::BPF_MAP_DELETE_ELEM, Some(key), std::ptr::null_mut()) }
+            .map(drop)
+    }
+
+    /// The first key comes after `None`.
+    pub(super) fn key_after(&self, key: Option<&[u8]>) -> io::Result<Option<Vec<u8>>> {
+        let mut next = vec![0; self.key_size];
+        // SAFETY: the kernel writes one key.
+        let found = unsafe { self.call(bpf_cmd::BPF_MAP_GET_NEXT_KEY, key, next.as_mut_ptr()) }?;
+        Ok(found.then_some(next))
+    }
+
+    /// Says whether there was such an entry.
+    ///
+    /// # Safety
+    ///
+    /// `other` must be valid for what the command does with its second address.
+    unsafe fn call(
+        &self,
+        command: bpf_cmd,
+        key: Option<&[u8]>,
+        other: *mut u8,
+    ) -> io::Result<bool> {
+        assert!(key.is_none_or(|key| key.len() == self.key_size));
+        let descriptor = pair(self.descriptor.as_raw_fd() as u32, 0);
+        let mut attributes = [descriptor, key.map_or(0, |key| key.as_ptr() as u64), other as u64];
+        // SAFETY: the kernel reads a key of the size just checked, and the caller vouches for `other`.
+        match unsafe { bpf(command, &mut attributes) } {
+            Err(errno) if errno.raw_os_error() == Some(libc::ENOENT) => Ok(false),
+            result => result.map(|_| true),
+        }
+    }
+}
+
+pub(super) fn current_cpu() -> usize {
+    // SAFETY: the call has no arguments.
+    usize::try_from(unsafe { libc::sched_getcpu() }).unwrap_or(0)
+}
+
+/// Confines the calling thread to the first CPU that it may use, and returns that CPU.
+pub(super) fn keep_first_cpu() -> io::Result<u32> {
+    let check = |result| if result == 0 { Ok(()) } else { Err(io::Error::last_os_error()) };
+    let size = size_of::<libc::cpu_set_t>();
+    // SAFETY: a set is plain bits, has the size given, and is indexed within it.
+    unsafe {
+        let mut set: libc::cpu_set_t = std::mem::zeroed();
+        check(libc::sched_getaffinity(0, size, &mut set))?;
+        let first = (0..8 * size).find(|&cpu| libc::CPU_ISSET(cpu, &set)).unwrap_or(0);
+        libc::CPU_ZERO(&mut set);
+        libc::CPU_SET(first, &mut set);
+        check(libc::sched_setaffinity(0, size, &set)).map(|()| first as u32)
     }
 }

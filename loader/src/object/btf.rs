@@ -1,4 +1,5 @@
-//! Checks `.BTF` as far as Aya follows it unchecked, and reads the lines in `.BTF.ext`.
+//! Reads BTF: an object's, to check it as far as Aya follows it unchecked and to find its source
+//! lines, and a kernel's, to find its structures.
 
 use std::collections::HashMap;
 use std::ffi::CStr;
@@ -10,20 +11,26 @@ use crate::instruction::SLOT;
 /// The magic number, version 1 and no flags.
 const PREAMBLE: u32 = 0x0001_eb9f;
 
-/// The kinds of type that an object may hold.
-mod kind {
-    pub(super) const INT: u32 = 1;
-    pub(super) const POINTER: u32 = 2;
-    pub(super) const ARRAY: u32 = 3;
-    pub(super) const STRUCT: u32 = 4;
-    pub(super) const ENUM: u32 = 6;
-    pub(super) const TYPEDEF: u32 = 8;
-    pub(super) const VOLATILE: u32 = 9;
-    pub(super) const CONST: u32 = 10;
-    pub(super) const FUNCTION: u32 = 12;
-    pub(super) const PROTOTYPE: u32 = 13;
-    pub(super) const VARIABLE: u32 = 14;
-    pub(super) const SECTION: u32 = 15;
+pub(super) mod kind {
+    pub(crate) const INT: u32 = 1;
+    pub(crate) const POINTER: u32 = 2;
+    pub(crate) const ARRAY: u32 = 3;
+    pub(crate) const STRUCT: u32 = 4;
+    pub(crate) const UNION: u32 = 5;
+    pub(crate) const ENUM: u32 = 6;
+    pub(crate) const FORWARD: u32 = 7;
+    pub(crate) const TYPEDEF: u32 = 8;
+    pub(crate) const VOLATILE: u32 = 9;
+    pub(crate) const CONST: u32 = 10;
+    pub(crate) const RESTRICT: u32 = 11;
+    pub(crate) const FUNCTION: u32 = 12;
+    pub(crate) const PROTOTYPE: u32 = 13;
+    pub(crate) const VARIABLE: u32 = 14;
+    pub(crate) const SECTION: u32 = 15;
+    pub(crate) const FLOAT: u32 = 16;
+    pub(crate) const DECLARATION_TAG: u32 = 17;
+    pub(crate) const TYPE_TAG: u32 = 18;
+    pub(crate) const ENUM64: u32 = 19;
 }
 
 /// The source position of the code from `slot` of a section onwards.
@@ -39,7 +46,7 @@ pub(super) struct Line<'a> {
 pub(super) struct Strings<'a>(&'a [u8]);
 
 impl<'a> Strings<'a> {
-    fn at(self, offset: u32) -> Result<&'a str, ObjectError> {
+    pub(super) fn at(self, offset: u32) -> Result<&'a str, ObjectError> {
         let string =
             || CStr::from_bytes_until_nul(self.0.get(offset as usize..)?).ok()?.to_str().ok();
         string().ok_or_else(|| corrupt("its BTF has a bad string"))
@@ -64,57 +71,129 @@ impl Reader<'_> {
     }
 }
 
+/// One type, as it is encoded.
+#[derive(Clone, Copy)]
+pub(super) struct Type<'a> {
+    name: u32,
+    pub(super) kind: u32,
+    /// A structure's members give their widths, or an enum is signed.
+    pub(super) flag: bool,
+    pub(super) size_or_type: u32,
+    rest: Reader<'a>,
+}
+
+impl<'a> Type<'a> {
+    fn read(from: &mut Reader<'a>) -> Result<Self, ObjectError> {
+        use kind::*;
+        let [name, info, size_or_type] = from.words()?;
+        let (kind, count) = (info >> 24 & 0x1f, info & 0xffff);
+        let words = match kind {
+            POINTER | FORWARD | TYPEDEF | VOLATILE | CONST | RESTRICT | FUNCTION | FLOAT
+            | TYPE_TAG => 0,
+            INT | VARIABLE | DECLARATION_TAG => 1,
+            ARRAY => 3,
+            ENUM | PROTOTYPE => 2 * count,
+            STRUCT | UNION | SECTION | ENUM64 => 3 * count,
+            _ => return Err(corrupt(format!("its BTF has a type of the unknown kind {kind}"))),
+        };
+        let rest = from.part(0, 4 * words)?;
+        from.0 = &from.0[rest.0.len()..];
+        Ok(Self { name, kind, flag: info >> 31 == 1, size_or_type, rest })
+    }
+
+    /// The words after the head, in groups: a member each, for most kinds.
+    pub(super) fn records<const N: usize>(mut self) -> impl Iterator<Item = [u32; N]> {
+        std::iter::from_fn(move || (!self.rest.0.is_empty()).then(|| self.rest.words().ok())?)
+    }
+
+    pub(super) fn has_members(self) -> bool {
+        matches!(self.kind, kind::STRUCT | kind::UNION)
+    }
+}
+
+pub(super) struct Types<'a> {
+    /// The first has the id 1, since 0 is `void`.
+    types: Vec<Type<'a>>,
+    pub(super) strings: Strings<'a>,
+}
+
+impl<'a> Types<'a> {
+    pub(super) fn parse(btf: &'a [u8]) -> Result<Self, ObjectError> {
+        let [preamble, header_size, types_at, types_size, strings_at, strings_size] =
+            Reader(btf).words()?;
+        require!(preamble == PREAMBLE, "its BTF has a bad header");
+        let body = Reader(btf.get(header_size as usize..).unwrap_or_default());
+        let (mut encoded, mut types) = (body.part(types_at, types_size)?, Vec::new());
+        while !encoded.0.is_empty() {
+            types.push(Type::read(&mut encoded)?);
+        }
+        Ok(Self { types, strings: Strings(body.part(strings_at, strings_size)?.0) })
+    }
+
+    /// A type without its typedefs and qualifiers.
+    pub(super) fn plain(&self, id: u32) -> Option<Type<'a>> {
+        use kind::*;
+        const LONGEST_CHAIN: usize = 64;
+        let get = |id: u32| self.types.get(id.checked_sub(1)? as usize).copied();
+        let chain = std::iter::successors(get(id), |ty| get(ty.size_or_type));
+        chain
+            .take(LONGEST_CHAIN)
+            .find(|ty| !matches!(ty.kind, TYPEDEF | VOLATILE | CONST | RESTRICT | TYPE_TAG))
+    }
+
+    /// The ids of the structures and unions of this name, or else of the typedefs for one.
+    pub(super) fn structures_named(&self, name: &str) -> Vec<u32> {
+        let named = |wanted: fn(Type<'_>) -> bool| {
+            let found = self.types.iter().zip(1..).filter(|&(&ty, id)| {
+                wanted(ty)
+                    && self.strings.at(ty.name).is_ok_and(|found| found == name)
+                    && self.plain(id).is_some_and(Type::has_members)
+            });
+            found.map(|(_, id)| id).collect::<Vec<_>>()
+        };
+        let direct = named(|ty| ty.has_members());
+        if direct.is_empty() { named(|ty| ty.kind == kind::TYPEDEF) } else { direct }
+    }
+}
+
 pub(super) fn check(btf: &[u8]) -> Result<Strings<'_>, ObjectError> {
-    let mut body = Reader(btf);
-    let [preamble, header_size, types_at, types_size, strings_at, strings_size] = body.words()?;
+    let [_, header_size, types_at, types_size, strings_at] = Reader(btf).words()?;
     require!(
-        (preamble, header_size, types_at, strings_at) == (PREAMBLE, 24, 0, types_size),
+        (header_size, types_at, strings_at) == (24, 0, types_size),
         "its BTF has a bad header"
     );
-    let strings = Strings(body.part(strings_at, strings_size)?.0);
-    let mut types = body.part(types_at, types_size)?;
-    // Type 0 is `void`.
+    let Types { types, strings } = Types::parse(btf)?;
     let mut sizes = vec![0];
-    while !types.0.is_empty() {
-        sizes.push(check_type(&mut types, strings, &sizes)?);
+    for ty in types {
+        let size = checked_size(ty, strings, &sizes);
+        sizes.push(size.ok_or_else(|| corrupt(format!("BTF type {} is wrong", sizes.len())))?);
     }
     Ok(strings)
 }
 
-/// Reads one type, and returns its size. Only a pointer may name a type after itself.
-fn check_type(
-    types: &mut Reader<'_>,
-    strings: Strings<'_>,
-    sizes: &[u32],
-) -> Result<u32, ObjectError> {
-    let bad = || corrupt(format!("BTF type {} is wrong", sizes.len()));
-    let size_of = |ty: u32| sizes.get(ty as usize).copied().ok_or_else(bad);
-    let [name, info, size_or_type] = types.words()?;
-    strings.at(name)?;
-    let mut members = 0..info & 0xffff;
-    match info >> 24 & 0x1f {
-        kind::INT => types.words::<1>().map(|_| size_or_type),
-        kind::POINTER => Ok(8),
+/// `None` for a type that no object holds. Only a pointer may name a type after itself.
+fn checked_size(ty: Type<'_>, strings: Strings<'_>, sizes: &[u32]) -> Option<u32> {
+    let size_of = |ty: u32| sizes.get(ty as usize).copied();
+    let is_name = |name| strings.at(name).is_ok();
+    let is_sound = match ty.kind {
+        _ if !is_name(ty.name) => false,
+        kind::POINTER => return Some(8),
         kind::ARRAY => {
-            let [element, _index, length] = types.words()?;
-            size_of(element)?.checked_mul(length).ok_or_else(bad)
+            let [element, _index, length] = ty.records().next()?;
+            return size_of(element)?.checked_mul(length);
         }
-        kind::STRUCT => {
-            members.try_for_each(|_| strings.at(types.words::<3>()?[0]).map(drop))?;
-            Ok(size_or_type)
+        kind::TYPEDEF | kind::VOLATILE | kind::CONST | kind::FUNCTION | kind::VARIABLE => {
+            return size_of(ty.size_or_type);
         }
-        kind::ENUM | kind::PROTOTYPE => {
-            members.try_for_each(|_| strings.at(types.words::<2>()?[0]).map(drop))?;
-            Ok(size_or_type)
+        kind::INT => true,
+        kind::STRUCT => ty.records().all(|[name, _, _]| is_name(name)),
+        kind::ENUM | kind::PROTOTYPE => ty.records().all(|[name, _]| is_name(name)),
+        kind::SECTION => {
+            ty.size_or_type > 0 && ty.records().all(|[ty, _, _]| size_of(ty).is_some())
         }
-        kind::TYPEDEF | kind::VOLATILE | kind::CONST | kind::FUNCTION => size_of(size_or_type),
-        kind::VARIABLE => types.words::<1>().and_then(|_| size_of(size_or_type)),
-        kind::SECTION if size_or_type > 0 => {
-            members.try_for_each(|_| size_of(types.words::<3>()?[0]).map(drop))?;
-            Ok(size_or_type)
-        }
-        _ => Err(bad()),
-    }
+        _ => false,
+    };
+    is_sound.then_some(ty.size_or_type)
 }
 
 /// The lines of each code section, ascending.
@@ -126,11 +205,11 @@ pub(super) fn lines<'a>(
     let [preamble, header_size, functions_at, functions_size, lines_at, lines_size] =
         body.words()?;
     let [relocations_at, relocations_size] = body.words()?;
-    require!(
-        (preamble, header_size, relocations_size) == (PREAMBLE, 32, 0),
-        "its `.BTF.ext` has a bad header"
-    );
-    body.part(relocations_at, 0)?;
+    require!((preamble, header_size) == (PREAMBLE, 32), "its `.BTF.ext` has a bad header");
+    let relocations = body.part(relocations_at, relocations_size)?;
+    if relocations_size > 0 {
+        records(relocations, strings, |[_offset, _type, access, _kind]| strings.at(access))?;
+    }
     records(body.part(functions_at, functions_size)?, strings, |[_offset, _type]| Ok(()))?;
     records(body.part(lines_at, lines_size)?, strings, |[offset, file, text, position]| {
         Ok(Line {

@@ -15,7 +15,18 @@ use crate::error::{corrupt, require};
 /// In bytes, for one data section or map. It keeps a bad size from exhausting memory.
 pub(super) const LARGEST_DATA: u64 = 1 << 28;
 pub(super) const SUBPROGRAMS: &str = ".text";
-const CODE_SECTIONS: [&str; 3] = [SUBPROGRAMS, "classifier", "xdp"];
+const CODE_SECTIONS: [&str; 4] = [SUBPROGRAMS, "classifier", "xdp", "socket"];
+/// Each is followed by `/` and a target.
+const TRACING_SECTIONS: [&str; 8] = [
+    "kprobe",
+    "kretprobe",
+    "tracepoint",
+    "raw_tracepoint",
+    "uprobe",
+    "uretprobe",
+    "fentry",
+    "fexit",
+];
 const MAPS: &str = ".maps";
 /// Follows the checksum, at the very end of the file.
 const SEAL: &[u8] = b"sysrseal";
@@ -28,7 +39,7 @@ pub(crate) enum DataSection {
 }
 
 impl DataSection {
-    const ALL: [Self; 3] = [Self::Data, Self::Rodata, Self::Bss];
+    pub(super) const ALL: [Self; 3] = [Self::Data, Self::Rodata, Self::Bss];
 
     pub(crate) fn name(self) -> &'static str {
         match self {
@@ -49,6 +60,14 @@ pub(crate) struct Place {
     pub(crate) section: DataSection,
     pub(crate) offset: usize,
     pub(crate) size: usize,
+}
+
+impl Place {
+    /// `None` unless the value has this size, and the section has this place.
+    pub(crate) fn write(self, section: &mut [u8], value: &[u8]) -> Option<()> {
+        let place = section.get_mut(self.offset..self.offset + self.size)?;
+        (value.len() == self.size).then(|| place.copy_from_slice(value))
+    }
 }
 
 /// A function, a variable or a map.
@@ -132,7 +151,7 @@ impl<'a> Elf<'a> {
                 _ => false,
             },
         };
-        fits_its_name && header.sh_addr == 0 && is_code == CODE_SECTIONS.contains(&name)
+        fits_its_name && header.sh_addr == 0 && is_code == holds_code(name)
     }
 
     fn name(&self, header: &SectionHeader) -> &'a str {
@@ -147,11 +166,17 @@ impl<'a> Elf<'a> {
         self.contents(self.file.section_headers.iter().find(|header| self.name(header) == name)?)
     }
 
+    /// Where a section's contents start in the file.
+    pub(super) fn position(&self, name: &str) -> Option<usize> {
+        let header = self.file.section_headers.iter().find(|header| self.name(header) == name)?;
+        Some(header.sh_offset as usize)
+    }
+
     /// Names and contents, in the order of the file.
     pub(super) fn code_sections(&self) -> impl Iterator<Item = (&'a str, &'a [u8])> {
         let named = |header| Some((self.name(header), self.contents(header)?));
         let sections = self.file.section_headers.iter().filter_map(named);
-        sections.filter(|(name, _)| CODE_SECTIONS.contains(name))
+        sections.filter(|(name, _)| holds_code(name))
     }
 
     /// `None` unless the symbol is named, and lies within a section that suits its type.
@@ -160,7 +185,7 @@ impl<'a> Elf<'a> {
         let header = self.file.section_headers.get(symbol.st_shndx)?;
         let section = self.name(header);
         let suits = match symbol.st_type() {
-            STT_FUNC => CODE_SECTIONS.contains(&section),
+            STT_FUNC => holds_code(section),
             STT_OBJECT => section == MAPS || DataSection::named(section).is_some(),
             _ => false,
         };
@@ -209,6 +234,13 @@ impl<'a> Elf<'a> {
         }
         found.sort_by_key(|(relocation, _)| relocation.r_offset);
         Ok(found)
+    }
+}
+
+fn holds_code(section: &str) -> bool {
+    match section.split_once('/') {
+        Some((kind, _)) => TRACING_SECTIONS.contains(&kind),
+        None => CODE_SECTIONS.contains(&section),
     }
 }
 

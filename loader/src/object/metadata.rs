@@ -5,20 +5,28 @@ use std::fmt;
 use serde::Deserialize;
 
 use super::elf::{DataSection, Elf, Place};
+use super::kernel_field::KernelField;
 use super::types::{TypeId, Types};
+use super::{Architecture, Hook, Map};
 use crate::error::{corrupt, require};
-use crate::{ObjectError, Scalar, Verdict};
+use crate::{ObjectError, Scalar};
 
 /// The newest format that this release reads. It reads every earlier one too.
-pub(crate) const FORMAT: u64 = 1;
+pub(crate) const FORMAT: u64 = 2;
 
 #[derive(Debug, Deserialize)]
 pub(super) struct Metadata {
     pub(super) format: u64,
     pub(super) producer: String,
+    pub(super) architecture: Option<Architecture>,
     pub(super) programs: Vec<Program>,
     pub(super) types: Types,
     pub(super) globals: Vec<Global>,
+    #[serde(default)]
+    pub(super) maps: Vec<Map>,
+    #[serde(default)]
+    pub(super) kernel_fields: Vec<KernelField>,
+    pub(super) traced_process: Option<String>,
     pub(super) faults: Faults,
 }
 
@@ -35,8 +43,31 @@ pub struct Program {
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
 #[serde(tag = "kind", rename_all = "snake_case")]
 pub enum Entry {
-    Main { parameters: Vec<Scalar>, result: Scalar },
-    Xdp { on_fault: Verdict },
+    Main {
+        parameters: Vec<Scalar>,
+        result: Scalar,
+    },
+    #[serde(untagged)]
+    Hook(Hook),
+}
+
+impl Program {
+    /// `None` for `main`.
+    pub fn hook(&self) -> Option<&Hook> {
+        match &self.entry {
+            Entry::Main { .. } => None,
+            Entry::Hook(hook) => Some(hook),
+        }
+    }
+
+    pub fn takes_packet(&self) -> bool {
+        self.hook().is_some_and(|hook| hook.kind.takes_packet())
+    }
+
+    /// Whether it is neither `main` nor a packet program.
+    pub fn traces(&self) -> bool {
+        self.hook().is_some_and(|hook| !hook.kind.takes_packet())
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
@@ -66,7 +97,7 @@ pub(super) struct Faults {
     pub(super) sites: Vec<FaultSite>,
 }
 
-/// A place in the source where a run can end in a fault.
+/// A place in the source where a run can end in a fault, or lose an entry or an event.
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
 pub struct FaultSite {
     /// As it follows `fault: `.
@@ -78,6 +109,8 @@ pub struct FaultSite {
     pub column: u32,
     /// The source line. A very long one is cut short, perhaps before `column`.
     pub text: String,
+    /// The name of the map or ring, if this site counts losses. The run goes on after a loss.
+    pub full_map: Option<String>,
 }
 
 impl fmt::Display for FaultSite {
@@ -119,6 +152,12 @@ impl Metadata {
             let place = size.and_then(|size| find(&global.symbol, section, size));
             require!(place.is_some(), "global `{}` does not match its symbol", global.name);
             global.place = place.flatten();
+        }
+        let hooks = self.programs.iter().filter_map(Program::hook);
+        let fields = hooks.flat_map(|hook| &hook.fields).map(|field| (&field.symbol, 8));
+        for (symbol, size) in fields.chain(self.traced_process.iter().map(|symbol| (symbol, 24))) {
+            let place = find(&Some(symbol.clone()), DataSection::Rodata, size);
+            require!(place.is_some(), "constant `{symbol}` is missing");
         }
         find(&self.faults.symbol, DataSection::Bss, self.faults.sites.len() * 8)
             .ok_or_else(|| corrupt("its fault sites do not match their counters"))

@@ -3,25 +3,39 @@
 mod btf;
 mod code;
 mod elf;
+mod hook;
+mod kernel_field;
+mod map;
 mod metadata;
+mod parse;
+mod setting;
 mod types;
 
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use aya_obj::ProgramSection;
 use aya_obj::generated::bpf_map_type::BPF_MAP_TYPE_PERCPU_ARRAY;
-use aya_obj::{Map, ProgramSection};
 
 pub(crate) use code::MOST_FRAMES;
 pub use code::{Function, Reference, SourceLine};
 pub(crate) use elf::{DataSection, Place};
+pub use hook::{Architecture, Hook, HookKind, TraceField};
+pub use map::{Map, MapKind};
 pub(crate) use metadata::FORMAT;
 pub use metadata::{Entry, FaultSite, Global, GlobalKind, Program};
+pub(crate) use parse::PREFIX_LENGTH_SIZE;
+pub use setting::Setting;
+pub(crate) use setting::{Destination, FOREIGN};
 
-use crate::ObjectError;
 use crate::error::{corrupt, require};
+use crate::instruction::SLOT;
+use crate::{Datum, Error, ObjectError};
 use elf::{Elf, LARGEST_DATA};
 use metadata::Metadata;
+use types::Types;
+
+const KERNEL_TYPES: &str = "/sys/kernel/btf/vmlinux";
 
 /// A valid object. Clones share their contents.
 #[derive(Clone, Debug)]
@@ -34,6 +48,12 @@ struct Contents {
     metadata: Metadata,
     functions: Vec<Function>,
     fault_counters: Option<Place>,
+    /// Of the variables, by symbol.
+    places: HashMap<String, Place>,
+    /// Where in the file `.rodata` starts.
+    constants_at: usize,
+    /// Where in the file each function starts, by symbol.
+    code_at: HashMap<String, usize>,
     unrelocated: aya_obj::Object,
 }
 
@@ -55,7 +75,10 @@ impl Object {
 
         let unrelocated = aya_obj::Object::parse(bytes).map_err(corrupt)?;
         check_programs(&metadata.programs, &unrelocated)?;
-        check_maps(&elf, &unrelocated)?;
+        check_maps(&elf, &metadata, &unrelocated)?;
+        let code_at = locate_code(&elf, &metadata)?;
+        let places = elf.places().into_iter().map(|(name, place)| (name.into(), place)).collect();
+        let constants_at = elf.position(DataSection::Rodata.name()).unwrap_or_default();
         let (bytes, btf) = (bytes.to_vec(), btf.to_vec());
         Ok(Self(Arc::new(Contents {
             bytes,
@@ -63,6 +86,9 @@ impl Object {
             metadata,
             functions,
             fault_counters,
+            places,
+            constants_at,
+            code_at,
             unrelocated,
         })))
     }
@@ -75,6 +101,16 @@ impl Object {
     /// The name and version of the compiler that wrote the object.
     pub fn producer(&self) -> &str {
         &self.0.metadata.producer
+    }
+
+    /// `None` in format 1, which has no probes.
+    pub fn architecture(&self) -> Option<Architecture> {
+        self.0.metadata.architecture
+    }
+
+    /// The file that the object was parsed from.
+    pub fn bytes(&self) -> &[u8] {
+        &self.0.bytes
     }
 
     /// The entry points.
@@ -98,7 +134,32 @@ impl Object {
 
     /// In the language's own syntax. The global must be one of this object's.
     pub fn initial_value(&self, global: &Global) -> String {
-        self.show(global, |place| self.initial(place.section))
+        self.decode(global, |place| self.initial(place.section)).to_string()
+    }
+
+    /// In source order.
+    pub fn maps(&self) -> &[Map] {
+        &self.0.metadata.maps
+    }
+
+    /// By its name in the source.
+    pub fn map(&self, name: &str) -> Option<&Map> {
+        self.maps().iter().find(|map| map.name == name)
+    }
+
+    /// The types of one of this object's maps: of its keys, unless it is a ring, and its values.
+    pub fn type_names(&self, map: &Map) -> (Option<String>, String) {
+        (map.key.map(|key| self.types().name(key)), self.types().name(map.value))
+    }
+
+    /// The fields of kernel structures that the programs read, as in `dentry.d_name.len`.
+    pub fn kernel_fields(&self) -> Vec<String> {
+        self.0.metadata.kernel_fields.iter().map(|field| field.name()).collect()
+    }
+
+    /// The symbol of the three read-only words that limit tracing to one process.
+    pub fn traced_process_symbol(&self) -> Option<&str> {
+        self.0.metadata.traced_process.as_deref()
     }
 
     /// In the order of their counters.
@@ -117,23 +178,58 @@ impl Object {
         &self.0.functions
     }
 
-    /// Prints a global, given the contents of the section that it lies in.
-    pub(crate) fn show<'a>(&self, global: &Global, section: impl Fn(Place) -> &'a [u8]) -> String {
+    /// A global's value, given the contents of the section that it lies in.
+    pub(crate) fn decode<'a>(&self, global: &Global, section: impl Fn(Place) -> &'a [u8]) -> Datum {
         let bytes = global.place.map(|place| &section(place)[place.offset..]);
-        self.0.metadata.types.show(global.ty, bytes.unwrap_or_default())
+        self.0.metadata.types.decode(global.ty, bytes.unwrap_or_default())
     }
 
     /// Empty if the object has no such section.
     pub(crate) fn initial(&self, section: DataSection) -> &[u8] {
-        self.0.unrelocated.maps.get(section.name()).map(Map::data).unwrap_or_default()
+        self.0.unrelocated.maps.get(section.name()).map(aya_obj::Map::data).unwrap_or_default()
     }
 
     pub(crate) fn fault_counters(&self) -> Option<Place> {
         self.0.fault_counters
     }
 
-    pub(crate) fn bytes(&self) -> &[u8] {
-        &self.0.bytes
+    pub(crate) fn types(&self) -> &Types {
+        &self.0.metadata.types
+    }
+
+    /// Aya's names for the maps that hold the object's state.
+    pub(crate) fn kernel_maps(&self) -> Vec<&str> {
+        let sections = DataSection::ALL.into_iter().filter(|&each| !self.initial(each).is_empty());
+        let mut names: Vec<_> = sections.map(DataSection::name).collect();
+        names.extend(self.maps().iter().map(|map| map.symbol.as_str()));
+        names
+    }
+
+    /// The file, with other contents for `.rodata`.
+    pub(crate) fn with_constants(&self, constants: &[u8]) -> Vec<u8> {
+        let mut file = self.0.bytes.clone();
+        file[self.0.constants_at..][..constants.len()].copy_from_slice(constants);
+        file
+    }
+
+    /// Writes into a copy of the file where the running kernel keeps each field.
+    pub(crate) fn relocate_kernel_fields(&self, file: &mut [u8]) -> Result<(), Error> {
+        const IMMEDIATE_AT: usize = 4;
+        let fields = &self.0.metadata.kernel_fields;
+        if fields.is_empty() {
+            return Ok(());
+        }
+        let missing = |reason| Error::NoKernelTypes { path: KERNEL_TYPES, reason };
+        let encoded = std::fs::read(KERNEL_TYPES).map_err(|cause| missing(cause.to_string()))?;
+        let kernel = btf::Types::parse(&encoded).map_err(|_| missing("unknown format".into()))?;
+        for field in fields {
+            let location = field.locate(&kernel)?;
+            for each in &field.uses {
+                let at = self.0.code_at[&each.function] + each.slot * SLOT + IMMEDIATE_AT;
+                file[at..at + 4].copy_from_slice(&location.tell(each.fact).to_le_bytes());
+            }
+        }
+        Ok(())
     }
 
     pub(crate) fn btf(&self) -> &[u8] {
@@ -151,7 +247,12 @@ fn check_programs(programs: &[Program], parsed: &aya_obj::Object) -> Result<(), 
         let section = unclaimed.remove(symbol).map(|program| &program.section);
         let in_its_section = match entry {
             Entry::Main { .. } => matches!(section, Some(ProgramSection::SchedClassifier)),
-            Entry::Xdp { .. } => matches!(section, Some(ProgramSection::Xdp { .. })),
+            Entry::Hook(Hook { kind, target, on_fault, .. }) => {
+                let is_whole =
+                    if kind.takes_packet() { on_fault.is_some() } else { target.is_some() };
+                require!(is_whole, "the hook of program `{symbol}` is incomplete");
+                section.is_some_and(|section| kind.belongs_in(section))
+            }
         };
         require!(in_its_section, "the code of program `{symbol}` is missing");
     }
@@ -159,19 +260,56 @@ fn check_programs(programs: &[Program], parsed: &aya_obj::Object) -> Result<(), 
     Ok(())
 }
 
-fn check_maps(elf: &Elf<'_>, parsed: &aya_obj::Object) -> Result<(), ObjectError> {
+fn check_maps(
+    elf: &Elf<'_>,
+    metadata: &Metadata,
+    parsed: &aya_obj::Object,
+) -> Result<(), ObjectError> {
+    let mut unclaimed: HashMap<_, _> =
+        metadata.maps.iter().map(|map| (&*map.symbol, map)).collect();
+    require!(unclaimed.len() == metadata.maps.len(), "two maps have one symbol");
     for name in elf.map_names() {
-        let Some(map @ Map::Btf(_)) = parsed.maps.get(name) else {
+        let Some(map @ aya_obj::Map::Btf(_)) = parsed.maps.get(name) else {
             return Err(corrupt(format!("map `{name}` has no definition")));
         };
-        let bytes = u64::from(map.value_size()) * u64::from(map.max_entries());
+        let is_sound = match unclaimed.remove(name) {
+            Some(declared) => declared.agrees_with(map, &metadata.types),
+            // Only the scratch map is not in the metadata.
+            None => {
+                let bytes = u64::from(map.value_size()) * u64::from(map.max_entries());
+                map.map_type() == BPF_MAP_TYPE_PERCPU_ARRAY as u32
+                    && map.key_size() == 4
+                    && (1..=LARGEST_DATA).contains(&bytes)
+            }
+        };
+        let is_pinned = map.pinning() != aya_obj::maps::PinningType::None;
         require!(
-            map.map_type() == BPF_MAP_TYPE_PERCPU_ARRAY as u32
-                && map.key_size() == 4
-                && map.pinning() == aya_obj::maps::PinningType::None
-                && (1..=LARGEST_DATA).contains(&bytes),
+            is_sound && !is_pinned && !name.starts_with('.'),
             "map `{name}` has a bad definition"
         );
     }
+    require!(unclaimed.is_empty(), "its metadata lists a map that it does not have");
     Ok(())
+}
+
+/// Where each function starts in the file. Each use of a kernel field must be a move of a constant.
+fn locate_code(elf: &Elf<'_>, metadata: &Metadata) -> Result<HashMap<String, usize>, ObjectError> {
+    const MOVES: [u8; 2] = [0xb4, 0xb7];
+    let functions = elf.symbols().filter(|symbol| symbol.is_function);
+    let functions: HashMap<_, _> = functions.map(|symbol| (symbol.name, symbol)).collect();
+    for field in &metadata.kernel_fields {
+        for each in &field.uses {
+            let function = functions.get(&*each.function).filter(|it| each.slot < it.size / SLOT);
+            let opcode =
+                function.and_then(|it| elf.section(it.section)?.get(it.offset + each.slot * SLOT));
+            require!(
+                opcode.is_some_and(|opcode| MOVES.contains(opcode)),
+                "a use of the kernel field `{}` is wrong",
+                field.name()
+            );
+        }
+    }
+    let start =
+        |it: &elf::Symbol<'_>| Some((it.name.into(), elf.position(it.section)? + it.offset));
+    Ok(functions.values().filter_map(start).collect())
 }

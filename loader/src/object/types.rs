@@ -1,60 +1,84 @@
-//! The types of globals, and printing their bytes as the language would write them.
+//! The types of globals, keys, values and events, and what their bytes mean.
+
+use std::ops::Index;
+use std::sync::Arc;
 
 use serde::Deserialize;
 
-use crate::{Scalar, Value};
+use crate::{Datum, Scalar};
 
-/// Printing recurses, and a small table can describe a huge tree: these bound both.
+/// Decoding recurses, and a small table can describe a huge tree: these bound both.
 const DEEPEST_TYPE: usize = 1_000;
 const MOST_PARTS: usize = 1 << 22;
 const TAG_SIZE: usize = 4;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
-pub(super) struct TypeId(usize);
+pub(crate) struct TypeId(usize);
 
 /// Each type names only earlier ones, and each field lies within its owner.
 #[derive(Debug, Deserialize)]
 #[serde(try_from = "Vec<Type>")]
-pub(super) struct Types(Vec<Type>);
+pub(crate) struct Types(Vec<Type>);
 
 #[derive(Debug, Deserialize)]
 #[serde(tag = "kind", rename_all = "snake_case")]
-enum Type {
-    Scalar { name: Scalar },
-    Tuple { size: usize, fields: Vec<Field> },
-    Record { name: String, size: usize, fields: Vec<Field> },
-    Variant { size: usize, constructors: Vec<Constructor> },
+pub(crate) enum Type {
+    Scalar {
+        name: Scalar,
+    },
+    BigEndian {
+        name: Scalar,
+    },
+    Str {
+        size: usize,
+    },
+    Tuple {
+        size: usize,
+        fields: Vec<Field>,
+    },
+    Record {
+        name: Arc<str>,
+        size: usize,
+        fields: Vec<Field>,
+    },
+    Variant {
+        #[serde(default)]
+        name: String,
+        size: usize,
+        constructors: Vec<Constructor>,
+    },
 }
 
 #[derive(Debug, Deserialize)]
-struct Constructor {
-    name: String,
-    fields: Vec<Field>,
+pub(crate) struct Constructor {
+    pub(super) name: Arc<str>,
+    pub(super) fields: Vec<Field>,
 }
 
 #[derive(Debug, Deserialize)]
-struct Field {
+pub(crate) struct Field {
     /// Empty outside records.
     #[serde(default)]
-    name: String,
-    offset: usize,
+    pub(super) name: Arc<str>,
+    pub(super) offset: usize,
     #[serde(rename = "type")]
-    ty: TypeId,
+    pub(super) ty: TypeId,
 }
 
 impl Type {
-    fn size(&self) -> usize {
+    pub(super) fn size(&self) -> usize {
         match *self {
-            Self::Scalar { name } => name.size(),
-            Self::Tuple { size, .. } | Self::Record { size, .. } | Self::Variant { size, .. } => {
-                size
-            }
+            Self::Scalar { name } | Self::BigEndian { name } => name.size(),
+            Self::Str { size }
+            | Self::Tuple { size, .. }
+            | Self::Record { size, .. }
+            | Self::Variant { size, .. } => size,
         }
     }
 
-    fn fields(&self) -> Vec<&Field> {
+    pub(super) fn fields(&self) -> Vec<&Field> {
         match self {
-            Self::Scalar { .. } => Vec::new(),
+            Self::Scalar { .. } | Self::BigEndian { .. } | Self::Str { .. } => Vec::new(),
             Self::Tuple { fields, .. } | Self::Record { fields, .. } => fields.iter().collect(),
             Self::Variant { constructors, .. } => {
                 constructors.iter().flat_map(|constructor| &constructor.fields).collect()
@@ -81,7 +105,7 @@ impl TryFrom<Vec<Type>> for Types {
             if depth > DEEPEST_TYPE || parts > MOST_PARTS {
                 return Err(format!("type {index} is too large"));
             }
-            if let Type::Variant { size, constructors } = ty
+            if let Type::Variant { size, constructors, .. } = ty
                 && (*size < TAG_SIZE || constructors.is_empty())
             {
                 return Err(format!("type {index} is a variant without a tag"));
@@ -92,65 +116,88 @@ impl TryFrom<Vec<Type>> for Types {
     }
 }
 
-impl Types {
-    pub(super) fn size(&self, ty: TypeId) -> Option<usize> {
-        self.0.get(ty.0).map(Type::size)
-    }
+impl Index<TypeId> for Types {
+    type Output = Type;
 
-    /// Prints the value that `bytes` starts with.
-    pub(super) fn show(&self, ty: TypeId, bytes: &[u8]) -> String {
-        let mut text = String::new();
-        self.write(ty, bytes, false, &mut text);
-        text
-    }
-
-    fn write(&self, ty: TypeId, bytes: &[u8], is_argument: bool, text: &mut String) {
-        match &self.0[ty.0] {
-            Type::Scalar { name } => match name.decode(bytes) {
-                Value::Number(number) if number < 0 && is_argument => {
-                    *text += &format!("({number})")
-                }
-                value => *text += &value.to_string(),
-            },
-            Type::Tuple { fields, .. } => {
-                *text += "(";
-                self.write_fields(fields, bytes, text);
-                *text += ")";
-            }
-            Type::Record { name, fields, .. } => parenthesised(is_argument, text, |text| {
-                text.extend([name, " { "]);
-                self.write_fields(fields, bytes, text);
-                *text += " }";
-            }),
-            Type::Variant { constructors, .. } => {
-                let tag = bytes.first_chunk().map_or(0, |&tag| u32::from_le_bytes(tag) as usize);
-                let Constructor { name, fields } = &constructors[tag.min(constructors.len() - 1)];
-                parenthesised(is_argument && !fields.is_empty(), text, |text| {
-                    *text += name;
-                    for field in fields {
-                        *text += " ";
-                        self.write(field.ty, &bytes[field.offset..], true, text);
-                    }
-                });
-            }
-        }
-    }
-
-    fn write_fields(&self, fields: &[Field], bytes: &[u8], text: &mut String) {
-        for (index, field) in fields.iter().enumerate() {
-            if index > 0 {
-                *text += ", ";
-            }
-            if !field.name.is_empty() {
-                text.extend([&field.name, " = "]);
-            }
-            self.write(field.ty, &bytes[field.offset..], false, text);
-        }
+    fn index(&self, ty: TypeId) -> &Type {
+        &self.0[ty.0]
     }
 }
 
-fn parenthesised(needed: bool, text: &mut String, write: impl FnOnce(&mut String)) {
-    text.extend(needed.then_some('('));
-    write(text);
-    text.extend(needed.then_some(')'));
+impl Types {
+    pub(crate) fn size(&self, ty: TypeId) -> Option<usize> {
+        self.0.get(ty.0).map(Type::size)
+    }
+
+    /// As in the source, but without the arguments of a record or a variant.
+    pub(super) fn name(&self, ty: TypeId) -> String {
+        match &self[ty] {
+            Type::Scalar { name } | Type::BigEndian { name } => name.to_string(),
+            Type::Str { size } => format!("Str {size}"),
+            Type::Tuple { fields, .. } if fields.is_empty() => Scalar::Unit.to_string(),
+            Type::Tuple { fields, .. } => {
+                let names: Vec<_> = fields.iter().map(|field| self.name(field.ty)).collect();
+                format!("({})", names.join(", "))
+            }
+            Type::Record { name, .. } => name.to_string(),
+            Type::Variant { name, .. } => name.clone(),
+        }
+    }
+
+    /// The value that `bytes` starts with.
+    pub(crate) fn decode(&self, ty: TypeId, bytes: &[u8]) -> Datum {
+        let part = |field: &Field| self.decode(field.ty, &bytes[field.offset..]);
+        match &self[ty] {
+            Type::Scalar { name } => name.decode(bytes).into(),
+            Type::BigEndian { name } => {
+                let reversed: Vec<_> = bytes[..name.size()].iter().rev().copied().collect();
+                name.decode(&reversed).into()
+            }
+            Type::Str { size } => {
+                Datum::Text(bytes[..*size].iter().copied().take_while(|&byte| byte != 0).collect())
+            }
+            Type::Tuple { fields, .. } => Datum::Tuple(fields.iter().map(part).collect()),
+            Type::Record { name, fields, .. } => Datum::Record {
+                name: name.clone(),
+                fields: fields.iter().map(|field| (field.name.clone(), part(field))).collect(),
+            },
+            Type::Variant { constructors, .. } => {
+                let tag = bytes.first_chunk().map_or(0, |&tag| u32::from_le_bytes(tag) as usize);
+                let position = tag.min(constructors.len() - 1);
+                let Constructor { name, fields } = &constructors[position];
+                Datum::Variant {
+                    position,
+                    name: name.clone(),
+                    fields: fields.iter().map(part).collect(),
+                }
+            }
+        }
+    }
+
+    /// Combines the values of several CPUs, as [`crate::MapEntry::value`] says.
+    pub(crate) fn sum(&self, ty: TypeId, values: &[Vec<u8>]) -> Vec<u8> {
+        let mut total = vec![0; self[ty].size()];
+        values.iter().for_each(|value| self.add(ty, &mut total, value));
+        total
+    }
+
+    fn add(&self, ty: TypeId, total: &mut [u8], value: &[u8]) {
+        let size = self[ty].size();
+        let (total, value) = (&mut total[..size], &value[..size]);
+        match &self[ty] {
+            Type::Scalar { name } if *name != Scalar::Bool => {
+                let mut carry = false;
+                for (sum, &byte) in total.iter_mut().zip(value) {
+                    (*sum, carry) = sum.carrying_add(byte, carry);
+                }
+            }
+            Type::Tuple { fields, .. } | Type::Record { fields, .. } => {
+                for &Field { ty, offset, .. } in fields {
+                    self.add(ty, &mut total[offset..], &value[offset..]);
+                }
+            }
+            _ if total.iter().all(|&byte| byte == 0) => total.copy_from_slice(value),
+            _ => {}
+        }
+    }
 }

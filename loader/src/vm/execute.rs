@@ -2,7 +2,7 @@
 
 use std::ops::{Index, IndexMut};
 
-use super::MAP_LOOKUP;
+use super::helpers;
 use super::memory::{Memory, Trap};
 use crate::instruction::{
     Address, Alu, Atomic, Condition, FRAME_POINTER, Operand, Operation, Register, Width,
@@ -109,8 +109,10 @@ fn run_from(
                     *next += usize::from(skip);
                 }
             }
-            Operation::Helper(MAP_LOOKUP) => r.end_call(memory.look_up(r.0[1], r.0[2])?),
-            Operation::Helper(_) => return Err(Trap::Helper),
+            Operation::Helper(number) => {
+                let [_, a, b, c, d, e, ..] = r.0;
+                r.end_call(helpers::call(number, [a, b, c, d, e], memory)?);
+            }
             Operation::Call(distance) => {
                 callers.push((*next, r));
                 if callers.len() == MOST_FRAMES {

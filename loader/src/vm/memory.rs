@@ -1,6 +1,7 @@
 //! The VM's address space. The top 16 bits of an address pick a region, and the rest are an
 //! offset in it, so an access that strays from its region meets no other.
 
+use super::maps::{Ring, Table};
 use crate::instruction::Width;
 use crate::object::MOST_FRAMES;
 
@@ -27,8 +28,10 @@ pub(super) enum Trap {
     ContextField,
     #[error("the VM has no such helper")]
     Helper,
-    #[error("its first argument is not a map")]
+    #[error("its first argument is not a map of the right kind")]
     NotAMap,
+    #[error("its first argument is not a context that has this helper")]
+    WrongContext,
     #[error("calls nest more than {MOST_FRAMES} deep")]
     TooDeep,
 }
@@ -46,7 +49,9 @@ impl RegionId {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Context {
     Xdp,
-    SocketBuffer,
+    Classifier,
+    /// Reaches its packet only through a helper.
+    Socket,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -63,6 +68,10 @@ enum Kind {
     Array {
         entries: u32,
     },
+    /// By index into [`Memory::tables`]. It has no bytes: its values lie a [`stride`] apart.
+    Table(usize),
+    /// By index into [`Memory::rings`].
+    Ring(usize),
 }
 
 struct Region {
@@ -84,7 +93,9 @@ impl Region {
             Kind::Frame => "stack frame",
             Kind::Data { .. } => "map value",
             Kind::Context(_) => return Trap::ContextField,
-            Kind::Unmapped | Kind::Array { .. } => return Trap::NotMemory(address),
+            Kind::Unmapped | Kind::Array { .. } | Kind::Table(_) | Kind::Ring(_) => {
+                return Trap::NotMemory(address);
+            }
         };
         Trap::OutOfBounds { region, offset: split(address).1 as i64, size: self.bytes.len() }
     }
@@ -92,6 +103,15 @@ impl Region {
 
 pub(super) struct Memory {
     regions: Vec<Region>,
+    tables: Vec<Table>,
+    rings: Vec<Ring>,
+    /// In nanoseconds.
+    pub(super) time: u64,
+}
+
+/// Leaves a gap after each value, so that an access that strays from one does not meet the next.
+fn stride(table: &Table) -> usize {
+    (2 * table.value_size).next_power_of_two().max(1 << 17)
 }
 
 /// An address just before a region counts as that region's, with an offset that has wrapped.
@@ -104,7 +124,12 @@ fn split(address: u64) -> (usize, usize) {
 impl Memory {
     pub(super) fn new() -> Self {
         let empty = |_| Region::new(Kind::Unmapped, Vec::new());
-        Self { regions: (0..FIRST_FRAME + MOST_FRAMES).map(empty).collect() }
+        Self {
+            regions: (0..FIRST_FRAME + MOST_FRAMES).map(empty).collect(),
+            tables: Vec::new(),
+            rings: Vec::new(),
+            time: 0,
+        }
     }
 
     /// `None` if the address space is full.
@@ -124,6 +149,55 @@ impl Memory {
             self.add(Kind::Data { writable: true }, vec![0; value_size as usize])?;
         }
         Some(array)
+    }
+
+    pub(super) fn add_table(&mut self, table: Table) -> Option<RegionId> {
+        self.tables.push(table);
+        self.add(Kind::Table(self.tables.len() - 1), Vec::new())
+    }
+
+    pub(super) fn add_ring(&mut self, ring: Ring) -> Option<RegionId> {
+        self.rings.push(ring);
+        self.add(Kind::Ring(self.rings.len() - 1), Vec::new())
+    }
+
+    /// The kind of the region that starts at an address.
+    fn kind_at(&self, address: u64) -> Option<Kind> {
+        let (region, offset) = split(address);
+        self.regions.get(region).filter(|_| offset == 0).map(|region| region.kind)
+    }
+
+    pub(super) fn table(&mut self, map: u64) -> Result<&mut Table, Trap> {
+        let Some(Kind::Table(index)) = self.kind_at(map) else { return Err(Trap::NotAMap) };
+        Ok(&mut self.tables[index])
+    }
+
+    pub(super) fn ring(&mut self, map: u64) -> Result<&mut Ring, Trap> {
+        let Some(Kind::Ring(index)) = self.kind_at(map) else { return Err(Trap::NotAMap) };
+        Ok(&mut self.rings[index])
+    }
+
+    /// The packet of the context at an address, for a helper that only some contexts have.
+    pub(super) fn packet(&mut self, context: u64, allowed: &[Context]) -> Result<&mut [u8], Trap> {
+        match self.kind_at(context) {
+            Some(Kind::Context(context)) if allowed.contains(&context) => Ok(self.contents(PACKET)),
+            _ => Err(Trap::WrongContext),
+        }
+    }
+
+    pub(super) fn read(&mut self, start: u64, length: usize) -> Result<Vec<u8>, Trap> {
+        let byte = |index| Ok(self.load_bytes::<1>(start.wrapping_add(index as u64))? as u8);
+        (0..length).map(byte).collect()
+    }
+
+    pub(super) fn write(
+        &mut self,
+        start: u64,
+        bytes: impl Iterator<Item = u8>,
+    ) -> Result<(), Trap> {
+        (0..).zip(bytes).try_for_each(|(index, byte)| {
+            self.store_bytes::<1>(start.wrapping_add(index), byte.into())
+        })
     }
 
     pub(super) fn contents(&mut self, region: RegionId) -> &mut [u8] {
@@ -159,7 +233,7 @@ impl Memory {
     }
 
     #[inline(always)]
-    pub(super) fn load(&self, address: u64, width: Width) -> Result<u64, Trap> {
+    pub(super) fn load(&mut self, address: u64, width: Width) -> Result<u64, Trap> {
         match width {
             Width::Byte => self.load_bytes::<1>(address),
             Width::Half => self.load_bytes::<2>(address),
@@ -179,21 +253,20 @@ impl Memory {
     }
 
     #[inline(always)]
-    fn load_bytes<const N: usize>(&self, address: u64) -> Result<u64, Trap> {
+    fn load_bytes<const N: usize>(&mut self, address: u64) -> Result<u64, Trap> {
         let (region, offset) = split(address);
         let region = self.regions.get(region).ok_or(Trap::NotMemory(address))?;
         let Some(bytes) = region.bytes.get(offset..).and_then(<[u8]>::first_chunk::<N>) else {
             return match region.kind {
                 Kind::Context(context) if N == 4 => self.context_field(context, offset),
+                Kind::Table(table) => Ok(widen(self.table_bytes::<N>(table, address)?)),
                 _ => Err(region.miss(address)),
             };
         };
         if region.kind == Kind::Frame && region.written[offset..offset + N] != [true; N] {
             return Err(Trap::Uninitialised);
         }
-        let mut word = [0; 8];
-        word[..N].copy_from_slice(bytes);
-        Ok(u64::from_le_bytes(word))
+        Ok(widen(bytes))
     }
 
     #[inline(always)]
@@ -202,7 +275,9 @@ impl Memory {
         let region = self.regions.get_mut(region).ok_or(Trap::NotMemory(address))?;
         let Some(bytes) = region.bytes.get_mut(offset..).and_then(<[u8]>::first_chunk_mut::<N>)
         else {
-            return Err(region.miss(address));
+            let Kind::Table(table) = region.kind else { return Err(region.miss(address)) };
+            self.table_bytes::<N>(table, address)?.copy_from_slice(&value.to_le_bytes()[..N]);
+            return Ok(());
         };
         match region.kind {
             Kind::Data { writable: false } => return Err(Trap::ReadOnly),
@@ -213,25 +288,47 @@ impl Memory {
         Ok(())
     }
 
+    fn table_bytes<const N: usize>(
+        &mut self,
+        table: usize,
+        address: u64,
+    ) -> Result<&mut [u8; N], Trap> {
+        let table = &mut self.tables[table];
+        let (stride, size, offset) = (stride(table), table.value_size, split(address).1);
+        let position = (offset / stride).checked_sub(1);
+        let value = position.and_then(|at| table.value(at)).ok_or(Trap::NotMemory(address))?;
+        let offset = offset % stride;
+        let outside = Trap::OutOfBounds { region: "map value", offset: offset as i64, size };
+        value.get_mut(offset..).and_then(<[u8]>::first_chunk_mut).ok_or(outside)
+    }
+
     /// As in the kernel, a 32-bit read of `data` or `data_end` yields a whole pointer.
     fn context_field(&self, context: Context, offset: usize) -> Result<u64, Trap> {
         let length = self.regions[usize::from(PACKET.0)].bytes.len() as u64;
         match (context, offset) {
-            (Context::Xdp, 0) | (Context::SocketBuffer, 76) => Ok(PACKET.address()),
-            (Context::Xdp, 4) | (Context::SocketBuffer, 80) => Ok(PACKET.address() + length),
-            (Context::SocketBuffer, 0) => Ok(length),
+            (Context::Xdp, 0) | (Context::Classifier, 76) => Ok(PACKET.address()),
+            (Context::Xdp, 4) | (Context::Classifier, 80) => Ok(PACKET.address() + length),
+            (Context::Classifier | Context::Socket, 0) => Ok(length),
             _ => Err(Trap::ContextField),
         }
     }
 
     /// The address of a map's value for the key at an address, or zero.
-    pub(super) fn look_up(&self, map: u64, key: u64) -> Result<u64, Trap> {
-        let (region, offset) = split(map);
-        let kind = self.regions.get(region).map(|region| region.kind);
-        let (Some(Kind::Array { entries }), 0) = (kind, offset) else {
-            return Err(Trap::NotAMap);
-        };
-        let index = self.load(key, Width::Word)?;
-        Ok(if index < entries.into() { map + ((index + 1) << OFFSET_BITS) } else { 0 })
+    pub(super) fn look_up(&mut self, map: u64, key: u64) -> Result<u64, Trap> {
+        if let Some(Kind::Array { entries }) = self.kind_at(map) {
+            let index = self.load(key, Width::Word)?;
+            return Ok(if index < entries.into() { map + ((index + 1) << OFFSET_BITS) } else { 0 });
+        }
+        let key_size = self.table(map)?.key_size;
+        let key = self.read(key, key_size)?;
+        let table = self.table(map)?;
+        Ok(table.look_up(&key).map_or(0, |position| map + ((position + 1) * stride(table)) as u64))
     }
+}
+
+#[inline(always)]
+fn widen<const N: usize>(bytes: &[u8; N]) -> u64 {
+    let mut word = [0; 8];
+    word[..N].copy_from_slice(bytes);
+    u64::from_le_bytes(word)
 }

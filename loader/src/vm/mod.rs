@@ -1,9 +1,12 @@
 //! Runs an object without the kernel. It checks as it goes what the verifier would check first.
 
 mod execute;
+mod helpers;
+mod maps;
 mod memory;
 
 use std::collections::{HashMap, HashSet};
+use std::os::fd::BorrowedFd;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use aya_obj::generated::{BPF_PSEUDO_MAP_FD, BPF_PSEUDO_MAP_VALUE, bpf_insn};
@@ -12,11 +15,10 @@ use crate::error::corrupt;
 use crate::instruction::{Instruction, Operation, SLOT};
 use crate::loaded::Machine;
 use crate::object::DataSection;
-use crate::{Entry, Error, Object, Program, RawRun};
+use crate::state::{RawEntry, Store};
+use crate::{Error, HookKind, Map, MapKind, Object, Program, RawRun};
+use maps::{Ring, Table};
 use memory::{Context, Memory, RegionId};
-
-/// The number of the helper `bpf_map_lookup_elem`.
-pub(crate) const MAP_LOOKUP: i32 = 1;
 
 pub(crate) struct Vm {
     /// By symbol: a program and its subprograms, indexed by slot.
@@ -28,18 +30,27 @@ pub(crate) struct Vm {
 }
 
 impl Vm {
-    pub(crate) fn load(object: &Object) -> Result<Self, Error> {
+    /// `constants` are the contents of `.rodata`.
+    pub(crate) fn load(object: &Object, constants: &[u8]) -> Result<Self, Error> {
         let mut linked = object.unrelocated().clone();
         let mut memory = Memory::new();
         let mut maps: Vec<_> = linked.maps.drain().collect();
         maps.sort_by(|(a, _), (b, _)| a.cmp(b));
         let mut regions = HashMap::new();
         for (name, map) in &maps {
-            let region = match map {
-                aya_obj::Map::Legacy(_) => {
-                    memory.add_section(map.data(), name != DataSection::Rodata.name())
+            let declared = object.maps().iter().find(|declared| declared.symbol == *name);
+            let [capacity, key_size, value_size] =
+                [map.max_entries(), map.key_size(), map.value_size()].map(|size| size as usize);
+            let region = match (declared.map(|declared| declared.kind), map) {
+                (Some(MapKind::Ring), _) => memory.add_ring(Ring::new(capacity)),
+                (Some(kind), _) => {
+                    memory.add_table(Table::new(kind, capacity, key_size, value_size))
                 }
-                aya_obj::Map::Btf(_) => memory.add_array(map.max_entries(), map.value_size()),
+                _ if name == DataSection::Rodata.name() => memory.add_section(constants, false),
+                (None, aya_obj::Map::Legacy(_)) => memory.add_section(map.data(), true),
+                (None, aya_obj::Map::Btf(_)) => {
+                    memory.add_array(map.max_entries(), map.value_size())
+                }
             };
             let too_many = || Error::Unloadable(format!("map `{name}` is too large for the VM"));
             regions.insert(name.clone(), region.ok_or_else(too_many)?);
@@ -54,7 +65,8 @@ impl Vm {
         linked.relocate_calls(&code_sections).map_err(corrupt)?;
 
         let mut programs = HashMap::new();
-        for (symbol, program) in &linked.programs {
+        for Program { symbol, .. } in object.programs().iter().filter(|each| !each.traces()) {
+            let program = &linked.programs[symbol];
             let code = decode(&linked.functions[&program.function_key()].instructions);
             let bad =
                 |(slot, reason)| corrupt(format!("instruction {slot} of `{symbol}` {reason}"));
@@ -65,6 +77,12 @@ impl Vm {
 
     fn memory(&self) -> MutexGuard<'_, Memory> {
         self.memory.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn with_table<T>(&self, map: &Map, work: impl FnOnce(&mut Table) -> T) -> Result<T, Error> {
+        let mut memory = self.memory();
+        let table = memory.table(self.regions[&map.symbol].address());
+        table.map(work).map_err(|_| Error::Unloadable(format!("`{}` has no entries", map.name)))
     }
 }
 
@@ -100,9 +118,10 @@ fn encode(from: &bpf_insn, source: u8, immediate: i32) -> [u8; SLOT] {
 impl Machine for Vm {
     fn run(&self, program: &Program, packet: &[u8]) -> Result<RawRun, Error> {
         let code = &self.programs[&program.symbol];
-        let context = match program.entry {
-            Entry::Main { .. } => Context::SocketBuffer,
-            Entry::Xdp { .. } => Context::Xdp,
+        let context = match program.hook().map(|hook| hook.kind) {
+            Some(HookKind::Xdp) => Context::Xdp,
+            Some(HookKind::Socket) => Context::Socket,
+            _ => Context::Classifier,
         };
         let mut memory = self.memory();
         let context = memory.begin(context, packet);
@@ -116,6 +135,16 @@ impl Machine for Vm {
         Ok(RawRun { returned: returned as u32, packet: memory.take_packet() })
     }
 
+    fn set_time(&self, nanoseconds: u64) {
+        self.memory().time = nanoseconds;
+    }
+
+    fn verified_instructions(&self, _: &Program) -> Option<u32> {
+        None
+    }
+}
+
+impl Store for Vm {
     fn read(&self, section: DataSection, bytes: &mut [u8]) -> Result<(), Error> {
         bytes.copy_from_slice(self.memory().contents(self.regions[section.name()]));
         Ok(())
@@ -126,7 +155,27 @@ impl Machine for Vm {
         Ok(())
     }
 
-    fn verified_instructions(&self, _: &Program) -> Option<u32> {
-        None
+    fn entries(&self, map: &Map) -> Result<Vec<RawEntry>, Error> {
+        let raw =
+            |(key, value): (&[u8], &[u8])| RawEntry { key: key.into(), values: vec![value.into()] };
+        self.with_table(map, |table| table.iter().map(raw).collect())
+    }
+
+    fn insert(&self, map: &Map, key: &[u8], value: &[u8]) -> Result<bool, Error> {
+        self.with_table(map, |table| table.update(key, value, maps::ANY).is_ok())
+    }
+
+    fn clear(&self, map: &Map) -> Result<(), Error> {
+        self.with_table(map, Table::clear)
+    }
+
+    fn drain(&self, ring: &Map, take: &mut dyn FnMut(&[u8])) {
+        if let Ok(ring) = self.memory().ring(self.regions[&ring.symbol].address()) {
+            ring.drain().for_each(|event| take(&event));
+        }
+    }
+
+    fn ring_descriptors(&self) -> Vec<BorrowedFd<'_>> {
+        Vec::new()
     }
 }

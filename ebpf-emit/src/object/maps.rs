@@ -1,0 +1,105 @@
+//! Map definitions. By libbpf's convention a definition is a structure of pointers, whose types
+//! carry all the information: a number is the length of the array pointed to.
+
+use sysr_frontend::core::{MapKind, NumberType};
+use sysr_lower::layout::Layout;
+
+use super::btf::{Btf, Member, TypeId};
+use super::variables::WORD;
+use super::{Map, SCRATCH_ENTRIES, SCRATCH_PAGE_BYTES, describe};
+
+/// Loaders round a ring up again where pages are larger.
+const SMALLEST_PAGE: u32 = 4096;
+const NO_PREALLOCATION: u32 = 1;
+
+/// `enum bpf_map_type`
+#[derive(Clone, Copy)]
+enum MapType {
+    Hash = 1,
+    Array = 2,
+    PerCpuHash = 5,
+    PerCpuArray = 6,
+    Lru = 9,
+    Prefix = 11,
+    Ring = 27,
+}
+
+#[derive(Clone, Copy)]
+enum Attribute<'a> {
+    Number(u32),
+    Layout(&'a Layout),
+    Index,
+    /// This many bytes.
+    Memory(u32),
+}
+
+pub(super) struct Definition<'a>(Vec<(&'static str, Attribute<'a>)>);
+
+impl<'a> Definition<'a> {
+    fn new(ty: MapType, entries: u32) -> Self {
+        Self(vec![
+            ("type", Attribute::Number(ty as u32)),
+            ("max_entries", Attribute::Number(entries)),
+        ])
+    }
+
+    pub(super) fn of_scratch(bytes: u32) -> Self {
+        let entries = SCRATCH_ENTRIES * bytes.div_ceil(SCRATCH_PAGE_BYTES);
+        let mut definition = Self::new(MapType::PerCpuArray, entries);
+        let page = Attribute::Memory(bytes.min(SCRATCH_PAGE_BYTES));
+        definition.0.extend([("key", Attribute::Index), ("value", page)]);
+        definition
+    }
+
+    pub(super) fn of(map: &'a Map) -> Result<Self, String> {
+        let ty = match map.kind {
+            MapKind::Hash | MapKind::Histogram => MapType::Hash,
+            MapKind::Lru => MapType::Lru,
+            MapKind::PerCpuHash => MapType::PerCpuHash,
+            MapKind::Array => MapType::Array,
+            MapKind::PerCpuArray => MapType::PerCpuArray,
+            MapKind::Prefix => MapType::Prefix,
+            MapKind::Ring => MapType::Ring,
+        };
+        let mut definition = Self::new(ty, capacity(map)?);
+        if let Some(key) = &map.key {
+            definition.0.push(("key", Attribute::Layout(key)));
+            definition.0.push(("value", Attribute::Layout(&map.value)));
+        }
+        if map.kind == MapKind::Prefix {
+            definition.0.push(("map_flags", Attribute::Number(NO_PREALLOCATION)));
+        }
+        Ok(definition)
+    }
+
+    pub(super) fn size(&self) -> u32 {
+        WORD * self.0.len() as u32
+    }
+
+    pub(super) fn describe(&self, btf: &mut Btf) -> TypeId {
+        let member = |(&(name, attribute), index)| {
+            let pointee = match attribute {
+                Attribute::Number(number) => {
+                    // Of bytes, since the kernel refuses an array type of 4 GiB.
+                    let byte = describe::number(btf, NumberType::U8);
+                    btf.array(byte, number)
+                }
+                Attribute::Layout(layout) => describe::value(btf, layout),
+                Attribute::Index => describe::number(btf, NumberType::U32),
+                Attribute::Memory(size) => describe::memory(btf, size),
+            };
+            Member { name, ty: btf.pointer(pointee), offset: WORD * index }
+        };
+        let members: Vec<_> = self.0.iter().zip(0u32..).map(member).collect();
+        btf.structure("", self.size(), &members)
+    }
+}
+
+/// In entries, or for a ring in bytes, of which the kernel wants a power of two of pages.
+pub(super) fn capacity(map: &Map) -> Result<u32, String> {
+    if map.kind != MapKind::Ring {
+        return Ok(map.capacity);
+    }
+    let rounded = map.capacity.max(SMALLEST_PAGE).checked_next_power_of_two();
+    rounded.ok_or_else(|| format!("ring `{}` is larger than the kernel's limit of 2 GiB", map.name))
+}

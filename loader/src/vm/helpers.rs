@@ -1,0 +1,69 @@
+//! The kernel's helper functions that packet programs call.
+
+use super::maps::Errno;
+use super::memory::{Context, Memory, Trap};
+use crate::instruction::Helper;
+
+/// The flags of `bpf_l4_csum_replace` for a 16-bit word. Whether that word is in the pseudo-header
+/// matters only to a packet whose checksum a device computes, and the VM has none.
+const WORD_FLAGS: [u64; 2] = [2, 2 | 1 << 4];
+
+/// `arguments` are `r1` to `r5`.
+#[inline(never)]
+pub(super) fn call(number: i32, arguments: [u64; 5], memory: &mut Memory) -> Result<u64, Trap> {
+    let [first, second, third, fourth, fifth] = arguments;
+    let status = match Helper::numbered(number).ok_or(Trap::Helper)? {
+        Helper::MapLookupElem => return memory.look_up(first, second),
+        Helper::KtimeGetNs => return Ok(memory.time),
+        Helper::GetSmpProcessorId => return Ok(0),
+        Helper::MapUpdateElem => {
+            let table = memory.table(first)?;
+            let (key_size, value_size) = (table.key_size, table.value_size);
+            let (key, value) = (memory.read(second, key_size)?, memory.read(third, value_size)?);
+            memory.table(first)?.update(&key, &value, fourth)
+        }
+        Helper::MapDeleteElem => {
+            let key_size = memory.table(first)?.key_size;
+            let key = memory.read(second, key_size)?;
+            memory.table(first)?.remove(&key)
+        }
+        Helper::RingbufOutput => {
+            let event = memory.read(second, third as usize)?;
+            memory.ring(first)?.send(event)
+        }
+        Helper::SkbLoadBytes => {
+            let (offset, length) = (second as u32 as usize, fourth as u32 as usize);
+            let packet = memory.packet(first, &[Context::Classifier, Context::Socket])?;
+            let bytes = packet.get(offset..offset + length).map(<[u8]>::to_vec);
+            // A failed read leaves zeros.
+            let padded = bytes.iter().flatten().copied().chain(std::iter::repeat(0));
+            memory.write(third, padded.take(length))?;
+            bytes.map(drop).ok_or(libc::EFAULT)
+        }
+        Helper::SkbPullData => {
+            let length = memory.packet(first, &[Context::Classifier])?.len();
+            if second as u32 as usize <= length { Ok(()) } else { Err(libc::ENOMEM) }
+        }
+        Helper::L4CsumReplace if WORD_FLAGS.contains(&fifth) => {
+            let packet = memory.packet(first, &[Context::Classifier])?;
+            mend_checksum(packet, second as u32 as usize, third as u16, fourth as u16)
+        }
+        _ => return Err(Trap::Helper),
+    };
+    Ok(status.map_or_else(|errno| -i64::from(errno) as u64, |()| 0))
+}
+
+/// The words are as a little-endian load gives them. Ones' complement has two zeros, so this takes
+/// the kernel's very steps.
+fn mend_checksum(packet: &mut [u8], at: usize, old: u16, new: u16) -> Result<(), Errno> {
+    let field = packet.get_mut(at..).and_then(<[u8]>::first_chunk_mut);
+    let field = field.filter(|_| at <= 0xffff && at.is_multiple_of(2)).ok_or(libc::EFAULT)?;
+    let mut sum = u64::from(!u32::from(u16::from_le_bytes(*field)))
+        + u64::from(!u32::from(old))
+        + u64::from(new);
+    while sum > 0xffff {
+        sum = (sum & 0xffff) + (sum >> 16);
+    }
+    *field = (!(sum as u16)).to_le_bytes();
+    Ok(())
+}
