@@ -1,12 +1,12 @@
 //! A runnable object: the calling conventions, over either engine.
 
 use std::fmt;
-use std::ops::Deref;
+use std::ops::{Deref, RangeInclusive};
 use std::sync::{Arc, PoisonError, RwLock};
 
 use serde::Deserialize;
 
-use crate::kernel::Kernel;
+use crate::kernel::{Kernel, LONGEST_PACKET, SHORTEST_PACKET};
 use crate::vm::Vm;
 use crate::{Entry, Error, FaultSite, Object, Program, Setting, State, Value};
 
@@ -19,6 +19,17 @@ const WORD: usize = 8;
 pub enum Engine {
     Kernel,
     Vm,
+}
+
+impl Engine {
+    /// The lengths of packet on which a run is true to the program. No program can address more
+    /// than the VM's longest.
+    pub fn packet_lengths(self) -> RangeInclusive<usize> {
+        match self {
+            Self::Kernel => SHORTEST_PACKET..=LONGEST_PACKET,
+            Self::Vm => 0..=u16::MAX.into(),
+        }
+    }
 }
 
 /// What the kernel and the VM both offer.

@@ -1,7 +1,7 @@
 //! Runs an object's `main`, as `sysr run` and `sysr-load run` both do.
 
 use super::{Failure, Status, arguments, output};
-use sysr_loader::{Engine, Error, Object, Outcome, check_privileges};
+use sysr_loader::{Engine, Error, Object, Outcome, Setting, check_privileges};
 
 /// Where an object runs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -37,6 +37,19 @@ pub(crate) fn engine_name(engine: Engine) -> &'static str {
 }
 
 #[derive(Debug, clap::Args)]
+pub(crate) struct SetArgs {
+    /// Set a `param` or a `var`, or with `MAP[KEY]=VALUE` an entry; may be repeated
+    #[arg(long = "set", value_name = "NAME=VALUE")]
+    settings: Vec<String>,
+}
+
+impl SetArgs {
+    pub(crate) fn parse(&self, object: &Object) -> Result<Vec<Setting>, Failure> {
+        self.settings.iter().map(|text| Ok(object.setting(text)?)).collect()
+    }
+}
+
+#[derive(Debug, clap::Args)]
 pub(crate) struct RunArgs {
     /// The arguments of `main`: numbers (`12`, `-3`, `0xff`), `true`, `false` or `()`
     #[arg(value_name = "ARGS", allow_negative_numbers = true)]
@@ -44,12 +57,14 @@ pub(crate) struct RunArgs {
     /// Where to run the object
     #[arg(long, value_enum, default_value = "auto")]
     pub on: On,
+    #[command(flatten)]
+    pub set: SetArgs,
 }
 
 pub(crate) fn run_main(object: &Object, args: &RunArgs, json: bool) -> Result<Status, Failure> {
     let values = arguments::parse_values(&args.arguments)?;
     let engine = args.on.engine()?;
-    let loaded = object.load(engine)?;
+    let loaded = object.load_with(engine, &args.set.parse(object)?)?;
     let outcome = loaded.run_main(&values)?;
     if (args.on, engine) == (On::Auto, Engine::Kernel) {
         output::note("note: ran in the kernel");

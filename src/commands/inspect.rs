@@ -5,7 +5,9 @@ use serde_json::{Value, json};
 use std::collections::HashSet;
 use std::fmt;
 use std::path::PathBuf;
-use sysr_loader::{Entry, Function, Global, GlobalKind, Object, Program, SourceLine};
+use sysr_loader::{
+    Entry, Function, Global, GlobalKind, Hook, HookKind, Map, Object, Program, SourceLine,
+};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -57,6 +59,23 @@ fn write_object(object: &Object, out: &mut fmt::Formatter) -> fmt::Result {
     for global in object.globals() {
         writeln!(out, "{} {} = {}", keyword(global), global.name, object.initial_value(global))?;
     }
+    for map in object.maps() {
+        writeln!(
+            out,
+            "var {} : {} = Map.create {}",
+            map.name,
+            map_type(object, map),
+            map.capacity
+        )?;
+    }
+    for field in object.kernel_fields() {
+        writeln!(out, "kernel field {field}")?;
+    }
+    if let Some(architecture) = object.architecture()
+        && object.programs().iter().any(Program::traces)
+    {
+        writeln!(out, "probes for {architecture}")?;
+    }
     for (index, site) in object.fault_sites().iter().enumerate() {
         writeln!(out, "fault site {index}: {site}")?;
     }
@@ -91,10 +110,37 @@ fn signature(Program { name, entry, .. }: &Program) -> String {
             let parameters: String = parameters.iter().map(|ty| format!("{ty} -> ")).collect();
             format!("def {name} : {parameters}{result}")
         }
-        Entry::Xdp { on_fault } => {
-            format!("@xdp(on_fault = {on_fault}) def {name} : packet -> Verdict")
-        }
+        Entry::Hook(hook) => format!("{} def {name} : {}", attribute(hook), hook_type(hook)),
     }
+}
+
+fn attribute(Hook { kind, target, on_fault, .. }: &Hook) -> String {
+    let on_fault = on_fault.map(|verdict| format!("on_fault = {verdict}")).unwrap_or_default();
+    match (kind, target) {
+        (_, Some(target)) => format!("@{kind}({target:?})"),
+        (HookKind::TcIngress, _) => format!("@tc({on_fault})"),
+        (HookKind::TcEgress, _) => format!("@tc({on_fault}, direction = Egress)"),
+        _ => format!("@{kind}({on_fault})"),
+    }
+}
+
+/// Of a tracepoint's record, the object has only the names of the fields that are read.
+fn hook_type(Hook { kind, fields, .. }: &Hook) -> String {
+    let names: Vec<_> = fields.iter().map(|field| field.name.as_str()).collect();
+    match kind {
+        _ if kind.takes_packet() => "packet -> Verdict".into(),
+        HookKind::Tracepoint if names.is_empty() => "unit -> unit".into(),
+        HookKind::Tracepoint => format!("{{ {} }} -> unit", names.join(", ")),
+        _ => "Probe -> unit".into(),
+    }
+}
+
+fn map_type(object: &Object, map: &Map) -> String {
+    let argument = |name: String| {
+        if name.starts_with("Str ") { format!(" ({name})") } else { format!(" {name}") }
+    };
+    let arguments: String = object.type_arguments(map).into_iter().map(argument).collect();
+    format!("{:?}{arguments}", map.kind)
 }
 
 fn keyword(global: &Global) -> &'static str {
@@ -109,6 +155,10 @@ fn describe(object: &Object) -> Value {
     let global = |global: &Global| {
         let (kind, initial) = (keyword(global), object.initial_value(global));
         json!({ "name": global.name, "symbol": global.symbol, "kind": kind, "initial": initial })
+    };
+    let map = |map: &Map| {
+        let Map { name, symbol, kind, capacity, .. } = map;
+        json!({ "name": name, "symbol": symbol, "kind": kind, "capacity": capacity, "type": map_type(object, map) })
     };
     let row = |Row { slot, text, jumps_to, source, fault_site }: Row<'_>| {
         let source =
@@ -128,6 +178,9 @@ fn describe(object: &Object) -> Value {
         "producer": object.producer(),
         "programs": object.programs().iter().map(program).collect::<Value>(),
         "globals": object.globals().iter().map(global).collect::<Value>(),
+        "architecture": object.architecture(),
+        "maps": object.maps().iter().map(map).collect::<Value>(),
+        "kernel_fields": object.kernel_fields(),
         "fault_sites": object.fault_sites().iter().map(output::fault_json).collect::<Value>(),
         "functions": object.functions().iter().map(function).collect::<Value>(),
     })

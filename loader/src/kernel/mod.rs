@@ -11,7 +11,7 @@ use std::sync::{LazyLock, Mutex, OnceLock, PoisonError};
 use aya::maps::{Map, MapData, MapError};
 use aya::programs::{ProgramError, TestRun, TestRunOptions};
 use aya::sys::SyscallError;
-use aya::{Ebpf, EbpfError, EbpfLoader};
+use aya::{Btf, Ebpf, EbpfError, EbpfLoader};
 
 use crate::loaded::Machine;
 use crate::{Error, HookKind, Object, Program, RawRun, Setting, State};
@@ -101,6 +101,42 @@ fn blame_btf(object: &Object, error: Error) -> Error {
     }
 }
 
+impl Object {
+    /// Has the kernel verify one program of any kind, and keeps nothing. The result is as that of
+    /// [`crate::Loaded::verified_instructions`].
+    pub fn verify(&self, name: &str) -> Result<Option<u32>, Error> {
+        let program = self.program(name).ok_or_else(|| Error::NoSuchProgram(name.into()))?;
+        load_program(&mut open(self, &[], &[])?.0, program).map_err(|error| blame_btf(self, error))
+    }
+}
+
+/// Returns how many steps the verifier took.
+fn load_program(ebpf: &mut Ebpf, source: &Program) -> Result<Option<u32>, Error> {
+    use aya::programs::Program as Kind;
+    let symbol = &source.symbol;
+    let program = ebpf.program_mut(symbol).ok_or_else(|| Error::NoSuchProgram(symbol.into()))?;
+    let target = source.hook().and_then(|hook| hook.target.as_deref()).unwrap_or_default();
+    let kernel_types = || Btf::from_sys_fs().map_err(ProgramError::from);
+    let loaded = match program {
+        Kind::SchedClassifier(program) => program.load(),
+        Kind::Xdp(program) => program.load(),
+        Kind::SocketFilter(program) => program.load(),
+        Kind::KProbe(program) => program.load(),
+        Kind::UProbe(program) => program.load(),
+        Kind::TracePoint(program) => program.load(),
+        Kind::RawTracePoint(program) => program.load(),
+        Kind::FEntry(program) => kernel_types().and_then(|types| program.load(target, &types)),
+        Kind::FExit(program) => kernel_types().and_then(|types| program.load(target, &types)),
+        _ => Err(ProgramError::UnexpectedProgramType),
+    };
+    let info = loaded.and_then(|()| program.info());
+    let info = info.map_err(|error| from_program_error(symbol, error))?;
+    if info.btf_id().is_none() {
+        return Err(Error::Unloadable(format!("`{symbol}` was loaded without its BTF")));
+    }
+    Ok(info.verified_instruction_count())
+}
+
 pub(crate) struct Kernel {
     ebpf: Ebpf,
     /// By symbol.
@@ -112,31 +148,14 @@ impl Kernel {
     /// those are not looked up.
     pub(crate) fn load(object: &Object, settings: &[Setting]) -> Result<(Self, State), Error> {
         let file = object.with_constants(&object.constants(settings, &[])?);
-        let (ebpf, state) = open_file(object, &file)?;
-        let mut kernel = Self { ebpf, verified_instructions: HashMap::new() };
+        let (mut ebpf, state) = open_file(object, &file)?;
+        let mut verified_instructions = HashMap::new();
         for program in object.programs().iter().filter(|program| !program.traces()) {
-            kernel.load_program(&program.symbol).map_err(|error| blame_btf(object, error))?;
+            let steps =
+                load_program(&mut ebpf, program).map_err(|error| blame_btf(object, error))?;
+            verified_instructions.extend(steps.map(|steps| (program.symbol.clone(), steps)));
         }
-        Ok((kernel, state))
-    }
-
-    fn load_program(&mut self, symbol: &str) -> Result<(), Error> {
-        let program = self.ebpf.program_mut(symbol);
-        let program = program.ok_or_else(|| Error::NoSuchProgram(symbol.into()))?;
-        let loaded = match program {
-            aya::programs::Program::SchedClassifier(program) => program.load(),
-            aya::programs::Program::Xdp(program) => program.load(),
-            aya::programs::Program::SocketFilter(program) => program.load(),
-            _ => Err(ProgramError::UnexpectedProgramType),
-        };
-        let info = loaded.and_then(|()| program.info());
-        let info = info.map_err(|error| from_program_error(symbol, error))?;
-        if info.btf_id().is_none() {
-            return Err(Error::Unloadable(format!("`{symbol}` was loaded without its BTF")));
-        }
-        let steps = info.verified_instruction_count();
-        self.verified_instructions.extend(steps.map(|steps| (symbol.into(), steps)));
-        Ok(())
+        Ok((Self { ebpf, verified_instructions }, state))
     }
 }
 

@@ -3,6 +3,8 @@
 //! Other loaders do this from `.BTF.ext`. Doing it here lets a number be an enum in the kernel, and
 //! lets an error say which field is wrong, where they leave a bad instruction for the verifier.
 
+use std::sync::LazyLock;
+
 use serde::Deserialize;
 
 use super::btf::{Types, kind};
@@ -10,6 +12,16 @@ use crate::Error;
 
 /// Structures without a name nest no deeper than this in any real kernel.
 const DEEPEST_NESTING: usize = 32;
+
+/// Read once, since a process may load thousands of objects.
+pub(super) fn running_kernel() -> Result<&'static Types<'static>, Error> {
+    const PATH: &str = "/sys/kernel/btf/vmlinux";
+    static TYPES: LazyLock<Result<Types<'static>, String>> = LazyLock::new(|| {
+        let encoded = std::fs::read(PATH).map_err(|cause| cause.to_string())?;
+        Types::parse(encoded.leak()).map_err(|_| "its format is unknown".into())
+    });
+    TYPES.as_ref().map_err(|reason| Error::NoKernelTypes { path: PATH, reason: reason.clone() })
+}
 
 #[derive(Debug, Deserialize)]
 pub(super) struct KernelField {

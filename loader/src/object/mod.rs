@@ -35,8 +35,6 @@ use elf::{Elf, LARGEST_DATA};
 use metadata::Metadata;
 use types::Types;
 
-const KERNEL_TYPES: &str = "/sys/kernel/btf/vmlinux";
-
 /// A valid object. Clones share their contents.
 #[derive(Clone, Debug)]
 pub struct Object(Arc<Contents>);
@@ -147,9 +145,17 @@ impl Object {
         self.maps().iter().find(|map| map.name == name)
     }
 
-    /// The types of one of this object's maps: of its keys, unless it is a ring, and its values.
-    pub fn type_names(&self, map: &Map) -> (Option<String>, String) {
-        (map.key.map(|key| self.types().name(key)), self.types().name(map.value))
+    /// The types that follow the kind in the declaration of one of this object's maps.
+    pub fn type_arguments(&self, map: &Map) -> Vec<String> {
+        let types = self.types();
+        let key_part = |index: usize| Some(types[map.key?].fields().get(index)?.ty);
+        let arguments = match map.kind {
+            MapKind::Hash | MapKind::Lru | MapKind::PerCpuHash => [map.key, Some(map.value)],
+            MapKind::Array | MapKind::PerCpuArray | MapKind::Ring => [None, Some(map.value)],
+            MapKind::Prefix => [key_part(1), Some(map.value)],
+            MapKind::Histogram => [key_part(0), None],
+        };
+        arguments.into_iter().flatten().map(|ty| types.name(ty)).collect()
     }
 
     /// The fields of kernel structures that the programs read, as in `dentry.d_name.len`.
@@ -219,11 +225,9 @@ impl Object {
         if fields.is_empty() {
             return Ok(());
         }
-        let missing = |reason| Error::NoKernelTypes { path: KERNEL_TYPES, reason };
-        let encoded = std::fs::read(KERNEL_TYPES).map_err(|cause| missing(cause.to_string()))?;
-        let kernel = btf::Types::parse(&encoded).map_err(|_| missing("unknown format".into()))?;
+        let kernel = kernel_field::running_kernel()?;
         for field in fields {
-            let location = field.locate(&kernel)?;
+            let location = field.locate(kernel)?;
             for each in &field.uses {
                 let at = self.0.code_at[&each.function] + each.slot * SLOT + IMMEDIATE_AT;
                 file[at..at + 4].copy_from_slice(&location.tell(each.fact).to_le_bytes());
