@@ -1,0 +1,225 @@
+//! Loads one program and puts it on one hook, and explains the kernel's refusals.
+
+use std::ffi::c_int;
+use std::num::NonZeroU32;
+use std::os::fd::{AsFd, OwnedFd};
+
+use aya::programs::links::FdLink;
+use aya::programs::uprobe::UProbeScope;
+use aya::programs::{Program, ProgramError, SocketFilter, TcError, Xdp};
+use aya::{Btf, Ebpf};
+
+use super::error::{AttachError, GAIN_PRIVILEGES, Result, cannot, os_error};
+use super::plan::{Interface, Site, Step};
+use super::process::Process;
+use super::{Options, XdpMode, symbols, sys, tc};
+use crate::kernel::from_program_error;
+
+/// The kernel's own `ENOTSUPP`, which leaks out of `bpf(2)`.
+const NOT_SUPPORTED: c_int = 524;
+
+/// Dropping it detaches the program, and so does the end of this process.
+pub(super) enum Link {
+    Descriptor(FdLink),
+    Socket { _socket: OwnedFd },
+    Filter(tc::Filter),
+}
+
+fn program<'a>(ebpf: &'a mut Ebpf, step: &Step) -> Result<&'a mut Program> {
+    ebpf.program_mut(&step.symbol).ok_or_else(|| AttachError::plain("its code is missing"))
+}
+
+/// `kernel_types` is read when it is first needed.
+pub(super) fn load(ebpf: &mut Ebpf, step: &Step, kernel_types: &mut Option<Btf>) -> Result<()> {
+    let program = program(ebpf, step)?;
+    if program.fd().is_ok() {
+        return Ok(());
+    }
+    let loaded = match (program, &step.site) {
+        (Program::Xdp(program), _) => program.load(),
+        (Program::SchedClassifier(program), _) => program.load(),
+        (Program::SocketFilter(program), _) => program.load(),
+        (Program::KProbe(program), _) => program.load(),
+        (Program::UProbe(program), _) => program.load(),
+        (Program::TracePoint(program), _) => program.load(),
+        (Program::RawTracePoint(program), _) => program.load(),
+        (Program::FEntry(program), Site::Trampoline(name)) => {
+            program.load(name, read(kernel_types)?)
+        }
+        (Program::FExit(program), Site::Trampoline(name)) => {
+            program.load(name, read(kernel_types)?)
+        }
+        _ => Err(ProgramError::UnexpectedProgramType),
+    };
+    loaded.map_err(|error| match (&step.site, &error) {
+        (Site::Trampoline(name), ProgramError::Btf(_)) => {
+            symbols::require_function(name).err().unwrap_or_else(|| {
+                let cause = format!("the kernel's BTF does not describe `{name}`");
+                AttachError::new(cause, "use a kprobe instead")
+            })
+        }
+        (Site::Trampoline(_), _) if errno(&error) == Some(libc::EPERM) => no_trampolines(&error),
+        (_, ProgramError::LoadError { io_error, verifier_log })
+            if io_error.raw_os_error() == Some(libc::EINVAL)
+                && verifier_log.to_string().trim().is_empty() =>
+        {
+            AttachError::new(
+                format!("this kernel has no {} programs", step.attachment.hook),
+                "use a kernel built with CONFIG_BPF_EVENTS",
+            )
+        }
+        _ => from_program_error(&step.symbol, error).into(),
+    })
+}
+
+fn read(kernel_types: &mut Option<Btf>) -> Result<&Btf> {
+    let types = kernel_types.take().map_or_else(Btf::from_sys_fs, Ok).map_err(|error| {
+        AttachError::new(
+            format!("fentry and fexit need the kernel's BTF: {error}"),
+            "use a kernel built with CONFIG_DEBUG_INFO_BTF, or a kprobe instead",
+        )
+    })?;
+    Ok(kernel_types.insert(types))
+}
+
+/// Looks for the targets that otherwise only attaching would find missing.
+pub(super) fn check(site: &Site) -> Result<()> {
+    match site {
+        Site::Kprobe(name) => symbols::require_function(name),
+        Site::RawTracepoint(name) => symbols::require_raw_tracepoint(name),
+        _ => Ok(()),
+    }
+}
+
+pub(super) fn attach(
+    ebpf: &mut Ebpf,
+    step: &Step,
+    options: &Options,
+    process: Option<&Process>,
+) -> Result<Link> {
+    macro_rules! link {
+        ($program:ident, $($argument:expr),*) => {
+            owned(
+                $program.attach($($argument),*).and_then(|id| $program.take_link(id)),
+                |error| explain(step, error),
+            )
+        };
+    }
+    match (program(ebpf, step)?, &step.site) {
+        (Program::Xdp(program), Site::Xdp(on)) => attach_xdp(program, on, options.xdp_mode),
+        (Program::SchedClassifier(program), Site::Tc(on, direction)) => {
+            tc::attach(program, on, *direction, options.tc_mode)
+        }
+        (Program::SocketFilter(program), Site::Socket(on)) => attach_socket(program, on),
+        (Program::KProbe(program), Site::Kprobe(name)) => link!(program, name, 0),
+        (Program::FEntry(program), _) => link!(program,),
+        (Program::FExit(program), _) => link!(program,),
+        (Program::RawTracePoint(program), Site::RawTracepoint(name)) => link!(program, name),
+        (Program::TracePoint(program), Site::Tracepoint { category, name }) => {
+            link!(program, category, name)
+        }
+        (Program::UProbe(program), Site::Uprobe { path, offset }) => {
+            // The program checks the process itself, but this spares the others a breakpoint.
+            let pid = process.and_then(|process| NonZeroU32::new(process.pid()));
+            let scope = pid.map_or(UProbeScope::AllProcesses, UProbeScope::OneProcess);
+            link!(program, *offset, path, scope)
+        }
+        _ => Err(AttachError::plain("its code is for another hook")),
+    }
+}
+
+/// Aya falls back on ways of attaching that can outlive the process. Such a link is dropped.
+pub(super) fn owned(
+    link: std::result::Result<impl TryInto<FdLink>, ProgramError>,
+    explain: impl FnOnce(ProgramError) -> AttachError,
+) -> Result<Link> {
+    link.map_err(explain)?.try_into().map(Link::Descriptor).map_err(|_| {
+        AttachError::new("this kernel has no links for that hook", "use Linux 6.1 or later")
+    })
+}
+
+fn attach_xdp(program: &mut Xdp, on: &Interface, mode: XdpMode) -> Result<Link> {
+    let mode = match mode {
+        XdpMode::Auto => aya::programs::XdpMode::Default,
+        XdpMode::Native => aya::programs::XdpMode::Driver,
+        XdpMode::Generic => aya::programs::XdpMode::Skb,
+    };
+    let link = program.attach_to_if_index(on.index, mode).and_then(|id| program.take_link(id));
+    let name = &on.name;
+    owned(link, |error| match errno(&error) {
+        Some(libc::EBUSY | libc::EEXIST) => AttachError::new(
+            format!("`{name}` already has an XDP program"),
+            format!("end its loader, or see `sysr-load list` and `ip link show {name}`"),
+        ),
+        _ => AttachError::new(
+            cannot(format!("put XDP on `{name}`"))(error).cause,
+            "if its driver lacks XDP or its MTU is too large, pass `--xdp-mode generic`",
+        ),
+    })
+}
+
+/// Nothing reads the socket. Its filter runs whether or not its queue is full.
+fn attach_socket(program: &SocketFilter, on: &Interface) -> Result<Link> {
+    let socket = sys::packet_socket().map_err(|error| {
+        let cure = match error.raw_os_error() {
+            Some(libc::EAFNOSUPPORT) => "use a kernel built with CONFIG_PACKET",
+            _ => "run as root, or with CAP_NET_RAW",
+        };
+        AttachError::new(format!("cannot open a packet socket: {error}"), cure)
+    })?;
+    program.attach(&socket).map_err(cannot("filter a packet socket"))?;
+    sys::bind_to_interface(socket.as_fd(), on.index)
+        .map_err(cannot(format!("listen on `{}`", on.name)))?;
+    Ok(Link::Socket { _socket: socket })
+}
+
+fn explain(step: &Step, error: ProgramError) -> AttachError {
+    if let Err(missing) = check(&step.site) {
+        return missing;
+    }
+    let cure = match (&step.site, errno(&error)) {
+        (
+            Site::Trampoline(_),
+            Some(libc::EPERM | libc::EBUSY | libc::EOPNOTSUPP | NOT_SUPPORTED),
+        ) => {
+            return no_trampolines(&error);
+        }
+        (_, Some(libc::EPERM | libc::EACCES)) if !sys::is_root() => GAIN_PRIVILEGES,
+        (_, Some(libc::EPERM | libc::EACCES)) => {
+            "it needs CAP_PERFMON or CAP_SYS_ADMIN, and a kernel that is not locked down"
+        }
+        (_, Some(libc::ESRCH)) => "the traced process has ended",
+        (_, Some(libc::EMFILE)) => "raise the limit on open files, with `ulimit -n`",
+        (Site::RawTracepoint(_), Some(libc::EINVAL)) => {
+            "the program reads an argument that this tracepoint does not have"
+        }
+        (Site::Kprobe(_), Some(libc::EADDRNOTAVAIL)) => {
+            "several functions have that name: probe a caller instead"
+        }
+        (Site::Kprobe(_) | Site::Trampoline(_), _) => {
+            "some functions cannot be probed: choose one in tracefs's `available_filter_functions`"
+        }
+        (Site::Uprobe { .. }, _) => {
+            "the kernel cannot probe every instruction: try another function"
+        }
+        _ => "try a raw tracepoint instead",
+    };
+    AttachError::new(cannot(format!("hook `{}`", step.attachment.target))(error).cause, cure)
+}
+
+fn no_trampolines(error: &ProgramError) -> AttachError {
+    let reason = os_error(error).map(ToString::to_string).unwrap_or_default();
+    AttachError::new(
+        format!("this kernel refuses fentry and fexit programs: {reason}"),
+        "use a kprobe or a tracepoint, or a kernel that has and allows function tracing",
+    )
+}
+
+pub(super) fn errno(error: &ProgramError) -> Option<c_int> {
+    match error {
+        ProgramError::NetlinkError(error) | ProgramError::TcError(TcError::NetlinkError(error)) => {
+            error.raw_os_error()
+        }
+        _ => os_error(error)?.raw_os_error(),
+    }
+}

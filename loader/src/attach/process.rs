@@ -1,0 +1,126 @@
+//! The one process that tracing is limited to.
+
+use std::fs;
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, ExitStatus};
+use std::time::{Duration, Instant};
+
+use super::error::{AttachError, Result, cannot};
+use super::sys::{self, Awaited};
+
+/// How long a command has to end by itself, once asked to.
+const GRACE: Duration = Duration::from_secs(1);
+
+/// A process to trace. If it was started here, dropping it ends it.
+pub struct Process {
+    pid: u32,
+    handle: OwnedFd,
+    /// Under `/proc`, which may number processes as another PID namespace does.
+    folder: PathBuf,
+    /// The id in the namespace that the process lives in.
+    innermost_pid: u32,
+    child: Option<OwnChild>,
+}
+
+struct OwnChild(Child);
+
+impl Drop for OwnChild {
+    fn drop(&mut self) {
+        let _ = self.0.kill();
+        let _ = self.0.wait();
+    }
+}
+
+impl Process {
+    pub fn find(pid: u32) -> Result<Self> {
+        let handle = sys::open_process(pid).map_err(|error| match error.raw_os_error() {
+            Some(libc::ESRCH | libc::EINVAL | libc::ENOENT) => no_process(pid),
+            _ => cannot(format!("open process {pid}"))(error),
+        })?;
+        let facts = fs::read_to_string(format!("/proc/self/fdinfo/{}", handle.as_raw_fd()));
+        let facts = facts.map_err(|error| {
+            AttachError::new(
+                format!("cannot look process {pid} up in `/proc`: {error}"),
+                "mount it: `mount -t proc proc /proc`",
+            )
+        })?;
+        let last_number = |label| {
+            let line = facts.lines().find_map(|line| line.strip_prefix(label))?;
+            line.split_whitespace().next_back()?.parse::<u32>().ok()
+        };
+        let listed_pid = last_number("Pid:").ok_or_else(|| no_process(pid))?;
+        let innermost_pid = last_number("NSpid:").unwrap_or(listed_pid);
+        let folder = format!("/proc/{listed_pid}").into();
+        Ok(Self { pid, handle, folder, innermost_pid, child: None })
+    }
+
+    /// Starts a command, and holds it before its first instruction until it is watched, which
+    /// this same thread must do.
+    pub fn start(mut command: Command) -> Result<Self> {
+        let name = command.get_program().display().to_string();
+        sys::hold_at_start(&mut command);
+        let child = command.spawn().map(OwnChild).map_err(|error| {
+            let cure = match error.raw_os_error() {
+                Some(libc::EPERM | libc::ENOSYS) => {
+                    "holding it needs `ptrace`; start it yourself and pass `--pid`"
+                }
+                _ => "name an executable file, by its path or as found in `PATH`",
+            };
+            AttachError::new(format!("cannot run `{name}`: {error}"), cure)
+        })?;
+        sys::await_held(child.0.id()).map_err(cannot(format!("hold `{name}` at its start")))?;
+        let found = Self::find(child.0.id())?;
+        Ok(Self { child: Some(child), ..found })
+    }
+
+    pub fn pid(&self) -> u32 {
+        self.pid
+    }
+
+    pub(super) fn folder(&self) -> &Path {
+        &self.folder
+    }
+
+    /// Readable once the process has ended.
+    pub(super) fn handle(&self) -> BorrowedFd<'_> {
+        self.handle.as_fd()
+    }
+
+    /// The three words by which programs recognise the process.
+    pub(super) fn identity(&self) -> Result<Vec<u8>> {
+        let namespace = fs::metadata(self.folder.join("ns/pid"));
+        let namespace = namespace.map_err(cannot(format!("examine process {}", self.pid)))?;
+        // Inside the kernel a device number is not encoded as `stat` encodes it.
+        const MINOR_BITS: u32 = 20;
+        let (major, minor) = (libc::major(namespace.dev()), libc::minor(namespace.dev()));
+        let device = u64::from(major) << MINOR_BITS | u64::from(minor);
+        Ok([self.innermost_pid.into(), device, namespace.ino()].map(u64::to_le_bytes).concat())
+    }
+
+    pub(super) fn let_run(&self) -> Result<()> {
+        match self.child {
+            Some(_) => sys::let_run(self.pid).map_err(cannot("let the command run")),
+            None => Ok(()),
+        }
+    }
+
+    /// Ends a process that was started here, and says how it ended. Any other is left alone.
+    pub(super) fn finish(mut self) -> Result<Option<ExitStatus>> {
+        let Some(mut child) = self.child.take() else { return Ok(None) };
+        sys::ask_to_end(self.pid);
+        let ended = sys::poll(&[Awaited::Readable(self.handle())], Some(Instant::now() + GRACE));
+        if !matches!(ended, Ok(Some(_))) {
+            child.0.kill().map_err(cannot("end the command"))?;
+        }
+        child.0.wait().map(Some).map_err(cannot("wait for the command"))
+    }
+}
+
+fn no_process(pid: u32) -> AttachError {
+    AttachError::new(
+        format!("there is no process {pid}"),
+        "give `--pid` a running process's id, not a thread's, as `ps` shows it here",
+    )
+}

@@ -1,0 +1,152 @@
+//! Attaches TC programs: by a TCX link, or on a kernel before 6.6 as a netlink filter.
+
+use std::fs;
+use std::os::unix::fs::MetadataExt;
+
+use aya::programs::tc::{self, NlOptions, SchedClassifierLink, TcAttachOptions};
+use aya::programs::{Link as _, LinkOrder, ProgramError, SchedClassifier, TcAttachType, TcError};
+use serde::{Deserialize, Serialize};
+
+use super::TcMode;
+use super::error::{AttachError, Result, cannot};
+use super::link::{Link, errno, owned};
+use super::plan::Interface;
+use super::sys::{self, Watcher};
+
+/// The watcher must know the filter before it exists, so the kernel cannot be left to choose.
+const PRIORITY: u16 = u16::from_be_bytes(*b"SY");
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Direction {
+    Ingress,
+    Egress,
+}
+
+impl From<Direction> for TcAttachType {
+    fn from(direction: Direction) -> Self {
+        match direction {
+            Direction::Ingress => Self::Ingress,
+            Direction::Egress => Self::Egress,
+        }
+    }
+}
+
+/// All that it takes to remove a netlink filter.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct FilterId {
+    /// The inode of the network namespace.
+    namespace: u64,
+    /// An index, since an interface can be renamed.
+    interface: u32,
+    direction: Direction,
+    priority: u16,
+    /// The program's id, which no other filter has.
+    handle: u32,
+}
+
+impl FilterId {
+    /// It is no error if the filter has gone already.
+    pub(super) fn remove(&self) -> Result<()> {
+        if self.namespace != network_namespace()? {
+            // A program outlives neither its last filter nor that filter's namespace.
+            let is_ours = |program: aya::programs::ProgramInfo| program.id() == self.handle;
+            if !aya::programs::loaded_programs().flatten().any(is_ours) {
+                return Ok(());
+            }
+            return Err(AttachError::new(
+                format!("a TC filter is in another network namespace, net:[{}]", self.namespace),
+                "remove it from there, with `nsenter --net`",
+            ));
+        }
+        let interfaces = sys::interfaces().map_err(cannot("list the interfaces"))?;
+        let Some((name, _)) = interfaces.iter().find(|(_, index)| *index == self.interface) else {
+            return Ok(());
+        };
+        let action = || format!("remove the TC filter from `{name}`");
+        let (direction, handle) = (self.direction.into(), self.handle.into());
+        let link = SchedClassifierLink::attached(name, direction, self.priority, handle, None);
+        match link.map_err(cannot(action()))?.detach() {
+            Err(error) if !matches!(errno(&error), Some(libc::ENOENT | libc::EINVAL)) => {
+                Err(cannot(action())(error))
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+/// A netlink filter would outlive this process, so another stands by to remove it.
+pub(super) struct Filter {
+    pub(super) id: FilterId,
+    watcher: Option<Watcher>,
+}
+
+impl Filter {
+    pub(super) fn leave_attached(&mut self) {
+        if let Some(watcher) = self.watcher.take() {
+            watcher.dismiss();
+        }
+    }
+}
+
+impl Drop for Filter {
+    fn drop(&mut self) {
+        // The watcher may have been killed. If it has not, it tries again.
+        if self.watcher.is_some() {
+            let _ = self.id.remove();
+        }
+    }
+}
+
+pub(super) fn attach(
+    program: &mut SchedClassifier,
+    interface: &Interface,
+    direction: Direction,
+    mode: TcMode,
+) -> Result<Link> {
+    if mode == TcMode::Auto {
+        let options = TcAttachOptions::TcxOrder(LinkOrder::default());
+        match program.attach_with_options(&interface.name, direction.into(), options) {
+            // The kernel does not know TCX.
+            Err(error) if errno(&error) == Some(libc::EINVAL) => {}
+            id => return owned(id.and_then(|id| program.take_link(id)), cannot("make a TCX link")),
+        }
+    }
+    attach_filter(program, interface, direction).map(Link::Filter)
+}
+
+fn attach_filter(
+    program: &mut SchedClassifier,
+    Interface { name, index }: &Interface,
+    direction: Direction,
+) -> Result<Filter> {
+    let refused = |error: ProgramError| {
+        let reason = errno(&error).map(std::io::Error::from_raw_os_error);
+        let reason = reason.map_or_else(|| error.to_string(), |reason| reason.to_string());
+        AttachError::new(
+            format!("`{name}` refused a TC filter: {reason}"),
+            "the kernel needs the modules `sch_ingress` and `cls_bpf`",
+        )
+    };
+    match tc::qdisc_add_clsact(name) {
+        Err(TcError::NetlinkError(error)) if error.raw_os_error() == Some(libc::EEXIST) => {}
+        added => added.map_err(|error| refused(error.into()))?,
+    }
+    let handle = program.info().map_err(cannot("identify the program"))?.id();
+    let (namespace, priority) = (network_namespace()?, PRIORITY);
+    let id = FilterId { namespace, interface: *index, direction, priority, handle };
+    let watcher = Watcher::start(c"tc-watcher", || drop(id.remove()));
+    let filter = Filter { watcher: Some(watcher.map_err(cannot("start a watcher"))?), id };
+
+    let options = NlOptions { priority, handle: handle.into(), classid: None };
+    let link =
+        program.attach_with_options(name, direction.into(), TcAttachOptions::Netlink(options));
+    // It holds no resource, and dropping it would remove the filter.
+    std::mem::forget(link.and_then(|link| program.take_link(link)).map_err(refused)?);
+    Ok(filter)
+}
+
+fn network_namespace() -> Result<u64> {
+    let path = "/proc/thread-self/ns/net";
+    Ok(fs::metadata(path).map_err(cannot(format!("read `{path}`")))?.ino())
+}
