@@ -43,7 +43,8 @@ pub(crate) fn run(args: &Args, json: bool) -> Result<Status, Failure> {
             let (kind, span) = fault_of(&source, stop, limits)?;
             let at = source.program.sources.position(span);
             let (kind, file, text) = (kind.name().into(), at.file.into(), at.line_text.into());
-            let site = FaultSite { kind, file, line: at.line, column: at.column, text };
+            let site =
+                FaultSite { kind, file, line: at.line, column: at.column, text, full_map: None };
             output::fault(&site, INTERPRETER, json)
         }
     }
