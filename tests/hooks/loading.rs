@@ -1,0 +1,96 @@
+//! Every program of the project loads, and other tools can read its maps.
+
+use crate::attach::Built;
+use crate::machine::{Mounted, Needs, needing, trials};
+use crate::support::{Finished, finish};
+use libtest_mimic::Trial;
+use serde_json::{Value, json};
+use std::process::Command;
+use sysr_loader::{Engine, Object};
+
+const FOLDERS: [&str; 4] = ["examples", "tests/cases", "tests/shapes", "benches/race"];
+
+pub(crate) fn trials() -> Vec<Trial> {
+    let files = FOLDERS.iter().flat_map(|folder| std::fs::read_dir(folder).unwrap());
+    let paths = files.map(|file| file.unwrap().path().display().to_string());
+    let mut sources: Vec<_> =
+        paths.filter(|path| path.ends_with(".sr") || path.ends_with(".rl")).collect();
+    sources.sort();
+    let trial = |path: String| {
+        let text = std::fs::read_to_string(&path).unwrap();
+        let has_fentry = text.contains("@fentry") || text.contains("@fexit");
+        let needs = if has_fentry { Needs::Fentry } else { Needs::Root };
+        needing(needs, format!("loading::{path}"), move || loads(&path))
+    };
+    let dumps =
+        trials! { Root: bpftool_names_the_fields_of_a_key, bpftool_shows_what_a_filter_counted; };
+    sources.into_iter().map(trial).chain(dumps).collect()
+}
+
+/// An object that libbpf loaded, on a bpffs of its own.
+pub(crate) struct Pinned(Mounted);
+
+impl Pinned {
+    pub(crate) fn load(built: &Built) -> Result<Self, String> {
+        let pinned = Self(Mounted::new("bpf", &std::env::temp_dir()));
+        let done = pinned
+            .bpftool(&format!("prog loadall {} programs pinmaps maps", built.object().display()));
+        // Where the kernel refuses the types, libbpf only warns.
+        let is_clean = done.status == Some(0) && !done.stderr.contains("BTF");
+        if is_clean { Ok(pinned) } else { Err(done.stderr) }
+    }
+
+    fn bpftool(&self, words: &str) -> Finished {
+        finish(Command::new("bpftool").args(words.split(' ')).current_dir(self.0.path()))
+    }
+
+    fn dump(&self, map: &str) -> Value {
+        serde_json::from_str(&self.bpftool(&format!("map dump pinned maps/{map}")).exits(0).stdout)
+            .unwrap()
+    }
+}
+
+#[track_caller]
+fn load_with_bpftool(built: &Built) -> Pinned {
+    Pinned::load(built).unwrap_or_else(|refusal| panic!("{refusal}"))
+}
+
+/// With both loaders, and in no more verifier steps than the compiler said.
+fn loads(path: &str) {
+    let built = Built::from(path);
+    load_with_bpftool(&built);
+    let object = Object::parse(&std::fs::read(built.object()).unwrap()).unwrap();
+    let loaded = object.load(Engine::Kernel).unwrap();
+    for report in &built.reports {
+        let name = report["name"].as_str().unwrap();
+        let steps = loaded.verified_instructions(name).or_else(|| object.verify(name).unwrap());
+        let (steps, bound) =
+            (u64::from(steps.unwrap()), report["verifier_steps"].as_u64().unwrap());
+        assert!(steps <= bound, "{steps} verifier steps, against {report}");
+    }
+}
+
+fn bpftool_names_the_fields_of_a_key() {
+    let pinned = load_with_bpftool(&Built::from("examples/syscall_count.sr"));
+    let words = |bytes: &[u8]| bytes.iter().map(u8::to_string).collect::<Vec<_>>().join(" ");
+    let key = words(&[&b"cat"[..], &[0; 13], &257u64.to_le_bytes()].concat());
+    let value = words(&3u64.to_le_bytes());
+    pinned.bpftool(&format!("map update pinned maps/calls key {key} value {value}")).exits(0);
+    assert_eq!(
+        pinned.dump("calls"),
+        json!([{"key": {"command": "cat", "number": 257}, "value": 3}])
+    );
+}
+
+fn bpftool_shows_what_a_filter_counted() {
+    let pinned = load_with_bpftool(&Built::from("examples/firewall.sr"));
+    let ipv4 = [0x45, 0, 0, 28, 0, 0, 0, 0, 64, 17, 0, 0, 192, 0, 2, 1, 192, 0, 2, 2];
+    let frame = [&[2; 12][..], &[8, 0], &ipv4, &[4, 0, 0, 69, 0, 8, 0, 0]].concat();
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, frame).unwrap();
+    let run =
+        format!("prog run pinned programs/firewall data_in {} repeat 2", file.path().display());
+    pinned.bpftool(&run).exits(0);
+    let key = json!({"source": 0xc000_0201u32, "protocol": 17, "port": 69});
+    assert_eq!(pinned.dump("dropped"), json!([{"key": key, "value": 2}]));
+}
