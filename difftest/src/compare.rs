@@ -6,10 +6,10 @@ use crate::observe::{Call, Observation, execute, interpret};
 use crate::summary::{Gap, Summary};
 use std::collections::BTreeMap;
 use sysr_ebpf_emit::Options;
-use sysr_frontend::core::{ExprKind, Fuel, GroupId, Program, Use};
+use sysr_frontend::core::{ExprKind, Fuel, GroupId, MapKind, Program, Use};
 use sysr_frontend::{FuelOptions, FuelPlan, print};
 use sysr_interp::{Limits, Semantics, Statistics, Stop};
-use sysr_loader::{Engine, Error};
+use sysr_loader::{Engine, Error, Loaded};
 use sysr_lower::unroll::{Form, unroll};
 
 /// The most steps that the reference may take in one run.
@@ -91,6 +91,21 @@ pub(crate) fn source_with_fuel(program: &Program, plan: &FuelPlan) -> String {
     print::source(&program)
 }
 
+/// Printing flattens imported names, and answers are compared as text. This gives a program that
+/// was printed and parsed the original's names again.
+pub fn restore_names(printed: &mut Program, original: &Program) {
+    for (global, original) in printed.globals.values_mut().zip(original.globals.values()) {
+        global.name.clone_from(&original.name);
+    }
+    for (map, original) in printed.maps.values_mut().zip(original.maps.values()) {
+        map.name.clone_from(&original.name);
+    }
+    let originals = original.constructors.values();
+    for (constructor, original) in printed.constructors.values_mut().zip(originals) {
+        constructor.name.clone_from(&original.name);
+    }
+}
+
 /// `None` past the cap.
 pub(crate) fn run_capped(
     program: &Program,
@@ -99,7 +114,7 @@ pub(crate) fn run_capped(
     call: &Call,
 ) -> Result<Option<Ended>, Failure> {
     let limits = Limits { steps: cap.or(Some(STEP_CAP)), ..Limits::default() };
-    match interpret(program, semantics, limits, call) {
+    match interpret(program, semantics, limits, &[], call) {
         Ok(ended) => Ok(Some(ended)),
         Err(Stop::Unsupported(error)) => {
             Err(Failure::new(FailureKind::Rejected, error.render(&program.sources, false)).on(call))
@@ -117,6 +132,7 @@ fn agree(
     if expected == found {
         return Ok(());
     }
+    let (expected, found) = (expected.apart_from(found), found.apart_from(expected));
     let detail = format!("expected `{expected}`, but {} gave `{found}`", evaluator.name());
     Err(Failure::new(FailureKind::Disagreement(evaluator), detail).on(call))
 }
@@ -252,14 +268,7 @@ impl Comparison<'_> {
 
     fn printed(&mut self, plan: &FuelPlan, runs: &[Run]) -> Result<(), Failure> {
         let mut printed = parse(&source_with_fuel(self.program, plan))?;
-        // Printing flattens imported names, and answers are compared as text.
-        for (global, original) in printed.globals.values_mut().zip(self.program.globals.values()) {
-            global.name.clone_from(&original.name);
-        }
-        let originals = self.program.constructors.values();
-        for (constructor, original) in printed.constructors.values_mut().zip(originals) {
-            constructor.name.clone_from(&original.name);
-        }
+        restore_names(&mut printed, self.program);
         let plan = self::plan(&printed, &FuelOptions::default())?;
         self.interpreted(Evaluator::Printed, &printed, Semantics::SystemL(&plan), runs)
     }
@@ -318,8 +327,14 @@ impl Comparison<'_> {
         let engines = [(Engine::Vm, Evaluator::Vm), (Engine::Kernel, Evaluator::Kernel)];
         for &(engine, evaluator) in &engines[..1 + usize::from(self.setup.kernel)] {
             let loaded = compiled.load(engine, evaluator, self.summary)?;
-            for (Run { call, .. }, expected) in runs.iter().zip(&mut answers) {
-                match (execute(self.program, &loaded, call), &expected) {
+            let outcomes = execute_all(self.program, &loaded, runs);
+            for ((Run { call, reference }, expected), outcome) in
+                runs.iter().zip(&mut answers).zip(outcomes)
+            {
+                let is_uncertain = engine == Engine::Kernel
+                    && reference.as_ref().is_some_and(|(_, run)| run.uncertainty.is_some());
+                match (outcome, &expected) {
+                    (Ok(_), _) if is_uncertain => self.summary.count_gap(Gap::Uncertain),
                     (Ok(found), Some(expected)) => {
                         self.summary.count_comparison(evaluator);
                         agree(evaluator, call, expected, &found)?;
@@ -335,6 +350,30 @@ impl Comparison<'_> {
         }
         Ok(())
     }
+}
+
+/// Each run starts from the initial state.
+fn execute_all(
+    program: &Program,
+    loaded: &Loaded,
+    runs: &[Run],
+) -> Vec<Result<Observation, Error>> {
+    let calls: Vec<_> = runs.iter().map(|run| run.call).collect();
+    let all = || {
+        calls
+            .iter()
+            .map(|call| loaded.reset().and_then(|()| execute(program, loaded, call)))
+            .collect()
+    };
+    // Each CPU that touches an `Lru` takes a share of its room. The thread that is pinned for that
+    // is a new one, since a campaign's own must stay spread over the CPUs.
+    let has_lru = program.maps.values().any(|map| map.kind == MapKind::Lru);
+    if !has_lru || loaded.engine() != Engine::Kernel {
+        return all();
+    }
+    let pinned = || sysr_loader::stay_on_one_cpu().map_or_else(|error| vec![Err(error)], |_| all());
+    let outcomes = std::thread::scope(|scope| scope.spawn(pinned).join());
+    outcomes.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }
 
 fn unfinished(evaluator: Evaluator, call: &Call) -> Failure {

@@ -1,7 +1,7 @@
 //! Compiling and loading, with the checks that need no run.
 
 use crate::failure::{Evaluator, Failure, FailureKind};
-use crate::summary::Summary;
+use crate::summary::{Gap, Summary};
 use goblin::elf::Elf;
 use sysr_ebpf_emit::{Error, Options, Report};
 use sysr_frontend::FuelPlan;
@@ -95,12 +95,24 @@ impl Compiled {
         evaluator: Evaluator,
         summary: &mut Summary,
     ) -> Result<Loaded, Failure> {
-        let loaded = self.object.load(engine).map_err(|error| match error {
+        let failure = |error| match error {
             sysr_loader::Error::Refused { .. } => Failure::new(FailureKind::VerifierRefusal, error),
             _ => Failure::new(FailureKind::Engine(evaluator), error),
-        })?;
+        };
+        let loaded = self.object.load(engine).map_err(failure)?;
         for report @ Report { name, verifier_steps: bound, .. } in &self.reports {
-            let Some(steps) = loaded.verified_instructions(name).map(u64::from) else { continue };
+            let hook = self.object.program(name).and_then(|program| program.hook());
+            let steps = match engine {
+                _ if hook.is_none_or(|hook| hook.kind.takes_packet()) => {
+                    loaded.verified_instructions(name)
+                }
+                Engine::Vm => {
+                    summary.count_gap(Gap::Tracing);
+                    None
+                }
+                Engine::Kernel => self.object.verify(name).map_err(failure)?,
+            };
+            let Some(steps) = steps.map(u64::from) else { continue };
             summary.count_verification(report, steps);
             if steps > *bound {
                 let detail = format!(

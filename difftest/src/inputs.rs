@@ -69,10 +69,11 @@ impl<'a> Inputs<'a> {
         inputs
     }
 
-    /// Takes the entry points in turn.
+    /// Takes the entry points in turn, but for tracing hooks, which only the kernel can call.
     pub(crate) fn calls(&self, random: &mut Random, count: usize, depth: Depth) -> Vec<Call> {
-        let entries =
-            Vec::from_iter(self.program.entries()).into_iter().cycle().take(count).enumerate();
+        let hooks = self.program.hooks.iter().filter(|hook| hook.kind.takes_packet());
+        let entries = self.program.main.into_iter().chain(hooks.map(|hook| hook.def));
+        let entries = entries.cycle().take(count).enumerate();
         let call = |(position, entry): (usize, DefId)| {
             let depth = match (depth, position) {
                 (Depth::Unknown, _) => None,

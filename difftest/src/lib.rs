@@ -18,8 +18,8 @@ mod summary;
 mod syntax;
 
 pub use campaign::{Campaign, Counterexample, Findings};
-pub use compare::Setup;
+pub use compare::{Setup, restore_names};
 pub use failure::{Evaluator, FailureKind};
 pub use generated::Generator;
-pub use observe::{Call, Observation, execute, interpret};
+pub use observe::{Call, Observation, execute, interpret, load_given};
 pub use summary::{Counts, Summary};

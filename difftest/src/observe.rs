@@ -2,9 +2,9 @@
 
 use std::fmt;
 use sysr_frontend::core::{FaultKind, Program, Type};
-use sysr_interp::expectation::{Answer, Claim, Expectation, Input};
-use sysr_interp::{Interpreter, Limits, Semantics, Statistics, Stop};
-use sysr_loader::{Error, Loaded, Outcome, Value};
+use sysr_interp::expectation::{Answer, Claim, Expectation, Input, show_entries, show_events};
+use sysr_interp::{Given, Interpreter, Limits, Semantics, Statistics, Stop};
+use sysr_loader::{Engine, Error, Loaded, MapKind, Object, Outcome, Value};
 
 /// An entry point, with input that fits it.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -17,8 +17,8 @@ pub enum Call {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Observation {
     pub answer: Answer,
-    /// Each global's name and final value.
-    pub globals: Vec<(String, String)>,
+    /// Each global, then each map with its losses, and then a hook's packet.
+    pub claims: Vec<Claim>,
 }
 
 impl Call {
@@ -44,24 +44,42 @@ impl Observation {
     }
 
     pub(crate) fn expectation(self, call: &Call) -> Expectation {
-        let claims = self.globals.into_iter().map(|(name, value)| Claim::Holds { name, value });
-        let (given, input) = (Vec::new(), call.input());
-        Expectation { given, input, answer: self.answer, claims: claims.collect() }
+        Expectation {
+            given: Vec::new(),
+            input: call.input(),
+            answer: self.answer,
+            claims: self.claims,
+        }
+    }
+
+    /// With only what it says of the things that these claims speak of, in their order.
+    pub fn about(&self, claims: &[Claim]) -> Self {
+        let own =
+            claims.iter().filter_map(|claim| self.claims.iter().find(|own| own.is_about(claim)));
+        Self { answer: self.answer.clone(), claims: own.cloned().collect() }
+    }
+
+    /// Without the claims that the other makes too.
+    pub(crate) fn apart_from(&self, other: &Self) -> Self {
+        let own = self.claims.iter().filter(|claim| !other.claims.contains(claim));
+        Self { answer: self.answer.clone(), claims: own.cloned().collect() }
     }
 }
 
 impl fmt::Display for Observation {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         write!(out, "{}", self.answer)?;
-        self.globals.iter().try_for_each(|(name, value)| write!(out, "; {name} = {value}"))
+        self.claims.iter().try_for_each(|claim| write!(out, "; {claim}"))
     }
 }
 
-/// Runs from the initial globals. A fault is an answer, so the error is never [`Stop::Fault`].
+/// Runs from the initial state, with what is given. A fault is an answer, so the error is never
+/// [`Stop::Fault`].
 pub fn interpret(
     program: &Program,
     semantics: Semantics,
     limits: Limits,
+    given: &[Given],
     call: &Call,
 ) -> Result<(Observation, Statistics), Stop> {
     let fault = |stop| match stop {
@@ -72,11 +90,12 @@ pub fn interpret(
         Ok(interpreter) => interpreter,
         Err(stop) => {
             return Ok((
-                Observation { answer: fault(stop)?, globals: Vec::new() },
+                Observation { answer: fault(stop)?, claims: Vec::new() },
                 Statistics::default(),
             ));
         }
     };
+    given.iter().for_each(|given| interpreter.give(given));
     let outcome = match call {
         Call::Main(arguments) => {
             let main = program.main.expect("the call fits the program");
@@ -102,15 +121,42 @@ pub fn interpret(
     };
     let answer =
         outcome.map(|value| Answer::Value(value.show(program).to_string())).or_else(fault)?;
-    let globals = (program.globals.iter()).map(|(id, global)| {
-        (global.name.clone(), interpreter.global(id).show(program).to_string())
-    });
-    Ok((Observation { answer, globals: globals.collect() }, interpreter.statistics().clone()))
+    let mut claims = interpreter.claims();
+    if let Call::Hook { .. } = call {
+        claims.push(Claim::Packet(interpreter.packet().into()));
+    }
+    Ok((Observation { answer, claims }, interpreter.statistics().clone()))
 }
 
-/// Runs from the initial globals. A run that breaks a convention gets an answer that says how.
+/// Loads an object afresh, which is the only way to give a `param` another value.
+pub fn load_given(
+    program: &Program,
+    object: &Object,
+    engine: Engine,
+    given: &[Given],
+) -> Result<Loaded, Error> {
+    let setting = |given: &Given| {
+        object.setting(&match given {
+            Given::Global(global, value) => {
+                format!("{}={}", program.globals[*global].name, value.show(program))
+            }
+            Given::Entry { map, key, value } => {
+                format!(
+                    "{}[{}]={}",
+                    program.maps[*map].name,
+                    key.show(program),
+                    value.show(program)
+                )
+            }
+        })
+    };
+    object.load_with(engine, &given.iter().map(setting).collect::<Result<Vec<_>, _>>()?)
+}
+
+/// Runs an object that is newly loaded or reset. A run that breaks a convention gets an answer
+/// that says how.
 pub fn execute(program: &Program, loaded: &Loaded, call: &Call) -> Result<Observation, Error> {
-    loaded.reset()?;
+    let mut left_packet = None;
     let (mut answer, counted) = match call {
         Call::Main(arguments) => match loaded.run_main(arguments)? {
             Outcome::Value(value) => (value.to_string(), None),
@@ -121,15 +167,14 @@ pub fn execute(program: &Program, loaded: &Loaded, call: &Call) -> Result<Observ
             let verdict = run.verdict.to_string();
             let is_on_fault = program.hooks.iter().any(|declared| {
                 program.defs[declared.def].name == *hook
-                    && program.constructors[declared.on_fault.expect("a packet hook")].name
-                        == verdict
+                    && declared.on_fault.is_some_and(|id| program.constructors[id].name == verdict)
             });
             let answer = match run.fault {
-                _ if run.packet != *packet => format!("{verdict}, with the packet changed"),
                 None => verdict,
                 Some(site) if is_on_fault => site.kind.clone(),
                 Some(site) => format!("{}, with the verdict {verdict}", site.kind),
             };
+            left_packet = Some(Claim::Packet(run.packet));
             (answer, run.fault)
         }
     };
@@ -140,9 +185,31 @@ pub fn execute(program: &Program, loaded: &Loaded, call: &Call) -> Result<Observ
         answer += &format!(", with the fault counts [{}]", counts.join(", "));
     }
     let fault = FaultKind::ALL.into_iter().find(|kind| kind.name() == answer);
-    let globals = loaded.globals()?.into_iter().map(|(global, value)| (global.name.clone(), value));
-    Ok(Observation {
-        answer: fault.map_or(Answer::Value(answer), Answer::Fault),
-        globals: globals.collect(),
-    })
+    let mut claims = state(loaded)?;
+    claims.extend(left_packet);
+    Ok(Observation { answer: fault.map_or(Answer::Value(answer), Answer::Fault), claims })
+}
+
+/// As [`Interpreter::claims`] gives it. This empties the rings.
+fn state(loaded: &Loaded) -> Result<Vec<Claim>, Error> {
+    let holds = |name: &String, value| Claim::Holds { name: name.clone(), value };
+    let globals = loaded.globals()?.into_iter();
+    let mut claims: Vec<_> = globals.map(|(global, value)| holds(&global.name, value)).collect();
+    if loaded.object().maps().is_empty() {
+        return Ok(claims);
+    }
+    let (events, losses) = (loaded.drain_events()?, loaded.losses()?);
+    for map in loaded.object().maps() {
+        let contents = if map.kind == MapKind::Ring {
+            let own = events.iter().filter(|event| event.ring.name == map.name);
+            show_events(own.map(|event| event.value.to_string()))
+        } else {
+            let entries = loaded.entries(map)?.into_iter();
+            show_entries(entries.map(|entry| (entry.key.to_string(), entry.value.to_string())))
+        };
+        let own = losses.iter().filter(|(site, _)| site.full_map.as_ref() == Some(&map.name));
+        let lost = Claim::Lost { map: map.name.clone(), count: own.map(|(_, count)| count).sum() };
+        claims.extend([holds(&map.name, contents), lost]);
+    }
+    Ok(claims)
 }

@@ -223,7 +223,7 @@ impl Generator<'_> {
             step
         });
         (self.recursion, self.context) = (None, Vec::new());
-        Def { name, parameters, body, on_fault: None }
+        Def { name, parameters, body, hook: None }
     }
 
     /// `{apprec}`
@@ -236,7 +236,7 @@ impl Generator<'_> {
                 false => self.term(ty, limits.halved()),
             });
         let body = Expr::name(&function.name, &ty.erased()).apply(arguments.collect::<Vec<_>>());
-        Def { name: "main".into(), parameters, body, on_fault: None }
+        Def { name: "main".into(), parameters, body, hook: None }
     }
 }
 

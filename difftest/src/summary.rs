@@ -5,9 +5,9 @@ use crate::observe::Observation;
 use serde::Serialize;
 use std::collections::{BTreeMap, BTreeSet};
 use sysr_ebpf_emit::Report;
-use sysr_frontend::core::{ExprKind, GlobalKind, Primitive, Program};
+use sysr_frontend::core::{ExprKind, GlobalKind, MapOp, Primitive, Program, SystemOp};
 use sysr_interp::Statistics;
-use sysr_interp::expectation::Answer;
+use sysr_interp::expectation::{Answer, Claim};
 use sysr_loader::Object;
 
 /// How often each named thing was seen.
@@ -23,6 +23,8 @@ pub struct Summary {
     pub refused_for_size: u64,
     pub runs: u64,
     pub runs_with_two_recursive_calls: u64,
+    /// Runs in which a map or a ring had no room.
+    pub runs_with_losses: u64,
     /// Runs, by `value` or the kind of fault.
     pub outcomes: Counts,
     /// Runs, by the greatest of 0, 1, 2, 4, 8 and so on that their recursion reached.
@@ -49,6 +51,8 @@ pub(crate) enum Gap {
     SharedTooLarge,
     LiteralTooLarge,
     PacketLength,
+    Uncertain,
+    Tracing,
 }
 
 fn add<Key: Ord>(counts: &mut BTreeMap<Key, u64>, key: Key, more: u64) {
@@ -89,8 +93,18 @@ fn construct(kind: &ExprKind) -> Option<&'static str> {
             Primitive::StrByte => "Str.byte",
             Primitive::StrMatches => "Str.matches",
             Primitive::StrAppend(_) => "Str.append",
-            Primitive::Map(_) => "map operation",
-            Primitive::System(_) => "system primitive",
+            Primitive::Map(MapOp::Get) => "Map.get",
+            Primitive::Map(MapOp::Set) => "Map.set",
+            Primitive::Map(MapOp::Remove) => "Map.remove",
+            Primitive::Map(MapOp::Add(_)) => "Map.add",
+            Primitive::Map(MapOp::Send) => "Ring.send",
+            Primitive::System(SystemOp::Time | SystemOp::Cpu) => "time or CPU",
+            Primitive::System(SystemOp::Argument(_) | SystemOp::Result) => "probe register",
+            Primitive::System(SystemOp::Read(..) | SystemOp::ReadStr(..)) => "memory read",
+            Primitive::System(
+                SystemOp::ReadRecord(_) | SystemOp::Member(..) | SystemOp::Container(..),
+            ) => "kernel structure",
+            Primitive::System(_) => "task",
         },
         _ => return None,
     })
@@ -108,7 +122,7 @@ impl Summary {
             GlobalKind::Var => "var",
             GlobalKind::Param => "param",
         }));
-        features.extend((!program.hooks.is_empty()).then_some("hook"));
+        features.extend(program.hooks.iter().map(|hook| hook.kind.attribute()));
         features.into_iter().for_each(|feature| add(&mut self.constructs, feature, 1));
     }
 
@@ -130,6 +144,8 @@ impl Summary {
             };
             add(&mut self.outcomes, outcome, 1);
             self.runs_with_two_recursive_calls += u64::from(statistics.recursive_calls >= 2);
+            let is_loss = |claim: &Claim| matches!(claim, Claim::Lost { count: 1.., .. });
+            self.runs_with_losses += u64::from(observation.claims.iter().any(is_loss));
             let depth = statistics.greatest_depth.values().copied().max().unwrap_or(0);
             self.greatest_depth = self.greatest_depth.max(depth);
             add(&mut self.depths, depth.checked_ilog2().map_or(0, |bit| 1 << bit), 1);
@@ -148,6 +164,10 @@ impl Summary {
             Gap::SharedTooLarge => "shared forms too large to build",
             Gap::LiteralTooLarge => "literal forms too large to build",
             Gap::PacketLength => "packets of a length that the kernel does not take",
+            Gap::Uncertain => {
+                "runs that the clock, the CPU or a crowded Lru may change in the kernel"
+            }
+            Gap::Tracing => "tracing programs, which are only verified",
         };
         add(&mut self.not_compared, cause, 1);
     }
@@ -178,6 +198,7 @@ impl Summary {
         self.programs_that_vary += other.programs_that_vary;
         self.refused_for_size += other.refused_for_size;
         self.runs += other.runs;
+        self.runs_with_losses += other.runs_with_losses;
         self.runs_with_two_recursive_calls += other.runs_with_two_recursive_calls;
         self.greatest_depth = self.greatest_depth.max(other.greatest_depth);
         other.depths.into_iter().for_each(|(depth, runs)| add(&mut self.depths, depth, runs));

@@ -9,12 +9,12 @@ use crate::cli::{Failure, Status, output};
 use serde::Serialize;
 use serde_json::json;
 use std::path::{Path, PathBuf};
-use sysr_difftest::{Call, Observation, execute};
+use sysr_difftest::{Call, Observation, execute, load_given};
 use sysr_frontend::core::Hook;
 use sysr_frontend::{Diagnostic, FuelPlan, Span};
-use sysr_interp::expectation::{self, Expectation, Input};
-use sysr_interp::{Limits, Semantics};
-use sysr_loader::Engine;
+use sysr_interp::expectation::{self, Claim, Expectation, Input};
+use sysr_interp::{Given, Limits, Semantics, Uncertainty};
+use sysr_loader::{Engine, Error, Loaded};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -31,7 +31,8 @@ pub(crate) struct Args {
 /// An expect line that has been checked against its program.
 pub(super) struct Case {
     line: u32,
-    expected: Expectation,
+    expected: Observation,
+    given: Vec<Given>,
     pub call: Call,
 }
 
@@ -41,6 +42,9 @@ struct Mismatch {
     on: &'static str,
     expected: String,
     found: String,
+    /// Why the kernel may be right all the same.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    excuse: Option<String>,
 }
 
 #[derive(Default, Serialize)]
@@ -49,12 +53,18 @@ struct Tally {
     mismatches: Vec<Mismatch>,
     /// Lines whose packet has a length that the kernel's test run does not take.
     not_run_in_kernel: Vec<u32>,
+    /// Where the kernel answered otherwise, as the language lets it.
+    left_to_kernel: Vec<Mismatch>,
 }
 
 pub(crate) fn run(args: &Args, json: bool) -> Result<Status, Failure> {
     let mut engines = vec![args.on.engine()?];
     if args.on == On::Auto && engines != [Engine::Vm] {
         engines.insert(0, Engine::Vm);
+    }
+    if engines.contains(&Engine::Kernel) {
+        // The interpreter and the VM have one CPU, and so must the kernel's per-CPU maps.
+        sysr_loader::stay_on_one_cpu()?;
     }
     let on: Vec<_> =
         [INTERPRETER].into_iter().chain(engines.iter().copied().map(engine_name)).collect();
@@ -87,8 +97,16 @@ pub(crate) fn run(args: &Args, json: bool) -> Result<Status, Failure> {
 
 fn describe(path: &Path, tally: &Tally, on: &[&str]) -> String {
     let (path, mut text) = (path.display(), String::new());
-    for Mismatch { line, on, expected, found } in &tally.mismatches {
-        text += &format!("{path}:{line}: expected `{expected}`, but the {on} gave `{found}`\n");
+    for Mismatch { line, on, expected, found, excuse } in &tally.mismatches {
+        let excuse = excuse.as_ref().map_or(String::new(), |excuse| format!(" ({excuse})"));
+        text +=
+            &format!("{path}:{line}: expected `{expected}`, but the {on} gave `{found}`{excuse}\n");
+    }
+    for Mismatch { line, found, excuse, .. } in &tally.left_to_kernel {
+        let excuse = excuse.as_deref().unwrap_or_default();
+        text += &format!(
+            "{path}:{line}: not held against the kernel, which gave `{found}`: {excuse}\n"
+        );
     }
     for line in &tally.not_run_in_kernel {
         text += &format!(
@@ -104,31 +122,55 @@ fn test_file(path: &Path, flags: &CompileFlags, engines: &[Engine]) -> Result<Ta
     let source = Source::read(path)?;
     let cases = read_cases(&source)?;
     if cases.is_empty() {
-        return Err(
-            Failure::new(format!("`{}` has no `-- expect:` line", path.display())).hint(FORMS)
-        );
+        let failure = Failure::new(format!("`{}` has no `-- expect:` line", path.display()));
+        let only_traces = source.program.main.is_none() && packet_hooks(&source).next().is_none();
+        return Err(failure.hint(if only_traces { TRACING } else { FORMS }));
     }
     let (plan, object) = (source.plan(&flags.fuel)?, source.object(flags)?);
     let loaded =
         engines.iter().map(|&engine| object.load(engine)).collect::<Result<Vec<_>, _>>()?;
-    let mut tally = Tally { lines: cases.len(), ..Tally::default() };
+    let (mut tally, has_vm) =
+        (Tally { lines: cases.len(), ..Tally::default() }, engines.contains(&Engine::Vm));
     for case in &cases {
-        tally.mismatches.extend(compare(case, INTERPRETER, interpret(&source, &plan, &case.call)?));
+        let (interpreted, uncertainty) = interpret(&source, &plan, case)?;
+        tally.mismatches.extend(compare(case, INTERPRETER, &interpreted));
         for loaded in &loaded {
-            match execute(&source.program, loaded, &case.call) {
-                Ok(found) => {
-                    tally.mismatches.extend(compare(case, engine_name(loaded.engine()), found))
-                }
-                Err(sysr_loader::Error::PacketLength(_)) if engines.contains(&Engine::Vm) => {
-                    tally.not_run_in_kernel.push(case.line)
+            let found = match run_object(&source, loaded, case) {
+                Ok(found) => found,
+                Err(Error::PacketLength(_)) if has_vm => {
+                    tally.not_run_in_kernel.push(case.line);
+                    continue;
                 }
                 Err(error) => {
                     return Err(Failure::new(format!("{}:{}: {error}", path.display(), case.line)));
                 }
-            }
+            };
+            let Some(mismatch) = compare(case, engine_name(loaded.engine()), &found) else {
+                continue;
+            };
+            let excuse = uncertainty.filter(|_| loaded.engine() == Engine::Kernel);
+            let list = if excuse.is_some() && has_vm {
+                &mut tally.left_to_kernel
+            } else {
+                &mut tally.mismatches
+            };
+            list.push(Mismatch { excuse: excuse.map(|excuse| excuse.to_string()), ..mismatch });
         }
     }
     Ok(tally)
+}
+
+fn run_object(source: &Source, loaded: &Loaded, case: &Case) -> Result<Observation, Error> {
+    if case.given.is_empty() {
+        loaded.reset()?;
+        return execute(&source.program, loaded, &case.call);
+    }
+    let own = load_given(&source.program, loaded.object(), loaded.engine(), &case.given)?;
+    execute(&source.program, &own, &case.call)
+}
+
+fn packet_hooks(source: &Source) -> impl Iterator<Item = &Hook> {
+    source.program.hooks.iter().filter(|hook| hook.kind.takes_packet())
 }
 
 pub(super) fn read_cases(source: &Source) -> Result<Vec<Case>, Failure> {
@@ -140,10 +182,8 @@ pub(super) fn read_cases(source: &Source) -> Result<Vec<Case>, Failure> {
     let text = &program.sources.file(file).text;
     let read = |(place, parsed): (std::ops::Range<usize>, Result<Expectation, String>)| {
         let span = Span { file, start: place.start as u32, end: place.end as u32 };
-        let case = parsed.and_then(|expected| {
-            let call = resolve(source, &expected)?;
-            Ok(Case { line: program.sources.position(span).line, expected, call })
-        });
+        let line = program.sources.position(span).line;
+        let case = parsed.and_then(|expected| check(source, line, expected));
         case.map_err(|why| {
             source.failure(Diagnostic::new(why).label(span, "in this line").hint(FORMS))
         })
@@ -154,11 +194,26 @@ pub(super) fn read_cases(source: &Source) -> Result<Vec<Case>, Failure> {
 const FORMS: &str = "write `-- expect: ARGS => RESULT` for `main`, \
     or `-- expect: [HOOK] packet HEX => VERDICT; GLOBAL = VALUE` for a hook";
 
-fn resolve(source: &Source, expected: &Expectation) -> Result<Call, String> {
+const TRACING: &str = "a tracing hook needs the kernel to call it: run it with `sysr-load attach`";
+
+fn check(source: &Source, line: u32, expectation: Expectation) -> Result<Case, String> {
+    let Expectation { given, input, answer, claims } = expectation;
+    let given = given.iter().map(|(name, value)| Given::read(&source.program, name, value));
+    let given = given.collect::<Result<Vec<_>, _>>()?.concat();
+    let claims = claims.iter().map(|claim| claim.normalised(&source.program));
+    let claims = claims.collect::<Result<Vec<_>, _>>()?;
+    let call = resolve(source, &input)?;
+    if matches!(call, Call::Main(_)) && claims.iter().any(|claim| matches!(claim, Claim::Packet(_)))
+    {
+        return Err("`main` has no packet to check".into());
+    }
+    Ok(Case { line, expected: Observation { answer, claims }, given, call })
+}
+
+fn resolve(source: &Source, input: &Input) -> Result<Call, String> {
     let program = &source.program;
-    expected.claims.iter().try_for_each(|claim| claim.normalised(program).map(drop))?;
     let message = |mut failure: Failure| failure.errors.remove(0).message;
-    match &expected.input {
+    match input {
         Input::Arguments(words) => {
             main_arguments(source, words).map_err(message)?;
             parse_values(words).map(Call::Main).map_err(message)
@@ -166,11 +221,12 @@ fn resolve(source: &Source, expected: &Expectation) -> Result<Call, String> {
         Input::Packet { hook: name, bytes } => {
             let is_meant =
                 |hook: &&Hook| name.iter().all(|name| program.defs[hook.def].name == *name);
-            match (&program.hooks.iter().filter(is_meant).collect::<Vec<_>>()[..], name) {
+            match (&packet_hooks(source).filter(is_meant).collect::<Vec<_>>()[..], name) {
                 (&[hook], _) => Ok(Call::Hook {
                     hook: program.defs[hook.def].name.clone(),
                     packet: bytes.clone(),
                 }),
+                ([], _) if program.hooks.iter().any(|hook| is_meant(&hook)) => Err(TRACING.into()),
                 ([], Some(name)) => Err(format!("there is no hook named `{name}`")),
                 ([], None) => Err("there is no hook to run this packet".into()),
                 _ => Err("there are several hooks, so the line must name one".into()),
@@ -179,22 +235,22 @@ fn resolve(source: &Source, expected: &Expectation) -> Result<Call, String> {
     }
 }
 
-fn interpret(source: &Source, plan: &FuelPlan, call: &Call) -> Result<Observation, Failure> {
-    let limits = Limits::default();
-    match sysr_difftest::interpret(&source.program, Semantics::SystemL(plan), limits, call) {
-        Ok((observation, _)) => Ok(observation),
+fn interpret(
+    source: &Source,
+    plan: &FuelPlan,
+    case: &Case,
+) -> Result<(Observation, Option<Uncertainty>), Failure> {
+    let (semantics, limits) = (Semantics::SystemL(plan), Limits::default());
+    match sysr_difftest::interpret(&source.program, semantics, limits, &case.given, &case.call) {
+        Ok((observation, statistics)) => Ok((observation, statistics.uncertainty)),
         Err(stop) => Err(fault_of(source, stop, limits).expect_err("a fault is an observation")),
     }
 }
 
-fn compare(case: &Case, on: &'static str, found: Observation) -> Option<Mismatch> {
-    let (mut expected, mut seen) = (case.expected.answer.to_string(), found.answer.to_string());
-    for claim in &case.expected.claims {
-        expected += &format!("; {claim}");
-        let expectation::Claim::Holds { name, .. } = claim else { continue };
-        let found = found.globals.iter().filter(|(other, _)| other == name);
-        seen.extend(found.map(|(_, value)| format!("; {name} = {value}")));
-    }
-    let differs = expected.split_whitespace().ne(seen.split_whitespace());
-    differs.then_some(Mismatch { line: case.line, on, expected, found: seen })
+fn compare(case: &Case, on: &'static str, found: &Observation) -> Option<Mismatch> {
+    let seen = found.about(&case.expected.claims);
+    (seen != case.expected).then(|| {
+        let (expected, found) = (case.expected.to_string(), seen.to_string());
+        Mismatch { line: case.line, on, expected, found, excuse: None }
+    })
 }

@@ -10,9 +10,11 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use subject::Subject;
 use support::{SYSR, finish, kernel_is_allowed, only_if, trial};
+use sysr_interp::expectation;
+use sysr_loader::{Architecture, Object};
 
-const FOLDERS: [&str; 5] =
-    ["examples", "tests/cases", "tests/language", "tests/shapes", "benches/race"];
+const FOLDERS: [&str; 6] =
+    ["examples", "tests/cases", "tests/language", "tests/library", "tests/shapes", "benches/race"];
 
 type Check = fn(&Subject);
 
@@ -40,14 +42,37 @@ fn trials_of(path: PathBuf) -> Vec<Trial> {
             outcome.unwrap_or_else(|panic| std::panic::resume_unwind(panic));
         })
     };
-    vec![
-        make("interpreter", Subject::check_on_interpreter),
+    let mut trials = vec![
         make("printed", unrolling::printed_core_agrees),
         make("shared", unrolling::shared_form_agrees),
         make("literal", unrolling::both_forms_agree_at_small_fuels),
+    ];
+    // `Subject::read` sees to it that only a file of tracing hooks has no lines.
+    if !path.starts_with("benches/race")
+        && expectation::find(&std::fs::read_to_string(&path).unwrap()).next().is_none()
+    {
+        trials.push(make("builds", builds_for_each_target));
+        return trials;
+    }
+    trials.extend([
+        make("interpreter", Subject::check_on_interpreter),
         make("vm", |subject| compiled_agrees(subject, "vm")),
         only_if(kernel_is_allowed(), make("kernel", |subject| compiled_agrees(subject, "kernel"))),
-    ]
+    ]);
+    trials
+}
+
+fn builds_for_each_target(subject: &Subject) {
+    let folder = tempfile::tempdir().unwrap();
+    for (target, architecture) in
+        [("x86_64", Architecture::X86_64), ("aarch64", Architecture::Arm64)]
+    {
+        let (mut build, object) = (Command::new(SYSR), folder.path().join(target));
+        build.args(["build", "--check-passes", "--target", target, "-o"]);
+        finish(build.arg(&object).arg(&subject.path)).exits(0);
+        let object = Object::parse(&std::fs::read(object).unwrap()).unwrap();
+        assert!(object.architecture().is_none_or(|recorded| recorded == architecture));
+    }
 }
 
 fn compiled_agrees(subject: &Subject, on: &str) {

@@ -2,10 +2,12 @@
 
 use std::fs;
 use std::path::{Path, PathBuf};
-use sysr_frontend::core::{Program, Type};
+use sysr_difftest::{Call, Observation, interpret};
+use sysr_frontend::core::Program;
 use sysr_frontend::{FuelOptions, FuelPlan};
 use sysr_interp::expectation::{self, Answer, Expectation, Input, parse_number};
-use sysr_interp::{Interpreter, Limits, Semantics, Stop, Value};
+use sysr_interp::{Given, Limits, Semantics};
+use sysr_loader::Value;
 
 pub(crate) struct Subject {
     pub path: PathBuf,
@@ -32,7 +34,9 @@ impl Subject {
         if subject.is_race() {
             subject.expectations = subject.race_expectations();
         }
-        assert!(!subject.expectations.is_empty());
+        let takes_packets = subject.program.hooks.iter().any(|hook| hook.kind.takes_packet());
+        let can_run = takes_packets || subject.program.main.is_some();
+        assert_eq!(subject.expectations.is_empty(), !can_run, "what can be run needs expect lines");
         subject
     }
 
@@ -46,12 +50,12 @@ impl Subject {
         let mut table: std::collections::HashMap<String, Vec<RacePacket>> =
             serde_json::from_str(&table).unwrap();
         let packets = table.remove(self.path.file_stem().unwrap().to_str().unwrap()).unwrap();
-        let on_fault = &self.program.constructors[self.program.hooks[0].on_fault].name;
+        let on_fault = &self.program.constructors[self.program.hooks[0].on_fault.unwrap()].name;
         let expectation = |RacePacket { hex, verdict, result }| {
             let verdict = ["Aborted", "Drop", "Pass", "Tx"][verdict];
             let line = format!("-- expect: packet {hex} => {verdict}; result = {result}");
             let mut expected = parse(&line).remove(0);
-            let found = observe(&self.program, Semantics::SystemL(&self.plan), &expected.input);
+            let found = observe(&self.program, Semantics::SystemL(&self.plan), &expected);
             if verdict == on_fault && matches!(found.answer, Answer::Fault(_)) {
                 expected.answer = found.answer;
             }
@@ -62,13 +66,11 @@ impl Subject {
 
     pub(crate) fn check_on_interpreter(&self) {
         for expected in &self.expectations {
-            let mut found = observe(&self.program, Semantics::SystemL(&self.plan), &expected.input);
-            found.globals = (expected.globals.iter())
-                .flat_map(|(name, _)| {
-                    found.globals.iter().find(|global| global.0 == *name).cloned()
-                })
-                .collect();
-            assert_eq!(found.to_string(), expected.to_string());
+            let claims =
+                expected.claims.iter().map(|claim| claim.normalised(&self.program).unwrap());
+            let stated = Observation { answer: expected.answer.clone(), claims: claims.collect() };
+            let found = observe(&self.program, Semantics::SystemL(&self.plan), expected);
+            assert_eq!(found.about(&stated.claims).to_string(), stated.to_string(), "{expected}");
         }
     }
 }
@@ -84,32 +86,22 @@ pub(crate) fn check(name: &str, text: &str) -> Program {
     })
 }
 
-/// The true expect line for an input, with every global.
-pub(crate) fn observe(program: &Program, semantics: Semantics, input: &Input) -> Expectation {
-    let mut interpreter = Interpreter::new(program, semantics, Limits::default()).unwrap();
-    let outcome = match input {
+/// All that there is to see after running a line's input.
+pub(crate) fn observe(program: &Program, semantics: Semantics, line: &Expectation) -> Observation {
+    let call = match &line.input {
         Input::Arguments(words) => {
-            let main = program.main.unwrap();
-            let (types, _) = program.signature(program.defs[main].ty);
-            let value = |(ty, word): (_, &String)| match program.types[ty] {
-                Type::Number(ty) => Value::number(ty, parse_number(word).unwrap()).unwrap(),
-                _ => Value::Bool(word.parse().unwrap()),
+            let value = |word: &String| {
+                parse_number(word).map_or_else(|| Value::Bool(word.parse().unwrap()), Value::Number)
             };
-            interpreter.call(main, &types.into_iter().zip(words).map(value).collect::<Vec<_>>())
+            Call::Main(words.iter().map(value).collect())
         }
         Input::Packet { hook, bytes } => {
-            let mut defs = program.hooks.iter().map(|hook| hook.def);
-            let def = defs.find(|&def| hook.iter().all(|name| program.defs[def].name == *name));
-            interpreter.call_on_packet(def.unwrap(), bytes)
+            let first = program.hooks.iter().find(|hook| hook.kind.takes_packet()).unwrap();
+            let hook = hook.as_ref().unwrap_or(&program.defs[first.def].name).clone();
+            Call::Hook { hook, packet: bytes.clone() }
         }
     };
-    let answer = match outcome {
-        Ok(value) => Answer::Value(value.show(program).to_string()),
-        Err(Stop::Fault(kind, _)) => Answer::Fault(kind),
-        Err(stop) => panic!("{stop:?}"),
-    };
-    let globals = (program.globals.iter()).map(|(id, global)| {
-        (global.name.clone(), interpreter.global(id).show(program).to_string())
-    });
-    Expectation { input: input.clone(), answer, globals: globals.collect() }
+    let given =
+        line.given.iter().flat_map(|(name, value)| Given::read(program, name, value).unwrap());
+    interpret(program, semantics, Limits::default(), &Vec::from_iter(given), &call).unwrap().0
 }

@@ -35,16 +35,10 @@ fn unrolled_agrees(subject: &Subject, plan: &FuelPlan, form: Form) {
 }
 
 fn assert_agrees(subject: &Subject, plan: &FuelPlan, other: &Program, semantics: Semantics) {
-    for input in subject.expectations.iter().map(|line| &line.input) {
-        let mut expected = observe(&subject.program, Semantics::SystemL(plan), input);
-        let found = observe(other, semantics, input);
-        // Printing flattens the names of imported globals.
-        assert_eq!(expected.globals.len(), found.globals.len());
-        for (global, (printed_name, _)) in expected.globals.iter_mut().zip(&found.globals) {
-            if global.0.contains('.') {
-                global.0.clone_from(printed_name);
-            }
-        }
-        assert_eq!(found.to_string(), expected.to_string());
+    let mut other = other.clone();
+    sysr_difftest::restore_names(&mut other, &subject.program);
+    for line in &subject.expectations {
+        let expected = observe(&subject.program, Semantics::SystemL(plan), line);
+        assert_eq!(observe(&other, semantics, line).to_string(), expected.to_string());
     }
 }

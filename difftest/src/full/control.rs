@@ -79,10 +79,21 @@ impl<'a> Generator<'a> {
             let holds = Expr::new(Ty::Bool, Form::Prefix("!"), [self.rarely_true()]);
             return Some(Expr::new(Ty::UNIT, Form::Prefix("assert "), [holds]));
         }
+        if self.random.percent(60)
+            && let Some(effect) = self.themed_effect(size)
+        {
+            return Some(effect);
+        }
         let global = self.find(|found| found.role == Role::Global(GlobalKind::Var))?;
         let (name, old) = (self.scope[global].name.clone(), self.mention(global));
         let mut value = self.expr(&old.ty, size);
-        if self.random.percent(60) {
+        let is_counter = old.ty.number().is_some_and(|ty| ty.bits() >= 32);
+        if is_counter && self.random.percent(35) {
+            self.note("counter");
+            let amount = if old.ty.is_word() || self.dares() { value } else { self.tamed(value) };
+            let falls = old.ty != NAT || self.dares();
+            value = old.infix(if falls && self.random.percent(30) { "-" } else { "+" }, amount);
+        } else if self.random.percent(60) {
             value = self.involve(value, old);
         }
         let write = Expr::new(Ty::UNIT, Form::Assign(name), [value]);

@@ -5,15 +5,13 @@ use crate::syntax::{Constructor, Data, Expr, Form, Helper, Name, Pattern, Ty};
 use std::rc::Rc;
 use sysr_frontend::core::NumberType;
 
-const TEXTS: [&str; 7] =
-    ["", "a", "ab", "GET", "Host: ", "\\x00\\xff\\x80\\x01", "HTTP/1.1 200 OK"];
-
 type Bound = Vec<(Name, Ty)>;
 
 impl Generator<'_> {
     pub(super) fn any_type(&mut self, nesting: u32) -> Ty {
         let inner = |this: &mut Self| this.any_type(nesting.saturating_sub(1));
         match self.random.index(if nesting == 0 { 64 } else { 100 }) {
+            0..20 if self.theme.strings => self.text_type(),
             0..56 => self.number_type(),
             56..64 => Ty::Bool,
             64..71 => {
@@ -22,7 +20,7 @@ impl Generator<'_> {
             71..75 => Ty::Option(Rc::new(inner(self))),
             75..78 => Ty::List(Rc::new(inner(self))),
             78..85 => Ty::function([self.any_type(0)], inner(self)),
-            85 => Ty::Text,
+            85 => self.text_type(),
             _ => self.random.try_pick(&self.data).unwrap_or_else(|| self.number_type()),
         }
     }
@@ -44,15 +42,12 @@ impl Generator<'_> {
         self.data.push(Ty::Data(Rc::new(Data { name, constructors, is_record })));
     }
 
-    pub(super) fn text(&mut self) -> Expr {
-        Expr::new(Ty::Text, Form::Text(self.random.pick(&TEXTS)), [])
-    }
-
     /// A value that names nothing, of a type that fits a global.
     pub(super) fn constant(&mut self, ty: &Ty) -> Expr {
         match ty {
             Ty::Number(_) => self.literal(ty),
             Ty::Bool => Expr::new(Ty::Bool, Form::Bool(self.random.percent(50)), []),
+            Ty::Text(_) => self.text_literal(ty),
             Ty::Tuple(items) => Expr::tuple(items.iter().map(|item| self.constant(item)).collect()),
             _ => {
                 let index = self.random.index(ty.constructors().len());
@@ -77,7 +72,7 @@ impl Generator<'_> {
         match ty {
             Ty::Number(_) => self.arithmetic(ty, size),
             Ty::Bool => self.condition(size),
-            Ty::Text => self.text(),
+            Ty::Text(_) => self.text(ty, size),
             Ty::Tuple(items) => {
                 Expr::tuple(items.iter().map(|item| self.expr(item, size / 2)).collect())
             }
@@ -154,7 +149,7 @@ impl Generator<'_> {
             }
             Ty::Number(number) => Pattern::Number(self.anchor(*number)),
             Ty::Bool => Pattern::Bool(self.random.percent(50)),
-            Ty::Text => Pattern::Text(self.random.pick(&TEXTS)),
+            Ty::Text(_) => Pattern::Text(self.phrase(ty)),
             Ty::Tuple(items) => {
                 Pattern::Tuple(items.iter().map(|item| inner(self, item)).collect())
             }
@@ -230,10 +225,7 @@ impl Generator<'_> {
         match &ty {
             Ty::Number(_) => value.cast(word),
             Ty::Bool => Expr::choose(value, self.literal(word), self.literal(word)),
-            Ty::Text => {
-                let same = value.infix("==", self.text());
-                self.digest(same, word, levels)
-            }
+            Ty::Text(_) => self.measure(value).cast(word),
             Ty::Function(arrow) => {
                 let result = value.apply([self.expr(&arrow.0, 0)]);
                 self.digest(result, word, levels)

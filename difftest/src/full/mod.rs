@@ -6,11 +6,16 @@
 mod control;
 mod data;
 mod large;
+mod library;
+mod maps;
 mod narrow;
 mod number;
 mod packet;
 mod recursion;
 mod scope;
+mod text;
+mod theme;
+mod tracing;
 
 use crate::generated::Generated;
 use crate::inputs::Depth;
@@ -20,6 +25,7 @@ use recursion::Recursion;
 use scope::{Role, Variable};
 use std::collections::BTreeSet;
 use sysr_frontend::core::{GlobalKind, NumberType};
+use theme::Theme;
 
 /// About how many expressions a program may unroll to, each with its weight. Time goes with size,
 /// and many small programs find more than a few large ones.
@@ -38,6 +44,10 @@ struct Generator<'a> {
     numbers: Vec<Ty>,
     anchors: Vec<i128>,
     data: Vec<Ty>,
+    texts: Vec<Ty>,
+    /// Constants that some map has been given as a key.
+    keys: Vec<Expr>,
+    theme: Theme,
     /// The percentage of the operations that could fault which are left free to.
     risk: u64,
     /// How deep the inputs ask the recursions to go.
@@ -63,6 +73,9 @@ pub(crate) fn generate(random: &mut Random, large: f64) -> Generated {
             .collect(),
         anchors: Vec::new(),
         data: Vec::new(),
+        texts: Vec::new(),
+        keys: Vec::new(),
+        theme: if is_large { Theme::default() } else { Theme::draw(random) },
         risk: if is_large { 0 } else { random.pick(&[0, 2, 5, 10, 25]) },
         depth: random.pick(&[2, 3, 3, 4, 5]),
         copies: 1,
@@ -89,15 +102,20 @@ impl Generator<'_> {
         }
         (0..self.random.pick(&[0, 0, 1, 1, 2])).for_each(|_| self.declare_data());
         (0..self.random.pick(&[0, 0, 1, 2, 3])).for_each(|_| self.declare_global());
-        let has_packet = self.random.percent(30);
+        let Theme { strings, maps, writes, tracing, .. } = self.theme;
+        (0..if maps { self.random.pick(&[1, 1, 2, 3]) } else { 0 })
+            .for_each(|_| self.declare_map());
+        let has_packet = !tracing && (writes || self.random.percent(if strings { 50 } else { 25 }));
         (0..self.amount(&[0, 0, 0, 0, 1, 2])).for_each(|_| self.define_plain(has_packet));
         (0..self.amount(&[0, 1, 1, 1, 1, 1, 1, 1, 1, 1, 2, 2]))
             .for_each(|_| self.define_group(has_packet));
-        if has_packet {
-            self.define_hook(Self::entry_body);
+        if tracing {
+            self.define_probe();
+        } else if has_packet {
+            self.define_hook(Self::entry);
         }
-        if !has_packet || self.random.percent(5) {
-            self.define_main(Self::entry_body);
+        if !tracing && (!has_packet || self.random.percent(5)) {
+            self.define_main(Self::entry);
         }
         self.depth
     }
@@ -125,7 +143,7 @@ impl Generator<'_> {
         let ty = Ty::function(parameters.iter().map(|parameter| parameter.1.clone()), result);
         let cost = std::mem::replace(&mut self.spent, before) - before;
         self.scope.push(Variable { cost, ..Variable::new(&name, &ty, Role::Def) });
-        self.module.defs.push(Def { name, parameters, body, on_fault: None });
+        self.module.defs.push(Def { name, parameters, body, hook: None });
     }
 
     /// Calls each definition that nothing has, and mixes the results with more.
@@ -168,24 +186,47 @@ impl Generator<'_> {
         let body = self.using(&parameters, |this| body(this, &result));
         self.scope.pop();
         parameters.insert(0, (depth, NAT));
-        self.module.defs.push(Def { name: "main".into(), parameters, body, on_fault: None });
+        self.module.defs.push(Def { name: "main".into(), parameters, body, hook: None });
+    }
+
+    /// The global that takes a hook's result.
+    fn declare_out(&mut self) -> Name {
+        let initial = Expr::number(&U64, 0);
+        self.module.globals.push(Global { name: "out".into(), kind: GlobalKind::Var, initial });
+        "out".into()
     }
 
     /// The packet starts with the depth. A verdict says little, so the result goes to a global.
     fn define_hook(&mut self, body: impl FnOnce(&mut Self, &Ty) -> Expr) {
-        let (out, depth): (Name, Name) = ("out".into(), "n".into());
-        let initial = Expr::number(&U64, 0);
-        self.module.globals.push(Global { name: out.clone(), kind: GlobalKind::Var, initial });
+        let (out, depth): (_, Name) = (self.declare_out(), "n".into());
+        let kinds = [
+            (5, "xdp("),
+            (2, "tc("),
+            (1, "tc(direction = Egress, "),
+            (if self.theme.writes { 0 } else { 2 }, "socket("),
+        ];
+        let kind = self.random.weighted(&kinds);
+        // `Drop` and `Pass`, which every hook offers, are in the middle.
+        let offered = if kind == "xdp(" { 0..=3 } else { 1..=2 };
         let parameters = vec![(self.fresh("p"), Ty::Packet)];
         let body = self.seeing(&parameters, |this| {
             let read_depth = this.read_depth();
             this.scope.push(Variable::new(&depth, &NAT, Role::Depth));
             let store = Expr::new(Ty::UNIT, Form::Assign(out), [body(this, &U64)]);
-            let rest = Expr::bind(Pattern::Wildcard, store, this.expr(&Ty::Verdict, 2));
+            let verdict = match kind == "xdp(" || this.dares() {
+                true => this.expr(&Ty::Verdict, 2),
+                false => {
+                    let [drop, pass] =
+                        [1, 2].map(|index| Expr::new(Ty::Verdict, Form::Construct(index), []));
+                    Expr::choose(this.expr(&Ty::Bool, 1), drop, pass)
+                }
+            };
+            let rest = Expr::bind(Pattern::Wildcard, store, verdict);
             Expr::bind(Pattern::Bind(depth), read_depth, rest)
         });
-        let on_fault = Some(self.random.pick(&Ty::Verdict.constructors()).name);
-        self.module.defs.push(Def { name: "hook".into(), parameters, body, on_fault });
+        let on_fault = self.random.pick(&Ty::Verdict.constructors()[offered]).name;
+        let hook = Some(format!("@{kind}on_fault = {on_fault})").into());
+        self.module.defs.push(Def { name: "hook".into(), parameters, body, hook });
     }
 
     fn fresh(&mut self, prefix: &str) -> Name {

@@ -45,6 +45,9 @@ impl Generator<'_> {
         let found = match self.random.index(20) {
             0 | 1 => return self.literal(ty),
             2 | 3 => self.packet_number(),
+            9 | 10 if !self.theme.is_plain() && self.affords(20) => {
+                self.themed_value().map(|value| self.digest(value, &U64, 1))
+            }
             4..9 if self.affords(10) => self.packet_number(),
             _ => None,
         };
@@ -79,7 +82,7 @@ impl Generator<'_> {
     }
 
     /// An exact number, brought into a range where one more operation cannot overflow.
-    fn tamed(&mut self, number: Expr) -> Expr {
+    pub(super) fn tamed(&mut self, number: Expr) -> Expr {
         let ty = number.ty.clone();
         match (self.random.index(4), &number.form) {
             (_, Form::Number(literal)) => Expr::number(&ty, literal % (1 << 31)),
@@ -169,6 +172,12 @@ impl Generator<'_> {
         let ty = self.number_type();
         match self.random.index(if size == 0 { 12 } else { 20 }) {
             0..3 if let Some(test) = self.packet_condition() => test,
+            3 | 4
+                if self.affords(10)
+                    && let Some(test) = self.text_condition() =>
+            {
+                test
+            }
             0..8 => {
                 let number = self.expr(&ty, size / 2);
                 self.compare_to_constant(number)

@@ -1,4 +1,4 @@
-//! Reads of the packet, and tests of it.
+//! Reads and writes of the packet, and tests of it.
 
 use super::Generator;
 use super::number::{COMPARISONS, kind};
@@ -17,6 +17,17 @@ const READS: [(&str, NumberType); 9] = [
     ("Packet.be64", NumberType::U64),
     ("Packet.le64", NumberType::U64),
 ];
+
+const WRITES: [(&str, NumberType); 7] = [
+    ("Packet.set_u8", NumberType::U8),
+    ("Packet.set_be16", NumberType::U16),
+    ("Packet.set_le16", NumberType::U16),
+    ("Packet.set_be32", NumberType::U32),
+    ("Packet.set_le32", NumberType::U32),
+    ("Packet.set_be64", NumberType::U64),
+    ("Packet.set_le64", NumberType::U64),
+];
+const CHECKSUMS: [&str; 2] = ["Packet.mend_checksum", "Packet.mend_pseudo_checksum"];
 
 fn read((function, ty): (&'static str, NumberType), packet: &Expr, at: Expr) -> Expr {
     Expr::call(Form::Builtin(function), [packet.clone(), at], Ty::Number(ty))
@@ -58,7 +69,7 @@ impl Generator<'_> {
     }
 
     /// Only an offset that is `checked` before its use is often far outside the packet.
-    fn offset(&mut self, packet: &Expr, checked: bool) -> Expr {
+    pub(super) fn offset(&mut self, packet: &Expr, checked: bool) -> Expr {
         let small = Expr::number(&NAT, self.random.between(0, 30));
         let wild = self.dares() || (checked && self.random.percent(40));
         match self.random.index(12) {
@@ -112,6 +123,42 @@ impl Generator<'_> {
         })
     }
 
+    /// A write, which may stand between two reads of the same bytes.
+    pub(super) fn packet_write(&mut self, size: u64) -> Option<Expr> {
+        let (packet, is_guarded) = (self.packet()?, self.random.percent(30));
+        self.spent += 10 * self.copies;
+        let mut at = self.offset(&packet, is_guarded);
+        let (function, word, words) = match self.random.percent(25) {
+            true => (self.random.pick(&CHECKSUMS), NumberType::U16, 2),
+            false => self.random.pick(&WRITES.map(|(function, word)| (function, word, 1))),
+        };
+        if words == 2 && !self.dares() {
+            at = at.by("/", 2).by("*", 2);
+        }
+        Some(self.shared(at, |this, at| {
+            let mut arguments = vec![packet.clone(), at.clone()];
+            arguments.extend((0..words).map(|_| this.expr(&Ty::Number(word), size)));
+            let mut write = Expr::call(Form::Builtin(function), arguments, Ty::UNIT);
+            if this.random.percent(25) {
+                this.note("read on both sides of a write");
+                let (old, new) = (this.fresh("x"), byte(&packet, at.clone()));
+                let change = Expr::name(&old, &U8).infix("-", new.clone());
+                let mark = [packet.clone(), Expr::number(&NAT, this.random.between(4, 13)), change];
+                let mark = Expr::call(Form::Builtin(WRITES[0].0), mark, Ty::UNIT);
+                write =
+                    Expr::bind(Pattern::Bind(old), new, Expr::bind(Pattern::Wildcard, write, mark));
+            }
+            match is_guarded {
+                true => Expr::choose(
+                    this.guard(&packet, &at, (word.bits() / 8).into()),
+                    write,
+                    Expr::tuple(Vec::new()),
+                ),
+                false => write,
+            }
+        }))
+    }
+
     /// Neighbouring bytes shifted into one word, in either order and now and then amiss.
     fn joined_bytes(&mut self, packet: &Expr, at: &Expr) -> Expr {
         self.note("bytes joined by shifts");
@@ -145,7 +192,7 @@ impl Generator<'_> {
             2 => has(&packet, at, self.random.between(0, 40)),
             _ => Expr::call(
                 Form::Builtin("Packet.matches"),
-                [packet, at, self.expr(&Ty::Text, 0)],
+                [packet, at, self.sought_text()],
                 Ty::Bool,
             ),
         })

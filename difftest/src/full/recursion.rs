@@ -161,7 +161,7 @@ impl Generator<'_> {
     ) {
         let bodies = self.bodies(&group, step);
         for (Signature { name, parameters, .. }, body) in group.members.into_iter().zip(bodies) {
-            self.module.defs.push(Def { name, parameters, body, on_fault: None });
+            self.module.defs.push(Def { name, parameters, body, hook: None });
         }
     }
 

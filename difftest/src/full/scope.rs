@@ -21,6 +21,7 @@ pub(super) enum Role {
     /// The input that says how deep to recurse.
     Depth,
     Global(GlobalKind),
+    Map,
     Def,
     /// Seen from outside its group. Its first argument drives it.
     Recursive {

@@ -33,7 +33,7 @@ pub(super) fn cuts(module: &Module, call: Option<&Call>) -> Vec<(Module, Option<
     found.extend(module.defs.iter().filter_map(|def| inlined(module, def)));
     let mut found: Vec<_> = found.into_iter().map(|cut| (cut, call.cloned())).collect();
 
-    for (index, def) in module.defs.iter().enumerate().filter(|(_, def)| def.on_fault.is_none()) {
+    for (index, def) in module.defs.iter().enumerate().filter(|(_, def)| def.hook.is_none()) {
         // The first parameter of `main` stays, since fresh inputs put the depth there.
         for position in usize::from(def.is_entry())..def.parameters.len() {
             let mut call = call.cloned();

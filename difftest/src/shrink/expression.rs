@@ -88,6 +88,10 @@ fn of_its_form(expr: &Expr) -> Vec<Expr> {
         (&Form::Number(number), _) => {
             [1, number % 256, number / 2].map(Form::Number).map(with_form).into()
         }
+        (Form::Text(text), _) => [text.len() / 2, text.len().saturating_sub(1)]
+            .map(|end| with_form(Form::Text(text[..end].into())))
+            .into(),
+        (&Form::Create(capacity), _) => vec![with_form(Form::Create(capacity.div_ceil(2)))],
         (Form::Fuelled(name, _), _) => vec![with_form(Form::Name(name.clone()))],
         (Form::If, [_, then, otherwise]) if expr.ty.number().is_some() => {
             vec![then.clone().infix("+", otherwise.clone())]

@@ -5,13 +5,13 @@ use std::collections::BTreeSet;
 
 type Scope = Vec<(Name, Ty)>;
 
-/// The plainest value of a type. A packet has none.
+/// The plainest value of a type. A packet, a map and a probe have none.
 pub(super) fn plainest(ty: &Ty) -> Option<Expr> {
     let all = |types: &[Ty]| types.iter().map(plainest).collect::<Option<Vec<_>>>();
     Some(match ty {
         Ty::Number(_) => Expr::number(ty, 0),
         Ty::Bool => Expr::new(Ty::Bool, Form::Bool(false), []),
-        Ty::Text => Expr::new(Ty::Text, Form::Text(""), []),
+        Ty::Text(_) => Expr::new(ty.clone(), Form::Text([].into()), []),
         Ty::Tuple(items) => Expr::tuple(all(items)?),
         Ty::Function(arrow) => Expr::lambda("_".into(), arrow.0.clone(), plainest(&arrow.1)?),
         _ => Expr::new(ty.clone(), Form::Construct(0), all(&ty.constructors().first()?.fields)?),

@@ -1,4 +1,4 @@
-//! Polymorphic definitions, which a generated program uses at types of its own.
+//! Fixed definitions. A generated program uses the polymorphic ones at types of its own.
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Helper {
@@ -10,6 +10,8 @@ pub(crate) enum Helper {
     Repeat,
     Fold,
     Map,
+    /// Reads kernel structures in every way that there is.
+    Task,
 }
 
 impl Helper {
@@ -32,6 +34,18 @@ impl Helper {
             Self::Fold => {
                 "def fold (f : 'b -> 'a -> 'b) (sum : 'b) (list : List 'a) : 'b =\n  \
                  match list with | [] -> sum | x :: rest -> fold f (f sum x) rest end"
+            }
+            Self::Task => {
+                "def task (up : bool) : u64 =\n  \
+                 let own : Ptr Process = Task.current () in\n  \
+                 let links : Ptr Links = Kernel.member own in\n  \
+                 let next : Ptr Process = match Kernel.read links with\n  \
+                 | Some l -> if up then Kernel.container l.next else own | None -> own end in\n  \
+                 match Kernel.read next with | None -> 0\n  \
+                 | Some p -> p.real_parent.address + p.tgid as u64 + Str.len p.comm as u64 end\n\
+                 @kernel(\"list_head\") type Links = { next : Ptr Links }\n\
+                 @kernel(\"task_struct\")\n\
+                 type Process = { real_parent : Ptr Process, tgid : u32, comm : Str 16, tasks : Links }"
             }
             Self::Map => {
                 "def map (f : 'a -> 'b) (list : List 'a) : List 'b =\n  \

@@ -7,7 +7,7 @@ mod print;
 mod types;
 
 pub(crate) use helper::Helper;
-pub(crate) use types::{Constructor, Data, NAT, Ty, U8, U64};
+pub(crate) use types::{Constructor, Data, MapType, NAT, Ty, U8, U32, U64};
 
 use std::collections::BTreeMap;
 use std::rc::Rc;
@@ -35,8 +35,8 @@ pub(crate) struct Def {
     pub name: Name,
     pub parameters: Vec<(Name, Ty)>,
     pub body: Expr,
-    /// Set for a hook.
-    pub on_fault: Option<Name>,
+    /// The attribute that makes it a hook.
+    pub hook: Option<Name>,
 }
 
 #[derive(Clone, PartialEq)]
@@ -51,13 +51,15 @@ pub(crate) struct Expr {
 pub(crate) enum Form {
     Number(i128),
     Bool(bool),
-    Text(&'static str),
+    Text(Rc<[u8]>),
+    /// `Map.create`, with the capacity.
+    Create(u32),
     /// A local, a definition or a global.
     Name(Name),
     /// `@fuel(N) name`
     Fuelled(Name, u64),
     Helper(Helper),
-    /// `suc`, or a packet function.
+    /// `suc`, a primitive, or a function of the library.
     Builtin(&'static str),
     Error,
     Infix(&'static str),
@@ -88,7 +90,7 @@ pub(crate) enum Pattern {
     Bind(Name),
     Number(i128),
     Bool(bool),
-    Text(&'static str),
+    Text(Rc<[u8]>),
     Suc(Box<Pattern>),
     Tuple(Vec<Pattern>),
     Construct(usize, Vec<Pattern>),
@@ -111,7 +113,7 @@ impl Module {
 
 impl Def {
     pub(crate) fn is_entry(&self) -> bool {
-        self.on_fault.is_some() || &*self.name == "main"
+        self.hook.is_some() || &*self.name == "main"
     }
 }
 

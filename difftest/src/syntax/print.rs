@@ -1,10 +1,11 @@
 //! A module as `.sr` text, with the types and helpers that it mentions.
 
-use super::{Data, Def, Expr, Form, Helper, Module, NAT, Pattern, Ty};
+use super::{Data, Def, Expr, Form, Helper, MapType, Module, NAT, Pattern, Ty};
 use std::collections::BTreeSet;
 use std::fmt::{Display, Write};
 use std::rc::Rc;
-use sysr_frontend::core::GlobalKind;
+use sysr_frontend::core::{GlobalKind, MapKind};
+use sysr_frontend::print::quote;
 
 /// A line ends at the first clause that starts past the one column, or operand past the other.
 const CLAUSE_COLUMN: usize = 64;
@@ -137,8 +138,8 @@ impl Printer<'_> {
     }
 
     fn def(&mut self, def: &Def) {
-        if let Some(verdict) = &def.on_fault {
-            self.put(format_args!("@xdp(on_fault = {verdict}) "));
+        if let Some(attribute) = &def.hook {
+            self.word(attribute).word(" ");
         }
         self.fuel(&def.name).word("def ").word(&def.name);
         for (name, ty) in &def.parameters {
@@ -153,7 +154,9 @@ impl Printer<'_> {
         match ty {
             Ty::Number(number) => self.word(number.name()),
             Ty::Bool => self.word("bool"),
-            Ty::Text => self.word("string"),
+            Ty::Text(size) => self.put(format_args!("Str {size}")),
+            Ty::Map(map) => self.map_type(map),
+            Ty::Probe => self.word("Probe"),
             Ty::Packet => self.word("packet"),
             Ty::Verdict => self.word("Verdict"),
             Ty::Tuple(items) if items.is_empty() => self.word("unit"),
@@ -166,9 +169,21 @@ impl Printer<'_> {
         }
     }
 
+    fn map_type(&mut self, MapType { kind, key, value }: &MapType) -> &mut Self {
+        let arguments = match (kind, key) {
+            (MapKind::Array | MapKind::PerCpuArray | MapKind::Ring, _) => vec![value],
+            (MapKind::Prefix, Ty::Tuple(parts)) => vec![&parts[1], value],
+            (MapKind::Histogram, Ty::Tuple(parts)) => vec![&parts[0]],
+            _ => vec![key, value],
+        };
+        arguments.into_iter().fold(self.word(kind.name()), |this, ty| this.word(" ").inner_ty(ty))
+    }
+
     fn inner_ty(&mut self, ty: &Ty) -> &mut Self {
         match ty {
-            Ty::Function(_) | Ty::Option(_) | Ty::List(_) => self.word("(").ty(ty).word(")"),
+            Ty::Function(_) | Ty::Option(_) | Ty::List(_) | Ty::Text(_) | Ty::Map(_) => {
+                self.word("(").ty(ty).word(")")
+            }
             _ => self.ty(ty),
         }
     }
@@ -180,7 +195,7 @@ impl Printer<'_> {
             (Pattern::Number(0), &NAT) => self.word("zero"),
             (Pattern::Number(number), _) => self.put(number),
             (Pattern::Bool(truth), _) => self.put(truth),
-            (Pattern::Text(text), _) => self.put(format_args!("\"{text}\"")),
+            (Pattern::Text(text), _) => self.put(quote(text)),
             (Pattern::Suc(below), _) => self.word("suc ").inner_pattern(below, ty),
             (Pattern::Tuple(items), Ty::Tuple(types)) => {
                 self.word("(").listed(items.iter().zip(types), |this, (p, ty)| this.pattern(p, ty));
@@ -232,6 +247,16 @@ impl Printer<'_> {
             Form::Number(..0) => (true, Room::Operator),
             Form::Number(_) => (expr.ty != NAT, Room::Atom),
             Form::Error => (true, Room::Atom),
+            Form::Text(_) => (expr.ty != Ty::BYTES, Room::Atom),
+            // The size of the string that one of these makes must be known where it is written.
+            Form::Apply
+                if matches!(
+                    expr.parts[0].form,
+                    Form::Builtin("Str.append" | "Packet.str" | "Kernel.str" | "User.str")
+                ) =>
+            {
+                return self.annotated(expr);
+            }
             Form::Construct(_) if expr.parts.is_empty() => {
                 (matches!(expr.ty, Ty::Option(_) | Ty::List(_)), Room::Atom)
             }
@@ -263,7 +288,8 @@ impl Printer<'_> {
         match form {
             Form::Number(number) => self.put(number),
             Form::Bool(truth) => self.put(truth),
-            Form::Text(text) => self.put(format_args!("\"{text}\"")),
+            Form::Text(text) => self.put(quote(text)),
+            Form::Create(capacity) => self.put(format_args!("Map.create {capacity}")),
             Form::Name(name) => self.word(name),
             Form::Fuelled(name, fuel) => self.put(format_args!("@fuel({fuel}) {name}")),
             Form::Helper(helper) => {
@@ -287,10 +313,20 @@ impl Printer<'_> {
             Form::Prefix(operator) => self.word(operator).expr(&parts[0], Atom, context),
             Form::Convert => self.expr(&parts[0], Application, Open).word(" as ").ty(ty),
             Form::Apply => {
-                let plain = matches!(parts[0].form, Form::Name(_) | Form::Builtin(_));
+                let is_plain = |argument: &Expr| match parts[0].form {
+                    Form::Builtin(name) if name.starts_with("Packet.") => {
+                        !matches!(argument.ty, Ty::Text(_))
+                    }
+                    Form::Builtin(name) => name == "suc" || name.starts_with("Map."),
+                    _ => matches!(parts[0].form, Form::Name(_)),
+                };
                 self.expr(&parts[0], Application, Open);
                 parts[1..].iter().fold(self, |this, argument| {
-                    this.gap(OPERAND_COLUMN).expr(argument, Atom, if plain { Typed } else { Open })
+                    this.gap(OPERAND_COLUMN).expr(
+                        argument,
+                        Atom,
+                        if is_plain(argument) { Typed } else { Open },
+                    )
                 })
             }
             Form::Lambda(name) => {

@@ -2,17 +2,21 @@
 
 use super::Name;
 use std::rc::Rc;
-use sysr_frontend::core::NumberType;
+use sysr_frontend::core::{MapKind, NumberType};
 
 pub(crate) const NAT: Ty = Ty::Number(NumberType::Nat);
 pub(crate) const U8: Ty = Ty::Number(NumberType::U8);
+pub(crate) const U32: Ty = Ty::Number(NumberType::U32);
 pub(crate) const U64: Ty = Ty::Number(NumberType::U64);
 
 #[derive(Clone, PartialEq, Eq)]
 pub(crate) enum Ty {
     Number(NumberType),
     Bool,
-    Text,
+    /// A `Str` of this size.
+    Text(u32),
+    Map(Rc<MapType>),
+    Probe,
     Packet,
     Verdict,
     Tuple(Vec<Ty>),
@@ -22,6 +26,14 @@ pub(crate) enum Ty {
     Data(Rc<Data>),
     /// Within a [`Data`], that type.
     Itself,
+}
+
+/// With the key and the value as the primitives take them.
+#[derive(PartialEq, Eq)]
+pub(crate) struct MapType {
+    pub kind: MapKind,
+    pub key: Ty,
+    pub value: Ty,
 }
 
 #[derive(PartialEq, Eq)]
@@ -40,6 +52,8 @@ pub(crate) struct Constructor {
 
 impl Ty {
     pub(crate) const UNIT: Self = Self::Tuple(Vec::new());
+    /// Of a literal that `Packet.matches` takes directly. No `Str` has this size, so it stays there.
+    pub(crate) const BYTES: Self = Self::Text(0);
 
     pub(crate) fn function(
         parameters: impl IntoIterator<Item = Self, IntoIter: DoubleEndedIterator>,
@@ -98,12 +112,16 @@ impl Ty {
     }
 
     pub(crate) fn has_equality(&self) -> bool {
-        !self.holds(|ty| matches!(ty, Self::Function(_) | Self::Packet))
+        !self
+            .holds(|ty| matches!(ty, Self::Function(_) | Self::Packet | Self::Map(_) | Self::Probe))
     }
 
     pub(crate) fn fits_a_global(&self) -> bool {
-        self.has_equality()
-            && !self.holds(|ty| matches!(ty, Self::List(_) | Self::Itself | Self::Text))
+        self.has_equality() && !self.holds(|ty| matches!(ty, Self::List(_) | Self::Itself))
+    }
+
+    pub(crate) fn takes_space(&self) -> bool {
+        self.holds(|ty| !matches!(ty, Self::Tuple(_)) && !ty.is_record())
     }
 
     pub(crate) fn is_recursive(&self) -> bool {

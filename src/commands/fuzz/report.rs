@@ -84,7 +84,11 @@ fn coverage(out: &mut Formatter, summary: &Summary) -> fmt::Result {
     row(
         out,
         "runs",
-        [summary.runs.to_string(), format!("with two or more recursive calls {recursing}")],
+        [
+            summary.runs.to_string(),
+            format!("with two or more recursive calls {recursing}"),
+            format!("with a full map or ring {}", of_runs(summary.runs_with_losses)),
+        ],
     )?;
     row(
         out,

@@ -1,0 +1,170 @@
+//! Maps and rings: small, and with few keys, so that they fill and their entries are found again.
+
+use super::Generator;
+use super::scope::{Role, Variable};
+use crate::syntax::{Expr, Form, Global, Helper, MapType, Name, Pattern, Ty, U8, U32, U64};
+use std::rc::Rc;
+use sysr_frontend::core::{GlobalKind, MapKind};
+
+/// An `Lru` of this size forgets nothing that a generated program can put into it.
+const ROOMY: u32 = 1024;
+
+fn builtin(name: &'static str, arguments: impl Into<Vec<Expr>>) -> Expr {
+    Expr::call(Form::Builtin(name), arguments, Ty::UNIT)
+}
+
+impl Generator<'_> {
+    fn stored_type(&mut self) -> Ty {
+        let is_stored = |ty: &Ty| ty.fits_a_global() && ty.takes_space();
+        std::iter::repeat_with(|| self.any_type(2)).find(is_stored).expect("the search has no end")
+    }
+
+    fn address_type(&mut self) -> Ty {
+        match self.random.index(6) {
+            0 | 1 => Ty::Tuple((0..self.random.within(2..=3)).map(|_| self.word_type()).collect()),
+            2 => Ty::Text(self.random.pick(&[2, 8, 17])),
+            _ => self.word_type(),
+        }
+    }
+
+    pub(super) fn declare_map(&mut self) {
+        let twin =
+            self.scope.iter().rfind(|found| found.role == Role::Map).map(|found| found.ty.clone());
+        let map = match twin {
+            Some(Ty::Map(twin)) if self.random.percent(25) => twin,
+            _ => Rc::new(self.map_type()),
+        };
+        self.note(map.kind.name());
+        let capacity = match map.kind {
+            MapKind::Lru => ROOMY,
+            MapKind::Ring => self.random.pick(&[1, 4096, 4096, 5000]),
+            _ => self.random.pick(&[1, 2, 2, 3, 4, 16]),
+        };
+        let (name, ty) = (self.fresh("m"), Ty::Map(map));
+        self.scope.push(Variable::new(&name, &ty, Role::Map));
+        let initial = Expr::new(ty, Form::Create(capacity), []);
+        self.module.globals.push(Global { name, kind: GlobalKind::Var, initial });
+    }
+
+    fn map_type(&mut self) -> MapType {
+        let kind = self.random.pick(&MapKind::ALL);
+        let key = match kind {
+            MapKind::Array | MapKind::PerCpuArray => U32,
+            MapKind::Prefix => Ty::Tuple(vec![U32, self.address_type()]),
+            MapKind::Histogram => Ty::Tuple(vec![self.stored_type(), U32]),
+            MapKind::Ring => Ty::UNIT,
+            MapKind::Hash | MapKind::Lru | MapKind::PerCpuHash => self.stored_type(),
+        };
+        let value = match kind {
+            MapKind::Histogram => U64,
+            // Three of the one fill a page, and so do seven of the other, whose eighth just fails to fit.
+            MapKind::Ring if self.random.percent(40) => Ty::Text(self.random.pick(&[1024, 504])),
+            _ if self.random.percent(45) => self.random.pick(&[U32, U64]),
+            _ => self.stored_type(),
+        };
+        MapType { kind, key, value }
+    }
+
+    /// A map by its name, or one of two that is chosen at run time.
+    fn map(&mut self, wanted: impl Fn(MapKind) -> bool) -> Option<(Expr, Rc<MapType>)> {
+        let index = self.find(|found| matches!(&found.ty, Ty::Map(map) if wanted(map.kind)))?;
+        let mut map = self.mention(index);
+        let Ty::Map(ty) = map.ty.clone() else { unreachable!("a map was found") };
+        self.spent += 12 * self.copies;
+        if self.random.percent(12)
+            && let Some(other) = self.variable(|other| *other == map.ty)
+        {
+            self.note("map chosen at run time");
+            let (condition, ty) = (self.rarely_true(), map.ty.clone());
+            map = match self.random.percent(50) {
+                true => Expr::choose(condition, other, map),
+                false => Expr::call(Form::Helper(Helper::Pick), [condition, other, map], ty),
+            };
+        }
+        Some((map, ty))
+    }
+
+    fn key(&mut self, map: &MapType) -> Expr {
+        let earlier: Vec<_> = self.keys.iter().filter(|key| key.ty == map.key).cloned().collect();
+        match (&map.key, self.random.index(10)) {
+            (_, 0..4) if !earlier.is_empty() => self.random.pick(&earlier),
+            (Ty::Tuple(parts), 0..9) if map.kind == MapKind::Prefix => {
+                let bits = match self.random.index(3) {
+                    0 => self.number_leaf(&U32).by("%", self.random.pick(&[3, 40, 200])),
+                    _ => Expr::number(
+                        &U32,
+                        self.random.pick(&[0, 1, 7, 8, 9, 16, 31, 32, 33, 64, 128, 1 << 31]),
+                    ),
+                };
+                let addresses = earlier.iter().map(|key| key.parts[1].clone()).collect::<Vec<_>>();
+                let address = self.random.try_pick(&addresses).filter(|_| self.random.percent(60));
+                Expr::tuple(vec![bits, address.unwrap_or_else(|| self.expr(&parts[1], 0))])
+            }
+            (Ty::Number(_), 0..8) => {
+                self.number_leaf(&U8).by("%", self.random.between(2, 5)).cast(&map.key)
+            }
+            (_, 0..7) => self.expr(&map.key, 0),
+            _ => {
+                let key = self.constant(&map.key);
+                self.keys.push(key.clone());
+                key
+            }
+        }
+    }
+
+    /// An `Option` of a value.
+    pub(super) fn lookup(&mut self) -> Option<Expr> {
+        let (map, ty) = self.map(|kind| kind != MapKind::Ring)?;
+        Some(self.get(map, &ty, None))
+    }
+
+    fn get(&mut self, map: Expr, ty: &MapType, key: Option<Expr>) -> Expr {
+        let key = key.unwrap_or_else(|| self.key(ty));
+        Expr::call(Form::Builtin("Map.get"), [map, key], Ty::Option(ty.value.clone().into()))
+    }
+
+    pub(super) fn map_effect(&mut self, size: u64) -> Option<Expr> {
+        let (map, ty) = self.map(|_| true)?;
+        let is_array = matches!(ty.kind, MapKind::Array | MapKind::PerCpuArray);
+        Some(match (ty.kind, &ty.key, self.random.index(10)) {
+            (MapKind::Ring, _, 0..4) if self.copies == 1 => {
+                let (times, event) = (self.random.within(3..=9), self.expr(&ty.value, size));
+                self.spent += 10 * times;
+                self.shared(event, |_, event| {
+                    let send = builtin("Ring.send", [map, event]);
+                    (1..times).fold(send.clone(), |rest, _| {
+                        Expr::bind(Pattern::Wildcard, send.clone(), rest)
+                    })
+                })
+            }
+            (MapKind::Ring, ..) => builtin("Ring.send", [map, self.expr(&ty.value, size)]),
+            (MapKind::Histogram, Ty::Tuple(parts), 0..7) => {
+                self.note("library call");
+                builtin("Histogram.add", [map, self.expr(&parts[0], 0), self.expr(&U64, size)])
+            }
+            (_, _, 0 | 1) if !is_array => builtin("Map.remove", [map, self.key(&ty)]),
+            (_, _, 2..6) if matches!(ty.value, U32 | U64) => {
+                builtin("Map.add", [map, self.key(&ty), self.expr(&ty.value, size)])
+            }
+            (_, _, 6 | 7) => {
+                let key = self.key(&ty);
+                self.shared(key, |this, key| this.overwritten(map, &ty, key, size))
+            }
+            _ => builtin("Map.set", [map, self.key(&ty), self.expr(&ty.value, size)]),
+        })
+    }
+
+    /// Reads an entry, writes it, and then stores what was read, which must not have changed.
+    fn overwritten(&mut self, map: Expr, ty: &MapType, key: Expr, size: u64) -> Expr {
+        self.note("entry used after it is overwritten");
+        let old: Name = self.fresh("x");
+        let overwrite = builtin("Map.set", [map.clone(), key.clone(), self.expr(&ty.value, size)]);
+        let keep = builtin("Map.set", [map.clone(), self.key(ty), Expr::name(&old, &ty.value)]);
+        let found = (
+            vec![Pattern::Construct(1, vec![Pattern::Bind(old)])],
+            Expr::bind(Pattern::Wildcard, overwrite, keep),
+        );
+        let insert = builtin("Map.set", [map.clone(), key.clone(), self.expr(&ty.value, 0)]);
+        Expr::matching(self.get(map, ty, Some(key)), vec![found, (vec![Pattern::Wildcard], insert)])
+    }
+}
