@@ -1,6 +1,7 @@
 //! The sizes of strings: a literal takes the size that its context needs, and must fit it.
 
 use super::body::Body;
+use super::counted;
 use super::solver::{Head, Node, Ty};
 use crate::core::{ExprId, ExprKind, MAX_STR_SIZE, Primitive, Program, Type, TypeId};
 use crate::{Diagnostic, Result, Span};
@@ -105,8 +106,11 @@ impl TextLiteral {
             ),
             Some(size) if length >= size as usize => (
                 format!("this text does not fit in `Str {size}`"),
-                format!("it has {length} bytes"),
-                format!("`Str {size}` holds {} bytes, and a zero after them", size - 1),
+                format!("it has {}", counted(length, "byte")),
+                format!(
+                    "`Str {size}` holds {} and a closing zero",
+                    counted(size as usize - 1, "byte")
+                ),
             ),
             Some(_) => return Ok(()),
         };

@@ -54,7 +54,7 @@ mod syntax {
 mod attributes {
     errors! { "test.sr":
         unknown: "@inline def f : nat = 1";
-        unsupported: "@kprobe(\"do_unlinkat\") def f (c : Probe) : unit = ()";
+        unsupported: "@terminates(n) def f (n : nat) : nat = n";
         hook_without_on_fault: "@xdp def f (p : packet) : Verdict = Pass";
         hook_with_unknown_verdict: "@xdp(on_fault = Allow) def f (p : packet) : Verdict = Pass";
         hook_of_wrong_type: "@xdp(on_fault = Drop)\ndef f (p : packet) : nat = 1";
@@ -71,6 +71,7 @@ mod names {
     errors! { "test.sr":
         unknown_names_in_several_definitions: "def f : nat = x\ndef g : nat = Just 1";
         unknown_built_in: "def f (p : packet) : u16 = Packet.u16 p 0";
+        unknown_in_the_library: "def f : nat = Str.length \"a\"";
         unknown_type: "def f : i32 = 1";
         unknown_type_variable: "type T = A 'a";
         type_arguments: "def f : List = []";
@@ -127,6 +128,85 @@ mod globals {
         polymorphic: "var v : List 'a = []";
         first_value_reads_a_global: "param p : nat = 1\ndef get : nat = p\nvar v : nat = get + 1";
         first_value_calls_an_extern: "extern def get : nat\nvar v : nat = get";
+    }
+}
+
+mod hooks {
+    errors! { "test.sr":
+        no_target: "@kprobe def f (c : Probe) : unit = ()";
+        wildcard_target: r#"@kprobe("vfs_*") def f (c : Probe) : unit = ()"#;
+        unprintable_target: r#"@uprobe("a\0:b") def f (c : Probe) : unit = ()"#;
+        tracepoint_without_category: r#"@tracepoint("sched_switch") def f (e : unit) : unit = ()"#;
+        raw_tracepoint_with_category: r#"@raw_tracepoint("sched/sched_switch") def f (c : Probe) : unit = ()"#;
+        uprobe_without_symbol: r#"@uprobe("./app") def f (c : Probe) : unit = ()"#;
+        probe_of_wrong_type: "@fentry(\"vfs_read\")\ndef f (c : Probe) : nat = 0";
+        tracepoint_with_probe: "@tracepoint(\"a/b\")\ndef f (c : Probe) : unit = ()";
+        tracepoint_field: "type E = { id : Option u8 }\n@tracepoint(\"a/b\") def f (e : E) : unit = ()";
+        direction_alone: "@tc(direction = Egress) def f (p : packet) : Verdict = Pass";
+        unknown_direction: "@tc(on_fault = Pass, direction = Out) def f (p : packet) : Verdict = Pass";
+        direction_of_xdp: "@xdp(on_fault = Pass, direction = Egress) def f (p : packet) : Verdict = Pass";
+        verdict_not_offered: "@socket(on_fault = Tx) def f (p : packet) : Verdict = Pass";
+        two_hooks: "@kprobe(\"a\")\n@kprobe(\"b\")\ndef f (c : Probe) : unit = ()";
+        comparing_probes: "def f (c : Probe) : bool = c == c";
+        time_in_a_first_value: "var start : u64 = Time.now ()";
+    }
+}
+
+mod strings {
+    errors! { "test.sr":
+        too_long: r#"def f : Str 4 = "four""#;
+        pattern_too_long: r#"def f (s : Str 2) : nat = match s with "ab" -> 1 | _ -> 0 end"#;
+        zero_byte: r#"def f : string = "a\0""#;
+        literal_of_any_size: r#"def f (s : Str 'n) : bool = s == "a""#;
+        result_of_any_size: "def f (s : Str 'n) : Str 'n = Str.append s s";
+        result_sized_by_a_literal_only: r#"def f (a : u64) : bool = User.str a == Some "a""#;
+        different_sizes: "def f (a : Str 16) (b : string) : bool = a == b";
+        number_for_a_string: "def f : nat = Str.len 1";
+        no_size: "def f (a : Str) : nat = 0";
+        size_out_of_range: "def f (a : Str 4097) : nat = 0";
+        type_for_a_size: "type A 'n = A (B 'n)\ntype B 'n = B (Str 'n)\ndef f (a : A u8) : nat = 0";
+        size_for_a_type: "def f (a : List 4) : nat = 0";
+        both_size_and_type: "def f (a : Str 'n) : nat = let b : 'n = error in 0";
+    }
+}
+
+mod maps {
+    errors! { "test.sr":
+        without_create: "var m : Hash u32 u64 = 0";
+        created_in_a_function: "def f : Hash u32 u64 = Map.create 8";
+        as_param: "param m : Array u64 = Map.create 8";
+        no_capacity: "var m : Array u64 = Map.create 0";
+        huge_capacity: "var m : Array u64 = Map.create (1 << 99)";
+        computed_capacity: "def n : nat = 8\nvar m : Array u64 = Map.create n";
+        type_arguments: "var m : Array u32 u64 = Map.create 8";
+        prefix_address: "var m : Prefix bool u64 = Map.create 8";
+        function_as_key: "var m : Hash (nat -> nat) u64 = Map.create 8";
+        assigned: "var m : Array u64 = Map.create 8\ndef f : unit = m := m";
+        compared: "def f (m : Array u64) : bool = [m] == []";
+        in_a_first_value: "var m : Array u64 = Map.create 8\nvar v : Option u64 = Map.get m 0";
+        get_from_a_ring: "def f (m : Ring u64) : Option u64 = Map.get m 1";
+        send_to_a_hash: "def f (m : Hash u32 u64) : unit = Ring.send m 1";
+        remove_from_an_array: "def f (m : Array u64) : unit = Map.remove m 1";
+        remove_through_a_let: "def f (m : Array u64) : unit = let drop = Map.remove in drop m 1";
+        add_to_a_nat: "def f (m : Hash u32 nat) : unit = Map.add m 1 1";
+        add_through_a_let: "def f (m : Array u8) : unit = let add = Map.add in add m 1 1";
+        not_a_map: "def f (m : u64) : Option u64 = Map.get m 1";
+    }
+}
+
+mod kernel_records {
+    errors! { "test.sr":
+        before_a_def: r#"@kernel("file") def f : nat = 1"#;
+        with_struct: r#"@kernel("struct file") type F = { f_flags : u32 }"#;
+        variant: r#"@kernel("file") type F = A | B"#;
+        field_type: r#"@kernel("file") type F = { f_path : (u64, u64) }"#;
+        embedded_in_itself: r#"@kernel("dentry") type D = { d_parent : D }"#;
+        plain_record: "type R = { a : u8 }\ndef f (p : Ptr R) : Option R = Kernel.read p";
+        unknown_target: "def f : unit = Kernel.read (Task.current ()); ()";
+        no_member: "@kernel(\"a\") type A = { b : Ptr B }\n@kernel(\"b\") type B = {}\n\
+            def f (p : Ptr A) : Ptr B = Kernel.member p";
+        two_members: "@kernel(\"a\") type A = { b : B, c : B }\n@kernel(\"b\") type B = {}\n\
+            def f (p : Ptr B) : Ptr A = Kernel.container p";
     }
 }
 

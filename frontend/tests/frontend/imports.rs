@@ -67,6 +67,6 @@ fn two_imports_with_one_name() {
 
 #[test]
 fn names_that_an_import_lacks_or_hides() {
-    let root = "import \"net.sr\"\ndef a : nat = seen\ndef b : nat = Net.x\ndef c : nat = Ip.x";
+    let root = "import \"net.sr\"\ndef a : nat = seen\ndef b : nat = Net.x\ndef c : nat = Web.x";
     assert_snapshot!(reject_files(&[("a.sr", root), ("net.sr", NET)]));
 }

@@ -3,6 +3,8 @@
 mod accepted;
 mod errors;
 mod imports;
+mod kernel;
+mod library;
 mod scale;
 mod sketch;
 mod translation;

@@ -66,7 +66,7 @@ fn literals_take_their_type_from_the_context() {
     becomes("1 << 40", "(ShiftLeft 1u64 40u64)");
     becomes("let one = 1 in one + a", "(let one 1u8 (Add one a))");
     becomes(r"('a', '\n', '\'', '\xff', '-')", "(tuple 97u8 10u8 39u8 255u8 45u8)");
-    becomes(r#""a\"--\0é""#, "[97, 34, 45, 45, 0, 195, 169]");
+    becomes(r#""a\"--\x01é""#, "[97, 34, 45, 45, 1, 195, 169]");
 }
 
 #[test]
@@ -140,7 +140,7 @@ fn entry_points_and_globals_are_recorded() {
          @xdp(on_fault = Tx) pub def filter (p : packet) : Verdict = Pass",
     );
     let hook = &program.hooks[0];
-    assert_eq!(program.constructors[hook.on_fault].name, "Tx");
+    assert_eq!(program.constructors[hook.on_fault.unwrap()].name, "Tx");
     assert!(program.defs[hook.def].public && program.main.is_none());
     assert!(def(&program, "send").body.is_none());
     assert_eq!(program.globals.values().next().unwrap().kind, GlobalKind::Param);
