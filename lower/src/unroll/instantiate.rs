@@ -22,7 +22,9 @@ impl Substitution {
                 (Type::Variable(name), other) if types[general] != *other => {
                     variables.insert(name.clone(), specific);
                 }
-                (general, specific) => pending.extend(general.parts().into_iter().zip(specific.parts())),
+                (general, specific) => {
+                    pending.extend(general.parts().into_iter().zip(specific.parts()))
+                }
             }
         }
         Self { variables, applied: FxHashMap::default() }
