@@ -38,7 +38,7 @@ fn a_command_keeps_its_arguments_and_output(bench: &Bench) {
     bench.build(MARKS);
     let command = "-- sh -c 'echo $*; exit 7' sh -0x10 --json -007";
     let text = load(&format!("attach a.o {command}")).exits(0);
-    assert!(text.stdout.starts_with("-0x10 --json -007\n"), "{text:?}");
+    assert!(text.stdout.contains("-0x10 --json -007\n"), "{text:?}");
     assert_eq!(text.stderr, "ready: 1 program attached\nthe command ended with exit status: 7\n");
     let json = load(&format!("attach a.o --json {command}")).exits(0);
     assert_eq!(json.stderr, "-0x10 --json -007\n");

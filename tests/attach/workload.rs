@@ -35,7 +35,7 @@ pub(crate) fn run(work: &[&str]) {
 }
 
 fn mark(count: &str) {
-    for _ in 0..count.parse().unwrap() {
+    for _ in 0..count.parse::<u64>().unwrap() {
         std::hint::black_box(parent_id());
     }
 }

@@ -46,15 +46,19 @@ pub(super) fn os_error<'a>(error: &'a (dyn std::error::Error + 'static)) -> Opti
     std::iter::successors(Some(error), |error| error.source()).find_map(|e| e.downcast_ref())
 }
 
+/// Aya's messages leave out what the operating system said.
+pub(super) fn reason(error: &(dyn std::error::Error + 'static)) -> String {
+    os_error(error).map_or_else(|| error.to_string(), ToString::to_string)
+}
+
 /// For a failure of which nothing more is known. `action` follows "cannot".
 pub(super) fn cannot<E: std::error::Error + 'static>(
     action: impl fmt::Display,
 ) -> impl FnOnce(E) -> AttachError {
     move |error| {
-        let reason = os_error(&error).map_or_else(|| error.to_string(), ToString::to_string);
         let denied = os_error(&error).is_some_and(|e| e.kind() == io::ErrorKind::PermissionDenied);
         let cure = (denied && !super::sys::is_root()).then(|| GAIN_PRIVILEGES.into());
-        AttachError { cause: format!("cannot {action}: {reason}"), cure }
+        AttachError { cause: format!("cannot {action}: {}", reason(&error)), cure }
     }
 }
 

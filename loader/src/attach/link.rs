@@ -4,16 +4,17 @@ use std::ffi::c_int;
 use std::num::NonZeroU32;
 use std::os::fd::{AsFd, OwnedFd};
 
+use aya::Ebpf;
 use aya::programs::links::FdLink;
 use aya::programs::uprobe::UProbeScope;
 use aya::programs::{Program, ProgramError, SocketFilter, TcError, Xdp};
-use aya::{Btf, Ebpf};
 
-use super::error::{AttachError, GAIN_PRIVILEGES, Result, cannot, os_error};
+use super::error::{AttachError, GAIN_PRIVILEGES, Result, cannot, os_error, reason};
 use super::plan::{Interface, Site, Step};
 use super::process::Process;
 use super::{Options, XdpMode, symbols, sys, tc};
-use crate::kernel::from_program_error;
+use crate::Error;
+use crate::kernel::load_program;
 
 /// The kernel's own `ENOTSUPP`, which leaks out of `bpf(2)`.
 const NOT_SUPPORTED: c_int = 524;
@@ -25,61 +26,31 @@ pub(super) enum Link {
     Filter(tc::Filter),
 }
 
-fn program<'a>(ebpf: &'a mut Ebpf, step: &Step) -> Result<&'a mut Program> {
-    ebpf.program_mut(&step.symbol).ok_or_else(|| AttachError::plain("its code is missing"))
-}
-
-/// `kernel_types` is read when it is first needed.
-pub(super) fn load(ebpf: &mut Ebpf, step: &Step, kernel_types: &mut Option<Btf>) -> Result<()> {
-    let program = program(ebpf, step)?;
-    if program.fd().is_ok() {
+/// A program that has several steps is loaded by the first.
+pub(super) fn load(ebpf: &mut Ebpf, step: &Step) -> Result<()> {
+    if ebpf.program(&step.program.symbol).is_some_and(|program| program.fd().is_ok()) {
         return Ok(());
     }
-    let loaded = match (program, &step.site) {
-        (Program::Xdp(program), _) => program.load(),
-        (Program::SchedClassifier(program), _) => program.load(),
-        (Program::SocketFilter(program), _) => program.load(),
-        (Program::KProbe(program), _) => program.load(),
-        (Program::UProbe(program), _) => program.load(),
-        (Program::TracePoint(program), _) => program.load(),
-        (Program::RawTracePoint(program), _) => program.load(),
-        (Program::FEntry(program), Site::Trampoline(name)) => {
-            program.load(name, read(kernel_types)?)
+    load_program(ebpf, &step.program).map(drop).map_err(|error| match (&step.site, &error) {
+        (Site::Trampoline(name), Error::Unloadable(_)) => symbols::undescribed_function(name),
+        (Site::Trampoline(_), Error::Refused { errno, .. })
+            if errno.raw_os_error() == Some(libc::EPERM) =>
+        {
+            no_trampolines(errno)
         }
-        (Program::FExit(program), Site::Trampoline(name)) => {
-            program.load(name, read(kernel_types)?)
-        }
-        _ => Err(ProgramError::UnexpectedProgramType),
-    };
-    loaded.map_err(|error| match (&step.site, &error) {
-        (Site::Trampoline(name), ProgramError::Btf(_)) => {
-            symbols::require_function(name).err().unwrap_or_else(|| {
-                let cause = format!("the kernel's BTF does not describe `{name}`");
-                AttachError::new(cause, "use a kprobe instead")
-            })
-        }
-        (Site::Trampoline(_), _) if errno(&error) == Some(libc::EPERM) => no_trampolines(&error),
-        (_, ProgramError::LoadError { io_error, verifier_log })
-            if io_error.raw_os_error() == Some(libc::EINVAL)
-                && verifier_log.to_string().trim().is_empty() =>
+        // The kernel gives up on a type of program that it does not know before it verifies.
+        (_, Error::Refused { errno, log, .. })
+            if errno.raw_os_error() == Some(libc::EINVAL)
+                && log.trim().is_empty()
+                && !step.program.takes_packet() =>
         {
             AttachError::new(
                 format!("this kernel has no {} programs", step.attachment.hook),
                 "use a kernel built with CONFIG_BPF_EVENTS",
             )
         }
-        _ => from_program_error(&step.symbol, error).into(),
+        _ => error.into(),
     })
-}
-
-fn read(kernel_types: &mut Option<Btf>) -> Result<&Btf> {
-    let types = kernel_types.take().map_or_else(Btf::from_sys_fs, Ok).map_err(|error| {
-        AttachError::new(
-            format!("fentry and fexit need the kernel's BTF: {error}"),
-            "use a kernel built with CONFIG_DEBUG_INFO_BTF, or a kprobe instead",
-        )
-    })?;
-    Ok(kernel_types.insert(types))
 }
 
 /// Looks for the targets that otherwise only attaching would find missing.
@@ -105,7 +76,8 @@ pub(super) fn attach(
             )
         };
     }
-    match (program(ebpf, step)?, &step.site) {
+    let program = ebpf.program_mut(&step.program.symbol);
+    match (program.ok_or_else(|| AttachError::plain("its code is missing"))?, &step.site) {
         (Program::Xdp(program), Site::Xdp(on)) => attach_xdp(program, on, options.xdp_mode),
         (Program::SchedClassifier(program), Site::Tc(on, direction)) => {
             tc::attach(program, on, *direction, options.tc_mode)
@@ -182,7 +154,7 @@ fn explain(step: &Step, error: ProgramError) -> AttachError {
             Site::Trampoline(_),
             Some(libc::EPERM | libc::EBUSY | libc::EOPNOTSUPP | NOT_SUPPORTED),
         ) => {
-            return no_trampolines(&error);
+            return no_trampolines(reason(&error));
         }
         (_, Some(libc::EPERM | libc::EACCES)) if !sys::is_root() => GAIN_PRIVILEGES,
         (_, Some(libc::EPERM | libc::EACCES)) => {
@@ -207,8 +179,7 @@ fn explain(step: &Step, error: ProgramError) -> AttachError {
     AttachError::new(cannot(format!("hook `{}`", step.attachment.target))(error).cause, cure)
 }
 
-fn no_trampolines(error: &ProgramError) -> AttachError {
-    let reason = os_error(error).map(ToString::to_string).unwrap_or_default();
+fn no_trampolines(reason: impl std::fmt::Display) -> AttachError {
     AttachError::new(
         format!("this kernel refuses fentry and fexit programs: {reason}"),
         "use a kprobe or a tracepoint, or a kernel that has and allows function tracing",

@@ -36,7 +36,7 @@ use watch::Watch;
 
 #[derive(Default)]
 pub struct Options {
-    /// The programs to attach, by name. None means all.
+    /// The programs to attach, by name. If there are none, all.
     pub programs: Vec<String>,
     /// Each packet program goes on each of these.
     pub interfaces: Vec<String>,
@@ -105,9 +105,8 @@ impl Verified {
         let constants = constants.iter().map(|(symbol, bytes)| (symbol.as_str(), bytes.clone()));
         let constants: Vec<_> = constants.collect();
         let (mut ebpf, state) = kernel::open(object, &options.settings, &constants)?;
-        let mut kernel_types = None;
         for step in &steps {
-            link::load(&mut ebpf, step, &mut kernel_types).map_err(step.blame())?;
+            link::load(&mut ebpf, step).map_err(step.blame())?;
         }
         Ok(Self { ebpf, state, steps, options, process })
     }

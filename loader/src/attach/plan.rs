@@ -17,7 +17,7 @@ pub(super) struct Plan {
 
 /// One program in one place.
 pub(super) struct Step {
-    pub(super) symbol: String,
+    pub(super) program: Program,
     pub(super) site: Site,
     pub(super) attachment: Attachment,
 }
@@ -66,7 +66,7 @@ impl Plan {
             for (site, target) in sites.map_err(|error| error.of(&program.name))? {
                 let (name, hook) = (program.name.clone(), hook.kind.to_string());
                 let attachment = Attachment { name, hook, target };
-                plan.steps.push(Step { symbol: program.symbol.clone(), site, attachment });
+                plan.steps.push(Step { program: program.clone(), site, attachment });
             }
         }
         if let (Some(symbol), Some(process)) = (object.traced_process_symbol(), process) {

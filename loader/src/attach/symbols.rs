@@ -25,6 +25,20 @@ pub(super) fn require_function(name: &str) -> Result<()> {
     require("", name, "function", "`/proc/kallsyms` lists its functions; an inlined one is gone")
 }
 
+/// Says why the kernel's BTF gave nothing for a function.
+pub(super) fn undescribed_function(name: &str) -> AttachError {
+    if !Path::new("/sys/kernel/btf/vmlinux").exists() {
+        return AttachError::new(
+            "fentry and fexit need the kernel's BTF, and `/sys/kernel/btf/vmlinux` is missing",
+            "use a kernel built with CONFIG_DEBUG_INFO_BTF, or a kprobe instead",
+        );
+    }
+    require_function(name).err().unwrap_or_else(|| {
+        let cause = format!("the kernel's own BTF does not describe `{name}`");
+        AttachError::new(cause, "use a kprobe, which reaches a module's functions too")
+    })
+}
+
 pub(super) fn require_raw_tracepoint(name: &str) -> Result<()> {
     let otherwise = "name it without its category; `sys_enter` and `sys_exit` cover system calls";
     require("__traceiter_", name, "raw tracepoint", otherwise)

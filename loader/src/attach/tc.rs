@@ -46,13 +46,13 @@ pub(super) struct FilterId {
 }
 
 impl FilterId {
-    /// It is no error if the filter has gone already.
-    pub(super) fn remove(&self) -> Result<()> {
+    /// Says whether the filter was there.
+    pub(super) fn remove(&self) -> Result<bool> {
         if self.namespace != network_namespace()? {
             // A program outlives neither its last filter nor that filter's namespace.
             let is_ours = |program: aya::programs::ProgramInfo| program.id() == self.handle;
             if !aya::programs::loaded_programs().flatten().any(is_ours) {
-                return Ok(());
+                return Ok(false);
             }
             return Err(AttachError::new(
                 format!("a TC filter is in another network namespace, net:[{}]", self.namespace),
@@ -61,7 +61,7 @@ impl FilterId {
         }
         let interfaces = sys::interfaces().map_err(cannot("list the interfaces"))?;
         let Some((name, _)) = interfaces.iter().find(|(_, index)| *index == self.interface) else {
-            return Ok(());
+            return Ok(false);
         };
         let action = || format!("remove the TC filter from `{name}`");
         let (direction, handle) = (self.direction.into(), self.handle.into());
@@ -70,7 +70,7 @@ impl FilterId {
             Err(error) if !matches!(errno(&error), Some(libc::ENOENT | libc::EINVAL)) => {
                 Err(cannot(action())(error))
             }
-            _ => Ok(()),
+            removed => Ok(removed.is_ok()),
         }
     }
 }
@@ -143,6 +143,15 @@ fn attach_filter(
         program.attach_with_options(name, direction.into(), TcAttachOptions::Netlink(options));
     // It holds no resource, and dropping it would remove the filter.
     std::mem::forget(link.and_then(|link| program.take_link(link)).map_err(refused)?);
+
+    // The older `ingress` qdisc takes an egress filter without complaint, and runs it on ingress.
+    let misplaced = FilterId { direction: Direction::Ingress, ..filter.id.clone() };
+    if matches!(direction, Direction::Egress) && misplaced.remove()? {
+        return Err(AttachError::new(
+            format!("`{name}` has an `ingress` qdisc, which has no egress side"),
+            format!("remove it, with its filters: `tc qdisc del dev {name} ingress`"),
+        ));
+    }
     Ok(filter)
 }
 
