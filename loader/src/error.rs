@@ -80,7 +80,8 @@ pub enum Error {
     ArgumentType { position: usize, expected: Scalar, given: Value },
     #[error(
         "the packet's length is {0}, and a test run in the kernel takes {SHORTEST_PACKET} bytes (an \
-         Ethernet header) to {LONGEST_PACKET}; the VM takes any length"
+         Ethernet header) to {LONGEST_PACKET}, and for a TC program no IP packet cut inside its \
+         header; the VM takes any length"
     )]
     PacketLength(usize),
     /// The program did what no compiled program does.

@@ -1,12 +1,12 @@
 //! A runnable object: the calling conventions, over either engine.
 
 use std::fmt;
-use std::ops::{Deref, RangeInclusive};
+use std::ops::Deref;
 use std::sync::{Arc, PoisonError, RwLock};
 
 use serde::Deserialize;
 
-use crate::kernel::{Kernel, LONGEST_PACKET, SHORTEST_PACKET};
+use crate::kernel::{self, Kernel};
 use crate::vm::Vm;
 use crate::{Entry, Error, FaultSite, Object, Program, Setting, State, Value};
 
@@ -22,12 +22,12 @@ pub enum Engine {
 }
 
 impl Engine {
-    /// The lengths of packet on which a run is true to the program. No program can address more
-    /// than the VM's longest.
-    pub fn packet_lengths(self) -> RangeInclusive<usize> {
+    /// Whether this engine can run a program on all of a packet. The VM can unless the packet is
+    /// longer than any program can address.
+    pub fn takes(self, program: &Program, packet: &[u8]) -> bool {
         match self {
-            Self::Kernel => SHORTEST_PACKET..=LONGEST_PACKET,
-            Self::Vm => 0..=u16::MAX.into(),
+            Self::Kernel => kernel::takes(program, packet),
+            Self::Vm => packet.len() <= u16::MAX.into(),
         }
     }
 }

@@ -182,8 +182,18 @@ fn runts_and_jumbo_frames_need_the_vm() {
     let capture = pcap(ETHERNET, &[packet(1, b""), packet(1, &[1; 9000]), vec![0; 5]]);
     let done = replay(&capture, "--on kernel --program early").1.exits(1);
     assert_has(&done.stdout, "3 packets: 1 Pass, 2 skipped\n");
+    assert_has(&done.stderr, "`Time.now` is the present");
     assert_has(&done.stderr, "2 packets could not be run: packet 2 has 9018 bytes");
     let done = replay(&capture, "--program early").1.exits(3);
     assert_has(&done.stdout, "3 packets: 1 Drop, 2 Pass\n");
     assert_has(&done.stderr, "running in the built-in VM");
+
+    let ip = |ether_type: [u8; 2], header| [&[0; 12][..], &ether_type, &vec![0; header]].concat();
+    let frames = [ip([8, 0], 20), ip([8, 0], 19), ip([0x86, 0xdd], 40), ip([0x86, 0xdd], 39)];
+    for (program, tally) in
+        [("late", "2 Pass, 2 skipped"), ("listen", "4 Pass"), ("early", "4 Pass")]
+    {
+        let done = replay(&pcap(ETHERNET, &frames), &format!("--on kernel --program {program}")).1;
+        assert_has(&done.stdout, &format!("4 packets: {tally}\n"));
+    }
 }

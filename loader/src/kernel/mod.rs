@@ -61,8 +61,8 @@ pub(crate) fn open(
     settings: &[Setting],
     read_only: &[(&str, Vec<u8>)],
 ) -> Result<(Ebpf, State), Error> {
-    let mut file = object.with_constants(&object.constants(settings, read_only)?);
-    object.relocate_kernel_fields(&mut file)?;
+    let file =
+        object.with_constants(object.for_this_kernel()?, &object.constants(settings, read_only)?);
     let (ebpf, state) = open_file(object, &file)?;
     state.set_all(settings)?;
     Ok((ebpf, state))
@@ -111,7 +111,7 @@ impl Object {
 }
 
 /// Returns how many steps the verifier took.
-fn load_program(ebpf: &mut Ebpf, source: &Program) -> Result<Option<u32>, Error> {
+pub(crate) fn load_program(ebpf: &mut Ebpf, source: &Program) -> Result<Option<u32>, Error> {
     use aya::programs::Program as Kind;
     let symbol = &source.symbol;
     let program = ebpf.program_mut(symbol).ok_or_else(|| Error::NoSuchProgram(symbol.into()))?;
@@ -137,6 +137,18 @@ fn load_program(ebpf: &mut Ebpf, source: &Program) -> Result<Option<u32>, Error>
     Ok(info.verified_instruction_count())
 }
 
+/// Whether a test run takes this packet. Newer kernels refuse a TC program a frame whose type
+/// promises an IP header that it lacks, so it is refused on all.
+pub(crate) fn takes(program: &Program, packet: &[u8]) -> bool {
+    let kind = program.hook().map(|hook| hook.kind);
+    let ip_header = match (kind, packet.get(12..SHORTEST_PACKET)) {
+        (Some(HookKind::TcIngress | HookKind::TcEgress), Some([0x08, 0x00])) => 20,
+        (Some(HookKind::TcIngress | HookKind::TcEgress), Some([0x86, 0xdd])) => 40,
+        _ => 0,
+    };
+    (SHORTEST_PACKET + ip_header..=LONGEST_PACKET).contains(&packet.len())
+}
+
 pub(crate) struct Kernel {
     ebpf: Ebpf,
     /// By symbol.
@@ -147,7 +159,8 @@ impl Kernel {
     /// Of the settings it applies the params. Only tracing programs read kernel structures, so
     /// those are not looked up.
     pub(crate) fn load(object: &Object, settings: &[Setting]) -> Result<(Self, State), Error> {
-        let file = object.with_constants(&object.constants(settings, &[])?);
+        let file =
+            object.with_constants(object.bytes().to_vec(), &object.constants(settings, &[])?);
         let (mut ebpf, state) = open_file(object, &file)?;
         let mut verified_instructions = HashMap::new();
         for program in object.programs().iter().filter(|program| !program.traces()) {
@@ -161,7 +174,7 @@ impl Kernel {
 
 impl Machine for Kernel {
     fn run(&self, program: &Program, packet: &[u8]) -> Result<RawRun, Error> {
-        if !(SHORTEST_PACKET..=LONGEST_PACKET).contains(&packet.len()) {
+        if !takes(program, packet) {
             return Err(Error::PacketLength(packet.len()));
         }
         // A test run strips a socket filter's Ethernet header, which a packet socket leaves on.

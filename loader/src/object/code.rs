@@ -7,7 +7,7 @@ use super::btf::Line;
 use super::elf::{Elf, SUBPROGRAMS, Symbol};
 use crate::ObjectError;
 use crate::error::{corrupt, require};
-use crate::instruction::{Instruction, Operation, SLOT};
+use crate::instruction::{Helper, Instruction, Operation, SLOT};
 
 /// The kernel's limit on a chain of calls, the entry point included.
 pub(crate) const MOST_FRAMES: usize = 8;
@@ -143,4 +143,18 @@ fn check_calls(functions: &[Function]) -> Result<(), ObjectError> {
         }
         None => Ok(()),
     }
+}
+
+/// Whether a function calls a helper, itself or through others.
+pub(super) fn calls_helper(functions: &[Function], symbol: &str, helper: Helper) -> bool {
+    let mut unseen: HashMap<_, _> = functions.iter().map(|each| (&*each.symbol, each)).collect();
+    let mut pending = Vec::from_iter(unseen.remove(symbol));
+    while let Some(Function { instructions, references, .. }) = pending.pop() {
+        let is_call = |(_, Instruction(operation)): &(usize, Instruction)| matches!(*operation, Operation::Helper(number) if Helper::numbered(number) == Some(helper));
+        if instructions.iter().any(is_call) {
+            return true;
+        }
+        pending.extend(references.iter().filter_map(|to| unseen.remove(&*to.symbol)));
+    }
+    false
 }

@@ -29,7 +29,7 @@ pub use setting::Setting;
 pub(crate) use setting::{Destination, FOREIGN};
 
 use crate::error::{corrupt, require};
-use crate::instruction::SLOT;
+use crate::instruction::{Helper, SLOT};
 use crate::{Datum, Error, ObjectError};
 use elf::{Elf, LARGEST_DATA};
 use metadata::Metadata;
@@ -179,6 +179,11 @@ impl Object {
         (reference.symbol == *counters).then_some(reference.offset as usize / size_of::<u64>())
     }
 
+    /// Whether a program, or a function that it calls, has `Time.now` in it.
+    pub fn reads_time(&self, program: &Program) -> bool {
+        code::calls_helper(self.functions(), &program.symbol, Helper::KtimeGetNs)
+    }
+
     /// The code of the entry points and the subprograms, in the order of the file.
     pub fn functions(&self) -> &[Function] {
         &self.0.functions
@@ -211,29 +216,25 @@ impl Object {
         names
     }
 
-    /// The file, with other contents for `.rodata`.
-    pub(crate) fn with_constants(&self, constants: &[u8]) -> Vec<u8> {
-        let mut file = self.0.bytes.clone();
+    /// Gives `.rodata` other contents in a copy of the file.
+    pub(crate) fn with_constants(&self, mut file: Vec<u8>, constants: &[u8]) -> Vec<u8> {
         file[self.0.constants_at..][..constants.len()].copy_from_slice(constants);
         file
     }
 
-    /// Writes into a copy of the file where the running kernel keeps each field.
-    pub(crate) fn relocate_kernel_fields(&self, file: &mut [u8]) -> Result<(), Error> {
+    /// The file, with its code changed to read each field where the running kernel keeps it. Its
+    /// seal then no longer matches.
+    pub fn for_this_kernel(&self) -> Result<Vec<u8>, Error> {
         const IMMEDIATE_AT: usize = 4;
-        let fields = &self.0.metadata.kernel_fields;
-        if fields.is_empty() {
-            return Ok(());
-        }
-        let kernel = kernel_field::running_kernel()?;
-        for field in fields {
-            let location = field.locate(kernel)?;
+        let mut file = self.0.bytes.clone();
+        for field in &self.0.metadata.kernel_fields {
+            let location = field.locate(kernel_field::running_kernel()?)?;
             for each in &field.uses {
                 let at = self.0.code_at[&each.function] + each.slot * SLOT + IMMEDIATE_AT;
                 file[at..at + 4].copy_from_slice(&location.tell(each.fact).to_le_bytes());
             }
         }
-        Ok(())
+        Ok(file)
     }
 
     pub(crate) fn btf(&self) -> &[u8] {

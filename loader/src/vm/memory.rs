@@ -28,8 +28,10 @@ pub(super) enum Trap {
     ContextField,
     #[error("the VM has no such helper")]
     Helper,
-    #[error("its first argument is not a map of the right kind")]
+    #[error("its first argument is not a map")]
     NotAMap,
+    #[error("its first argument is not a ring")]
+    NotARing,
     #[error("its first argument is not a context that has this helper")]
     WrongContext,
     #[error("calls nest more than {MOST_FRAMES} deep")]
@@ -173,7 +175,7 @@ impl Memory {
     }
 
     pub(super) fn ring(&mut self, map: u64) -> Result<&mut Ring, Trap> {
-        let Some(Kind::Ring(index)) = self.kind_at(map) else { return Err(Trap::NotAMap) };
+        let Some(Kind::Ring(index)) = self.kind_at(map) else { return Err(Trap::NotARing) };
         Ok(&mut self.rings[index])
     }
 

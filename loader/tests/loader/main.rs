@@ -2,6 +2,7 @@
 
 mod damage;
 mod instructions;
+mod kernel_fields;
 mod running;
 mod sample;
 mod traps;
@@ -26,6 +27,8 @@ fn main() {
     for (tests, needs_kernel) in [
         (damage::TESTS, false),
         (traps::TESTS, false),
+        (kernel_fields::TESTS, false),
+        (kernel_fields::KERNEL_TESTS, true),
         (instructions::KERNEL_TESTS, true),
         (running::KERNEL_TESTS, true),
     ] {

@@ -8,7 +8,7 @@ use crate::run::{choose, load_for_packets};
 use serde_json::json;
 use std::collections::BTreeMap;
 use std::path::PathBuf;
-use sysr_loader::{Engine, Loaded, PacketRun, Verdict};
+use sysr_loader::{Engine, Loaded, PacketRun, Program, Verdict};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -40,10 +40,15 @@ pub(crate) fn run(args: &Args, json: bool) -> Result<Status, Failure> {
     }
     let settings = args.set.parse(&object)?;
     let mut capture = Reader::open(&args.capture)?;
-    let loaded = load_for_packets(&object, engine(args)?, &settings)?;
+    let loaded = load_for_packets(&object, engine(args, program)?, &settings)?;
+    if loaded.engine() == Engine::Kernel && object.reads_time(program) {
+        output::note(
+            "note: in the kernel `Time.now` is the present; `--on vm` gives the capture's times",
+        );
+    }
     let mut replay = Replay {
         loaded: &loaded,
-        program: &program.name,
+        program,
         each: args.each,
         json,
         writer: args.write.as_deref().map(Writer::create).transpose()?,
@@ -64,13 +69,12 @@ pub(crate) fn run(args: &Args, json: bool) -> Result<Status, Failure> {
 }
 
 /// `auto` prefers the VM to leaving out packets that the kernel cannot take.
-fn engine(args: &Args) -> Result<Engine, Failure> {
+fn engine(args: &Args, program: &Program) -> Result<Engine, Failure> {
     let engine = args.on.engine()?;
     if (args.on, engine) == (On::Auto, Engine::Kernel) && args.capture.is_file() {
         let mut capture = Reader::open(&args.capture)?;
-        let takes = |engine: Engine, length| engine.packet_lengths().contains(&length);
         while let Ok(Some(Packet { bytes, .. })) = capture.next_packet() {
-            if takes(Engine::Vm, bytes.len()) && !takes(Engine::Kernel, bytes.len()) {
+            if Engine::Vm.takes(program, &bytes) && !engine.takes(program, &bytes) {
                 let refusal = sysr_loader::Error::PacketLength(bytes.len());
                 output::note(format_args!("note: running in the built-in VM, since {refusal}"));
                 return Ok(Engine::Vm);
@@ -82,7 +86,7 @@ fn engine(args: &Args) -> Result<Engine, Failure> {
 
 struct Replay<'a> {
     loaded: &'a Loaded,
-    program: &'a str,
+    program: &'a Program,
     each: bool,
     json: bool,
     writer: Option<Writer>,
@@ -98,20 +102,20 @@ struct Tally {
     snapped: u64,
     /// Not run, for their length.
     skipped: u64,
-    first_skipped: Option<(u64, usize)>,
+    first_skipped: Option<(u64, Vec<u8>)>,
 }
 
 impl Replay<'_> {
     fn take(&mut self, packet: Packet) -> Result<(), Failure> {
         self.tally.packets += 1;
         let length = packet.bytes.len();
-        if !self.loaded.engine().packet_lengths().contains(&length) {
+        if !self.loaded.engine().takes(self.program, &packet.bytes) {
             self.tally.skipped += 1;
-            self.tally.first_skipped.get_or_insert((self.tally.packets, length));
+            self.tally.first_skipped.get_or_insert((self.tally.packets, packet.bytes));
             return self.print_packet(None);
         }
         self.loaded.set_time(packet.time.as_nanos().try_into().unwrap_or(u64::MAX));
-        let run = self.loaded.run_packet(self.program, &packet.bytes)?;
+        let run = self.loaded.run_packet(&self.program.name, &packet.bytes)?;
         self.print_packet(Some(&run))?;
         let events = self.loaded.drain_events()?;
         report::events(&events, self.json)?;
@@ -157,7 +161,7 @@ impl Replay<'_> {
             let mut summary = report::state_json(self.loaded)?;
             summary["type"] = "summary".into();
             summary["on"] = engine_name(self.loaded.engine()).into();
-            summary["program"] = self.program.into();
+            summary["program"] = self.program.name.as_str().into();
             summary["verdicts"] = json!(verdicts);
             for (name, count) in [
                 ("packets", packets),
@@ -182,16 +186,15 @@ impl Replay<'_> {
     }
 
     fn finish(self) -> Result<Status, Failure> {
-        if let Some((number, length)) = self.tally.first_skipped {
-            let (shortest, longest) = self.loaded.engine().packet_lengths().into_inner();
+        if let Some((number, bytes)) = &self.tally.first_skipped {
+            let (skipped, length) = (counted(self.tally.skipped, "packet"), bytes.len());
             let failure = Failure::new(format!(
-                "{} could not be run: packet {number} has {length} bytes, and a run here takes {shortest} to {longest}",
-                counted(self.tally.skipped, "packet")
+                "{skipped} could not be run: packet {number} has {length} bytes"
             ));
-            return Err(match Engine::Vm.packet_lengths().contains(&length) {
-                true => failure.hint("pass `--on vm`, which takes runts and jumbo frames"),
-                false => failure.hint("capture with segmentation and receive offloads turned off"),
-            });
+            return Err(failure.hint(match Engine::Vm.takes(self.program, bytes) {
+                true => "pass `--on vm`: the kernel runs no runt, jumbo frame or cut IP header",
+                false => "a program reaches 65,535 bytes; capture with offloads turned off",
+            }));
         }
         self.writer.map(Writer::finish).transpose()?;
         Ok(if self.loaded.fault_counts()?.is_empty() { Status::Success } else { Status::Fault })
