@@ -10,7 +10,9 @@ use crate::selected::{GroupKind, Virtual, physical};
 use cranelift_entity::EntityRef;
 use regalloc2::{Operand, VReg};
 use sysr_frontend::core::{GlobalKind, MapId};
-use sysr_lower::graph::{Area, Helper, Place, Relation, Size, Term, Width};
+use sysr_lower::graph::{
+    Area, Block, Condition, End, Function, Helper, Op, Place, Relation, Size, Term, Width,
+};
 
 /// Holds a key while it is looked up, or what a helper hands back. A mailbox on the stack is next.
 const KEY_SLOT: Slot = Slot(0);
@@ -42,12 +44,23 @@ fn look_up(key: Source<Reg>, missing: Label) -> [Insn; 6] {
     ]
 }
 
+fn uses_maps(function: &Function) -> bool {
+    let looks_up =
+        |block: &Block| matches!(block.end, End::Branch { condition: Condition::MapHas(_), .. });
+    function.blocks.values().any(looks_up)
+        || function
+            .operations()
+            .any(|op| matches!(op, Op::Helper(Helper::MapUpdate | Helper::MapDelete, _)))
+}
+
 impl Selector<'_> {
     pub(super) fn set_up_memory(&mut self) {
         let convention = self.context.convention;
         match convention.memory {
             Memory::Stack if self.is_entry() => self.reserve_mailbox(),
             Memory::PerCpu if self.is_entry() => self.claim_scratch(),
+            // Linux 6.1 takes a key or a value from a map's memory, but not from a function's argument.
+            Memory::PerCpu if uses_maps(self.function) => self.find_page(0),
             _ => {}
         }
         if let Some(last) = self.function.scratch_words.checked_sub(1) {
@@ -104,7 +117,7 @@ impl Selector<'_> {
         KEY_SLOT
     }
 
-    /// Looks up a further page of the claimed entry.
+    /// Looks up a page of the claimed entry.
     fn find_page(&mut self, page: u32) {
         self.temporary_slot();
         let claim =
@@ -112,7 +125,7 @@ impl Selector<'_> {
         let key = self.modify(
             claim,
             None,
-            Insn::add(A, Source::Imm((page * SCRATCH_ENTRIES - 1) as i32)),
+            Insn::add(A, Source::Imm((page * SCRATCH_ENTRIES) as i32 - 1)),
         );
         let insns = look_up(Source::Reg(TEMPORARY), self.stub(Stub::BadCall, self.span)).map(fixed);
         let found = self.fresh();

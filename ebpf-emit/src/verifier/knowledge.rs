@@ -38,6 +38,14 @@ struct Cell {
     offset_id: bool,
 }
 
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(super) struct Differences {
+    pub(super) if_precise: Places,
+    /// Linux 6.1 keeps a zero, a bounded number and any other as three kinds of slot, and tells
+    /// them apart whether or not they are precise (`stacksafe`).
+    pub(super) always: Places,
+}
+
 #[derive(Clone)]
 pub(super) struct Knowledge {
     cells: Vec<Cell>,
@@ -314,9 +322,10 @@ impl Knowledge {
         }
     }
 
-    /// Ends the merging at a label. Returns the live places that pruning could tell apart.
-    pub(super) fn settle(&mut self, live: Places) -> Places {
-        let mut differing = std::mem::take(&mut self.differing);
+    /// Ends the merging at a label, and says which live places pruning could tell apart.
+    pub(super) fn settle(&mut self, live: Places) -> Differences {
+        let in_state = std::mem::take(&mut self.differing);
+        let mut differing = in_state;
         for (at, cell) in self.cells.iter_mut().enumerate() {
             let is_live = live.meets(Places::of(Place(at)));
             cell.linked = if is_live { cell.linked.within(live) } else { Places::NONE };
@@ -326,6 +335,11 @@ impl Knowledge {
                 differing = differing.union(Places::of(Place(at)));
             }
         }
-        if std::mem::replace(&mut self.paths, 1) > 1 { differing } else { Places::NONE }
+        let always = in_state.within(differing).within(Places::SLOTS);
+        if std::mem::replace(&mut self.paths, 1) > 1 {
+            Differences { if_precise: differing, always }
+        } else {
+            Differences::default()
+        }
     }
 }

@@ -40,6 +40,8 @@ impl Places {
     pub(super) const CLOBBERED: Self = Self((1 << Reg::FIRST_PRESERVED) - 1);
     pub(super) const WRITABLE_REGISTERS: Self = Self((1 << Reg::FRAME.0) - 1);
 
+    pub(super) const SLOTS: Self = Self(!0 << REGISTERS);
+
     pub(super) fn of(place: impl Into<Place>) -> Self {
         Self(1 << place.into().0)
     }

@@ -1,6 +1,6 @@
 //! Decides what to blind, and where.
 
-use super::knowledge::{Clock, Knowledge};
+use super::knowledge::{Clock, Differences, Knowledge};
 use super::liveness::{Places, precise};
 use crate::isa::{Code, Insn, Label};
 use cranelift_entity::SecondaryMap;
@@ -25,7 +25,7 @@ struct Edge {
 struct Findings {
     blinds: Vec<Blinds>,
     /// For a label: the places that may differ among its paths.
-    differing: Vec<Places>,
+    differing: Vec<Differences>,
     /// For a branch: what it narrows.
     tied: Vec<Places>,
     demanded: Vec<Places>,
@@ -37,7 +37,7 @@ fn follow(code: &Code, live: &[Places], blinds: Vec<Blinds>) -> Findings {
     let none = vec![Places::NONE; code.insns.len()];
     let mut found = Findings {
         blinds,
-        differing: none.clone(),
+        differing: vec![Differences::default(); none.len()],
         tied: none.clone(),
         demanded: none,
         edges: SecondaryMap::new(),
@@ -104,7 +104,8 @@ impl Findings {
         for ((blinds, differing), precise) in
             self.blinds.iter_mut().zip(&self.differing).zip(precise)
         {
-            blinds.after = blinds.after.union(differing.within(precise));
+            blinds.after =
+                blinds.after.union(differing.if_precise.within(precise)).union(differing.always);
         }
         self
     }
@@ -133,7 +134,8 @@ impl Findings {
 /// What to blind at each instruction.
 pub(super) fn plan(code: &Code, live: &[Places]) -> Vec<Blinds> {
     let first = follow(code, live, vec![Blinds::default(); code.insns.len()]);
-    if first.demanded.iter().all(|&places| places == Places::NONE) {
+    let at_joins = first.differing.iter().map(|differing| &differing.always);
+    if first.demanded.iter().chain(at_joins).all(|&places| places == Places::NONE) {
         return first.blinds;
     }
     // Blinding at joins opens many a branch, so decide the branches again. What the second round
