@@ -89,9 +89,25 @@ fn full_slice_agrees(on: &str) {
         "many live values",
         "assignment",
         "packet read",
+        "packet write",
+        "checksum",
+        "Packet.str",
+        "Str.append",
+        "Map.get",
+        "Map.set",
+        "Map.add",
+        "counter",
+        "library call",
+        "tc",
+        "socket",
     ] {
         assert!(count(&summary["constructs"][construct]) >= 20, "{construct} in {summary:#}");
     }
+    let kinds = sysr_frontend::core::MapKind::ALL.map(|kind| kind.name());
+    for rare in kinds.into_iter().chain(["Ring.send", "Map.remove", "task", "memory read"]) {
+        assert!(count(&summary["constructs"][rare]) > 0, "{rare} in {summary:#}");
+    }
+    assert!(count(&summary["runs_with_losses"]) >= 50, "{summary:#}");
     for held in ["with function calls", "with scratch space"] {
         assert!(count(&summary["objects"][held]) >= 100, "{held} in {summary:#}");
     }

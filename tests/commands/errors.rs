@@ -159,6 +159,11 @@ fn test_needs_sound_expect_lines() {
     refused("-- expect: 1 2 => 1").says("takes 1 argument, not 2");
     refused("-- expect: 1 => 1; seen = 2").says("no global named `seen`");
     refused("-- expect: packet 00 => Pass").says("no hook");
+    refused("-- expect: 1 => 1; packet 00").says("`main` has no packet");
+    refused("-- expect: 1 => 1; lost m = 0").says("no map named `m`");
+    refused("var n : u8 = 0\n-- expect: n = 256; 1 => 1").says("fits `u8`").says("id.sr:3:1");
+    refused("@kprobe(\"f\") def f (c : Probe) : unit = ()\n-- expect: f packet 00 => Pass")
+        .says("needs the kernel");
 }
 
 fn missing_privileges() {

@@ -18,10 +18,14 @@ pub(crate) fn trials() -> Vec<Trial> {
         every_stage_prints,
         inspect_shows_source_lines,
         test_reports_each_wrong_line,
+        test_reports_wrong_maps_events_and_packets,
         library_matches_the_command,
         library_errors_show_the_source,
     ];
     all.push(only_if(kernel_is_allowed(), trial("auto_uses_the_kernel", auto_uses_the_kernel)));
+    let lenient =
+        trial("test_says_what_it_leaves_to_the_kernel", test_says_what_it_leaves_to_the_kernel);
+    all.push(only_if(kernel_is_allowed(), lenient));
     all
 }
 
@@ -128,6 +132,25 @@ fn inspect_shows_source_lines() {
     }
     let report = folder.sysr("inspect --json vlan_filter.o").exits(0).json();
     assert_eq!(report["functions"][0]["section"], "xdp");
+}
+
+fn test_reports_wrong_maps_events_and_packets() {
+    let text = "var m : Hash u8 u8 = Map.create 1\nvar r : Ring u8 = Map.create 4096
+        @xdp(on_fault = Drop) def f (p : packet) : Verdict =
+          Map.set m 1 2; Ring.send r 3; Packet.set_u8 p 0 4; Pass
+        -- expect: m = {9: 9}; packet 00 => Pass; m = {}; lost m = 0; r = []; packet 00";
+    let printed = Folder::with("wrong.sr", text).sysr("test --on vm wrong.sr").exits(3).stdout;
+    for on in ["interpreter", "vm"] {
+        let found = format!("the {on} gave `Pass; m = {{9: 9}}; lost m = 1; r = [3]; packet 04`");
+        assert!(printed.contains(&found), "{printed}");
+    }
+}
+
+fn test_says_what_it_leaves_to_the_kernel() {
+    let folder = Folder::with("clock.sr", "def main : bool = Time.now () == 0\n-- expect: => true");
+    let lenient = folder.sysr("test clock.sr").exits(0).stdout;
+    assert!(lenient.contains("the kernel, which gave `false`: the run reads the clock"));
+    folder.sysr("test --on kernel clock.sr").exits(3);
 }
 
 fn test_reports_each_wrong_line() {

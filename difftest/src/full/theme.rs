@@ -18,7 +18,7 @@ pub(super) struct Theme {
 impl Theme {
     pub(super) fn draw(random: &mut Random) -> Self {
         let mut theme = Self::default();
-        if random.percent(25) {
+        if random.percent(20) {
             [theme.strings, theme.maps, theme.writes, theme.library, theme.tracing] =
                 [40, 45, 30, 25, 5].map(|share| random.percent(share));
         }
