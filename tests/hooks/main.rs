@@ -24,12 +24,19 @@ fn main() {
         // One thread emulates all of a guest's CPUs, so more tests at once gain nothing.
         arguments.test_threads.get_or_insert(1);
     }
-    let trials = [
-        tracing::trials(),
-        packets::trials(),
-        tracing_examples::trials(),
-        packet_examples::trials(),
-        loading::trials(),
-    ];
-    libtest_mimic::run(&arguments, trials.into_iter().flatten().collect()).exit()
+    let examples = [tracing_examples::trials(), packet_examples::trials()];
+    let names = examples.iter().flatten().map(|trial| trial.name().to_owned()).collect();
+    let complete = support::trial("every_example_is_fired", || every_example_is_fired(names));
+    let others = [tracing::trials(), packets::trials(), loading::trials(), vec![complete]];
+    libtest_mimic::run(&arguments, examples.into_iter().chain(others).flatten().collect()).exit()
+}
+
+/// An example with no `main` has hooks, and needs a test of its own name.
+fn every_example_is_fired(tests: Vec<String>) {
+    for path in std::fs::read_dir("examples").unwrap().map(|file| file.unwrap().path()) {
+        let text = std::fs::read_to_string(&path).unwrap();
+        let has_main = text.contains("\ndef main ") || text.contains("\nmain :");
+        let name = format!("::{}", path.file_stem().unwrap().display());
+        assert!(has_main || tests.iter().any(|test| test.ends_with(&name)), "{path:?} has no test");
+    }
 }

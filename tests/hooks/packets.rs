@@ -1,6 +1,6 @@
 //! What each packet hook sees of real frames, and what its verdict does to them.
 
-use crate::attach::{Built, Report};
+use crate::attach::{Built, Report, items};
 use crate::machine::trials;
 use crate::network::{pair, receive};
 use libtest_mimic::Trial;
@@ -81,5 +81,5 @@ fn jumbo_frames_are_not_linear() {
     let report =
         exchange("ingress", &format!("--program sent --pid {}", std::process::id()), JUMBO + 1);
     let paged = report.events("paged");
-    assert!(crate::attach::items(&paged).contains(&json!(JUMBO + 1 - 14)), "{paged}");
+    assert!(items(&paged).contains(&json!(JUMBO + 1 - 14)), "{paged}");
 }
