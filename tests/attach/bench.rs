@@ -3,6 +3,7 @@
 use crate::support::{Finished, SYSR, finish};
 use serde_json::Value;
 use std::io::{BufRead, BufReader, Read};
+use std::path::PathBuf;
 use std::process::{Child, ChildStdout, Command, ExitStatus, Stdio};
 use std::time::{Duration, Instant};
 
@@ -47,7 +48,16 @@ fn shell_command(line: &str) -> Command {
     let mut command = Command::new("sh");
     command.args(["-c", line]).env("LOAD", SYSR_LOAD);
     command.env("WORK", format!("{} --workload", this_binary()));
+    command.env("IP", full_tool("ip")).env("TC", full_tool("tc"));
     command
+}
+
+/// BusyBox's shell would run its own cut-down tool for a bare name.
+fn full_tool(name: &str) -> PathBuf {
+    let path = std::env::var("PATH").unwrap_or_default() + ":/usr/sbin:/sbin";
+    let is_full = |tool: &PathBuf| tool.canonicalize().is_ok_and(|file| !file.ends_with("busybox"));
+    let mut tools = std::env::split_paths(&path).map(|folder| folder.join(name));
+    tools.find(is_full).unwrap_or_else(|| name.into())
 }
 
 fn loader(arguments: &str) -> Command {
@@ -86,10 +96,10 @@ impl Bench {
              [ -d /sys/kernel/tracing/events ] || mount -t tracefs tracefs /sys/kernel/tracing
              mount -t bpf bpf /sys/fs/bpf
              off=/proc/sys/net/ipv6/conf/default/disable_ipv6; [ ! -e $off ] || echo 1 > $off
-             ip link add near type veth peer name far
-             ip address add 192.0.2.1/24 dev near
-             ip link set near up; ip link set far up
-             ip neighbour add 192.0.2.2 lladdr 02:00:00:00:00:02 dev near",
+             $IP link add near type veth peer name far
+             $IP address add 192.0.2.1/24 dev near
+             $IP link set near up; $IP link set far up
+             $IP neighbour add 192.0.2.2 lladdr 02:00:00:00:00:02 dev near",
         );
         Self { _folder: folder, prefix: format!("t{}", std::process::id()) }
     }

@@ -81,7 +81,7 @@ fn a_signal_detaches_while_the_output_is_stalled(bench: &Bench) {
     let running = Running::start("attach a.o --iface near -- $WORK mark 4000000000");
     let waits_in = format!("/proc/{}/wchan", running.loader.0.id());
     eventually("the pipe is full", || shell(&format!("cat {waits_in}")).contains("pipe_write"));
-    let has_xdp = || shell("ip link show near").contains("xdp");
+    let has_xdp = || shell("$IP link show near").contains("xdp");
     assert!(has_xdp());
     running.signal("TERM");
     eventually("XDP is detached", || !has_xdp());

@@ -37,7 +37,7 @@ fn interface_mistakes_are_explained(bench: &Bench) {
     refused("attach a.o", &["needs an interface", "--iface", "near"]);
     refused("attach a.o --iface nera", &["no interface `nera`", "near"]);
     refused("attach a.o --iface lo --xdp-mode native", &["`lo`", "--xdp-mode generic"]);
-    shell("tc qdisc add dev far ingress");
+    shell("$TC qdisc add dev far ingress");
     refused("attach a.o --iface far --tc-mode netlink --duration 0", &["no egress side"]);
     bench.assert_nothing_is_left();
     bench.build(MARKS);

@@ -30,7 +30,7 @@ fn a_pin_works_and_is_dumped_without_its_object(bench: &Bench) {
         assert_eq!([dumped.var("sent"), dumped.entries("notes")], [json!(4), json!([[1, 2]])]);
 
         load(&format!("remove {name}")).exits(0);
-        assert!(!shell("ip link show near").contains("xdp"));
+        assert!(!shell("$IP link show near").contains("xdp"));
         assert_eq!(load("list").exits(0).stdout, "");
         bench.assert_nothing_is_left();
     }
@@ -83,7 +83,7 @@ fn a_pinned_filter_is_removed_only_from_its_namespace(bench: &Bench) {
     let elsewhere = shell("! unshare -n \"$LOAD\" remove p 2>&1");
     assert!(elsewhere.contains("another network namespace"), "{elsewhere}");
     assert_eq!(bench.loaded(), 3);
-    shell("ip link set near down; ip link set near name renamed");
+    shell("$IP link set near down; $IP link set near name renamed");
     load("remove p").exits(0);
     bench.assert_nothing_is_left();
 }
