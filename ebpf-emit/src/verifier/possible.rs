@@ -97,9 +97,15 @@ impl Possible {
 
     /// What is left by a mask of low bits.
     pub(super) fn truncated(&self, mask: u64) -> Self {
-        Self::of(self.runs().map(|(low, high)| {
-            if high - low >= mask { (0, mask) } else { (low & mask, high & mask) }
-        }))
+        Self::of(
+            self.runs()
+                .flat_map(|(low, high)| match (low & mask, high & mask) {
+                    _ if high - low >= mask => [Some((0, mask)), None],
+                    (low, high) if low <= high => [Some((low, high)), None],
+                    (low, high) => [Some((low, mask)), Some((0, high))],
+                })
+                .flatten(),
+        )
     }
 
     fn longest_run(&self) -> Option<(u64, u64)> {
@@ -216,6 +222,11 @@ mod tests {
 
     fn members(set: &Possible) -> BTreeSet<u64> {
         set.runs().flat_map(|(low, high)| low..=high).collect()
+    }
+
+    #[test]
+    fn a_run_wraps_at_its_mask() {
+        assert_eq!(members(&Possible::between(15, 16).truncated(15)), BTreeSet::from([0, 15]));
     }
 
     proptest! {
