@@ -44,6 +44,7 @@ struct Generator<'a> {
     depth: u64,
     /// How often unrolling will copy the code that is being made.
     copies: u64,
+    cramped: bool,
     budget: u64,
     spent: u64,
     names: u32,
@@ -53,7 +54,9 @@ struct Generator<'a> {
 /// `large` is the chance of a program with much fuel or code.
 pub(crate) fn generate(random: &mut Random, large: f64) -> Generated {
     let is_large = random.fraction() < large;
+    let cramped = !is_large && random.percent(33);
     let mut generator = Generator {
+        cramped,
         module: Module::default(),
         scope: Vec::new(),
         latest: None,
@@ -77,8 +80,8 @@ pub(crate) fn generate(random: &mut Random, large: f64) -> Generated {
         true => Depth::Exactly(generator.large_program()),
         false => Depth::UpTo(generator.program()),
     };
-    let Generator { module, features, random, .. } = generator;
-    Generated { module, depth, features, cramped: !is_large && random.percent(33) }
+    let Generator { module, features, .. } = generator;
+    Generated { module, depth, features, cramped }
 }
 
 impl Generator<'_> {

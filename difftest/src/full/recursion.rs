@@ -113,7 +113,8 @@ impl Generator<'_> {
         let fuel = match shape {
             _ if is_inner => self.random.within(1..=2),
             Shape::Tree | Shape::Nested | Shape::Enclosing => self.amount(&[2, 2, 3]),
-            Shape::Tail if self.random.percent(15) => self.depth + self.random.within(1..=8),
+            // Enough levels for several bands, and a part of one.
+            Shape::Tail if self.cramped && self.random.percent(50) => self.random.within(6..=19),
             _ => self.depth,
         };
         let driver = self.random.weighted(&[
@@ -395,7 +396,10 @@ impl Generator<'_> {
     pub(super) fn depth_up_to(&mut self, most: u64) -> Expr {
         let depth = self.find(|found| found.role == Role::Depth).map(|index| self.mention(index));
         match depth {
-            Some(depth) if most >= self.depth => depth,
+            Some(depth) if most == self.depth => depth,
+            Some(depth) if most > self.depth => {
+                depth.by("*", most.into()).by("/", self.depth.into())
+            }
             Some(depth) => {
                 // The one input that is meant to go too deep still does.
                 let fits = depth.clone().by("<=", most.into());
