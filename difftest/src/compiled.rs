@@ -8,16 +8,6 @@ use sysr_frontend::FuelPlan;
 use sysr_frontend::core::Program;
 use sysr_loader::{Engine, Loaded, Object};
 
-/// A part of each complaint that the back end makes of a program's size.
-const SIZE_COMPLAINTS: [&str; 6] = [
-    "unrolls to more code",
-    "bytes of values at once",
-    "could run for",
-    "could take the verifier",
-    "has a path with",
-    "far jumps",
-];
-
 pub(crate) struct Compiled {
     object: Object,
     reports: Vec<Report>,
@@ -60,9 +50,7 @@ impl Compiled {
         let options = Options { check_passes: true, ..options.clone() };
         let output = match sysr_ebpf_emit::compile(program, plan, &options) {
             Ok(output) => output,
-            Err(Error::Refused(why))
-                if SIZE_COMPLAINTS.iter().any(|part| why.title.contains(part)) =>
-            {
+            Err(Error::TooLarge(_)) => {
                 summary.refused_for_size += 1;
                 return Ok(None);
             }

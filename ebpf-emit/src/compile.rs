@@ -100,7 +100,7 @@ impl Compiler<'_> {
         let mut outcome = job.run(self.fuel, &self.sites)?;
         let Some(Fitted { module, convention, code, stack_bytes, sites }) = outcome.fitted.take()
         else {
-            return Err(Error::Refused(refusal::explain(&job, self.fuel, &outcome)?));
+            return Err(Error::TooLarge(refusal::explain(&job, self.fuel, &outcome)?));
         };
         self.reports.push(Report {
             name: program.defs[entry.def].name.clone(),

@@ -119,8 +119,10 @@ pub struct Output {
 
 #[derive(Debug)]
 pub enum Error {
-    /// The program cannot be compiled, or passes a limit.
+    /// The program cannot be compiled.
     Refused(Diagnostic),
+    /// It passes a limit, and might fit with less fuel.
+    TooLarge(Diagnostic),
     /// The compiler broke one of its own invariants.
     Bug(String),
 }

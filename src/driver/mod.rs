@@ -17,7 +17,8 @@ pub(crate) fn render(diagnostics: &[Diagnostic], sources: &Sources, colour: bool
 /// What to tell the user of a failure in the back end.
 pub(crate) fn explain(error: sysr_ebpf_emit::Error) -> Diagnostic {
     match error {
-        sysr_ebpf_emit::Error::Refused(diagnostic) => diagnostic,
+        sysr_ebpf_emit::Error::Refused(diagnostic)
+        | sysr_ebpf_emit::Error::TooLarge(diagnostic) => diagnostic,
         sysr_ebpf_emit::Error::Bug(what) => Diagnostic::new(format!("internal error: {what}"))
             .hint("this is a bug in sysr, not in your program; please report it with the source"),
     }

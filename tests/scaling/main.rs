@@ -26,8 +26,8 @@ fn compile(path: &str, fuel: Option<(&str, u64)>, options: &Options) -> Result<O
         let named = fuel.map(|(name, fuel)| (name.to_owned(), Fuel(fuel))).into_iter().collect();
         let plan = FuelPlan::resolve(&program, &FuelOptions { default: None, named }).unwrap();
         sysr_ebpf_emit::compile(&program, &plan, options).map_err(|error| match error {
-            Error::Refused(refusal) => refusal.render(&program.sources, false),
-            Error::Bug(bug) => panic!("{bug}"),
+            Error::TooLarge(refusal) => refusal.render(&program.sources, false),
+            other => panic!("{other:?}"),
         })
     };
     // The compiler's crates leave the size of the stack to their caller.

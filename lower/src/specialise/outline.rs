@@ -16,6 +16,8 @@ use sysr_frontend::core::GroupId;
 pub(crate) const MAX_CALL_DEPTH: u32 = 7;
 /// The kernel allows 256; those being built are not counted yet.
 const MAX_FUNCTIONS: usize = 240;
+/// Each link of a longer chain of closures would be a function of its own, called once.
+const MAX_CLOSURE_DEPTH: u8 = 40;
 /// How many bands of one size make a band of the next.
 const BANDS_PER_BAND: u64 = 64;
 
@@ -50,7 +52,12 @@ impl Specialiser<'_, '_> {
         let calls_back = self.shared.store.reach(call).is_some_and(|(rank, _)| Some(rank) != own);
         let Sharing { whole, band, layer } = sharing;
         let Some(level) = code.level else {
-            return if whole && !calls_back { Route::Whole } else { Route::Inline };
+            let is_long_chain = self.shared.store.closure_depth(call) > MAX_CLOSURE_DEPTH;
+            return if whole && !calls_back && !is_long_chain {
+                Route::Whole
+            } else {
+                Route::Inline
+            };
         };
         let own_span = self.inside.filter(|inside| inside.0 == level.group).map(|inside| inside.1);
         if whole && !calls_back && self.shared.profile.is_outer(level) && own_span.is_none()
