@@ -47,7 +47,12 @@ pub(crate) fn needing(
         Needs::Kprobes => Path::new("/sys/bus/event_source/devices/kprobe").exists(),
         Needs::Fentry => *HAS_FENTRY,
     };
-    let trial = only_if(*HAS_ROOT, trial(name, test));
+    let guarded = || {
+        // Without these there is no private mount namespace to work in.
+        assert!(*HAS_ROOT, "this needs root, `unshare`, `ip` and `bpftool`");
+        test()
+    };
+    let trial = only_if(*HAS_ROOT, trial(name, guarded));
     if *HAS_ROOT && !is_guest() && !has_hook() { trial.with_ignored_flag(true) } else { trial }
 }
 
