@@ -5,7 +5,9 @@
 mod counters;
 mod functions;
 mod range;
+mod reachable;
 
-pub use counters::counted_amount;
+pub use counters::Counter;
 pub use functions::{FunctionFacts, Functions, GroupFacts, Rank};
 pub use range::Range;
+pub use reachable::each_reachable;

@@ -1,4 +1,5 @@
-//! What a 64-bit number can be: its unsigned bounds, its signed bounds, and the bits it may set.
+//! What a 64-bit number can be: its unsigned bounds, its signed bounds, the bits it may set, and
+//! whether it is odd.
 //!
 //! Operations wrap at 64 bits. Each result contains every value that its operands could give.
 
@@ -10,6 +11,7 @@ pub struct Range {
     signed_min: i64,
     signed_max: i64,
     bits: u64,
+    odd: bool,
 }
 
 /// All the bits up to the highest one that is set.
@@ -23,12 +25,25 @@ fn above(zeros: u32) -> u64 {
 }
 
 impl Range {
-    pub const ANY: Self =
-        Self { min: 0, max: u64::MAX, signed_min: i64::MIN, signed_max: i64::MAX, bits: u64::MAX };
+    pub const ANY: Self = Self {
+        min: 0,
+        max: u64::MAX,
+        signed_min: i64::MIN,
+        signed_max: i64::MAX,
+        bits: u64::MAX,
+        odd: false,
+    };
 
     pub fn exactly(value: u64) -> Self {
         let signed = value as i64;
-        Self { min: value, max: value, signed_min: signed, signed_max: signed, bits: value }
+        Self {
+            min: value,
+            max: value,
+            signed_min: signed,
+            signed_max: signed,
+            bits: value,
+            odd: value % 2 == 1,
+        }
     }
 
     pub fn up_to(max: u64) -> Self {
@@ -56,6 +71,25 @@ impl Range {
         self.bits
     }
 
+    fn is_even(self) -> bool {
+        self.bits.is_multiple_of(2)
+    }
+
+    /// The numbers whose lowest bit is this.
+    pub fn with_parity(odd: bool) -> Self {
+        Self { bits: !u64::from(!odd), odd, ..Self::ANY }.settled()
+    }
+
+    /// Adds what is known of the lowest bit of a sum or a difference.
+    fn with_parity_of_sum(self, a: Self, b: Self) -> Self {
+        let both_known = (a.odd || a.is_even()) && (b.odd || b.is_even());
+        if both_known {
+            self.intersect(Self::with_parity(a.odd != b.odd)).unwrap_or(self)
+        } else {
+            self
+        }
+    }
+
     pub fn constant(self) -> Option<u64> {
         (self.min == self.max).then_some(self.min)
     }
@@ -64,6 +98,7 @@ impl Range {
         (self.min..=self.max).contains(&value)
             && (self.signed_min..=self.signed_max).contains(&(value as i64))
             && value & !self.bits == 0
+            && (value % 2 == 1 || !self.odd)
     }
 
     /// Lets each of the three views sharpen the others.
@@ -85,7 +120,7 @@ impl Range {
             self.signed_min = self.signed_min.max(self.min as i64);
             self.signed_max = self.signed_max.min(self.max as i64);
         }
-        if self.min > self.max || self.signed_min > self.signed_max {
+        if self.min > self.max || self.signed_min > self.signed_max || self.odd && self.is_even() {
             return None;
         }
         match self.constant() {
@@ -106,6 +141,7 @@ impl Range {
             signed_min: self.signed_min.min(other.signed_min),
             signed_max: self.signed_max.max(other.signed_max),
             bits: self.bits | other.bits,
+            odd: self.odd && other.odd,
         }
     }
 
@@ -116,6 +152,7 @@ impl Range {
             signed_min: self.signed_min.max(other.signed_min),
             signed_max: self.signed_max.min(other.signed_max),
             bits: self.bits & other.bits,
+            odd: self.odd || other.odd,
         }
         .tightened()
     }
@@ -170,6 +207,7 @@ impl Range {
         let bits = above((self.bits | other.bits).trailing_zeros());
         let signed = add(self.signed_bounds(), other.signed_bounds());
         Self::wrapped(add(self.bounds(), other.bounds()), signed, bits)
+            .with_parity_of_sum(self, other)
     }
 
     pub fn minus(self, other: Self) -> Self {
@@ -177,6 +215,7 @@ impl Range {
         let bits = above((self.bits | other.bits).trailing_zeros());
         let signed = subtract(self.signed_bounds(), other.signed_bounds());
         Self::wrapped(subtract(self.bounds(), other.bounds()), signed, bits)
+            .with_parity_of_sum(self, other)
     }
 
     /// The least and greatest exact product, with both read as signed.
@@ -192,7 +231,11 @@ impl Range {
             None => Self::ANY.bounds(),
         };
         let bits = above(self.bits.trailing_zeros() + other.bits.trailing_zeros());
-        Self::wrapped(unsigned, self.signed_product(other), bits)
+        Self {
+            odd: self.odd && other.odd,
+            ..Self::wrapped(unsigned, self.signed_product(other), bits)
+        }
+        .settled()
     }
 
     /// Unsigned, by a divisor that is not zero.
@@ -203,11 +246,22 @@ impl Range {
 
     /// Unsigned, by a divisor that is not zero.
     pub fn remainder(self, divisor: Self) -> Self {
+        if divisor.constant() == Some(2) {
+            return self.and(Self::exactly(1));
+        }
         Self::up_to(self.max.min(divisor.max.saturating_sub(1)))
     }
 
     pub fn and(self, other: Self) -> Self {
-        Self { max: self.max.min(other.max), bits: self.bits & other.bits, ..Self::ANY }.settled()
+        let odd = self.odd && other.odd;
+        Self {
+            min: odd.into(),
+            max: self.max.min(other.max),
+            bits: self.bits & other.bits,
+            odd,
+            ..Self::ANY
+        }
+        .settled()
     }
 
     pub fn or(self, other: Self) -> Self {

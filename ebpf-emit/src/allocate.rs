@@ -1,15 +1,35 @@
 //! Allocates registers, and lays the blocks out with the likely path straight.
 
 use crate::isa::{Code, Insn, Reg, Slot};
-use crate::selected::{Selected, Virtual, register_set};
-use cranelift_entity::entity_impl;
+use crate::selected::{Selected, SelectedBlock, Virtual, register_set};
 use regalloc2::checker::Checker;
 use regalloc2::{Allocation, Block, Edit, InstOrEdit, MachineEnv, PRegSet, RegallocOptions};
-use sysr_lower::graph::postorder;
+use std::collections::BinaryHeap;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-struct BlockNumber(u32);
-entity_impl!(BlockNumber);
+/// An order in which every jump goes forward. A block is followed by its likely successor where
+/// that may come next, and else by whatever has most left to do, so that the ways out come last.
+fn layout(blocks: &[SelectedBlock]) -> Vec<Block> {
+    let mut heights = vec![0; blocks.len()];
+    for (number, block) in blocks.iter().enumerate().rev() {
+        heights[number] = block.groups.len()
+            + block.successors.iter().map(|next| heights[next.index()]).max().unwrap_or(0);
+    }
+    let mut unplaced: Vec<_> = blocks.iter().map(|block| block.predecessors.len()).collect();
+    let (mut order, mut ready, mut next) = (Vec::new(), BinaryHeap::new(), Some(Block::new(0)));
+    while let Some(block) = next.take().or_else(|| ready.pop().map(|(_, block)| block)) {
+        order.push(block);
+        let successors = &blocks[block.index()].successors;
+        for &successor in successors {
+            unplaced[successor.index()] -= 1;
+            match unplaced[successor.index()] {
+                0 if successors.iter().max() == Some(&successor) => next = Some(successor),
+                0 => ready.push((heights[successor.index()], successor)),
+                _ => {}
+            }
+        }
+    }
+    order
+}
 
 fn machine() -> MachineEnv {
     let only_integers = |set| [set, PRegSet::empty(), PRegSet::empty()];
@@ -41,18 +61,12 @@ pub(crate) fn allocate(selected: Selected, check: bool) -> Result<Code, String> 
     }
     let slot = |allocation: Allocation| Slot(selected.reserved_slots + allocation.index() as u32);
 
-    // Whatever is explored first comes last, so the unlikely successor is explored first.
-    let likely_first = |number: BlockNumber| {
-        let mut successors = selected.blocks[number.0 as usize].successors.clone();
-        successors.sort_by_key(|&block| std::cmp::Reverse(block));
-        successors.into_iter().map(|block| BlockNumber(block.raw_u32()))
-    };
     let mut insns = Vec::with_capacity(selected.insns.len() + 2 * selected.blocks.len());
-    for number in postorder(BlockNumber(0), likely_first).into_iter().rev() {
-        let block = &selected.blocks[number.0 as usize];
+    for number in layout(&selected.blocks) {
+        let block = &selected.blocks[number.index()];
         let mut span = selected.groups[block.groups.start].span;
         insns.push((Insn::Label(block.label), span));
-        for item in output.block_insts_and_edits(&selected, Block::new(number.0 as usize)) {
+        for item in output.block_insts_and_edits(&selected, number) {
             match item {
                 InstOrEdit::Edit(&Edit::Move { from, to }) => {
                     let insn = match (register(to), register(from)) {

@@ -45,6 +45,8 @@ pub(crate) struct Outcome {
     pub(crate) groups: Vec<(GroupId, u64)>,
     /// What the attempt cost the compiler, in the units of [`Limit::Size`].
     pub(crate) effort: u64,
+    /// The part of that which went to specialising.
+    pub(crate) specialising: u64,
     /// The stage that the options ask for.
     pub(crate) listing: String,
 }
@@ -57,8 +59,12 @@ impl Job<'_> {
         tuning: Tuning,
     ) -> Result<(Option<Module>, Outcome), Error> {
         let lowered = self.lowering.specialise(self.entry, fuel, tuning).map_err(Error::Refused)?;
-        let mut outcome =
-            Outcome { groups: lowered.groups, effort: lowered.total_work, ..Outcome::default() };
+        let mut outcome = Outcome {
+            groups: lowered.groups,
+            effort: lowered.total_work,
+            specialising: lowered.total_work,
+            ..Outcome::default()
+        };
         outcome.usage[Limit::Size] = lowered.work;
         Ok((lowered.module, outcome))
     }

@@ -10,7 +10,7 @@ use sysr_lower::WORK_LIMIT;
 
 /// What the search for a fuel may cost. It is counted in work, not time, so the message is the
 /// same on every machine.
-const SEARCH_EFFORT: u64 = 9 * WORK_LIMIT;
+const SEARCH_EFFORT: u64 = 8 * WORK_LIMIT;
 /// The limits that grow with the fuel. Those on jumps start afresh when a function is split.
 const GROWING: [Limit; 5] =
     [Limit::Size, Limit::Strings, Limit::Scratch, Limit::Run, Limit::VerifierSteps];
@@ -40,6 +40,8 @@ struct Search<'a> {
     job: &'a Job<'a>,
     plan: &'a FuelPlan,
     effort: u64,
+    /// The specialiser's attempts at the last large probe, as a percentage of its final one.
+    attempts: u64,
 }
 
 /// What is known of one group's fuel.
@@ -106,6 +108,9 @@ impl Search<'_> {
             Probe::Whole => self.job.run(&plan, &Sites::default())?,
         };
         self.effort += outcome.effort;
+        if outcome.usage[Limit::Size] > WORK_LIMIT / 8 {
+            self.attempts = 100 * outcome.specialising / outcome.usage[Limit::Size];
+        }
         let fits = outcome.usage.first_passed(self.job.options.run_limit).is_none();
         Ok(fits.then_some(Fit { fuel, usage: outcome.usage }))
     }
@@ -125,18 +130,28 @@ impl Search<'_> {
             let (limit, room) =
                 bracket.room(self.job.options.run_limit).unwrap_or((Limit::Run, u64::MAX));
             let mut more = room.min(bracket.stride());
-            let size =
-                bracket.last.usage[Limit::Size].saturating_add(bracket.growth(Limit::Size, more));
-            if size > WORK_LIMIT / 4 && probe == Probe::Whole {
+            let size_after = |more| {
+                bracket.last.usage[Limit::Size]
+                    .saturating_add(bracket.growth(Limit::Size, more))
+                    .min(WORK_LIMIT)
+            };
+            if size_after(more) > WORK_LIMIT / 4 && probe == Probe::Whole {
                 if limit == Limit::Size && hand_over {
                     return Ok(());
                 }
                 // Only a few large programs can be tried, so those should be ones that fit.
                 more -= more / 50;
             }
-            if self.effort + size * if probe == Probe::Whole { 4 } else { 5 } > SEARCH_EFFORT {
-                return Ok(());
+            let passes = if probe == Probe::Whole { 1 } else { 2 };
+            while self.effort + size_after(more) * (passes * self.attempts + 300) / 100
+                > SEARCH_EFFORT
+            {
+                more = more / 4 * 3;
+                if probe == Probe::Size || more <= from / 4 {
+                    return Ok(());
+                }
             }
+            let size = size_after(more);
             if failures > 0 {
                 more = more.min(gap - (gap >> 6u32.saturating_sub(2 * failures).max(1)));
             }
@@ -147,6 +162,10 @@ impl Search<'_> {
                 Some(fit) => {
                     nudge = if more == least { nudge.saturating_mul(2) } else { nudge };
                     (bracket.before, bracket.last) = (bracket.last, fit);
+                    if probe == Probe::Size && fit.usage[Limit::Size] < size / 2 {
+                        // Sharing has set in, so another limit will be met first.
+                        return Ok(());
+                    }
                 }
                 None => (bracket.too_much, failures) = (from + more, failures + 1),
             }
@@ -162,21 +181,28 @@ impl Search<'_> {
         }
         let Some(least) = self.probe(groups, LEAST_FUEL, Probe::Whole)? else { return Ok(None) };
         let mut whole = Bracket { before: least, last: least, too_much };
-        self.narrow(groups, &mut whole, Probe::Whole, true)?;
-        if !whole.is_closed()
-            && matches!(whole.room(self.job.options.run_limit), Some((Limit::Size, _)))
-        {
+        loop {
+            self.narrow(groups, &mut whole, Probe::Whole, true)?;
+            if whole.is_closed()
+                || !matches!(whole.room(self.job.options.run_limit), Some((Limit::Size, _)))
+            {
+                break;
+            }
             let mut sized = Bracket { ..whole };
             self.narrow(groups, &mut sized, Probe::Size, false)?;
             whole.too_much = sized.too_much;
-            if sized.last.fuel > whole.last.fuel {
-                match self.probe(groups, sized.last.fuel, Probe::Whole)? {
-                    Some(fit) => (whole.before, whole.last) = (whole.last, fit),
-                    None => whole.too_much = sized.last.fuel,
+            if sized.last.fuel == whole.last.fuel {
+                break;
+            }
+            match self.probe(groups, sized.last.fuel, Probe::Whole)? {
+                Some(fit) => (whole.before, whole.last) = (whole.last, fit),
+                None => {
+                    whole.too_much = sized.last.fuel;
+                    break;
                 }
             }
-            self.narrow(groups, &mut whole, Probe::Whole, false)?;
         }
+        self.narrow(groups, &mut whole, Probe::Whole, false)?;
         Ok(Some(whole))
     }
 }
@@ -198,13 +224,18 @@ pub(crate) fn explain(job: &Job, plan: &FuelPlan, outcome: &Outcome) -> Result<D
     let error = error.label(member.span, format!("`{}` costs most, at fuel {fuel}", member.name));
 
     // Lowering one function is tried first, unless another plainly has too much fuel as well.
-    let mut search = Search { job, plan, effort: outcome.effort };
-    let alone = outcome.groups[1..].iter().all(|other| other.1 < fuel.max(AMPLE_FUEL));
+    let mut search = Search { job, plan, effort: outcome.effort, attempts: 100 };
+    // The attempt may have stopped before it reached some groups.
+    let reached = |group| outcome.groups.iter().find(|other| other.0 == group).map(|other| other.1);
+    let given =
+        |group| Some((group, reached(group).or(plan.fuel(group, None).map(|fuel| fuel.0))?));
+    let all: Vec<_> = job.program.groups.keys().filter_map(given).collect();
+    let alone = all.iter().all(|other| other.0 == costliest || other.1 < fuel.max(AMPLE_FUEL));
     let attempts = [
         (&outcome.groups[..1], format!("`{}`", member.name)),
-        (&outcome.groups[..], "every function".to_owned()),
+        (&all[..], "every function".to_owned()),
     ];
-    for (groups, whom) in &attempts[usize::from(!alone)..outcome.groups.len().min(2)] {
+    for (groups, whom) in &attempts[usize::from(!alone)..all.len().min(2)] {
         if let Some(bracket) = search.largest(groups)? {
             let found = if bracket.is_closed() { "that fits" } else { "that was found to fit" };
             return Ok(error

@@ -13,7 +13,7 @@ use sysr_frontend::core::GroupId;
 /// With more work than this, the verifier would refuse the result, or it would take seconds.
 pub const WORK_LIMIT: u64 = 300_000 * WORK_PER_NODE;
 /// After attempts that took this much in all, the plan stays as it is.
-const PATIENCE: u64 = 2 * WORK_LIMIT;
+const PATIENCE: u64 = 3 * WORK_LIMIT / 2;
 /// The frames that tree recursion gets at first, which leaves some for what it calls.
 const FIRST_LAYERS: u64 = 4;
 /// A layer of a tree with more levels than this is past the work limit.
@@ -36,9 +36,9 @@ pub struct Tuning {
 
 impl Tuning {
     pub const NORMAL: Self = Self {
-        inline_work: 10_000 * WORK_PER_NODE,
+        inline_work: 12_000 * WORK_PER_NODE,
         chain_work: 30_000 * WORK_PER_NODE,
-        band_work: 2_000 * WORK_PER_NODE,
+        band_work: 3_000 * WORK_PER_NODE,
         call_work: 60 * WORK_PER_NODE,
         splits: false,
     };
@@ -132,9 +132,14 @@ impl Planner<'_> {
             layer.map(|_| proposal(Sharing { layer, ..now }, cost.total, 0))
         } else if !self.inputs.functions.group(group).works_after_calls {
             // What a level calls is in the band with it.
-            let per_level = cost.total.div_ceil(cost.bodies).max(1);
+            let per_level = cost
+                .total
+                .div_ceil((cost.depth.saturating_mul(cost.entries)).clamp(1, cost.bodies))
+                .max(1);
             let levels = (band_work / per_level).max(1);
-            let saving = (cost.depth.saturating_sub(3 * levels) * per_level).min(cost.total);
+            let saving = (cost.depth.saturating_sub(3 * levels) * per_level)
+                .saturating_mul(cost.entries)
+                .min(cost.total);
             (now.band.is_none() && cost.total > inline_work)
                 .then(|| proposal(Sharing { band: Some(levels), ..now }, saving, band_work))
         } else {

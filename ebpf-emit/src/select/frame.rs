@@ -13,6 +13,8 @@ use std::collections::BTreeMap;
 use sysr_frontend::Span;
 use sysr_lower::graph::{Extent, FunctionId, Relation, Size, Term};
 
+const ARGUMENT_REGISTERS: usize = 5;
+
 /// A way out of a function that needs no live value.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Stub {
@@ -155,11 +157,14 @@ impl Selector<'_> {
         operands.push(Operand::reg_fixed_def(self.fresh(), physical(Reg::RESULT)));
         let call = Insn::Call(
             Callee::Function(self.context.first.function + callee.index()),
-            arguments.len() as u8,
+            ARGUMENT_REGISTERS as u8,
         );
         let faulted = Test::numbers(Reg::RESULT, Relation::UNEQUAL, Source::Imm(0));
         let unwind = Insn::JumpIf(faulted, self.stub(Stub::Unwind, self.function.span));
-        self.group(GroupKind::Call, &operands, &[call, unwind].map(fixed));
+        // The verifier takes every argument register for live, and would compare what they last held.
+        let unused = (arguments.len()..ARGUMENT_REGISTERS)
+            .map(|position| Insn::set(Reg::argument(position), 0));
+        self.call_group(&operands, unused.chain([call, unwind]));
         if let Kind::Hook { .. } = convention.kind {
             // Few registers survive a call, and the context gives these pointers again.
             self.view = View::default();

@@ -236,6 +236,9 @@ impl Selector<'_> {
             Op::PacketLoad(extent, size) => self.packet_load(extent, size),
             Op::Load(place) => self.load(place),
             Op::Helper(helper, ref arguments) => self.helper(helper, arguments),
+            Op::StringBytes => {
+                self.register(Term::constant(self.context.convention.string_bytes.into()))
+            }
             Op::Probe(value) => self.probe(value),
             Op::KernelField(index, fact) => {
                 let target = Target::KernelField(self.context.first.kernel_field + index, fact);

@@ -91,6 +91,12 @@ impl Selector<'_> {
             (Binary::And, Some(Ok(u32::MAX))) => {
                 self.define(&[left], Insn::Move(Width::Narrow, A, Source::Reg(B)))
             }
+            // A shift and an addition take two cycles, and a multiplication three.
+            (Binary::Multiply, Some(Ok(factor @ (3 | 5 | 9)))) => {
+                let shifted =
+                    self.alu(Binary::ShiftLeft, width, left, Term::constant(factor.ilog2().into()));
+                self.modify(left, Some(shifted), Insn::Alu(Binary::Add, width, A, Source::Reg(C)))
+            }
             (Binary::And, Some(Ok(_))) => self.alu(op, Width::Narrow, left, right),
             _ => self.alu(op, width, left, right),
         }

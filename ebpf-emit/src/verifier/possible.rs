@@ -1,7 +1,7 @@
 //! Values that the verifier *must* consider possible for a register.
 //!
 //! This is the opposite of a range: it may leave values out, and never adds one. A sound verifier
-//! that tracks registers one by one cannot exclude them, whatever its version, so a comparison
+//! that keeps ranges and known bits for each register cannot exclude them, whatever its version, so a comparison
 //! that they can turn either way is one that it cannot decide.
 
 use smallvec::SmallVec;
@@ -142,6 +142,22 @@ impl Possible {
                 if *a == everything && has_odd(b) || *b == everything && has_odd(a) =>
             {
                 everything
+            }
+            // Many multiples of an odd number show every bit both ways, so ranges and known bits
+            // can exclude nothing between them.
+            (Binary::Multiply, Some((factor, _)))
+                if factor % 2 == 1
+                    && let Some((low, high)) = a.longest_run()
+                    && (high - low) / 64 > factor =>
+            {
+                match (
+                    low.checked_mul(factor),
+                    high.checked_mul(factor).filter(|&most| most <= width.mask()),
+                ) {
+                    (Some(least), Some(most)) => Self::between(least, most),
+                    _ if high - low > width.mask() / factor => everything,
+                    _ => Self::default(),
+                }
             }
             (Binary::And, Some((_, mask))) if mask & mask.wrapping_add(1) == 0 => a.truncated(mask),
             (Binary::Or | Binary::Xor | Binary::ShiftLeft, Some((0, _))) => a.clone(),

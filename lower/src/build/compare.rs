@@ -10,7 +10,7 @@ enum Simplified {
 }
 
 /// What two ranges can be when the relation holds between them.
-fn refine(relation: Relation, a: Range, b: Range) -> Option<(Range, Range)> {
+pub(crate) fn refine(relation: Relation, a: Range, b: Range) -> Option<(Range, Range)> {
     let strict = !relation.equal;
     match (relation.less, relation.greater) {
         (false, false) => a.intersect(b).map(|both| (both, both)),
@@ -117,6 +117,12 @@ impl Builder {
         if let Some((a, b)) = refine(relation, self.range(left), self.range(right)) {
             self.assume(left, a);
             self.assume(right, b);
+            if let (Some(&Op::Binary(Binary::And, _, whole, mask)), Some(bit)) =
+                (self.source(left), a.constant())
+                && mask == Term::constant(1)
+            {
+                self.assume(whole, Range::with_parity(bit == 1));
+            }
         }
         // Against a constant, the range says as much, except for a hole in its middle.
         if right.base.is_some() || self.range(left).contains(right.offset) && !relation.equal {

@@ -4,7 +4,7 @@ use super::Builder;
 use crate::graph::{Binary, Op, Size, Term, Width};
 use sysr_analysis::Range;
 
-fn result_range(op: Binary, a: Range, b: Range) -> Range {
+pub(crate) fn result_range(op: Binary, a: Range, b: Range) -> Range {
     match op {
         Binary::Add => a.plus(b),
         Binary::Subtract => a.minus(b),

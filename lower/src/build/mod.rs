@@ -12,7 +12,9 @@ use crate::graph::{
     Block, BlockId, Comparison, Condition, Dominators, End, Function, Instruction, Op, Relation,
     Term, Value,
 };
+pub(crate) use compare::refine;
 use cranelift_entity::{PrimaryMap, SecondaryMap};
+pub(crate) use fold::result_range;
 pub(crate) use packet::PacketAccess;
 use packet::PacketFacts;
 use scoped_map::{Scope, ScopedMap};
@@ -279,7 +281,10 @@ impl Builder {
 
     /// The smaller of an unsigned term and a limit.
     pub(crate) fn at_most(&mut self, term: Term, limit: u64) -> Term {
-        let limit = Term::constant(limit);
+        self.smaller(term, Term::constant(limit))
+    }
+
+    pub(crate) fn smaller(&mut self, term: Term, limit: Term) -> Term {
         let fork = self.branch(Comparison::new(term, Relation::AT_MOST, limit));
         let (Some(within), Some(beyond)) = (fork.then, fork.otherwise) else {
             return if fork.then.is_some() { term } else { limit };

@@ -11,7 +11,6 @@ mod memory;
 mod op;
 mod print;
 
-pub use crate::passes::postorder;
 pub(crate) use dominators::Dominators;
 pub use memory::*;
 pub use op::*;

@@ -251,6 +251,8 @@ pub enum Op {
     Probe(ProbeValue),
     /// A fact about this entry of [`Module::kernel_fields`](super::Module), which the loader fills in.
     KernelField(usize, FieldFact),
+    /// The size of all the buffers, which is not known until the whole program is built.
+    StringBytes,
     /// Counts, at its source position, something that the map had no room for.
     CountLoss(MapId),
 }
@@ -274,6 +276,7 @@ impl Op {
             | Self::PacketLength
             | Self::Probe(_)
             | Self::KernelField(..)
+            | Self::StringBytes
             | Self::CountLoss(_) => {}
             Self::Load(place) => place.base_mut().into_iter().for_each(visit),
             Self::Store(place, term) | Self::AtomicAdd(place, term) => {

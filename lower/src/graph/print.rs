@@ -98,6 +98,7 @@ impl Display for Op {
                 write!(f, "packet[..{extent}; {}] := {term}", size.bytes())
             }
             Self::Helper(helper, arguments) => write!(f, "helper {helper:?}{}", List(arguments)),
+            Self::StringBytes => write!(f, "size of the strings"),
             Self::Probe(value) => write!(f, "probe {value:?}"),
             Self::KernelField(field, fact) => write!(f, "{fact:?} of field {field}"),
             Self::CountLoss(map) => write!(f, "count a loss in {map}"),

@@ -7,8 +7,6 @@ mod order;
 mod repair;
 mod spill;
 
-pub use order::postorder;
-
 use crate::graph::Module;
 
 /// Optimises every function. `inspect` sees the module after each pass, and may stop the rest.

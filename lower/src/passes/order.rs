@@ -7,7 +7,7 @@ use crate::graph::{Block, BlockId, Condition, End, Function};
 use cranelift_entity::{EntityRef, EntitySet, SecondaryMap};
 
 /// Each block after all that it reaches. The last of `successors` is explored first.
-pub fn postorder<B: EntityRef, S: IntoIterator<Item = B>>(
+fn postorder<B: EntityRef, S: IntoIterator<Item = B>>(
     start: B,
     successors: impl Fn(B) -> S,
 ) -> Vec<B> {

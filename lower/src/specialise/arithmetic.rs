@@ -15,7 +15,7 @@ pub(super) fn mask(ty: NumberType) -> u64 {
     u64::MAX >> (64 - ty.bits())
 }
 
-fn wrapping(op: Arithmetic) -> Binary {
+pub(super) fn wrapping(op: Arithmetic) -> Binary {
     match op {
         Arithmetic::Add => Binary::Add,
         Arithmetic::Subtract => Binary::Subtract,

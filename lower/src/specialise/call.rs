@@ -127,7 +127,7 @@ impl Specialiser<'_, '_> {
         fields: &[Val],
         to: Continuation,
     ) -> Result<(), Halt> {
-        self.spend(fields.len() as u64 / 2)?;
+        self.spend(fields.len() as u64 / 4)?;
         let call = self.closure(code, fields);
         let facts = self.shared.functions.function(code.function);
         let handed_back = code.level.is_some_and(|level| level.bodies == 0);
@@ -167,8 +167,30 @@ impl Specialiser<'_, '_> {
         Ok(true)
     }
 
+    /// Makes apart one of the jumps to a level, if its arguments decide that level's tests. At most
+    /// one a level, so the size stays linear.
+    fn thread_one(&mut self, calls: &mut Vec<Call>) {
+        let level = self.open_call(calls[0].closure.1).1.level;
+        if calls.len() < 2
+            || level.is_none_or(|level| self.shared.functions.group(level.group).works_after_calls)
+        {
+            return;
+        }
+        let decided = calls.iter().position(|call| {
+            self.builder.current = call.closure.0;
+            self.decides_callee(call.closure.1) && self.stays_inline(call.closure.1)
+        });
+        if let Some(Call { closure: (_, call), continuation, caller }) =
+            decided.map(|at| calls.remove(at))
+        {
+            self.active = caller;
+            self.enter(call, continuation);
+        }
+    }
+
     /// Makes calls that have one target.
-    fn call(&mut self, calls: Vec<Call>) -> Result<(), Halt> {
+    fn call(&mut self, mut calls: Vec<Call>) -> Result<(), Halt> {
+        self.thread_one(&mut calls);
         let mut by_continuation = BTreeMap::<_, Vec<_>>::new();
         for Call { closure, continuation, caller } in calls {
             self.active = caller;

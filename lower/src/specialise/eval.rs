@@ -5,11 +5,9 @@ use super::merge::Arrival;
 use super::value::{Code, Fields, Floor, Head, Key, Level, Val};
 use super::{Activation, Halt, Specialiser, Step, Thread};
 use crate::graph::Term;
-use sysr_analysis::counted_amount;
+use sysr_analysis::Counter;
 use sysr_frontend::Diagnostic;
-use sysr_frontend::core::{
-    DefId, Expr, ExprId, ExprKind, FaultKind, GroupId, LocalId, Primitive, Use,
-};
+use sysr_frontend::core::{DefId, ExprId, ExprKind, FaultKind, GroupId, LocalId, Use};
 
 /// The operand that an expression evaluates at this position before it acts.
 fn operand(kind: &ExprKind, position: usize) -> Option<ExprId> {
@@ -65,15 +63,16 @@ impl Specialiser<'_, '_> {
     ) -> Result<(), Halt> {
         let expr = &self.shared.program.exprs[id];
         self.active = scope;
-        // An assignment that counts takes the operands of its sum, so that it can add by itself.
-        let counted = match expr.kind {
-            ExprKind::Write(global, sum) => counted_amount(self.shared.program, global, sum)
-                .map(|amount| (&self.shared.program.exprs[sum], amount)),
+        // An assignment that counts takes the terms of its sum, so that it can add by itself.
+        let counter = match expr.kind {
+            ExprKind::Write(global, sum) => Counter::of(self.shared.program, global, sum),
             _ => None,
         };
-        while let Some(operand) =
-            operand(&counted.map_or(expr, |counted| counted.0).kind, done.len())
-        {
+        let next_operand = |position: usize| match &counter {
+            Some(counter) => counter.terms.get(position).map(|term| term.1),
+            None => operand(&expr.kind, position),
+        };
+        while let Some(operand) = next_operand(done.len()) {
             let Some(value) = self.atom(operand, scope) else {
                 let to = self.frames.push(Frame::Operands { expr: id, scope, done }, to);
                 self.next(Step::Evaluate(operand, scope), to);
@@ -150,20 +149,13 @@ impl Specialiser<'_, '_> {
                 let value = self.read_global(*global);
                 self.yields(Some(value), to);
             }
-            ExprKind::Write(global, _) => {
-                let written = match counted {
-                    Some((
-                        &Expr {
-                            kind: ExprKind::Primitive(Primitive::Arithmetic(op, ty), _),
-                            span,
-                            ..
-                        },
-                        amount,
-                    )) => {
-                        self.builder.span = span;
-                        self.count(*global, op, ty, &done, amount)
+            ExprKind::Write(global, sum) => {
+                let written = match counter {
+                    Some(counter) => {
+                        self.builder.span = self.shared.program.exprs[*sum].span;
+                        self.count(*global, &counter, &done)
                     }
-                    _ => self.write_global(*global, done[0]),
+                    None => self.write_global(*global, done[0]),
                 };
                 self.yields(written.map(|()| Val::UNIT), to);
             }

@@ -10,6 +10,7 @@ mod continuation;
 mod entry;
 mod equality;
 mod eval;
+mod foresee;
 mod map;
 mod merge;
 mod outline;

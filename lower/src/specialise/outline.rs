@@ -80,6 +80,11 @@ impl Specialiser<'_, '_> {
         }
     }
 
+    pub(super) fn stays_inline(&mut self, call: Val) -> bool {
+        let (_, code) = self.open_call(call);
+        matches!(self.route(call, code), Route::Inline)
+    }
+
     /// Makes the call a real one, if the plan says so and it can be.
     pub(super) fn try_outlined(&mut self, call: Val, to: Continuation) -> Result<bool, Halt> {
         let (case, code) = self.open_call(call);

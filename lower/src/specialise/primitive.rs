@@ -9,7 +9,7 @@ use crate::graph::{Binary, BlockId, Comparison, Relation, Size, Term};
 use sysr_analysis::Range;
 use sysr_frontend::core::{Arithmetic, FaultKind, NumberType, Order, Primitive};
 
-fn relation(order: Order, ty: NumberType) -> Relation {
+pub(super) fn relation(order: Order, ty: NumberType) -> Relation {
     let relation = match order {
         Order::Less => Relation::LESS,
         Order::LessOrEqual => Relation::AT_MOST,
@@ -51,9 +51,7 @@ impl Specialiser<'_, '_> {
                 return Ok(self.string_byte(text, at));
             }
             (Primitive::StrAppend(size), &[first, second]) => {
-                return Ok(self.for_chars(first, |this, first| {
-                    this.for_chars(second, |this, second| vec![this.append(&first, &second, size)])
-                }));
+                return Ok(self.append_strings(first, second, size));
             }
             (Primitive::Map(op), _) => return Ok(self.map_operation(op, operands)),
             (Primitive::System(op), _) => {

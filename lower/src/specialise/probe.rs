@@ -7,8 +7,8 @@ use crate::graph::{
     Area, Binary, BlockId, End, Helper, HelperArgument, Op, ProbeValue, Relation, Size, Term,
 };
 use crate::layout::TraceField;
-use sysr_analysis::Range;
-use sysr_frontend::core::{AddressSpace, DataId, FaultKind, TypeId};
+use sysr_analysis::{Range, each_reachable};
+use sysr_frontend::core::{AddressSpace, DataId, ExprKind, FaultKind, Primitive, SystemOp, TypeId};
 
 const ZERO: Term = Term::constant(0);
 /// A field's offset until a loader has looked it up.
@@ -38,12 +38,25 @@ impl Specialiser<'_, '_> {
         self.builder.join_any(&traced)
     }
 
-    /// Everything is read here, so that no other function needs the context. What is not used goes.
+    /// Whatever the hook can ask for is read here, so that no other function needs the context.
+    /// No more is, since a raw tracepoint does not attach if an argument that it lacks is read.
     pub(super) fn probe(&mut self) -> Val {
-        let values = (0..PROBE_ARGUMENTS).map(ProbeValue::Argument).chain([ProbeValue::Result]);
-        let values: Fields = values
-            .map(|value| Val::Number(self.builder.emit(Op::Probe(value), Range::ANY)))
-            .collect();
+        let program = self.shared.program;
+        let mut asked = Vec::new();
+        each_reachable(program, program.defs[self.shared.entry.def].body, |expr, _| {
+            if let ExprKind::Primitive(Primitive::System(op), _) = expr.kind {
+                asked.push(op);
+            }
+        });
+        let arguments =
+            (0..PROBE_ARGUMENTS).map(|at| (SystemOp::Argument(at), ProbeValue::Argument(at)));
+        let values = arguments.chain([(SystemOp::Result, ProbeValue::Result)]).map(
+            |(op, value)| match asked.contains(&op) {
+                true => Val::Number(self.builder.emit(Op::Probe(value), Range::ANY)),
+                false => Val::UNIT,
+            },
+        );
+        let values: Fields = values.collect();
         self.shared.store.tuple(&values)
     }
 

@@ -1,11 +1,12 @@
 //! Values to and from memory. Other CPUs write it too, so no access is cached or left out.
 
 use super::Specialiser;
+use super::arithmetic::wrapping;
 use super::value::{Fields, Key, Val};
 use crate::graph::{Address, Area, Binary, Op, Relation, Size, Term};
 use crate::storage::{Form, Parts, Storage};
-use sysr_analysis::Range;
-use sysr_frontend::core::{Arithmetic, GlobalId, NumberType};
+use sysr_analysis::{Counter, Range};
+use sysr_frontend::core::GlobalId;
 
 /// The widest accesses that cover these bytes and are aligned, as the stack requires: each with
 /// its distance from the start.
@@ -31,25 +32,23 @@ impl Specialiser<'_, '_> {
         self.write(Area::Global(global).at(0), &self.shared.storage.globals[global], Some(value))
     }
 
-    /// `global := a op b`, where the operand at `amount` is added or subtracted atomically and the
-    /// other is what the global held.
+    /// Adds atomically what the counter's other terms come to, given the values of all of them.
     pub(super) fn count(
         &mut self,
         global: GlobalId,
-        op: Arithmetic,
-        ty: NumberType,
-        operands: &[Val],
-        amount: usize,
+        counter: &Counter,
+        values: &[Val],
     ) -> Option<()> {
-        let terms = [self.typed(operands[0], ty).ok()?, self.typed(operands[1], ty).ok()?];
-        self.builder.arithmetic(op, ty, terms[0], terms[1]).ok()?;
-        let change = match op {
-            Arithmetic::Subtract => {
-                self.builder.wide(Binary::Subtract, Term::constant(0), terms[amount])
+        let (mut total, mut change) = (Term::constant(0), Term::constant(0));
+        for (position, (&(op, _), &value)) in counter.terms.iter().zip(values).enumerate() {
+            let term = self.typed(value, counter.ty).ok()?;
+            // An exact total is computed only for its check.
+            total = self.builder.arithmetic(op, counter.ty, total, term).ok()?;
+            if position != counter.read {
+                change = self.builder.wide(wrapping(op), change, term);
             }
-            _ => terms[amount],
-        };
-        let place = Area::Global(global).at(0).sized(Size::of_bits(ty.bits()));
+        }
+        let place = Area::Global(global).at(0).sized(Size::of_bits(counter.ty.bits()));
         self.builder.effect(Op::AtomicAdd(place, change));
         Some(())
     }

@@ -5,7 +5,7 @@ use super::Specialiser;
 use super::merge::Arrival;
 use super::stored::pieces;
 use super::value::{Case, Head, Val};
-use crate::graph::{Address, Area, Binary, BlockId, Comparison, Relation, Size, Term};
+use crate::graph::{Address, Area, Binary, BlockId, Comparison, Op, Relation, Size, Term};
 use std::rc::Rc;
 use sysr_analysis::Range;
 use sysr_frontend::core::{Type, TypeId};
@@ -165,8 +165,12 @@ impl Specialiser<'_, '_> {
     /// A string that a callee made, moved out of the way of that function's next call. It may be
     /// the field of a constructor that was not built, so its position is not trusted.
     pub(super) fn rescued(&mut self, size: u32, at: Term, length: Term) -> Val {
-        let last = self.shared.module.string_bytes.saturating_sub(buffer_bytes(size));
-        let at = self.builder.at_most(at, last.into());
+        let at = if at.base.is_none() {
+            at
+        } else {
+            let end = self.builder.emit(Op::StringBytes, Range::up_to(u32::MAX.into()));
+            self.builder.smaller(at, end.plus(u64::from(buffer_bytes(size)).wrapping_neg()))
+        };
         let buffer = self.new_buffer(size, size.next_multiple_of(8));
         for offset in (0..size).step_by(8) {
             let word = self.load(Area::Strings(at).at(offset), Size::Double);
@@ -273,13 +277,21 @@ impl Specialiser<'_, '_> {
         self.builder.join_any(&equal).map(|()| self.builder.current)
     }
 
-    pub(super) fn append(&mut self, first: &Chars, second: &Chars, size: u32) -> Arrival {
-        let room = u64::from(size - 1);
-        if let (Chars::Literal(first), Chars::Literal(second)) = (first, second) {
+    pub(super) fn append_strings(&mut self, first: Val, second: Val, size: u32) -> Vec<Arrival> {
+        // Only constants fold: a choice of literals would double with each further choice.
+        let store = &self.shared.store;
+        if let Some((first, second)) = store.as_literal(first).zip(store.as_literal(second)) {
             let whole: Vec<_> =
-                first.iter().chain(&second[..]).copied().take(room as usize).collect();
-            return (self.builder.current, self.literal(&whole));
+                first.iter().chain(second).copied().take(size as usize - 1).collect();
+            return vec![(self.builder.current, self.literal(&whole))];
         }
+        self.for_chars(first, |this, first| {
+            this.for_chars(second, |this, second| vec![this.append(&first, &second, size)])
+        })
+    }
+
+    fn append(&mut self, first: &Chars, second: &Chars, size: u32) -> Arrival {
+        let room = u64::from(size - 1);
         let buffer = self.copied(first, size);
         let start = self.builder.at_most(first.length(), room);
         let sum = self.builder.wide(Binary::Add, start, second.length());
