@@ -74,19 +74,26 @@ impl Job<'_> {
     }
 
     pub(crate) fn run(&self, fuel: &FuelPlan, sites: &Sites) -> Result<Outcome, Error> {
-        let first = self.attempt(fuel, sites, self.tuning())?;
+        let first = self.back_end(self.specialise(fuel, self.tuning())?, sites)?;
         if !matches!(
             first.usage.first_passed(self.options.run_limit),
             Some(Limit::PendingBranches | Limit::FarJumps)
         ) {
             return Ok(first);
         }
-        let second = self.attempt(fuel, sites, Tuning::SPLIT)?;
+        let split = self.specialise(fuel, Tuning::SPLIT)?;
+        if split.1.usage[Limit::Size] == first.usage[Limit::Size] {
+            return Ok(Outcome { effort: first.effort + split.1.effort, ..first });
+        }
+        let second = self.back_end(split, sites)?;
         Ok(Outcome { effort: first.effort + second.effort, ..second })
     }
 
-    fn attempt(&self, fuel: &FuelPlan, sites: &Sites, tuning: Tuning) -> Result<Outcome, Error> {
-        let (module, mut outcome) = self.specialise(fuel, tuning)?;
+    fn back_end(
+        &self,
+        (module, mut outcome): (Option<Module>, Outcome),
+        sites: &Sites,
+    ) -> Result<Outcome, Error> {
         let Some(mut module) = module else { return Ok(outcome) };
         self.check(&module)?;
         self.show(Stage::Specialised, &module, &mut outcome.listing);

@@ -10,7 +10,7 @@ use sysr_lower::WORK_LIMIT;
 
 /// What the search for a fuel may cost. It is counted in work, not time, so the message is the
 /// same on every machine.
-const SEARCH_EFFORT: u64 = 8 * WORK_LIMIT;
+const SEARCH_EFFORT: u64 = 9 * WORK_LIMIT;
 /// The limits that grow with the fuel. Those on jumps start afresh when a function is split.
 const GROWING: [Limit; 5] =
     [Limit::Size, Limit::Strings, Limit::Scratch, Limit::Run, Limit::VerifierSteps];

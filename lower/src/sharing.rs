@@ -14,6 +14,8 @@ use sysr_frontend::core::GroupId;
 pub const WORK_LIMIT: u64 = 300_000 * WORK_PER_NODE;
 /// After attempts that took this much in all, the plan stays as it is.
 const PATIENCE: u64 = 3 * WORK_LIMIT / 2;
+/// A band is not cut into fewer levels than this.
+const LEAST_BAND: u64 = 16;
 /// The frames that tree recursion gets at first, which leaves some for what it calls.
 const FIRST_LAYERS: u64 = 4;
 /// A layer of a tree with more levels than this is past the work limit.
@@ -69,6 +71,7 @@ pub(crate) struct Sharing {
 pub(crate) struct Plan {
     shared: BTreeMap<Unit, Sharing>,
     unshareable: BTreeSet<Unit>,
+    never_whole: BTreeSet<Unit>,
 }
 
 impl Plan {
@@ -118,7 +121,10 @@ impl Planner<'_> {
         let now = self.plan.get(unit).unwrap_or_default();
         let proposal = |sharing, saving, grain| Proposal { unit, sharing, saving, grain };
         let each = cost.total / cost.entries.max(1);
-        let whole = (!now.whole && cost.entries > 1 && each >= call_work)
+        let whole = (!now.whole
+            && !self.plan.never_whole.contains(&unit)
+            && cost.entries > 1
+            && each >= call_work)
             .then(|| proposal(Sharing { whole: true, ..now }, cost.total - each, each));
         let Unit::Group(group) = unit else { return whole };
 
@@ -130,6 +136,10 @@ impl Planner<'_> {
             };
             let layer = layerings.find(finer);
             layer.map(|_| proposal(Sharing { layer, ..now }, cost.total, 0))
+        } else if let Some(levels) = now.band {
+            // Calls that differ in shape each need bands of their own, which should then be small.
+            let many = levels >= 4 * LEAST_BAND && cost.entries > 1 && cost.own > inline_work;
+            many.then(|| proposal(Sharing { band: Some(levels / 4), ..now }, cost.total, u64::MAX))
         } else if !self.inputs.functions.group(group).works_after_calls {
             // What a level calls is in the band with it.
             let per_level = cost
@@ -140,7 +150,7 @@ impl Planner<'_> {
             let saving = (cost.depth.saturating_sub(3 * levels) * per_level)
                 .saturating_mul(cost.entries)
                 .min(cost.total);
-            (now.band.is_none() && cost.total > inline_work)
+            (cost.total > inline_work)
                 .then(|| proposal(Sharing { band: Some(levels), ..now }, saving, band_work))
         } else {
             // Layers save nothing here, but keep jumps short and the verifier's stack shallow.
@@ -167,8 +177,9 @@ impl Planner<'_> {
         worthwhile.max_by_key(|proposal| proposal.grain)
     }
 
-    /// Makes functions of all that is neither tiny nor too large itself.
-    fn split(&mut self, costs: &Costs) {
+    /// Makes functions of all that is neither tiny nor too large itself, if there is any.
+    fn split(&mut self, costs: &Costs) -> bool {
+        let before = self.plan.shared.clone();
         let Tuning { chain_work, call_work, .. } = self.tuning;
         for (&unit, cost) in costs.iter().filter(|(unit, _)| !self.plan.unshareable.contains(unit))
         {
@@ -177,6 +188,7 @@ impl Planner<'_> {
             }
         }
         self.tuning.splits = false;
+        self.plan.shared != before
     }
 
     /// An attempt goes on for as long as nothing better is in sight.
@@ -216,8 +228,12 @@ pub(crate) fn specialise_entry(inputs: Inputs, tuning: Tuning) -> Result<Lowered
                 planner.plan.shared.remove(&unit);
                 planner.plan.unshareable.insert(unit);
             }
+            (Err(Halt::NeverReused(unit)), _) => {
+                planner.plan.shared.entry(unit).or_default().whole = false;
+                planner.plan.never_whole.insert(unit);
+            }
             (_, Some(change)) => _ = planner.plan.shared.insert(change.unit, change.sharing),
-            (_, None) if planner.tuning.splits => planner.split(&costs),
+            (_, None) if planner.tuning.splits && planner.split(&costs) => {}
             (outcome, None) => {
                 let (groups, total_work) = (planner.costliest_groups(&costs), planner.total_work);
                 return Ok(Lowered {

@@ -28,6 +28,8 @@ const A: Virtual = Virtual::Operand(0);
 const B: Virtual = Virtual::Operand(1);
 const C: Virtual = Virtual::Operand(2);
 
+const MAX_CHAIN: u32 = 200;
+
 fn fixed(insn: Insn) -> Insn<Virtual> {
     insn.with_registers(Virtual::Fixed)
 }
@@ -60,6 +62,10 @@ struct Selector<'a> {
     use_counts: SecondaryMap<Value, u32>,
     /// Each has its register once its base is defined.
     shared_terms: BTreeMap<Term, Option<VReg>>,
+    /// For each register, how many others the allocator will try to merge with it.
+    chains: Vec<u32>,
+    /// The longest of those among the arguments of each block.
+    incoming_chains: SecondaryMap<BlockId, u32>,
     labels: SecondaryMap<BlockId, Option<Label>>,
     stubs: BTreeMap<Stub, (Label, Span)>,
     /// What the verifier knows of the packet here, and at the start of each block ahead.
@@ -85,6 +91,8 @@ pub(crate) fn select(
         names: SecondaryMap::new(),
         use_counts: function.use_counts(),
         shared_terms: numbers::shared_terms(function),
+        chains: Vec::new(),
+        incoming_chains: SecondaryMap::new(),
         labels: SecondaryMap::new(),
         stubs: BTreeMap::new(),
         view: View::default(),
@@ -108,6 +116,7 @@ enum Next {
 
 impl Selector<'_> {
     fn fresh(&mut self) -> VReg {
+        self.chains.push(0);
         self.out.register_count += 1;
         VReg::new(self.out.register_count - 1, RegClass::Int)
     }
@@ -139,9 +148,21 @@ impl Selector<'_> {
         result
     }
 
+    /// The register, or a copy of it if it ends a long chain: merging takes the allocator time that
+    /// grows with the square of a chain's length.
+    fn unchained(&mut self, reg: VReg) -> VReg {
+        self.chains[reg.vreg()] += 1;
+        if self.chains[reg.vreg()] < MAX_CHAIN {
+            reg
+        } else {
+            self.define(&[reg], Insn::copy(A, B))
+        }
+    }
+
     /// One instruction that changes `A`, which starts as `input`; `other` is `C`.
     fn modify(&mut self, input: VReg, other: Option<VReg>, insn: Insn<Virtual>) -> VReg {
-        let result = self.fresh();
+        let (input, result) = (self.unchained(input), self.fresh());
+        self.chains[result.vreg()] = self.chains[input.vreg()];
         let operands = [
             Operand::reg_reuse_def(result, 1),
             Operand::reg_use(input),
@@ -163,6 +184,7 @@ impl Selector<'_> {
             numbers[first] = self.out.blocks.len();
             let first_group = self.out.groups.len();
             let parameters: Vec<_> = block.parameters.iter().map(|_| self.fresh()).collect();
+            parameters.iter().for_each(|reg| self.chains[reg.vreg()] = self.incoming_chains[first]);
             block
                 .parameters
                 .iter()
@@ -277,6 +299,9 @@ impl Selector<'_> {
             parameters.zip(arguments).for_each(|(&value, reg)| self.bind(value, reg));
             return Next::Within(target);
         }
+        let arguments: Vec<_> = arguments.into_iter().map(|reg| self.unchained(reg)).collect();
+        let longest = arguments.iter().map(|reg| self.chains[reg.vreg()]).max();
+        self.incoming_chains[target] = self.incoming_chains[target].max(longest.unwrap_or(0));
         let label = self.label(target);
         self.group(GroupKind::Branch, &[], &[Insn::Jump(label)]);
         self.pass_view_to(target);

@@ -2,6 +2,7 @@
 
 use crate::isa::{Code, Insn, Label, Reg, Slot, Source};
 use cranelift_entity::SecondaryMap;
+use sysr_lower::graph::Width;
 
 /// The registers, then the slots.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -136,7 +137,8 @@ pub(crate) fn remove_dead_copies(code: &mut Code) {
     backward(code, |at, insn, after| {
         let (uses, definitions) = uses_and_definitions(insn);
         dead[at] = matches!(insn, Insn::Move(..) | Insn::Spill(..) | Insn::Fill(..))
-            && !after.meets(definitions);
+            && !after.meets(definitions)
+            || matches!(insn, Insn::Move(Width::Wide, to, Source::Reg(from)) if to == from);
         if dead[at] { after } else { after.without(definitions).union(uses) }
     });
     let mut dead = dead.into_iter();

@@ -51,6 +51,8 @@ pub(crate) enum Halt {
     OverBudget,
     /// Its result is too big to cross a real call, or its bands are never alike.
     Unshareable(Unit),
+    /// Its calls from outside are never alike.
+    NeverReused(Unit),
     Refused(Diagnostic),
 }
 
@@ -100,6 +102,8 @@ pub(crate) struct Shared<'p> {
     outlined: FxHashMap<shape::Shape, Vec<Rc<outline::Outlined>>>,
     /// For each function, the size of the shape that its first band was called with.
     first_band_sizes: FxHashMap<ExprId, usize>,
+    /// For each unit, how many functions were built for it, until one of them is called again.
+    shapes_before_reuse: FxHashMap<Unit, Option<u32>>,
     module: Module,
 }
 
@@ -132,6 +136,7 @@ impl<'p> Shared<'p> {
             profile: profile::Profile::default(),
             outlined: FxHashMap::default(),
             first_band_sizes: FxHashMap::default(),
+            shapes_before_reuse: FxHashMap::default(),
             module: Module::default(),
         }
     }

@@ -18,6 +18,7 @@ pub(crate) const MAX_CALL_DEPTH: u32 = 7;
 const MAX_FUNCTIONS: usize = 240;
 /// Each link of a longer chain of closures would be a function of its own, called once.
 const MAX_CLOSURE_DEPTH: u8 = 40;
+const MAX_SHAPES_BEFORE_REUSE: u32 = 4;
 /// How many bands of one size make a band of the next.
 const BANDS_PER_BAND: u64 = 64;
 
@@ -108,6 +109,7 @@ impl Specialiser<'_, '_> {
         }
         let Some((shape, mut arguments)) = shaped else { return Ok(false) };
         self.spend(shape.len() as u64)?;
+        self.check_reuse(Unit::of(code), &shape)?;
         let Some(outlined) = self.outlined(shape)? else { return Ok(false) };
         self.height = self.height.max(outlined.height);
         self.post(arguments.split_off(arguments.len().min(REGISTER_ARGUMENTS)));
@@ -128,6 +130,21 @@ impl Specialiser<'_, '_> {
             None => self.deliver(vec![(self.builder.current, result)], to)?,
         }
         Ok(true)
+    }
+
+    /// A function whose calls all differ in shape saves nothing, and takes a frame from its callees.
+    fn check_reuse(&mut self, unit: Unit, shape: &Shape) -> Result<(), Halt> {
+        let whole = self.shared.plan.get(unit).is_some_and(|sharing| {
+            sharing.whole && self.inside.is_none_or(|inside| Unit::Group(inside.0) != unit)
+        });
+        let reused = self.shared.outlined.contains_key(shape);
+        let unused = self.shared.shapes_before_reuse.entry(unit).or_insert(Some(0));
+        *unused = unused.filter(|_| !reused).map(|count| count + 1);
+        if whole && *unused > Some(MAX_SHAPES_BEFORE_REUSE) {
+            Err(Halt::NeverReused(unit))
+        } else {
+            Ok(())
+        }
     }
 
     /// A callee's result, with each string in it copied to a buffer of this function.
