@@ -46,7 +46,7 @@ fn may_write(program: &Program, root: ExprId, global: GlobalId) -> bool {
     false
 }
 
-fn holds_function(program: &Program, root: TypeId) -> bool {
+pub(crate) fn holds_function(program: &Program, root: TypeId) -> bool {
     let (mut pending, mut seen) = (vec![root], FxHashSet::default());
     while let Some(ty) = pending.pop() {
         match &program.types[ty] {

@@ -5,7 +5,9 @@
 mod counters;
 mod functions;
 mod range;
+mod termination;
 
 pub use counters::counted_amount;
 pub use functions::{FunctionFacts, Functions, GroupFacts, Rank};
 pub use range::Range;
+pub use termination::{Inference, Prover, Termination};

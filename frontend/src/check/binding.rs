@@ -128,7 +128,12 @@ impl<'a> Body<'_, 'a> {
             .hint(format!("give `{name}` a parameter, or remove `rec`")));
         }
         let filled = &mut self.checker.program.groups[group];
-        filled.members.push(Member { name: name.clone(), span: pattern.span, body: value });
+        filled.members.push(Member {
+            name: name.clone(),
+            span: pattern.span,
+            body: value,
+            descent: None,
+        });
         filled.fuel = binding.fuel.map(|written| written.fuel);
         Ok(Step { kind: StepKind::LetRec(local, group), value, span: *span })
     }

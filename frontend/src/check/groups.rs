@@ -65,7 +65,12 @@ impl Recursion {
         for defs in components(program.defs.len(), edges) {
             if defs.len() > 1 || mentions_itself[defs[0]] {
                 let members = defs.iter().map(|&def| &program.defs[def]).filter_map(|def| {
-                    Some(Member { name: def.name.clone(), span: def.span, body: def.body? })
+                    Some(Member {
+                        name: def.name.clone(),
+                        span: def.span,
+                        body: def.body?,
+                        descent: None,
+                    })
                 });
                 let group = Group { members: members.collect(), fuel: self.shared_fuel(&defs)? };
                 let group = program.groups.push(group);

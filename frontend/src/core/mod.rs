@@ -110,6 +110,19 @@ pub struct Member {
     /// Of the name.
     pub span: Span,
     pub body: ExprId,
+    /// From `@terminates`. All the members of a group have one, of the same shape, or none has.
+    pub descent: Option<Descent>,
+}
+
+/// An order in which a function's arguments get smaller.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Descent {
+    /// By position.
+    Parameter(usize),
+    /// The first that changes gets smaller.
+    Lexicographic(Vec<Descent>),
+    /// One gets smaller, and none larger.
+    Simultaneous(Vec<Descent>),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,0 +1,393 @@
+//! Symbolic execution. Each path carries the facts that hold on it, and a path that faults ends.
+//!
+//! A closure is followed wherever it is applied. Where it gets out of sight it is *explored*: applied
+//! to unknown arguments, which covers whatever could be done with it later.
+
+use super::linear::{Atom, Facts, Linear, Maximum};
+use super::numbers::literal;
+use super::recursion::Event;
+use super::value::{Built, Closure, Code, Norm, Scope, Unknown, Value, is_on_spine};
+use crate::Functions;
+use cranelift_entity::{EntityRef, EntitySet};
+use rustc_hash::FxHashMap;
+use std::rc::Rc;
+use sysr_frontend::Span;
+use sysr_frontend::core::{
+    ConstructorId, DefId, ExprId, ExprKind, GroupId, PACKET_WINDOW, Program, Use,
+};
+
+/// A definition larger than this that cannot lead to recursion is not looked into.
+const MAX_PLAIN_SIZE: u64 = 1_500;
+
+/// The analysis has used up its allowance of work.
+pub(super) struct GaveUp;
+
+#[derive(Clone)]
+pub(super) struct Outcome {
+    pub(super) facts: Facts,
+    pub(super) value: Value,
+}
+
+pub(super) type Outcomes = Result<Vec<Outcome>, GaveUp>;
+
+pub(super) fn only(facts: &Facts, value: Value) -> Outcomes {
+    Ok(vec![Outcome { facts: facts.clone(), value }])
+}
+
+pub(super) struct Executor<'p> {
+    pub(super) program: &'p Program,
+    pub(super) functions: &'p Functions,
+    /// The definitions that name a recursive function, directly or through others.
+    recursive: &'p EntitySet<DefId>,
+    pub(super) work: u64,
+    allowance: u64,
+    atoms: usize,
+    /// For the atoms that stand for parameters.
+    pub(super) names: FxHashMap<Atom, String>,
+    /// The same unknown always has the same parts. A tuple has no constructor.
+    pub(super) parts: FxHashMap<(Unknown, Option<ConstructorId>), Vec<Value>>,
+    pub(super) packet_length: Linear,
+    /// How many paths are waiting to go through the code that is being executed.
+    pub(super) width: usize,
+    pub(super) visits: usize,
+    pub(super) log: Vec<Event>,
+    /// A group whose every parameter is to be a variable, with nothing assumed of it.
+    pub(super) generalised: Option<GroupId>,
+    /// Termination alone needs no bounds on depth, and is much quicker without.
+    pub(super) wants_depth: bool,
+    /// Where the application that is being executed is.
+    pub(super) call_site: Option<Span>,
+}
+
+impl<'p> Executor<'p> {
+    /// Also returns the facts that always hold.
+    pub(super) fn new(
+        program: &'p Program,
+        functions: &'p Functions,
+        recursive: &'p EntitySet<DefId>,
+        allowance: u64,
+    ) -> (Self, Facts) {
+        let (names, parts, packet_length, log) = Default::default();
+        let mut executor = Self {
+            program,
+            functions,
+            recursive,
+            work: 0,
+            allowance,
+            atoms: 0,
+            names,
+            parts,
+            packet_length,
+            width: 1,
+            visits: 0,
+            log,
+            generalised: None,
+            wants_depth: false,
+            call_site: None,
+        };
+        let length = executor.atom();
+        executor.names.insert(length, "Packet.len".to_owned());
+        executor.packet_length = length.into();
+        let facts = between(&Facts::default(), &length.into(), 0, PACKET_WINDOW.into());
+        (executor, facts)
+    }
+
+    pub(super) fn spend(&mut self) -> Result<(), GaveUp> {
+        self.work += 1;
+        if self.work > self.allowance { Err(GaveUp) } else { Ok(()) }
+    }
+
+    pub(super) fn atom(&mut self) -> Atom {
+        self.atoms += 1;
+        Atom::new(self.atoms - 1)
+    }
+
+    pub(super) fn unknown(&mut self) -> Unknown {
+        let [first, ..] = Norm::ALL.map(|_| self.atom());
+        Unknown(first)
+    }
+
+    pub(super) fn anything(&mut self, facts: &Facts) -> Outcomes {
+        only(facts, Value::Unknown(self.unknown()))
+    }
+
+    pub(super) fn most(&mut self, facts: &Facts, term: &Linear) -> Option<i128> {
+        match facts.maximum(term, &mut self.work) {
+            Maximum::At(most) => Some(most),
+            _ => None,
+        }
+    }
+
+    pub(super) fn least(&mut self, facts: &Facts, term: &Linear) -> Option<i128> {
+        self.most(facts, &term.negated()).map(|most| -most)
+    }
+
+    pub(super) fn build(&mut self, constructor: ConstructorId, fields: Vec<Value>) -> Value {
+        let (mut size, mut spine) = (Linear::from(1), Linear::from(1));
+        for (position, field) in fields.iter().enumerate() {
+            size = size.plus(&field.norm(Norm::Size));
+            if is_on_spine(self.program, constructor, position) {
+                spine = spine.plus(&field.norm(Norm::Spine));
+            }
+        }
+        let [size, spine] =
+            [size, spine].map(|norm| norm.tame().unwrap_or_else(|| self.atom().into()));
+        Value::Built(Rc::new(Built { constructor, fields, size, spine }))
+    }
+
+    pub(super) fn closure(&mut self, code: Code, scope: &Scope) -> Value {
+        Value::Closure(Rc::new(Closure {
+            code,
+            scope: scope.clone(),
+            arguments: Vec::new(),
+            born: self.atom(),
+        }))
+    }
+
+    /// Goes on from each outcome. Where that would make too many paths, they are merged first.
+    pub(super) fn then(
+        &mut self,
+        before: &Facts,
+        outcomes: Vec<Outcome>,
+        mut next: impl FnMut(&mut Self, Outcome) -> Outcomes,
+    ) -> Outcomes {
+        let outcomes = self.thinned(before, outcomes)?;
+        let (width, mut all) = (self.width, Vec::new());
+        self.width = width.saturating_mul(outcomes.len().max(1));
+        for outcome in outcomes {
+            all.extend(next(self, outcome)?);
+        }
+        self.width = width;
+        Ok(all)
+    }
+
+    fn after(
+        &mut self,
+        expr: ExprId,
+        scope: &Scope,
+        facts: &Facts,
+        next: impl FnMut(&mut Self, Outcome) -> Outcomes,
+    ) -> Outcomes {
+        let outcomes = self.evaluate(expr, scope, facts)?;
+        self.then(facts, outcomes, next)
+    }
+
+    /// Evaluates the operands that are not `done`, and then acts on all of them.
+    fn with_operands(
+        &mut self,
+        operands: &[ExprId],
+        done: &mut Vec<Value>,
+        (scope, facts): (&Scope, &Facts),
+        act: &mut dyn FnMut(&mut Self, &[Value], &Facts) -> Outcomes,
+    ) -> Outcomes {
+        let Some(&operand) = operands.get(done.len()) else { return act(self, done, facts) };
+        self.after(operand, scope, facts, |this, Outcome { facts, value }| {
+            done.push(value);
+            let outcomes = this.with_operands(operands, done, (scope, &facts), act);
+            done.pop();
+            outcomes
+        })
+    }
+
+    pub(super) fn evaluate(&mut self, id: ExprId, scope: &Scope, facts: &Facts) -> Outcomes {
+        self.spend()?;
+        let expr = &self.program.exprs[id];
+        let mut on_operands =
+            |operands: &[ExprId], act: &mut dyn FnMut(&mut Self, &[Value], &Facts) -> Outcomes| {
+                self.with_operands(operands, &mut Vec::new(), (scope, facts), act)
+            };
+        match &expr.kind {
+            ExprKind::Number(ty, bits) => only(facts, Value::constant(literal(*ty, *bits))),
+            ExprKind::Bool(holds) => only(facts, Value::constant((*holds).into())),
+            ExprKind::Text(bytes) => only(facts, Value::constant(bytes.len() as i128)),
+            ExprKind::Local(local) => only(facts, scope.value(*local)),
+            ExprKind::Def(def) => self.definition(*def, facts),
+            ExprKind::RecursiveDef(def, how) => {
+                let (group, member) = self.membership(*def).expect("it is recursive");
+                self.call_site = Some(expr.span);
+                self.recursive_name((group, member), *how, scope, &Scope::default(), facts)
+            }
+            ExprKind::RecursiveLocal(local, group, how) => {
+                // A `let rec` binds its name to a closure that only carries the scope.
+                let home =
+                    if let (Use::Outer(_), Value::Closure(bound)) = (how, scope.value(*local)) {
+                        bound.scope.clone()
+                    } else {
+                        Scope::default()
+                    };
+                self.recursive_name(
+                    (*group, 0),
+                    *how,
+                    scope,
+                    &home.with(*local, Value::unit()),
+                    facts,
+                )
+            }
+            ExprKind::Lambda(..) => only(facts, self.closure(Code::Plain(id), scope)),
+            ExprKind::Apply(function, argument) => {
+                on_operands(&[*function, *argument], &mut |this, operands, facts| {
+                    this.call_site = Some(expr.span);
+                    this.apply(&operands[0], operands[1].clone(), facts)
+                })
+            }
+            ExprKind::Let { pattern, value, body } => {
+                self.after(*value, scope, facts, |this, bound| {
+                    this.choose_arm(bound, &[(&[*pattern], *body)], scope)
+                })
+            }
+            ExprKind::LetRec { name, value, body, .. } => {
+                let scope = scope.with(*name, self.closure(Code::Plain(*value), scope));
+                self.evaluate(*body, &scope, facts)
+            }
+            ExprKind::If { condition, then, otherwise } => {
+                self.after(*condition, scope, facts, |this, outcome| {
+                    let mut outcomes = Vec::new();
+                    let flag = outcome.value.norm(Norm::Number);
+                    for (fact, body) in [(flag.offset(-1), *then), (flag.negated(), *otherwise)] {
+                        if let Some(facts) = outcome.facts.assuming(fact, &mut this.work) {
+                            outcomes.extend(this.evaluate(body, scope, &facts)?);
+                        }
+                    }
+                    Ok(outcomes)
+                })
+            }
+            ExprKind::Match { subject, arms } => {
+                let arms: Vec<_> = arms.iter().map(|arm| (&arm.patterns[..], arm.body)).collect();
+                self.after(*subject, scope, facts, |this, subject| {
+                    this.choose_arm(subject, &arms, scope)
+                })
+            }
+            ExprKind::Tuple(items) => {
+                on_operands(items, &mut |_, items, facts| only(facts, Value::Tuple(items.into())))
+            }
+            ExprKind::Construct(constructor, fields) => {
+                on_operands(fields, &mut |this, fields, facts| {
+                    only(facts, this.build(*constructor, fields.into()))
+                })
+            }
+            ExprKind::Field { record, constructor, index } => {
+                on_operands(&[*record], &mut |this, record, facts| {
+                    let fields = this.fields_as(&record[0], *constructor, facts);
+                    Ok(Vec::from_iter(
+                        fields.map(|(facts, fields)| Outcome {
+                            facts,
+                            value: fields[*index].clone(),
+                        }),
+                    ))
+                })
+            }
+            ExprKind::Primitive(primitive, operands) => {
+                on_operands(operands, &mut |this, values, facts| {
+                    this.primitive(*primitive, operands, values, facts)
+                })
+            }
+            ExprKind::Map(_) | ExprKind::Read(_) => self.anything(facts),
+            ExprKind::Write(_, value) => on_operands(&[*value], &mut |this, value, facts| {
+                this.explore(&value[0], facts)?;
+                only(facts, Value::unit())
+            }),
+            ExprKind::Fault(_) => Ok(Vec::new()),
+        }
+    }
+
+    pub(super) fn membership(&self, def: DefId) -> Option<(GroupId, usize)> {
+        let def = &self.program.defs[def];
+        let members = &self.program.groups[def.group?].members;
+        def.group.zip(members.iter().position(|member| Some(member.body) == def.body))
+    }
+
+    /// Evaluates a definition's name, as a use from outside any group would.
+    pub(super) fn definition(&mut self, def: DefId, facts: &Facts) -> Outcomes {
+        let empty = Scope::default();
+        match (self.membership(def), self.program.defs[def].body) {
+            (Some(member), _) => {
+                self.recursive_name(member, Use::Outer(None), &empty, &empty, facts)
+            }
+            (None, Some(body))
+                if self.recursive.contains(def)
+                    || self.functions.function(body).size <= MAX_PLAIN_SIZE =>
+            {
+                self.evaluate(body, &empty, facts)
+            }
+            _ => self.anything(facts),
+        }
+    }
+
+    /// `home` is the scope that the group's bodies are in.
+    fn recursive_name(
+        &mut self,
+        (group, member): (GroupId, usize),
+        how: Use,
+        scope: &Scope,
+        home: &Scope,
+        facts: &Facts,
+    ) -> Outcomes {
+        let code = match how {
+            Use::Outer(written) => Code::Outer(group, member, written),
+            Use::Inner => {
+                let from = scope.place_in(group);
+                self.log.push(Event::Mention { from, facts: facts.clone() });
+                Code::Inner(from, group, member)
+            }
+        };
+        let born = self.atom();
+        self.call_if_complete(
+            Closure { code, scope: home.clone(), arguments: Vec::new(), born },
+            facts,
+        )
+    }
+
+    pub(super) fn apply(&mut self, function: &Value, argument: Value, facts: &Facts) -> Outcomes {
+        self.spend()?;
+        let Value::Closure(closure) = function else {
+            self.explore(&argument, facts)?;
+            return self.anything(facts);
+        };
+        let mut closure = Closure { born: self.atom(), ..Closure::clone(closure) };
+        closure.arguments.push(argument);
+        self.call_if_complete(closure, facts)
+    }
+
+    fn call_if_complete(&mut self, closure: Closure, facts: &Facts) -> Outcomes {
+        let function = self.functions.function(match closure.code {
+            Code::Plain(function) => function,
+            Code::Outer(group, member, _) | Code::Inner(_, group, member) => {
+                self.program.groups[group].members[member].body
+            }
+        });
+        if closure.arguments.len() < function.parameters.len() {
+            return only(facts, Value::Closure(Rc::new(closure)));
+        }
+        let Closure { code, scope, arguments, .. } = closure;
+        let bindings = function.parameters.iter().zip(&arguments);
+        let inside = bindings
+            .fold(scope.clone(), |scope, (&local, value)| self.bind(&scope, local, value.clone()));
+        match code {
+            Code::Plain(_) => self.evaluate(function.body, &inside, facts),
+            Code::Outer(group, member, written) => {
+                self.enter_group(group, member, written, &scope, arguments, facts)
+            }
+            Code::Inner(from, _, to) => self.recur(from, to, arguments, facts),
+        }
+    }
+
+    /// Applies every closure in a value to unknown arguments.
+    pub(super) fn explore(&mut self, value: &Value, facts: &Facts) -> Result<(), GaveUp> {
+        self.spend()?;
+        if let Value::Closure(_) = value {
+            let argument = Value::Unknown(self.unknown());
+            for result in self.apply(value, argument, facts)? {
+                self.explore(&result.value, &result.facts)?;
+            }
+        }
+        value.parts().iter().try_for_each(|part| self.explore(part, facts))
+    }
+}
+
+pub(super) fn between(facts: &Facts, term: &Linear, low: i128, high: i128) -> Facts {
+    facts.with(term.offset(-low)).with(term.negated().offset(high))
+}
+
+pub(super) fn equal(facts: &Facts, a: &Linear, b: &Linear) -> Facts {
+    between(facts, &a.minus(b), 0, 0)
+}

@@ -1,0 +1,259 @@
+//! Termination and sufficient fuel, by symbolic execution over linear integer facts.
+//!
+//! The language has no recursion but its groups. So a program terminates if, in each group, no
+//! chain of calls goes on for ever, where a call belongs to the body that it is written in, even
+//! under a lambda. The one exception is a `var` that holds a function, which can tie a knot.
+
+mod depth;
+mod execute;
+mod linear;
+mod merge;
+mod numbers;
+mod order;
+mod pattern;
+mod recursion;
+mod results;
+mod size_change;
+mod system;
+mod value;
+
+use crate::Functions;
+use crate::counters::holds_function;
+use cranelift_entity::{EntitySet, SecondaryMap};
+use execute::{Executor, GaveUp};
+use order::Step;
+use recursion::Event;
+use size_change::Descent;
+use sysr_frontend::core::{DefId, ExprId, ExprKind, Fuel, GlobalId, GroupId, Program};
+use sysr_frontend::{Diagnostic, Span};
+use system::System;
+use value::{Norm, Scope, Value};
+
+/// What one question may cost. It is counted in work, so the answer is the same on every machine.
+const ALLOWANCE: u64 = 400_000;
+/// A bound above this is of no use as fuel.
+const MAX_INFERRED_FUEL: u128 = 1 << 24;
+const TOO_LARGE: &str = "the analysis gave up, since the code has too many paths";
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Termination {
+    /// With the reason.
+    Proved(String),
+    /// With the reason, and any cycle of calls that could not be proved: each call and its callee.
+    NotProved(String, Vec<(Span, String)>),
+}
+
+/// Fuel that cannot run out, with the reason; or why there is none.
+pub type Inference = Result<(Fuel, String), String>;
+
+pub struct Prover<'p> {
+    program: &'p Program,
+    functions: Functions,
+    recursive: EntitySet<DefId>,
+    /// The definition or the global's first value that each group lies in.
+    homes: SecondaryMap<GroupId, Option<ExprId>>,
+}
+
+impl<'p> Prover<'p> {
+    pub fn new(program: &'p Program) -> Self {
+        let (mut recursive, mut homes) = (EntitySet::new(), SecondaryMap::new());
+        let defs =
+            program.order.iter().filter_map(|&def| Some((Some(def), program.defs[def].body?)));
+        for (def, root) in defs.chain(program.globals.values().map(|global| (None, global.initial)))
+        {
+            let (mut pending, mut recurses) = (vec![root], false);
+            while let Some(id) = pending.pop() {
+                let kind = &program.exprs[id].kind;
+                kind.each_child(|child| pending.push(child));
+                match *kind {
+                    ExprKind::Def(named) => recurses |= recursive.contains(named),
+                    ExprKind::RecursiveDef(..) => recurses = true,
+                    ExprKind::LetRec { group, .. } => (recurses, homes[group]) = (true, Some(root)),
+                    _ => {}
+                }
+            }
+            recursive.extend(def.filter(|_| recurses));
+        }
+        Self { program, functions: Functions::of(program), recursive, homes }
+    }
+
+    /// A `var` through which a function could call itself without any group.
+    pub fn back_door(&self) -> Option<GlobalId> {
+        self.program
+            .globals
+            .iter()
+            .find(|(_, global)| holds_function(self.program, global.ty))
+            .map(|(id, _)| id)
+    }
+
+    /// The group's recursion for every way into it, with nothing known of the arguments.
+    fn systems(
+        &self,
+        group: GroupId,
+        generalise: bool,
+    ) -> Result<(Executor<'_>, Vec<System>), GaveUp> {
+        let program = self.program;
+        let (mut executor, facts) =
+            Executor::new(program, &self.functions, &self.recursive, ALLOWANCE);
+        executor.generalised = generalise.then_some(group);
+        let in_home = |def: &DefId| match self.homes[group] {
+            Some(home) => program.defs[*def].body == Some(home),
+            None => program.defs[*def].group == Some(group),
+        };
+        let defs: Vec<_> = program.defs.keys().filter(in_home).collect();
+        for &def in &defs {
+            let mut outcomes = executor.definition(def, &facts)?;
+            // Named arguments let a reason say `stop - at`.
+            for &parameter in program.defs[def]
+                .body
+                .iter()
+                .flat_map(|&body| &self.functions.function(body).parameters)
+            {
+                let argument = executor.unknown();
+                executor
+                    .names
+                    .insert(argument.atom(Norm::Number), program.locals[parameter].name.clone());
+                outcomes = executor.then(&facts, outcomes, |this, so_far| {
+                    this.apply(&so_far.value, Value::Unknown(argument), &so_far.facts)
+                })?;
+            }
+            outcomes
+                .iter()
+                .try_for_each(|outcome| executor.explore(&outcome.value, &outcome.facts))?;
+        }
+        if let Some(initial) = self.homes[group].filter(|_| defs.is_empty()) {
+            let outcomes = executor.evaluate(initial, &Scope::default(), &facts)?;
+            outcomes
+                .iter()
+                .try_for_each(|outcome| executor.explore(&outcome.value, &outcome.facts))?;
+        }
+        let systems =
+            std::mem::take(&mut executor.log).into_iter().filter_map(|event| match event {
+                Event::Entered { group: entered, system, .. } if entered == group => Some(system),
+                _ => None,
+            });
+        Ok((executor, systems.collect()))
+    }
+
+    /// Whether the group's own recursion ends, for all arguments, given that what it calls does.
+    /// An error is a declared order that does not hold.
+    pub fn termination(&self, group: GroupId) -> Result<Termination, Diagnostic> {
+        let not_proved = |reason: &str| Termination::NotProved(reason.to_owned(), Vec::new());
+        let members = &self.program.groups[group].members;
+        let found = match members.iter().all(|member| member.descent.is_some()) {
+            true => self.check_declared(group).map_err(|GaveUp| {
+                Diagnostic::new("the declared order could not be checked")
+                    .label(members[0].span, TOO_LARGE)
+            })??,
+            false => self.size_change(group).unwrap_or_else(|GaveUp| not_proved(TOO_LARGE)),
+        };
+        Ok(match (self.back_door(), found) {
+            (Some(var), Termination::Proved(_)) => not_proved(&format!(
+                "`{}` holds a function, which could call itself",
+                self.program.globals[var].name
+            )),
+            (_, found) => found,
+        })
+    }
+
+    fn size_change(&self, group: GroupId) -> Result<Termination, GaveUp> {
+        let (mut executor, systems) = self.systems(group, false)?;
+        let mut names = Vec::new();
+        for system in &systems {
+            match executor.descent(system)? {
+                Descent::By(measures) => {
+                    names.extend(measures.iter().map(|measure| executor.describe(measure)))
+                }
+                Descent::Cycle(calls) => {
+                    let members = &self.program.groups[group].members;
+                    let cycle = calls
+                        .into_iter()
+                        .map(|(span, callee)| (span, members[callee].name.clone()));
+                    return Ok(Termination::NotProved(
+                        "nothing was seen to get smaller in this cycle of calls".to_owned(),
+                        cycle.collect(),
+                    ));
+                }
+            }
+        }
+        names.sort();
+        names.dedup();
+        Ok(Termination::Proved(match names.is_empty() {
+            true => "no call can be repeated".to_owned(),
+            false => format!("every cycle of calls lowers {}", names.join(" or ")),
+        }))
+    }
+
+    fn check_declared(&self, group: GroupId) -> Result<Result<Termination, Diagnostic>, GaveUp> {
+        let (mut executor, systems) = self.systems(group, true)?;
+        let members = &self.program.groups[group].members;
+        for (system, call) in systems
+            .iter()
+            .flat_map(|system| system.transitions.iter().map(move |call| (system, call)))
+        {
+            executor.spend()?;
+            let (caller, callee) = (&members[call.from], &members[call.to]);
+            let Some((before, after)) = caller.descent.as_ref().zip(callee.descent.as_ref()) else {
+                continue;
+            };
+            // An earlier member may call a later one with arguments that are only no larger.
+            let (needed, wording) = if call.from < call.to {
+                (Step::NoLarger, "no larger")
+            } else {
+                (Step::Smaller, "smaller")
+            };
+            if executor.step(system, call, before, after) > needed {
+                let error = Diagnostic::new(format!("this call of `{}` does not follow the declared order", callee.name))
+                    .label(call.calls[0].0, format!("its arguments were not shown to be {wording}"))
+                    .label(caller.span, "than those of this function, in its `@terminates` order")
+                    .hint("declare another order, or remove `@terminates` to let the compiler look for one");
+                return Ok(Err(error));
+            }
+        }
+        Ok(Ok(Termination::Proved("every call follows the declared order".to_owned())))
+    }
+
+    /// For each group, fuel that is enough at every use that an entry point reaches and that has
+    /// none written at it. A group that no such use reaches gets zero.
+    pub fn infer_fuel(&self) -> SecondaryMap<GroupId, Inference> {
+        let (mut executor, facts) =
+            Executor::new(self.program, &self.functions, &self.recursive, ALLOWANCE);
+        executor.wants_depth = true;
+        let mut run = || {
+            let initials = self
+                .program
+                .globals
+                .values()
+                .map(|global| executor.evaluate(global.initial, &Scope::default(), &facts));
+            let mut outcomes: Vec<_> = initials.collect::<Result<Vec<_>, _>>()?.concat();
+            for entry in self.program.entries() {
+                outcomes.extend(executor.definition(entry, &facts)?);
+            }
+            outcomes.iter().try_for_each(|outcome| executor.explore(&outcome.value, &outcome.facts))
+        };
+        if let Err(GaveUp) = run() {
+            return SecondaryMap::with_default(Err(TOO_LARGE.to_owned()));
+        }
+        let mut inferred: SecondaryMap<_, Inference> =
+            SecondaryMap::with_default(Ok((Fuel(0), "it is never called".to_owned())));
+        for event in executor.log {
+            let Event::Entered { group, written: None, depth, .. } = event else { continue };
+            let Ok((so_far, _)) = inferred[group] else { continue };
+            match depth {
+                None => {
+                    inferred[group] =
+                        Err("no measure with a known bound falls at every call".to_owned())
+                }
+                Some(depth) if depth.fuel > MAX_INFERRED_FUEL => {
+                    inferred[group] =
+                        Err(format!("the best bound found is {}: {}", depth.fuel, depth.reason))
+                }
+                Some(depth) if depth.fuel >= so_far.0.into() => {
+                    inferred[group] = Ok((Fuel(depth.fuel as u64), depth.reason))
+                }
+                Some(_) => {}
+            }
+        }
+        inferred
+    }
+}
