@@ -21,7 +21,7 @@ use std::path::{Path, PathBuf};
 use std::{fmt, io};
 use sysr_ebpf_emit::{Architecture, Options};
 use sysr_frontend::core::Fuel;
-use sysr_frontend::{FuelOptions, FuelPlan, Rejection};
+use sysr_frontend::{FuelOptions, Rejection};
 
 /// The settings to compile with. They start as those of `sysr build` with no flags.
 #[derive(Clone, Debug, Default)]
@@ -117,7 +117,7 @@ impl Compiler {
             let program =
                 driver::read_program(path, text, &mut source_files).map_err(Error::new)?;
             let refuse = |error| Error(driver::render(&[error], &program.sources, false));
-            let plan = FuelPlan::resolve(&program, &self.fuel).map_err(refuse)?;
+            let plan = sysr_analysis::plan_fuel(&program, &self.fuel).map_err(refuse)?;
             let mut options = Options::default();
             options.run_limit = self.run_limit.unwrap_or(options.run_limit);
             options.architecture = match self.target {

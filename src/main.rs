@@ -29,7 +29,7 @@ enum Command {
     Eval(eval::Args),
     /// Print the program with its recursion unrolled
     Unroll(unroll::Args),
-    /// Check a program's types
+    /// Check a program's types, termination and fuel
     Check(check::Args),
     /// Check each `-- expect:` line on the interpreter and the compiled object
     Test(test::Args),

@@ -1,9 +1,7 @@
 //! Recognises an assignment that only adds to its variable, which can then be done atomically.
 
 use rustc_hash::FxHashSet;
-use sysr_frontend::core::{
-    Arithmetic, ExprId, ExprKind, GlobalId, Primitive, Program, Type, TypeId,
-};
+use sysr_frontend::core::{Arithmetic, ExprId, ExprKind, GlobalId, Primitive, Program};
 
 /// The position of the amount among the operands, if `global := value` is `x := x + e`,
 /// `x := e + x` or `x := x - e` on 32 or 64 bits, and nothing can write x between its read and this.
@@ -33,7 +31,7 @@ fn may_write(program: &Program, root: ExprId, global: GlobalId) -> bool {
             ExprKind::Write(written, _) if written == global => return true,
             // A function from elsewhere could do anything.
             ExprKind::Local(_) | ExprKind::RecursiveLocal(..)
-                if is_direct && holds_function(program, expr.ty) =>
+                if is_direct && program.holds_function(expr.ty) =>
             {
                 return true;
             }
@@ -41,25 +39,6 @@ fn may_write(program: &Program, root: ExprId, global: GlobalId) -> bool {
                 pending.extend(program.defs[def].body.map(|body| (body, false)))
             }
             _ => expr.kind.each_child(|child| pending.push((child, is_direct))),
-        }
-    }
-    false
-}
-
-pub(crate) fn holds_function(program: &Program, root: TypeId) -> bool {
-    let (mut pending, mut seen) = (vec![root], FxHashSet::default());
-    while let Some(ty) = pending.pop() {
-        match &program.types[ty] {
-            _ if !seen.insert(ty) => {}
-            Type::Function(..) => return true,
-            Type::Tuple(items) => pending.extend(items),
-            Type::Data(data, arguments) => {
-                let constructors = program.data[*data].constructors.iter();
-                pending.extend(
-                    constructors.flat_map(|&id| &program.constructors[id].fields).chain(arguments),
-                );
-            }
-            _ => {}
         }
     }
     false

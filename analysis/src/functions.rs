@@ -96,15 +96,6 @@ enum Role {
 }
 
 impl Walk<'_> {
-    fn parameters_and_body(&self, mut body: ExprId) -> (Vec<LocalId>, ExprId) {
-        let mut parameters = Vec::new();
-        while let ExprKind::Lambda(parameter, inner) = self.program.exprs[body].kind {
-            parameters.push(parameter);
-            body = inner;
-        }
-        (parameters, body)
-    }
-
     fn function(
         &mut self,
         head: ExprId,
@@ -113,7 +104,7 @@ impl Walk<'_> {
         group: Option<GroupId>,
         own_name: Option<LocalId>,
     ) {
-        let (parameters, body) = self.parameters_and_body(head);
+        let (parameters, body) = self.program.parameters_and_body(head);
         for &local in parameters.iter().chain(&own_name) {
             self.bound_at_depth[local] = self.open.len() + 1;
         }
@@ -164,7 +155,7 @@ impl Walk<'_> {
     }
 
     fn inner_use(&mut self, group: GroupId, callee: ExprId, role: Role) {
-        let arity = self.parameters_and_body(callee).0.len();
+        let arity = self.program.parameters_and_body(callee).0.len();
         let is_jump =
             role == Role::Tail(arity) && arity > 0 && self.innermost().group == Some(group);
         self.found.groups[group].works_after_calls |= !is_jump;

@@ -10,4 +10,4 @@ mod termination;
 pub use counters::counted_amount;
 pub use functions::{FunctionFacts, Functions, GroupFacts, Rank};
 pub use range::Range;
-pub use termination::{Inference, Prover, Termination};
+pub use termination::{FuelSource, Inference, Planning, Prover, Termination, plan_fuel};

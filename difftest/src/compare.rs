@@ -31,6 +31,8 @@ pub struct Setup {
     pub options: Options,
     /// Whether to use the kernel as well as the VM.
     pub kernel: bool,
+    /// Whether to test the termination prover, and not the compiler.
+    pub termination: bool,
 }
 
 /// Which fuels to try beside the program's own.
@@ -71,7 +73,7 @@ pub(crate) fn plan(program: &Program, fuel: &FuelOptions) -> Result<FuelPlan, Fa
     let rejected = |error: sysr_frontend::Diagnostic| {
         Failure::new(FailureKind::Rejected, error.render(&program.sources, false))
     };
-    FuelPlan::resolve(program, fuel).map_err(rejected)
+    sysr_analysis::plan_fuel(program, fuel).map_err(rejected)
 }
 
 /// The core as one file, which needs no fuel from outside.
@@ -139,6 +141,9 @@ fn agree(
 
 impl Comparison<'_> {
     pub(crate) fn check(&mut self, calls: &[Call], fuels: Fuels) -> Result<(), Failure> {
+        if self.setup.termination {
+            return catching(|| self.soundness(calls));
+        }
         let mut deepest = None;
         self.at_fuel(None, calls, |this, plan, runs| {
             this.summary.count_runs(runs.iter().map(|run| run.reference.as_ref()));

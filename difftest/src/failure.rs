@@ -24,6 +24,9 @@ pub enum FailureKind {
     Disagreement(Evaluator),
     /// The least sufficient fuel does not suffice, or one less does.
     LeastFuel,
+    InferredFuel,
+    /// A program that was proved to terminate does not.
+    Diverges,
     /// The frontend refused a generated or a printed program.
     Rejected,
     /// The back end refused a program, and not for its size.
@@ -87,6 +90,8 @@ impl fmt::Display for FailureKind {
             }
             Self::Engine(evaluator) => return write!(out, "error in {}", evaluator.name()),
             Self::LeastFuel => "wrong least fuel",
+            Self::InferredFuel => "inferred fuel ran out",
+            Self::Diverges => "wrong proof of termination",
             Self::Rejected => "rejected by the frontend",
             Self::Refused => "refused by the back end",
             Self::CompilerBug => "internal error",

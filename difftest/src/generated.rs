@@ -7,7 +7,7 @@ use crate::random::Random;
 use crate::shrink::shrink;
 use crate::summary::Summary;
 use crate::syntax::Module;
-use crate::{full, paper};
+use crate::{full, loops, paper};
 use std::collections::BTreeSet;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -16,6 +16,8 @@ pub enum Generator {
     Paper,
     /// The whole language. `large` is the chance, from 0 to 1, of much fuel or much code.
     Full { large: f64 },
+    /// Small recursions that may or may not end, and one in four from the whole language.
+    Loops,
 }
 
 pub(crate) struct Generated {
@@ -31,6 +33,8 @@ impl Generator {
     fn generate(self, random: &mut Random) -> Generated {
         match self {
             Self::Paper => paper::generate(random),
+            Self::Loops if random.percent(25) => full::generate(random, 0.0),
+            Self::Loops => loops::generate(random),
             Self::Full { large } => full::generate(random, large),
         }
     }

@@ -36,6 +36,8 @@ pub struct Summary {
     pub not_compared: Counts,
     /// Programs, by what they hold.
     pub constructs: Counts,
+    /// What the termination prover said, and how that was tested.
+    pub termination: Counts,
     /// Objects, by what they hold.
     pub objects: Counts,
     /// The greatest share of the compiler's bound that the kernel's verifier used.
@@ -157,6 +159,10 @@ impl Summary {
         add(&mut self.comparisons, evaluator.name(), 1);
     }
 
+    pub(crate) fn count_proof(&mut self, what: &'static str) {
+        add(&mut self.termination, what, 1);
+    }
+
     pub(crate) fn count_gap(&mut self, gap: Gap) {
         let cause = match gap {
             Gap::StepCap => "runs past the interpreter's step cap",
@@ -207,6 +213,7 @@ impl Summary {
             (&mut self.comparisons, other.comparisons),
             (&mut self.not_compared, other.not_compared),
             (&mut self.constructs, other.constructs),
+            (&mut self.termination, other.termination),
             (&mut self.objects, other.objects),
         ] {
             theirs.into_iter().for_each(|(name, count)| add(mine, name, count));

@@ -40,7 +40,16 @@ impl Diagnostic {
 
     /// The error with the source lines that it points at.
     pub fn render(&self, sources: &Sources, colour: bool) -> String {
-        let mut group = Group::with_title(Level::ERROR.primary_title(&self.title));
+        self.render_as(Level::ERROR, sources, colour)
+    }
+
+    /// The same under another heading than `error`, such as `warning`.
+    pub fn render_under(&self, heading: &str, sources: &Sources) -> String {
+        self.render_as(Level::WARNING.with_name(heading), sources, false)
+    }
+
+    fn render_as(&self, level: Level, sources: &Sources, colour: bool) -> String {
+        let mut group = Group::with_title(level.primary_title(&self.title));
         let mut kind = AnnotationKind::Primary;
         for labels in self.labels.chunk_by(|a, b| a.span.file == b.span.file) {
             let file = sources.file(labels[0].span.file);

@@ -14,15 +14,25 @@ pub struct FuelOptions {
     pub named: Vec<(String, Fuel)>,
 }
 
-/// The fuel of every group that an entry point can reach.
+/// The fuel of each group. Compiling needs some at every use that an entry point can reach.
 #[derive(Clone, Debug)]
 pub struct FuelPlan {
     forced: SecondaryMap<GroupId, Option<Fuel>>,
     fallback: SecondaryMap<GroupId, Option<Fuel>>,
 }
 
+/// A use of a group from outside it.
+#[derive(Clone, Copy, Debug)]
+pub struct OuterUse {
+    pub group: GroupId,
+    pub written: Option<Fuel>,
+    /// An entry point is used by the outside world, and has none.
+    pub place: Option<Span>,
+}
+
 impl FuelPlan {
-    pub fn resolve(program: &Program, options: &FuelOptions) -> Result<Self, Diagnostic> {
+    /// What the source and the options say, with nothing inferred.
+    pub fn stated(program: &Program, options: &FuelOptions) -> Result<Self, Diagnostic> {
         let mut plan = Self { forced: SecondaryMap::new(), fallback: SecondaryMap::new() };
         for (id, group) in &program.groups {
             plan.fallback[id] = group.fuel.or(options.default);
@@ -36,7 +46,6 @@ impl FuelPlan {
             }
             named.for_each(|(id, _)| plan.force(id, *fuel));
         }
-        plan.check_reachable_uses(program)?;
         Ok(plan)
     }
 
@@ -45,24 +54,33 @@ impl FuelPlan {
         self.forced[group] = Some(fuel);
     }
 
+    pub fn is_forced(&self, group: GroupId) -> bool {
+        self.forced[group].is_some()
+    }
+
+    /// Gives a group this fuel at the uses that have none written.
+    pub fn supply(&mut self, group: GroupId, fuel: Fuel) {
+        self.fallback[group] = Some(fuel);
+    }
+
     /// The fuel that a use from outside the group starts with; `written` is from [`Use::Outer`].
-    /// It is `None` only for a use that no entry point reaches.
+    /// In a complete plan it is `None` only for a use that no entry point reaches.
     pub fn fuel(&self, group: GroupId, written: Option<Fuel>) -> Option<Fuel> {
         self.forced[group].or(written).or(self.fallback[group])
     }
+}
 
-    fn check_reachable_uses(&self, program: &Program) -> Result<(), Diagnostic> {
-        let check = |group, written, place| match self.fuel(group, written) {
-            Some(_) => Ok(()),
-            None => Err(missing_fuel(program, group, place)),
-        };
+impl OuterUse {
+    /// Those that an entry point or a global's first value can reach.
+    pub fn reachable(program: &Program) -> Vec<Self> {
+        let mut uses = Vec::new();
         let mut reached = EntitySet::<DefId>::new();
         let mut pending: Vec<_> = program.globals.values().map(|global| global.initial).collect();
         for entry in program.entries() {
             reached.insert(entry);
             pending.extend(program.defs[entry].body);
             if let Some(group) = program.defs[entry].group {
-                check(group, None, None)?;
+                uses.push(Self { group, written: None, place: None });
             }
         }
         while let Some(id) = pending.pop() {
@@ -77,30 +95,34 @@ impl FuelPlan {
                 _ => continue,
             };
             if let Some((group, Use::Outer(written))) = used {
-                check(group, written, Some(expr.span))?;
+                uses.push(Self { group, written, place: Some(expr.span) });
             }
             if let Some(def) = def.filter(|&def| reached.insert(def)) {
                 pending.extend(program.defs[def].body);
             }
         }
-        Ok(())
+        uses
     }
-}
 
-fn missing_fuel(program: &Program, group: GroupId, used_at: Option<Span>) -> Diagnostic {
-    let member = &program.groups[group].members[0];
-    let name = &member.name;
-    let mut error = Diagnostic::new(format!("`{name}` is recursive and has no fuel"))
-        .label(member.span, "fuel says how deep this may recurse");
-    if let Some(span) = used_at {
-        error = error.label(span, "used here");
-    }
-    let flags = format!("pass `--fuel 64` or `--fuel {name}=64`");
-    let file = &program.sources.file(member.span.file).name;
-    if Syntax::of_file(file) == Syntax::Ringell {
-        error.hint(flags)
-    } else {
-        error.hint(format!("write `@fuel(64)` before the definition of `{name}`, or {flags}"))
+    /// The error for a use that has no fuel, given why none could be inferred.
+    pub fn lacks_fuel(&self, program: &Program, why: &str) -> Diagnostic {
+        let member = &program.groups[self.group].members[0];
+        let name = &member.name;
+        let mut error = Diagnostic::new(format!("`{name}` is recursive and has no fuel"))
+            .label(member.span, format!("none could be inferred: {why}"));
+        if let Some(span) = self.place {
+            error = error.label(span, "used here");
+        }
+        let flags = format!("pass `--fuel 64` or `--fuel {name}=64`");
+        let file = &program.sources.file(member.span.file).name;
+        if Syntax::of_file(file) == Syntax::Ringell {
+            return error.hint(flags);
+        }
+        error.hint(format!(
+            "state a bound before the call, such as `assert (n <= 100)` or \
+             `if Packet.len p > 1514 then Drop else ...`,\n\
+             or write `@fuel(64)` before the definition of `{name}`, or {flags}"
+        ))
     }
 }
 

@@ -17,7 +17,7 @@ mod syntax;
 
 pub use compile::{Rejection, compile};
 pub use diagnostic::{Diagnostic, Label};
-pub use fuel::{FuelOptions, FuelPlan};
+pub use fuel::{FuelOptions, FuelPlan, OuterUse};
 pub use source::{FileId, Position, SourceFile, Sources, Span};
 
 type Result<T, E = Diagnostic> = std::result::Result<T, E>;

@@ -1,5 +1,7 @@
 //! The modules that every program may name without an import.
 
+use crate::core::Origin;
+
 const MODULES: &[(&str, &str)] = &[
     ("Bytes", include_str!("../library/bytes.sr")),
     ("Checksum", include_str!("../library/checksum.sr")),
@@ -20,6 +22,13 @@ const MODULES: &[(&str, &str)] = &[
 
 pub(crate) fn source(module: &str) -> Option<&'static str> {
     MODULES.iter().find(|(name, _)| *name == module).map(|&(_, text)| text)
+}
+
+pub(crate) fn origin(module: &str) -> Origin {
+    match module {
+        "Bytes" | "List" | "Str" => Origin::LibraryFold,
+        _ => Origin::LibraryLimit,
+    }
 }
 
 /// The names that a module defines, found without parsing it.

@@ -1,5 +1,6 @@
 //! Finds and parses every file of a program.
 
+use crate::core::Origin;
 use crate::limits::{FILE_BYTES, IMPORT_DEPTH};
 use crate::syntax::{self, ast};
 use crate::{Diagnostic, Result, Sources, Span, builtin, library};
@@ -20,7 +21,7 @@ pub(crate) struct Module {
     pub imports: Vec<(String, ModuleId)>,
     /// The modules of the library that this file names.
     pub libraries: Vec<(String, ModuleId)>,
-    pub in_library: bool,
+    pub origin: Origin,
 }
 
 /// The prelude first, then each file after those that it imports; so the root is last.
@@ -98,7 +99,7 @@ impl Loader<'_, '_> {
             }
         }
         let module =
-            self.modules.push(Module { file, prefix, imports, libraries, in_library: false });
+            self.modules.push(Module { file, prefix, imports, libraries, origin: Origin::Program });
         self.loaded.extend(self.open.pop().map(|path| (path, module)));
         Ok(module)
     }
@@ -134,7 +135,7 @@ impl Loader<'_, '_> {
         let (None, Some(text)) = (loaded, library::source(name)) else { return Ok(loaded) };
         let path = format!("<library>/{}.sr", name.to_ascii_lowercase());
         let module = self.add(Path::new(&path), text.to_owned(), String::new())?;
-        self.modules[module].in_library = true;
+        self.modules[module].origin = library::origin(name);
         self.libraries.push((name.to_owned(), module));
         Ok(Some(module))
     }

@@ -29,13 +29,35 @@ fn count_freed<T: ?Sized>(contents: &T) {
 
 /// The parts of a tuple or a constructor.
 #[derive(Clone)]
-pub struct Fields(Rc<[Value]>);
+pub struct Fields {
+    values: Rc<[Value]>,
+    size: u64,
+}
+
+/// The size of a whole, which is above that of each part. Sharing can make a sum too large to hold.
+fn size_above(parts: impl Iterator<Item = u64>) -> u64 {
+    const LARGEST_SUM: u64 = 1 << 62;
+    let (sum, most) = parts
+        .fold((0, 0), |(sum, most): (u64, u64), part| (sum.saturating_add(part), most.max(part)));
+    sum.min(LARGEST_SUM).max(most) + 1
+}
+
+impl Value {
+    /// How many tuples, constructors and bindings it is made of.
+    pub(crate) fn size(&self) -> u64 {
+        match self {
+            Self::Tuple(fields) | Self::Construct(_, fields) => fields.size,
+            Self::Closure(closure) => closure.environment.size(),
+            _ => 0,
+        }
+    }
+}
 
 impl Fields {
     pub fn new(values: impl IntoIterator<Item = Value>) -> Self {
         let values: Rc<[Value]> = values.into_iter().collect();
         count_allocated(&*values);
-        Self(values)
+        Self { size: size_above(values.iter().map(Value::size)), values }
     }
 }
 
@@ -43,7 +65,7 @@ impl std::ops::Deref for Fields {
     type Target = [Value];
 
     fn deref(&self) -> &[Value] {
-        &self.0
+        &self.values
     }
 }
 
@@ -83,10 +105,12 @@ pub(crate) enum Binding {
 }
 
 /// System L's level is `fuel - depth`. System R has no fuel.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub(crate) struct Level {
     pub depth: u64,
     pub fuel: Option<Fuel>,
+    /// Under the monitor, its address tells one use from outside the group from another.
+    pub instance: Option<Rc<()>>,
 }
 
 #[derive(Clone, Default)]
@@ -95,13 +119,28 @@ pub(crate) struct Environment(Option<Rc<Link>>);
 struct Link {
     binding: Binding,
     outer: Environment,
+    size: u64,
 }
 
 impl Environment {
     pub(crate) fn with(self, binding: Binding) -> Self {
-        let link = Link { binding, outer: self };
+        let own = if let Binding::Local(_, value) = &binding { value.size() } else { 0 };
+        let link = Link { binding, size: size_above([own, self.size()].into_iter()), outer: self };
         count_allocated(&link);
         Self(Some(Rc::new(link)))
+    }
+
+    fn size(&self) -> u64 {
+        self.0.as_ref().map_or(0, |link| link.size)
+    }
+
+    /// Of the innermost body of the group that the code in scope lies in.
+    pub(crate) fn level(&self, group: GroupId) -> &Level {
+        let found = self.bindings().find_map(|(binding, _)| match binding {
+            Binding::Inside(inside, level) if *inside == group => Some(level),
+            _ => None,
+        });
+        found.expect("the code is inside the group")
     }
 
     /// Each binding, innermost first, with the environment that it ends.
@@ -128,7 +167,7 @@ impl Environment {
 impl Fields {
     /// Hands over the values, if nothing else holds them.
     fn dismantle(&mut self, orphans: &mut Vec<Value>) {
-        for value in Rc::get_mut(&mut self.0).into_iter().flatten() {
+        for value in Rc::get_mut(&mut self.values).into_iter().flatten() {
             adopt(value, orphans);
         }
     }
@@ -153,8 +192,8 @@ fn free(mut orphans: Vec<Value>) {
 
 impl Drop for Fields {
     fn drop(&mut self) {
-        if Rc::strong_count(&self.0) == 1 {
-            count_freed(&*self.0);
+        if Rc::strong_count(&self.values) == 1 {
+            count_freed(&*self.values);
             let mut orphans = Vec::new();
             self.dismantle(&mut orphans);
             free(orphans);

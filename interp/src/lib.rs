@@ -9,6 +9,7 @@ pub mod expectation;
 mod heap;
 mod machine;
 mod maps;
+mod monitor;
 mod pattern;
 mod primitive;
 mod read;
@@ -19,6 +20,7 @@ mod types;
 mod value;
 
 pub use heap::{Fields, Text};
+pub use monitor::{Coverage, SeenCall, Violation};
 pub use state::Given;
 pub use system::Uncertainty;
 pub use value::{Closure, Value};
@@ -27,7 +29,7 @@ use cranelift_entity::{PrimaryMap, SecondaryMap};
 use machine::Machine;
 use maps::Contents;
 use sysr_frontend::core::{
-    DefId, FaultKind, GlobalId, GroupId, HookKind, MapId, PACKET_WINDOW, Program,
+    DefId, FaultKind, Fuel, GlobalId, GroupId, HookKind, MapId, PACKET_WINDOW, Program,
 };
 use sysr_frontend::{Diagnostic, FuelPlan, Span};
 
@@ -35,6 +37,8 @@ use sysr_frontend::{Diagnostic, FuelPlan, Span};
 pub enum Semantics<'a> {
     /// Recursion is unbounded.
     SystemR,
+    /// System R under the size-change monitor.
+    Monitored(Coverage),
     /// Recursion goes as deep as its fuel.
     SystemL(&'a FuelPlan),
 }
@@ -59,6 +63,7 @@ impl Default for Limits {
 pub enum Stop {
     /// The program's own answer.
     Fault(FaultKind, Span),
+    Violation(Box<Violation>),
     StepLimit,
     MemoryLimit,
     /// The program asked for something that has no meaning here, such as an `extern`'s body.
@@ -73,6 +78,8 @@ pub struct Statistics {
     pub recursive_calls: u64,
     /// After a run that did not run out, this is the least fuel that would have sufficed.
     pub greatest_depth: SecondaryMap<GroupId, u64>,
+    /// The group whose fuel ran out, and the fuel that it started with.
+    pub exhausted: Option<(GroupId, Fuel)>,
     /// Why a kernel might rightly have run it otherwise.
     pub uncertainty: Option<Uncertainty>,
 }

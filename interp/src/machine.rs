@@ -4,11 +4,15 @@
 //! reduced. Its frame is gone by then, so a tail call takes no space.
 
 use crate::heap::{self, Binding, Environment, Level};
+use crate::monitor::{self, Monitor};
 use crate::value::ill_typed;
 use crate::{
     Closure, Fields, Interpreter, Semantics, Statistics, Stop, Text, Value, pattern, primitive,
 };
-use sysr_frontend::core::{DefId, ExprId, ExprKind, FaultKind, GroupId, Primitive, Use};
+use sysr_frontend::core::NumberType::Nat;
+use sysr_frontend::core::{
+    Arithmetic, DefId, ExprId, ExprKind, FaultKind, GroupId, Primitive, Use,
+};
 use sysr_frontend::{Diagnostic, Span};
 
 enum Control {
@@ -28,12 +32,19 @@ pub(crate) struct Machine<'run, 'a> {
     state: &'run mut Interpreter<'a>,
     frames: Vec<Frame>,
     values: Vec<Value>,
+    monitor: Option<Box<Monitor<'a>>>,
+    /// The measures that this machine, and those that started it, are evaluating.
+    measuring: Vec<ExprId>,
 }
 
 impl<'run, 'a> Machine<'run, 'a> {
     pub(crate) fn new(state: &'run mut Interpreter<'a>) -> Self {
         state.statistics = Statistics::default();
-        Self { state, frames: Vec::new(), values: Vec::new() }
+        let monitor = match state.semantics {
+            Semantics::Monitored(coverage) => Some(Monitor::new(state.program, coverage).into()),
+            Semantics::SystemR | Semantics::SystemL(_) => None,
+        };
+        Self { state, frames: Vec::new(), values: Vec::new(), monitor, measuring: Vec::new() }
     }
 
     pub(crate) fn evaluate(mut self, expr: ExprId) -> Result<Value, Stop> {
@@ -44,9 +55,10 @@ impl<'run, 'a> Machine<'run, 'a> {
         let span = self.state.program.defs[def].span;
         let start = self.enter(def, Use::Outer(None), &Environment::default(), span)?;
         let function = self.run(start)?;
-        arguments
-            .iter()
-            .try_fold(function, |function, argument| self.run(apply(&function, argument)))
+        arguments.iter().try_fold(function, |function, argument| {
+            let start = self.apply(&function, argument, span)?;
+            self.run(start)
+        })
     }
 
     fn run(&mut self, mut control: Control) -> Result<Value, Stop> {
@@ -57,6 +69,9 @@ impl<'run, 'a> Machine<'run, 'a> {
                     Frame { expr, environment, base: self.values.len() }
                 }
                 Control::Return(value) => {
+                    if let Some(monitor) = &mut self.monitor {
+                        monitor.returned(self.frames.len());
+                    }
                     let Some(frame) = self.frames.pop() else { return Ok(value) };
                     self.values.push(value);
                     frame
@@ -97,6 +112,9 @@ impl<'run, 'a> Machine<'run, 'a> {
         use Control::{Evaluate, Return};
         let program = self.state.program;
         let span = program.exprs[id].span;
+        if let Some(&measure) = self.measuring.last() {
+            monitor::refuse_effect(program, measure, id)?;
+        }
         let fields = || Fields::new(operands.iter().cloned());
         Ok(match program.exprs[id].kind {
             ExprKind::Number(ty, bits) => Return(Value::Number(ty, bits)),
@@ -122,7 +140,7 @@ impl<'run, 'a> Machine<'run, 'a> {
             ExprKind::Lambda(parameter, body) => {
                 Return(Value::Closure(Closure { parameter, body, environment }))
             }
-            ExprKind::Apply(..) => apply(&operands[0], &operands[1]),
+            ExprKind::Apply(..) => self.apply(&operands[0], &operands[1], span)?,
             ExprKind::Let { pattern, body, .. } => {
                 let bound = pattern::bind(program, pattern, &operands[0], environment);
                 Evaluate(body, bound.expect("a `let` matches every value"))
@@ -150,6 +168,12 @@ impl<'run, 'a> Machine<'run, 'a> {
                 Return(self.state.use_map(operation, operands)?)
             }
             ExprKind::Primitive(Primitive::System(fact), _) => Return(self.state.ask(fact, span)?),
+            // So `stop - at` is a measure even where `at` steps past `stop`.
+            ExprKind::Primitive(Primitive::Arithmetic(Arithmetic::Subtract, Nat), _)
+                if !self.measuring.is_empty() && operands[0].exact() < operands[1].exact() =>
+            {
+                Return(Value::Number(Nat, 0))
+            }
             ExprKind::Primitive(operation, _) => {
                 let outcome = primitive::apply(operation, operands, &mut self.state.packet);
                 Return(outcome.map_err(|kind| Stop::Fault(kind, span))?)
@@ -184,7 +208,40 @@ impl<'run, 'a> Machine<'run, 'a> {
         if let Some(group) = def.group {
             environment = environment.with(self.descend(group, how, scope, span)?);
         }
-        Ok(Control::Evaluate(body, environment))
+        self.start(body, environment, span)
+    }
+
+    fn apply(&mut self, function: &Value, argument: &Value, span: Span) -> Result<Control, Stop> {
+        let Value::Closure(closure) = function else { ill_typed("a function") };
+        let binding = Binding::Local(closure.parameter, argument.clone());
+        self.start(closure.body, closure.environment.clone().with(binding), span)
+    }
+
+    /// Starts on the body of a definition or a lambda, if the monitor lets it.
+    #[inline]
+    fn start(&mut self, body: ExprId, scope: Environment, span: Span) -> Result<Control, Stop> {
+        if self.monitor.is_some() {
+            self.watch(body, &scope, span)?;
+        }
+        Ok(Control::Evaluate(body, scope))
+    }
+
+    fn watch(&mut self, body: ExprId, scope: &Environment, span: Span) -> Result<(), Stop> {
+        let Self { state, frames, monitor: Some(monitor), measuring, .. } = self else {
+            return Ok(());
+        };
+        monitor.called(body, scope, frames.len(), span, |measure, monitor| {
+            if measuring.contains(&measure) {
+                let error = Diagnostic::new("a measure calls the function that it measures");
+                let place = state.program.exprs[measure].span;
+                return Err(Stop::Unsupported(error.label(place, "this measure").into()));
+            }
+            let (frames, values) = Default::default();
+            let (monitor, measuring) =
+                (Some(monitor.into()), [&measuring[..], &[measure]].concat());
+            Machine { state, frames, values, monitor, measuring }
+                .run(Control::Evaluate(measure, scope.clone()))
+        })
     }
 
     /// The level that a recursive name means. This is all that System R and System L differ in.
@@ -197,26 +254,24 @@ impl<'run, 'a> Machine<'run, 'a> {
     ) -> Result<Binding, Stop> {
         if let Use::Outer(written) = how {
             let fuel = match self.state.semantics {
-                Semantics::SystemR => None,
+                Semantics::SystemR | Semantics::Monitored(_) => None,
                 Semantics::SystemL(plan) => Some(plan.fuel(group, written).ok_or_else(|| {
                     let error = Diagnostic::new("a recursive function has no fuel");
                     Stop::Unsupported(error.label(span, "used here").into())
                 })?),
             };
-            return Ok(Binding::Inside(group, Level { depth: 0, fuel }));
+            let instance = self.monitor.is_some().then(Default::default);
+            return Ok(Binding::Inside(group, Level { depth: 0, fuel, instance }));
         }
-        let current = scope.bindings().find_map(|(binding, _)| match *binding {
-            Binding::Inside(inside, level) if inside == group => Some(level),
-            _ => None,
-        });
-        let Level { depth, fuel } = current.expect("an inner use is inside its group");
-        if fuel.is_some_and(|fuel| fuel.0 == depth) {
+        let Level { depth, fuel, instance } = scope.level(group).clone();
+        let statistics = &mut self.state.statistics;
+        if let Some(fuel) = fuel.filter(|fuel| fuel.0 == depth) {
+            statistics.exhausted = Some((group, fuel));
             return Err(Stop::Fault(FaultKind::OutOfFuel, span));
         }
-        let statistics = &mut self.state.statistics;
         statistics.recursive_calls += 1;
         statistics.greatest_depth[group] = statistics.greatest_depth[group].max(depth + 1);
-        Ok(Binding::Inside(group, Level { depth: depth + 1, fuel }))
+        Ok(Binding::Inside(group, Level { depth: depth + 1, fuel, instance }))
     }
 
     fn equal(&mut self, left: &Value, right: &Value, span: Span) -> Result<bool, Stop> {
@@ -246,12 +301,6 @@ impl<'run, 'a> Machine<'run, 'a> {
         }
         Ok(true)
     }
-}
-
-fn apply(function: &Value, argument: &Value) -> Control {
-    let Value::Closure(closure) = function else { ill_typed("a function") };
-    let binding = Binding::Local(closure.parameter, argument.clone());
-    Control::Evaluate(closure.body, closure.environment.clone().with(binding))
 }
 
 /// The subexpressions that are evaluated before the expression itself does anything.

@@ -28,7 +28,7 @@ fn recursion_goes_a_million_deep_and_fuel_is_exact() {
     );
     let with_fuel = |fuel| {
         let options = FuelOptions { default: Some(Fuel(fuel)), named: Vec::new() };
-        let plan = FuelPlan::resolve(&program, &options).unwrap();
+        let plan = FuelPlan::stated(&program, &options).unwrap();
         run(&program, Semantics::SystemL(&plan), Limits::default())
     };
     assert_eq!(run(&program, Semantics::SystemR, Limits::default()).unwrap(), "1000000");
@@ -126,4 +126,18 @@ fn values_print_as_they_are_written() {
          def main : (Option Flow, Option (Option int), string, unit) = {value}"
     );
     assert_eq!(eval(&text), value);
+}
+
+#[test]
+fn monitored_tail_calls_take_no_space() {
+    // Each turn goes through a new closure, a new use of a group, and a contract.
+    let program = check(
+        "@terminating def down (n : nat) : nat =
+           let rec go k = if k == 0 then (fun m -> down m) (n - 1) else go (k - 1) in
+           if n == 0 then 7 else go 1
+         def main : nat = down 100_000",
+    );
+    let limits = Limits { memory_bytes: 1 << 16, ..Limits::default() };
+    let monitored = Semantics::Monitored(sysr_interp::Coverage::Everything);
+    assert_eq!(run(&program, monitored, limits), Ok("7".into()));
 }

@@ -22,7 +22,8 @@ pub use instruction::Instruction;
 pub use kernel::{check_privileges, stay_on_one_cpu};
 pub use loaded::{Engine, Loaded, Outcome, PacketRun, RawRun, Verdict};
 pub use object::{
-    Architecture, Hook, HookKind, Map, MapKind, Setting, TraceField, Entry, FaultSite, Function, Global, GlobalKind, Object, Program, Reference, SourceLine,
+    Architecture, Entry, FaultSite, Function, Global, GlobalKind, Hook, HookKind, Map, MapKind,
+    Object, Program, Reference, Setting, SourceLine, TraceField,
 };
 pub use state::{Event, MapEntry, State};
 pub use value::{Scalar, Value};

@@ -44,6 +44,12 @@ pub(crate) struct Place {
     pub column: u32,
 }
 
+impl std::fmt::Display for Place {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(out, "{}:{}:{}", self.file, self.line, self.column)
+    }
+}
+
 impl Failure {
     pub(crate) fn new(message: impl ToString) -> Self {
         let message = message.to_string();

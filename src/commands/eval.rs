@@ -2,13 +2,13 @@
 
 use super::flags::{FuelFlags, parse_count};
 use super::source::Source;
+use super::violation;
 use crate::cli::arguments::parse_values;
 use crate::cli::{Failure, Status, output};
 use std::path::PathBuf;
 use sysr_frontend::core::{FaultKind, Type};
 use sysr_frontend::{Diagnostic, Span};
-use sysr_interp::{Interpreter, Limits, Semantics, Stop, Value};
-use sysr_loader::FaultSite;
+use sysr_interp::{Coverage, Interpreter, Limits, Semantics, Stop, Value};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -20,6 +20,9 @@ pub(crate) struct Args {
     /// Bound recursion by its fuel, as the compiled program does. `--fuel` implies this
     #[arg(long)]
     unrolled: bool,
+    /// Stop with a size-change violation as soon as a recursion could be endless
+    #[arg(long, conflicts_with_all = ["unrolled", "given"])]
+    monitor: bool,
     #[command(flatten)]
     fuel: FuelFlags,
     /// Give up after evaluating this many expressions
@@ -33,19 +36,21 @@ pub(crate) fn run(args: &Args, json: bool) -> Result<Status, Failure> {
     let arguments = main_arguments(&source, &args.arguments)?;
     let bounded = args.unrolled || !args.fuel.is_empty();
     let plan = bounded.then(|| source.plan(&args.fuel)).transpose()?;
-    let semantics = plan.as_ref().map_or(Semantics::SystemR, Semantics::SystemL);
+    let semantics = match &plan {
+        Some(plan) => Semantics::SystemL(plan),
+        None if args.monitor => Semantics::Monitored(Coverage::Everything),
+        None if source.program.contracts.is_empty() => Semantics::SystemR,
+        None => Semantics::Monitored(Coverage::Contracts),
+    };
     let limits = Limits { steps: args.max_steps, ..Limits::default() };
     let outcome = Interpreter::new(&source.program, semantics, limits)
         .and_then(|mut interpreter| interpreter.call(main, &arguments));
     match outcome {
         Ok(value) => output::value(value.show(&source.program), INTERPRETER, json),
+        Err(Stop::Violation(found)) => violation::report(&source, &found, json),
         Err(stop) => {
             let (kind, span) = fault_of(&source, stop, limits)?;
-            let at = source.program.sources.position(span);
-            let (kind, file, text) = (kind.name().into(), at.file.into(), at.line_text.into());
-            let site =
-                FaultSite { kind, file, line: at.line, column: at.column, text, full_map: None };
-            output::fault(&site, INTERPRETER, json)
+            output::fault(&source.fault_site(kind.name(), span), INTERPRETER, json)
         }
     }
 }
@@ -61,6 +66,7 @@ pub(super) fn fault_of(
     let error = match stop {
         Stop::Fault(kind, span) => return Ok((kind, span)),
         Stop::Unsupported(error) => *error,
+        Stop::Violation(_) => Diagnostic::new(violation::KIND),
         Stop::StepLimit => {
             Diagnostic::new(format!("no answer after {} steps", limits.steps.unwrap_or_default()))
                 .hint("the program may never end; if it does, raise `--max-steps`")

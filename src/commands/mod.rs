@@ -11,3 +11,4 @@ pub(crate) mod unroll;
 
 mod flags;
 mod source;
+mod violation;

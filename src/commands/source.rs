@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use sysr_ebpf_emit::{Options, Output};
 use sysr_frontend::core::{DefId, Program};
 use sysr_frontend::{Diagnostic, FuelPlan, Rejection, Sources, Span};
-use sysr_loader::Object;
+use sysr_loader::{FaultSite, Object};
 
 pub(super) struct Source {
     pub program: Program,
@@ -35,6 +35,16 @@ impl Source {
         failure(&[error], &self.program.sources)
     }
 
+    pub(super) fn place(&self, span: Span) -> Place {
+        place(&self.program.sources, span)
+    }
+
+    pub(super) fn fault_site(&self, kind: &str, span: Span) -> FaultSite {
+        let at = self.program.sources.position(span);
+        let (kind, file, text) = (kind.into(), at.file.into(), at.line_text.into());
+        FaultSite { kind, file, line: at.line, column: at.column, text, full_map: None }
+    }
+
     /// Whether a place is in the file itself, and not in an import or the prelude.
     pub(super) fn holds(&self, span: Span) -> bool {
         self.program.sources.file(span.file).name == self.paths[0].to_string_lossy()
@@ -51,7 +61,8 @@ impl Source {
     }
 
     pub(super) fn plan(&self, fuel: &FuelFlags) -> Result<FuelPlan, Failure> {
-        FuelPlan::resolve(&self.program, &fuel.options()).map_err(|error| self.failure(error))
+        sysr_analysis::plan_fuel(&self.program, &fuel.options())
+            .map_err(|error| self.failure(error))
     }
 
     pub(super) fn compile(&self, fuel: &FuelFlags, options: &Options) -> Result<Output, Failure> {
@@ -66,15 +77,17 @@ impl Source {
     }
 }
 
-fn failure(diagnostics: &[Diagnostic], sources: &Sources) -> Failure {
+fn place(sources: &Sources, span: Span) -> Place {
+    let position = sources.position(span);
+    Place { file: position.file.into(), line: position.line, column: position.column }
+}
+
+pub(super) fn failure(diagnostics: &[Diagnostic], sources: &Sources) -> Failure {
     let colour = std::io::stderr().is_terminal()
         && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
     let problem = |error: &Diagnostic| Problem {
         message: error.title.clone(),
-        place: error.labels.first().map(|label| {
-            let position = sources.position(label.span);
-            Place { file: position.file.into(), line: position.line, column: position.column }
-        }),
+        place: error.labels.first().map(|label| place(sources, label.span)),
         hint: error.hint.clone(),
     };
     let errors = diagnostics.iter().map(problem).collect();

@@ -5,6 +5,7 @@ mod errors;
 mod reports;
 #[path = "../support/mod.rs"]
 mod support;
+mod termination;
 
 use libtest_mimic::{Arguments, Trial};
 use std::path::PathBuf;
@@ -18,7 +19,8 @@ macro_rules! trials {
 use trials;
 
 fn main() {
-    let trials: [Vec<Trial>; 3] = [errors::trials(), reports::trials(), bpftool::trials()];
+    let trials: [Vec<Trial>; 4] =
+        [errors::trials(), reports::trials(), bpftool::trials(), termination::trials()];
     libtest_mimic::run(&Arguments::from_args(), trials.into_iter().flatten().collect()).exit()
 }
 

@@ -29,7 +29,7 @@ impl Subject {
     pub(crate) fn read(path: &Path) -> Self {
         let text = fs::read_to_string(path).unwrap();
         let program = check(path.to_str().unwrap(), &text);
-        let plan = FuelPlan::resolve(&program, &FuelOptions::default()).unwrap();
+        let plan = sysr_analysis::plan_fuel(&program, &FuelOptions::default()).unwrap();
         let mut subject = Self { path: path.into(), program, plan, expectations: parse(&text) };
         if subject.is_race() {
             subject.expectations = subject.race_expectations();

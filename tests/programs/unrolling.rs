@@ -8,7 +8,7 @@ use sysr_lower::unroll::{Form, unroll};
 
 pub(crate) fn printed_core_agrees(subject: &Subject) {
     let printed = check("printed.sr", &print::source(&subject.program));
-    let plan = FuelPlan::resolve(&printed, &FuelOptions::default()).unwrap();
+    let plan = sysr_analysis::plan_fuel(&printed, &FuelOptions::default()).unwrap();
     assert_agrees(subject, &subject.plan, &printed, Semantics::SystemL(&plan));
 }
 

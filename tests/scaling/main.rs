@@ -9,8 +9,8 @@ mod support;
 
 use libtest_mimic::{Arguments, Trial};
 use sysr_ebpf_emit::{Error, Options, Output};
+use sysr_frontend::FuelOptions;
 use sysr_frontend::core::Fuel;
-use sysr_frontend::{FuelOptions, FuelPlan};
 
 fn main() {
     let trials: [Vec<Trial>; 3] = [sizes::trials(), refusals::trials(), scratch::trials()];
@@ -24,7 +24,8 @@ fn compile(path: &str, fuel: Option<(&str, u64)>, options: &Options) -> Result<O
         let program =
             sysr_frontend::compile(path, &text, &mut |path| std::fs::read_to_string(path)).unwrap();
         let named = fuel.map(|(name, fuel)| (name.to_owned(), Fuel(fuel))).into_iter().collect();
-        let plan = FuelPlan::resolve(&program, &FuelOptions { default: None, named }).unwrap();
+        let plan =
+            sysr_analysis::plan_fuel(&program, &FuelOptions { default: None, named }).unwrap();
         sysr_ebpf_emit::compile(&program, &plan, options).map_err(|error| match error {
             Error::Refused(refusal) => refusal.render(&program.sources, false),
             Error::Bug(bug) => panic!("{bug}"),

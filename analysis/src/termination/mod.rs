@@ -11,15 +11,18 @@ mod merge;
 mod numbers;
 mod order;
 mod pattern;
+mod plan;
 mod recursion;
 mod results;
 mod size_change;
 mod system;
 mod value;
 
+pub use plan::{FuelSource, Planning, plan_fuel};
+
 use crate::Functions;
-use crate::counters::holds_function;
-use cranelift_entity::{EntitySet, SecondaryMap};
+use cranelift_entity::{EntitySet, PrimaryMap, SecondaryMap};
+use depth::Depth;
 use execute::{Executor, GaveUp};
 use order::Step;
 use recursion::Event;
@@ -82,7 +85,7 @@ impl<'p> Prover<'p> {
         self.program
             .globals
             .iter()
-            .find(|(_, global)| holds_function(self.program, global.ty))
+            .find(|(_, global)| self.program.holds_function(global.ty))
             .map(|(id, _)| id)
     }
 
@@ -215,9 +218,14 @@ impl<'p> Prover<'p> {
 
     /// For each group, fuel that is enough at every use that an entry point reaches and that has
     /// none written at it. A group that no such use reaches gets zero.
-    pub fn infer_fuel(&self) -> SecondaryMap<GroupId, Inference> {
+    pub fn infer_fuel(&self) -> PrimaryMap<GroupId, Inference> {
+        let bounds = self.bounds(ALLOWANCE);
+        self.program.groups.keys().map(|group| bounds.sufficient(group)).collect()
+    }
+
+    fn bounds(&self, allowance: u64) -> Bounds {
         let (mut executor, facts) =
-            Executor::new(self.program, &self.functions, &self.recursive, ALLOWANCE);
+            Executor::new(self.program, &self.functions, &self.recursive, allowance);
         executor.wants_depth = true;
         let mut run = || {
             let initials = self
@@ -232,28 +240,43 @@ impl<'p> Prover<'p> {
             outcomes.iter().try_for_each(|outcome| executor.explore(&outcome.value, &outcome.facts))
         };
         if let Err(GaveUp) = run() {
-            return SecondaryMap::with_default(Err(TOO_LARGE.to_owned()));
+            return Bounds(None);
         }
-        let mut inferred: SecondaryMap<_, Inference> =
-            SecondaryMap::with_default(Ok((Fuel(0), "it is never called".to_owned())));
+        let mut depths = SecondaryMap::<_, Vec<_>>::new();
         for event in executor.log {
-            let Event::Entered { group, written: None, depth, .. } = event else { continue };
-            let Ok((so_far, _)) = inferred[group] else { continue };
-            match depth {
-                None => {
-                    inferred[group] =
-                        Err("no measure with a known bound falls at every call".to_owned())
-                }
-                Some(depth) if depth.fuel > MAX_INFERRED_FUEL => {
-                    inferred[group] =
-                        Err(format!("the best bound found is {}: {}", depth.fuel, depth.reason))
-                }
-                Some(depth) if depth.fuel >= so_far.0.into() => {
-                    inferred[group] = Ok((Fuel(depth.fuel as u64), depth.reason))
-                }
-                Some(_) => {}
+            if let Event::Entered { group, written: None, depth, .. } = event {
+                depths[group].push(depth);
             }
         }
-        inferred
+        Bounds(Some(depths))
+    }
+}
+
+/// How deep each group goes from each use that has no fuel written, unless the analysis gave up.
+struct Bounds(Option<SecondaryMap<GroupId, Vec<Option<Depth>>>>);
+
+impl Bounds {
+    fn sufficient(&self, group: GroupId) -> Inference {
+        let depths = self.0.as_ref().ok_or(TOO_LARGE)?;
+        if depths[group].iter().any(Option::is_none) {
+            return Err("no measure with a known bound falls at every call".to_owned());
+        }
+        match depths[group].iter().flatten().max_by_key(|depth| depth.fuel) {
+            None => Ok((Fuel(0), "it is never called".to_owned())),
+            Some(Depth { fuel: fuel @ ..=MAX_INFERRED_FUEL, reason }) => {
+                Ok((Fuel(*fuel as u64), reason.clone()))
+            }
+            Some(Depth { fuel, reason }) => {
+                Err(format!("the best bound is {fuel}, since {reason}"))
+            }
+        }
+    }
+
+    /// The greatest bound of any one use, of those within the ceiling.
+    fn greatest_within(&self, group: GroupId, ceiling: u64) -> Option<(Fuel, String)> {
+        let ceiling = MAX_INFERRED_FUEL.min(ceiling.into());
+        let depths = self.0.as_ref()?[group].iter().flatten();
+        let greatest = depths.filter(|depth| depth.fuel <= ceiling).max_by_key(|depth| depth.fuel);
+        greatest.map(|depth| (Fuel(depth.fuel as u64), depth.reason.clone()))
     }
 }

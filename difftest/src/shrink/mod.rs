@@ -195,7 +195,12 @@ mod tests {
 
     #[test]
     fn only_the_cause_of_a_failure_is_left() {
-        let setup = Setup { fuel: Default::default(), options: Default::default(), kernel: false };
+        let setup = Setup {
+            fuel: Default::default(),
+            options: Default::default(),
+            kernel: false,
+            termination: false,
+        };
         for index in 0..10 {
             // The back end refuses a global that holds a list.
             let (mut module, list) = (module(index), Ty::List(NAT.into()));

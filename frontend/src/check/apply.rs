@@ -217,7 +217,8 @@ impl<'a> Body<'_, 'a> {
         let instances = chosen.into_iter().map(|(id, ty)| (Generic::OfDef(def, id), ty, span));
         self.pending.instances.extend(instances);
         let expr = self.emit(ExprKind::Def(def), ty, span);
-        self.checker.recursion.mention(self.owner, def, expr.id, fuel);
+        let owner = Some(self.owner).filter(|_| !self.in_measure);
+        self.checker.recursion.mention(owner, def, expr.id, fuel);
         expr
     }
 
@@ -232,8 +233,9 @@ impl<'a> Body<'_, 'a> {
             (None, Some(fuel)) => return Err(fuel_without_definition(fuel)),
             (Some(rec), Some(fuel)) if rec.open => return Err(groups::fuel_inside_group(fuel)),
             (Some(rec), None) if rec.open => {
+                let origin = self.checker.modules[self.checker.module].origin;
                 let groups = &mut self.checker.program.groups;
-                let empty = || groups.push(Group { members: Vec::new(), fuel: None });
+                let empty = || groups.push(Group { members: Vec::new(), fuel: None, origin });
                 ExprKind::RecursiveLocal(local, *rec.group.get_or_insert_with(empty), Use::Inner)
             }
             (Some(rec), _) => rec.group.map_or(ExprKind::Local(local), |group| {

@@ -2,8 +2,9 @@
 
 use super::body::{Binding, Body, LetRec, NewVariables, Step, StepKind, Typed};
 use super::solver::Ty;
-use crate::core::{ExprKind, Member, Pattern};
-use crate::syntax::ast::{self, Infix, PatternKind, Statement};
+use super::termination::{self, WrittenContract};
+use crate::core::{Contract, ExprKind, Member, Pattern};
+use crate::syntax::ast::{self, AttributeKind, Infix, PatternKind, Statement};
 use crate::{Diagnostic, Result, Span};
 
 impl<'a> Body<'_, 'a> {
@@ -20,6 +21,7 @@ impl<'a> Body<'_, 'a> {
         body: &'a ast::Expr,
         expected: Ty,
         span: Span,
+        contract: Option<WrittenContract<'a>>,
     ) -> Result<Typed> {
         let mark = self.locals.mark();
         let mut rest = expected;
@@ -39,10 +41,19 @@ impl<'a> Body<'_, 'a> {
             self.expect(ty, rest, written.span)?;
         }
         let mut value = self.check(body, rest)?;
+        // Patterns are taken apart after the last parameter, so that the lambdas form one run.
+        let unpacking: Vec<_> = lambdas.iter_mut().filter_map(|(_, step)| step.take()).collect();
+        let measure = contract.and_then(|contract| contract.measure);
+        let measure =
+            measure.map(|written| self.measure(written, unpacking.clone())).transpose()?;
         self.locals.forget_since(mark);
-        for (parameter, unpacking) in lambdas.into_iter().rev() {
-            value = self.after(unpacking.into_iter().collect(), value);
+        value = self.after(unpacking, value);
+        for (parameter, _) in lambdas.into_iter().rev() {
             value = self.lambda(parameter, value, span);
+        }
+        if let Some(WrittenContract { name, span, .. }) = contract {
+            let contract = Contract { name: name.to_owned(), span, measure };
+            self.checker.program.contracts.insert(value.id, contract);
         }
         Ok(value)
     }
@@ -85,7 +96,16 @@ impl<'a> Body<'_, 'a> {
     }
 
     fn binding(&mut self, binding: &'a ast::Let) -> Result<Step> {
-        let ast::Let { pattern, parameters, result, value, span, .. } = binding;
+        let ast::Let { attributes, pattern, parameters, result, value, span, .. } = binding;
+        let descent = termination::descent(attributes, parameters)?;
+        let fuel = termination::at_most_one(attributes, |kind| match *kind {
+            AttributeKind::Fuel(fuel) => Some(fuel),
+            _ => None,
+        })?;
+        let contract = match &pattern.kind {
+            PatternKind::Bind(name) => termination::contract(name, attributes)?,
+            _ => None,
+        };
         let variables = self.type_variables.mark();
         let polymorphic = !parameters.is_empty() || is_value(value);
         if polymorphic {
@@ -105,7 +125,7 @@ impl<'a> Body<'_, 'a> {
             self.bring_into_scope(bound.clone());
         }
         let whole = pattern.span.to(value.span);
-        let value = self.function(parameters, result.as_ref(), value, ty, whole)?.id;
+        let value = self.function(parameters, result.as_ref(), value, ty, whole, contract)?.id;
         if polymorphic {
             self.solver.close_let(ty);
         }
@@ -132,9 +152,9 @@ impl<'a> Body<'_, 'a> {
             name: name.clone(),
             span: pattern.span,
             body: value,
-            descent: None,
+            descent,
         });
-        filled.fuel = binding.fuel.map(|written| written.fuel);
+        filled.fuel = fuel.map(|(fuel, _)| fuel);
         Ok(Step { kind: StepKind::LetRec(local, group), value, span: *span })
     }
 }

@@ -5,7 +5,7 @@ use super::finish::Pending;
 use super::scope::Scope;
 use super::size::Sorts;
 use super::solver::{Class, Head, Solver, Ty};
-use super::{Checker, Owner};
+use super::{Checker, Owner, termination};
 use crate::core::{
     ConstructorId, DataId, DefId, Expr, ExprId, ExprKind, GroupId, Local, LocalId, Pattern,
     PatternId, TypeId,
@@ -26,6 +26,8 @@ pub(super) struct Body<'c, 'a> {
     pub pending: Pending,
     /// For each use of a definition that has none written.
     pub forwarded_fuel: Option<ast::WrittenFuel>,
+    /// What a measure names must not join any group.
+    pub in_measure: bool,
     sorts: Sorts,
 }
 
@@ -50,12 +52,14 @@ pub(super) struct Typed {
 }
 
 /// A `let` that waits for its body.
+#[derive(Clone)]
 pub(super) struct Step {
     pub kind: StepKind,
     pub value: ExprId,
     pub span: Span,
 }
 
+#[derive(Clone)]
 pub(super) enum StepKind {
     Let(PatternId),
     LetRec(LocalId, GroupId),
@@ -81,6 +85,7 @@ impl<'c, 'a> Body<'c, 'a> {
             let_recs: FxHashMap::default(),
             pending: Pending::default(),
             forwarded_fuel: None,
+            in_measure: false,
             sorts: Sorts::default(),
         }
     }
@@ -102,7 +107,8 @@ impl<'c, 'a> Body<'c, 'a> {
         let ty = self.import(self.checker.program.defs[id].ty, NewVariables::Rigid);
         self.checker.check_sorts([&def.result], &mut self.sorts)?;
         let span = def.name.span.to(body.span);
-        let body = self.function(&def.parameters, None, body, ty, span)?;
+        let contract = termination::contract(&def.name.text, &def.attributes)?;
+        let body = self.function(&def.parameters, None, body, ty, span, contract)?;
         let mut steps = Vec::new();
         for &def in first {
             let span = self.checker.program.defs[def].span;

@@ -4,7 +4,7 @@ use super::annotation::Variables;
 use super::body::Body;
 use super::names::Value;
 use super::size::Sorts;
-use super::{Checker, Owner};
+use super::{Checker, Owner, termination};
 use crate::core::{Def, DefId, ExprId, Global, GlobalId, Type};
 use crate::syntax::Syntax;
 use crate::syntax::ast::{self, AttributeKind, ItemKind, WrittenFuel};
@@ -79,6 +79,8 @@ impl<'a> Checker<'a> {
             needs_body(def)?;
             self.program.main = Some(id);
         }
+        self.recursion.descents[id] = termination::descent(&def.attributes, &def.parameters)?;
+        self.recursion.origins[id] = self.modules[self.module].origin;
         let mut hook = None;
         for &ast::Attribute { ref kind, span } in &def.attributes {
             match kind {
@@ -94,6 +96,7 @@ impl<'a> Checker<'a> {
                     let hook = self.hook(id, written, span)?;
                     self.program.hooks.extend(self.in_root().then_some(hook));
                 }
+                AttributeKind::Terminates(_) | AttributeKind::Terminating(_) => {}
                 AttributeKind::Kernel(_) => {
                     unreachable!("the parser takes this only before a type")
                 }

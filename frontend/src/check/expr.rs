@@ -39,7 +39,7 @@ impl<'a> Body<'_, 'a> {
             Written::Convert(operand, target) => self.convert(operand, target, expected, span),
             Written::Assign(target, value) => self.assign(target, value, expected, span),
             Written::Lambda(parameters, body) => {
-                self.function(parameters, None, body, expected, span)
+                self.function(parameters, None, body, expected, span, None)
             }
             Written::If(condition, then, otherwise) => {
                 self.conditional(condition, then, otherwise, expected, span)

@@ -5,7 +5,7 @@
 
 use super::body::Body;
 use super::{Checker, Owner};
-use crate::core::{Def, DefId, Fuel};
+use crate::core::{Def, DefId, Fuel, Origin};
 use crate::load::ModuleId;
 use crate::syntax::ast::{self, WrittenFuel};
 use rustc_hash::FxHashMap;
@@ -21,7 +21,7 @@ pub(super) struct Wrappers<'a> {
 impl<'a> Checker<'a> {
     /// In the library, exactly the recursive definitions have an attribute.
     pub(super) fn note_wrapper(&mut self, id: DefId, def: &'a ast::Def) {
-        if self.modules[self.module].in_library && def.attributes.is_empty() {
+        if self.modules[self.module].origin != Origin::Program && def.attributes.is_empty() {
             self.wrappers.written.insert(id, (self.module, def));
         }
     }

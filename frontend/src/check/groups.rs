@@ -1,7 +1,7 @@
 //! Finds the cycles among top-level definitions, and marks each use as inside or outside its own.
 
-use super::Owner;
-use crate::core::{DefId, ExprId, ExprKind, Fuel, Group, Member, Program, Use};
+use super::{Owner, termination};
+use crate::core::{DefId, Descent, ExprId, ExprKind, Fuel, Group, Member, Origin, Program, Use};
 use crate::syntax::ast::WrittenFuel;
 use crate::{Diagnostic, Result};
 use cranelift_entity::{EntityRef, SecondaryMap};
@@ -11,10 +11,13 @@ use petgraph::graph::{DiGraph, NodeIndex};
 pub(super) struct Recursion {
     mentions: Vec<Mention>,
     fuel: SecondaryMap<DefId, Vec<WrittenFuel>>,
+    pub descents: SecondaryMap<DefId, Option<Descent>>,
+    pub origins: SecondaryMap<DefId, Origin>,
 }
 
 struct Mention {
-    owner: Owner,
+    /// A measure has none.
+    owner: Option<Owner>,
     def: DefId,
     expr: ExprId,
     fuel: Option<WrittenFuel>,
@@ -47,7 +50,7 @@ impl Recursion {
 
     pub(super) fn mention(
         &mut self,
-        owner: Owner,
+        owner: Option<Owner>,
         def: DefId,
         expr: ExprId,
         fuel: Option<WrittenFuel>,
@@ -56,7 +59,7 @@ impl Recursion {
     }
 
     pub(super) fn form_groups(&self, program: &mut Program) -> Result<()> {
-        let edges = self.mentions.iter().filter_map(|mention| match mention.owner {
+        let edges = self.mentions.iter().filter_map(|mention| match mention.owner? {
             Owner::Def(owner) => Some((owner, mention.def)),
             Owner::Global(_) | Owner::Map(_) => None,
         });
@@ -64,15 +67,21 @@ impl Recursion {
         edges.clone().for_each(|(owner, def)| mentions_itself[owner] |= owner == def);
         for defs in components(program.defs.len(), edges) {
             if defs.len() > 1 || mentions_itself[defs[0]] {
-                let members = defs.iter().map(|&def| &program.defs[def]).filter_map(|def| {
+                let members = defs.iter().filter_map(|&id| {
+                    let def = &program.defs[id];
                     Some(Member {
                         name: def.name.clone(),
                         span: def.span,
                         body: def.body?,
-                        descent: None,
+                        descent: self.descents[id].clone(),
                     })
                 });
-                let group = Group { members: members.collect(), fuel: self.shared_fuel(&defs)? };
+                let group = Group {
+                    members: members.collect(),
+                    fuel: self.shared_fuel(&defs)?,
+                    origin: self.origins[defs[0]],
+                };
+                termination::check_shapes(&group.members)?;
                 let group = program.groups.push(group);
                 defs.iter().for_each(|&def| program.defs[def].group = Some(group));
             }
@@ -80,7 +89,8 @@ impl Recursion {
         }
         for &Mention { owner, def, expr, fuel } in &self.mentions {
             let Some(group) = program.defs[def].group else { continue };
-            let inside = matches!(owner, Owner::Def(id) if program.defs[id].group == Some(group));
+            let inside =
+                matches!(owner, Some(Owner::Def(id)) if program.defs[id].group == Some(group));
             let how = match (inside, fuel) {
                 (true, Some(fuel)) => return Err(fuel_inside_group(fuel)),
                 (true, None) => Use::Inner,

@@ -28,6 +28,7 @@ mod scope;
 mod signature;
 mod size;
 mod solver;
+mod termination;
 mod text;
 
 use crate::core::{ConstructorId, DataId, DefId, GlobalId, MapId, Prelude, Program, Type, TypeId};

@@ -14,6 +14,8 @@ pub use types::*;
 
 use crate::{Sources, Span};
 use cranelift_entity::{PrimaryMap, entity_impl};
+use rustc_hash::FxHashSet;
+use std::collections::BTreeMap;
 
 macro_rules! ids {
     ($($(#[$doc:meta])* $name:ident $prefix:literal;)*) => {$(
@@ -70,6 +72,8 @@ pub struct Program {
     pub order: Vec<DefId>,
     pub main: Option<DefId>,
     pub hooks: Vec<Hook>,
+    /// By the body of a definition, or the value of a `let rec`.
+    pub contracts: BTreeMap<ExprId, Contract>,
     /// Unset in a `.rl` program, which has no prelude.
     pub prelude: Option<Prelude>,
 }
@@ -102,6 +106,28 @@ pub struct Group {
     pub members: Vec<Member>,
     /// From `@fuel(N)` before a member.
     pub fuel: Option<Fuel>,
+    pub origin: Origin,
+}
+
+/// Who wrote a group. Those of the library all terminate.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Origin {
+    #[default]
+    Program,
+    /// Its fuel is a deliberate limit.
+    LibraryLimit,
+    /// Its fuel is only a default, which a proved bound may raise.
+    LibraryFold,
+}
+
+/// `@terminating`. Only the interpreter's monitor reads it.
+#[derive(Clone, Debug)]
+pub struct Contract {
+    pub name: String,
+    /// Of the attribute.
+    pub span: Span,
+    /// In the scope of the function's parameters. It is no part of any body.
+    pub measure: Option<ExprId>,
 }
 
 #[derive(Clone, Debug)]
@@ -123,6 +149,20 @@ pub enum Descent {
     Lexicographic(Vec<Descent>),
     /// One gets smaller, and none larger.
     Simultaneous(Vec<Descent>),
+}
+
+impl Descent {
+    /// Whether the two differ only in which parameters they name.
+    pub(crate) fn has_shape_of(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Parameter(_), Self::Parameter(_)) => true,
+            (Self::Lexicographic(own), Self::Lexicographic(others))
+            | (Self::Simultaneous(own), Self::Simultaneous(others)) => {
+                own.len() == others.len() && own.iter().zip(others).all(|(a, b)| a.has_shape_of(b))
+            }
+            _ => false,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -147,6 +187,36 @@ impl Program {
     /// The definitions that the outside world calls: `main`, then the hooks.
     pub fn entries(&self) -> impl Iterator<Item = DefId> {
         self.main.into_iter().chain(self.hooks.iter().map(|hook| hook.def))
+    }
+
+    /// Whether a value of this type can have a function in it.
+    pub fn holds_function(&self, root: TypeId) -> bool {
+        let (mut pending, mut seen) = (vec![root], FxHashSet::default());
+        while let Some(ty) = pending.pop() {
+            match &self.types[ty] {
+                _ if !seen.insert(ty) => {}
+                Type::Function(..) => return true,
+                Type::Tuple(items) => pending.extend(items),
+                Type::Data(data, arguments) => {
+                    let constructors = self.data[*data].constructors.iter();
+                    pending.extend(
+                        constructors.flat_map(|&id| &self.constructors[id].fields).chain(arguments),
+                    );
+                }
+                _ => {}
+            }
+        }
+        false
+    }
+
+    /// The parameters of a run of nested lambdas, and the body inside them.
+    pub fn parameters_and_body(&self, mut body: ExprId) -> (Vec<LocalId>, ExprId) {
+        let mut parameters = Vec::new();
+        while let ExprKind::Lambda(parameter, inner) = self.exprs[body].kind {
+            parameters.push(parameter);
+            body = inner;
+        }
+        (parameters, body)
     }
 
     /// A type's parameter types, and the result type after all of them.

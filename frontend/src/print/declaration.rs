@@ -62,7 +62,10 @@ impl<'a> Printer<'a> {
         }
         let head = self.text(format!("{head} : {} =", self.ty(ty)));
         let body = self.expr(body, Rank::Sequence, Typing::Given);
-        self.attributes(id).append(self.hang(head, body))
+        let promises = def.body.map(|function| self.termination_attributes(function, def.group));
+        let promises =
+            promises.into_iter().flatten().map(|line| line.append(self.arena.hardline()));
+        self.attributes(id).append(self.arena.concat(promises)).append(self.hang(head, body))
     }
 
     fn attributes(&self, id: DefId) -> Doc<'a> {

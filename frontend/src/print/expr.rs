@@ -200,17 +200,25 @@ impl<'a> Printer<'a> {
                 {
                     (Rank::Sequence, self.expr(value, Rank::Assignment, Given).append(";"), body)
                 }
+                // A `let rec` that never calls itself is a plain `let`, but for its contract.
+                ExprKind::Let { pattern, value, body }
+                    if let Pattern::Bind(name) = program.patterns[pattern]
+                        && program.contracts.contains_key(&value) =>
+                {
+                    let contract = self.termination_attributes(value, None).remove(0);
+                    (Rank::Open, contract.append(" ").append(self.let_rec(name, value)), body)
+                }
                 ExprKind::Let { pattern, value, body } => {
                     let head = self.text("let ").append(self.pattern(pattern));
                     (Rank::Open, self.binding(head, value), body)
                 }
                 ExprKind::LetRec { name, group, value, body } => {
                     let fuel = program.groups[group].fuel.map(|fuel| fuel_attribute(fuel) + " ");
-                    (
-                        Rank::Open,
-                        self.text(fuel.unwrap_or_default()).append(self.let_rec(name, value)),
-                        body,
-                    )
+                    let promises = self.termination_attributes(value, Some(group));
+                    let promises =
+                        self.arena.concat(promises.into_iter().map(|one| one.append(" ")));
+                    let head = self.text(fuel.unwrap_or_default()).append(promises);
+                    (Rank::Open, head.append(self.let_rec(name, value)), body)
                 }
                 _ => break,
             };

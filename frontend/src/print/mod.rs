@@ -6,6 +6,7 @@ mod declaration;
 mod expr;
 mod names;
 mod pattern;
+mod termination;
 
 use crate::core::Program;
 use names::Names;

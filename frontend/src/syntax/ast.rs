@@ -85,6 +85,15 @@ pub(crate) enum AttributeKind {
     Fuel(Fuel),
     Hook(Hook),
     Kernel(Name),
+    Terminates(DeclaredOrder),
+    /// With its measure.
+    Terminating(Option<Box<Expr>>),
+}
+
+pub(crate) enum DeclaredOrder {
+    Parameter(Name),
+    Lexicographic(Vec<DeclaredOrder>),
+    Simultaneous(Vec<DeclaredOrder>),
 }
 
 pub(crate) struct Hook {
@@ -165,9 +174,10 @@ pub(crate) enum Statement {
 }
 
 pub(crate) struct Let {
-    /// From `let`, or its `@fuel`, to `in`.
+    /// From `let`, or its first attribute, to `in`.
     pub span: Span,
-    pub fuel: Option<WrittenFuel>,
+    /// Only a `let rec` has any.
+    pub attributes: Vec<Attribute>,
     pub recursive: bool,
     /// A plain name if there are parameters or `rec`.
     pub pattern: Pattern,

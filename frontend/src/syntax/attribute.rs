@@ -1,13 +1,11 @@
-//! The grammar of attributes: fuel, hooks and kernel structures.
+//! The grammar of attributes: fuel, termination, hooks and kernel structures.
 
 use super::ast::{Attribute, AttributeKind, Hook, Name, WrittenFuel};
 use super::lexer::Token;
 use super::parser::Parser;
+use super::termination::misplaced;
 use crate::core::{Fuel, HookKind};
 use crate::{Diagnostic, Result, Span};
-
-/// Attributes of the language that this compiler does not implement.
-const UNSUPPORTED: [&str; 2] = ["terminates", "terminating"];
 
 /// Each hook, with an example of its argument.
 const HOOKS: [(HookKind, &str); 11] = [
@@ -33,6 +31,8 @@ impl Parser<'_> {
             ("fuel", _) => (self.argument(|parser| parser.number().map(Fuel)))
                 .map(AttributeKind::Fuel)
                 .map_err(|error| error.or_hint("write `@fuel(64)`")),
+            ("terminates", _) => self.terminates(),
+            ("terminating", _) => self.terminating(),
             ("kernel", _) => (self.argument(Self::structure_name).map(AttributeKind::Kernel))
                 .map_err(|error| error.hint(r#"write `@kernel("task_struct")`, without `struct`"#)),
             (_, Some((kind, example))) if kind.takes_packet() => {
@@ -50,11 +50,24 @@ impl Parser<'_> {
         Ok(self.node(start, kind))
     }
 
-    /// An attribute within an expression, where only `@fuel` has a meaning.
+    /// An attribute before a name, where only `@fuel` has a meaning.
     pub(super) fn fuel(&mut self) -> Result<WrittenFuel> {
-        let Attribute { kind, span } = self.attribute()?;
-        let (found, owner) = match kind {
-            AttributeKind::Fuel(fuel) => return Ok(WrittenFuel { fuel, span }),
+        match self.inner_attribute()? {
+            Attribute { kind: AttributeKind::Fuel(fuel), span } => Ok(WrittenFuel { fuel, span }),
+            other => Err(misplaced(&other, "no `let rec` follows this")),
+        }
+    }
+
+    /// An attribute within an expression.
+    pub(super) fn inner_attribute(&mut self) -> Result<Attribute> {
+        let attribute = self.attribute()?;
+        let span = attribute.span;
+        let (found, owner) = match attribute.kind {
+            AttributeKind::Fuel(_)
+            | AttributeKind::Terminates(_)
+            | AttributeKind::Terminating(_) => {
+                return Ok(attribute);
+            }
             AttributeKind::Hook(_) => ("a hook", "def"),
             AttributeKind::Kernel(_) => ("`@kernel`", "type"),
         };
@@ -63,7 +76,7 @@ impl Parser<'_> {
             .hint("the definition before it may not be finished"))
     }
 
-    fn argument<T>(&mut self, parse: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+    pub(super) fn argument<T>(&mut self, parse: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         self.expect(Token::OpenParen, "`(`")?;
         let argument = parse(self)?;
         self.expect(Token::CloseParen, "`)`")?;
@@ -166,12 +179,8 @@ fn malformed(name: &Name, what: &str) -> Diagnostic {
 }
 
 fn unknown_attribute(name: &str, span: Span) -> Diagnostic {
-    let title = match UNSUPPORTED.contains(&name) {
-        true => format!("`@{name}` is not supported yet"),
-        false => format!("unknown attribute `@{name}`"),
-    };
     let hooks = HOOKS.map(|(kind, _)| kind.attribute()).join(", ");
-    Diagnostic::new(title)
-        .label(span, "here")
-        .hint(format!("the attributes are fuel, kernel, and the hooks {hooks}"))
+    Diagnostic::new(format!("unknown attribute `@{name}`")).label(span, "here").hint(format!(
+        "the attributes are fuel, terminates, terminating, kernel, and the hooks {hooks}"
+    ))
 }

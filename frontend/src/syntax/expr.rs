@@ -3,6 +3,7 @@
 use super::ast::{Arm, Expr, ExprKind, Let, Name, Path, Pattern, PatternKind, Statement};
 use super::lexer::Token;
 use super::parser::Parser;
+use super::termination::misplaced;
 use crate::{Diagnostic, Result, Span};
 
 /// What `|` means at this place.
@@ -50,17 +51,19 @@ impl Parser<'_> {
     }
 
     fn at_let(&self) -> bool {
-        const TOKENS_IN_FUEL: usize = 5;
-        self.peek_ahead(if self.peek() == Token::At { TOKENS_IN_FUEL } else { 0 }) == Token::Let
+        self.after_attributes() == Token::Let
     }
 
     fn binding(&mut self) -> Result<Box<Let>> {
         let start = self.span();
-        let fuel = (self.peek() == Token::At).then(|| self.fuel()).transpose()?;
+        let mut attributes = Vec::new();
+        while self.peek() == Token::At {
+            attributes.push(self.inner_attribute()?);
+        }
         let keyword = self.expect(Token::Let, "`let`")?;
         let recursive = self.eat(Token::Rec);
-        if let Some(fuel) = fuel.filter(|_| !recursive) {
-            return Err(misplaced_fuel(fuel.span, "this `let` has no `rec`"));
+        if let Some(attribute) = attributes.first().filter(|_| !recursive) {
+            return Err(misplaced(attribute, "this `let` has no `rec`"));
         }
         let pattern = if recursive {
             let name = self.name(Token::Lower, "a function's name")?;
@@ -75,7 +78,7 @@ impl Parser<'_> {
         let value = self.expr()?;
         self.close(Token::In, "`in`", keyword)?;
         let span = self.since(start);
-        Ok(Box::new(Let { span, fuel, recursive, pattern, parameters, result, value }))
+        Ok(Box::new(Let { span, attributes, recursive, pattern, parameters, result, value }))
     }
 
     /// What an operator applies to. `let`, `fun` and `if` reach as far right as they can.

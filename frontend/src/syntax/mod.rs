@@ -10,6 +10,7 @@ mod operator;
 mod parser;
 mod pattern;
 mod ringell;
+mod termination;
 mod types;
 
 use crate::{FileId, Result, SourceFile};

@@ -174,3 +174,25 @@ fn damaged_programs_never_panic() {
         }
     }
 }
+
+#[test]
+fn the_printer_keeps_orders_and_contracts() {
+    let text = "@terminates({c [a b]}) @terminating((c, a + b))
+        def f (c : nat) (a : nat) (b : nat) : nat = f c a b
+        def main : nat =
+          @terminates(n) @fuel(3) @terminating(x - n) let rec go (x, _) n = go (x, 1) n in
+          @terminating let rec once y = y + 1 in
+          once (go (1, 2) 3)";
+    let reprint = |text: &str| {
+        let program = sysr_frontend::compile("t.sr", text, &mut |_| unreachable!()).unwrap();
+        sysr_frontend::print::source(&program)
+    };
+    let printed = reprint(&reprint(text));
+    for kept in [
+        "@terminates({c [a b]})\n@terminating((c, a + b))\ndef f",
+        "@fuel(3) @terminates(n) @terminating(let (x",
+        "@terminating let rec once",
+    ] {
+        assert!(printed.contains(kept), "no `{kept}` in:\n{printed}");
+    }
+}

@@ -54,7 +54,16 @@ mod syntax {
 mod attributes {
     errors! { "test.sr":
         unknown: "@inline def f : nat = 1";
-        unsupported: "@terminates(n) def f (n : nat) : nat = n";
+        order_of_unknown_name: "@terminates(k) def f (n : nat) (m : nat) : nat = f n m";
+        order_with_repeated_name: "@terminates({n [m n]}) def f (n : nat) (m : nat) : nat = f n m";
+        empty_order: "@terminates({}) def f (n : nat) : nat = f n";
+        two_orders: "@terminates(n) @terminates(n) def f (n : nat) : nat = f n";
+        member_without_order: "@terminates(n) def f (n : nat) : nat = g n\ndef g (n : nat) : nat = f n";
+        orders_of_two_shapes: "@terminates(n) def f (n : nat) : nat = g n\n@terminates({n}) def g (n : nat) : nat = f n";
+        order_on_plain_let: "def f : nat = @terminates(n) let g n = n in g 1";
+        contract_on_a_use: "def f (n : nat) : nat = 1 + @terminating f n";
+        measure_of_unknown_name: "@terminating(stop - at) def f (at : nat) : nat = f at";
+        recursive_measure: "@terminating(let rec g k = g k in g n) def f (n : nat) : nat = n";
         hook_without_on_fault: "@xdp def f (p : packet) : Verdict = Pass";
         hook_with_unknown_verdict: "@xdp(on_fault = Allow) def f (p : packet) : Verdict = Pass";
         hook_of_wrong_type: "@xdp(on_fault = Drop)\ndef f (p : packet) : nat = 1";

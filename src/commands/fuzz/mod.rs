@@ -22,6 +22,8 @@ enum GeneratorName {
     Full,
     /// The paper's terminating programs on `nat`
     Paper,
+    /// Small recursions that may not end, mixed with the whole language
+    Loops,
 }
 
 #[derive(clap::Args)]
@@ -30,7 +32,11 @@ pub(crate) struct Args {
     file: Option<PathBuf>,
     /// Which programs to generate
     #[arg(long, value_enum, default_value = "full", conflicts_with = "file")]
+    #[arg(default_value_if("termination", "true", "loops"))]
     generator: GeneratorName,
+    /// Test termination proofs and inferred fuel on the interpreter, and leave out the compiler
+    #[arg(long)]
+    termination: bool,
     /// How many programs to test, or how many inputs for a file
     #[arg(long, value_name = "N", value_parser = parse_count, default_value_t = 10_000)]
     count: u64,
@@ -87,15 +93,22 @@ pub(crate) fn run(args: &Args, json: bool) -> Result<Status, Failure> {
     let generator = match args.generator {
         GeneratorName::Full => Generator::Full { large: args.large / 100.0 },
         GeneratorName::Paper => Generator::Paper,
+        GeneratorName::Loops => Generator::Loops,
     };
     if args.print {
         return report::programs(generator, seed, indices, json);
     }
-    let kernel = args.on.engine()? == Engine::Kernel;
+    let termination = args.termination;
+    let kernel = !termination && args.on.engine()? == Engine::Kernel;
     let campaign = Campaign {
         seed,
         indices,
-        setup: Setup { fuel: args.compile.fuel.options(), options: args.compile.options(), kernel },
+        setup: Setup {
+            fuel: args.compile.fuel.options(),
+            options: args.compile.options(),
+            kernel,
+            termination,
+        },
         threads: args
             .threads
             .or(std::thread::available_parallelism().ok())
@@ -107,7 +120,9 @@ pub(crate) fn run(args: &Args, json: bool) -> Result<Status, Failure> {
     let Findings { summary, counterexamples } = match &source {
         Some(source) => {
             // A program that cannot be compiled is its author's to mend, and no finding.
-            source.object(&args.compile)?;
+            if !termination {
+                source.object(&args.compile)?;
+            }
             let examples: Vec<_> = read_cases(source)?.into_iter().map(|case| case.call).collect();
             let bar = progress_bar(&campaign);
             campaign.test_given(&source.program, &examples, |more| bar.inc(more))
@@ -139,6 +154,7 @@ fn save(found: &Counterexample, seed: u64, args: &Args) -> Result<Saved, Failure
         (Some(_), _) => "file",
         (None, GeneratorName::Full) => "full",
         (None, GeneratorName::Paper) => "paper",
+        (None, GeneratorName::Loops) => "loops",
     };
     let file = args.out.join(format!("fuzz-{origin}-{seed}-{index}.sr"));
     let written = std::fs::create_dir_all(&args.out)
@@ -157,6 +173,7 @@ fn save(found: &Counterexample, seed: u64, args: &Args) -> Result<Saved, Failure
         ),
         None => format!("sysr fuzz {} --count 0", shell_word(&file)),
     };
+    replay.extend(args.termination.then_some(" --termination"));
     replay.extend(cramped.then_some(" --cramped"));
     let (kind, lines) = (kind.to_string(), source.lines().count());
     Ok(Saved { index: *index, kind, detail: detail.clone(), file, lines, replay })

@@ -49,14 +49,20 @@ pub(super) fn closing(
         }));
     }
     output::print(fmt::from_fn(|out| {
-        coverage(out, summary)?;
+        match setup.termination {
+            true => row(out, "termination", plain(&summary.termination))?,
+            false => coverage(out, summary)?,
+        }
         for Saved { index, kind, detail, file, lines, replay } in failures {
             writeln!(out, "\nFAILED at index {index}: {kind}\n{detail}")?;
             writeln!(out, "written to {} ({lines} lines)\nreplay: {replay}", file.display())?;
         }
         let verdict = if failures.is_empty() { "ok" } else { "FAILED" };
-        let (count, unit) =
-            if of_file { (summary.runs, "runs") } else { (summary.programs, "programs") };
+        let (count, unit) = if of_file && !setup.termination {
+            (summary.runs, "runs")
+        } else {
+            (summary.programs, "programs")
+        };
         let (rate, place) = (count as f64 / seconds, if setup.kernel { "with" } else { "without" });
         writeln!(
             out,
@@ -65,14 +71,15 @@ pub(super) fn closing(
     }))
 }
 
+fn plain(counts: &Counts) -> Vec<String> {
+    counts.iter().map(|(name, count)| format!("{name} {count}")).collect()
+}
+
 fn coverage(out: &mut Formatter, summary: &Summary) -> fmt::Result {
     let share = |count: u64, all: u64| {
         format!("{count} ({:.1}%)", 100.0 * count as f64 / all.max(1) as f64)
     };
     let of_runs = |count| share(count, summary.runs);
-    let plain = |counts: &Counts| {
-        counts.iter().map(|(name, count)| format!("{name} {count}")).collect::<Vec<_>>()
-    };
     let varying = share(summary.programs_that_vary, summary.programs);
     row(
         out,
