@@ -60,8 +60,12 @@ fn type_error() {
     );
 }
 
+/// No fuel is enough for it.
+const ENDLESS: &str =
+    "sum : nat -> nat\nsum = \\x : nat sum . suc x\nmain : nat\nmain = sum . zero\n";
+
 fn missing_fuel() {
-    let folder = Folder::new();
+    let folder = Folder::with("sum.rl", ENDLESS);
     for command in ["run", "build", "unroll", "eval --unrolled"] {
         folder
             .sysr(&format!("{command} sum.rl"))
@@ -134,7 +138,8 @@ fn unrolling_has_a_size_limit() {
 
 fn failed_build_keeps_the_old_object() {
     let folder = Folder::with("sum.o", "old");
-    folder.sysr("build sum.rl").exits(1);
+    folder.write("sum.rl", ENDLESS);
+    folder.sysr("build sum.rl").exits(1).says("has no fuel");
     assert_eq!(folder.read("sum.o"), b"old");
 }
 

@@ -85,11 +85,16 @@ impl Planning {
         let own = uses.iter().filter(|used| program.groups[used.group].origin == Origin::Program);
         let own_fuel = own.filter_map(|used| plan.fuel(used.group, used.written));
         let own_fuel = own_fuel.fold(0, |sum: u64, fuel| sum.saturating_add(fuel.0));
-        let ceiling = LazyCell::new(|| stated_sizes(program).saturating_add(own_fuel));
+        let stated = LazyCell::new(|| StatedSizes::of(program));
         for group in folds {
+            let is_over_list = program.groups[group].members[0].name.starts_with("List.");
+            let ceiling = match is_over_list && !stated.lists_grow {
+                true => stated.cells,
+                false => stated.cells.saturating_add(stated.numbers).saturating_add(own_fuel),
+            };
             let default = plan.fuel(group, None);
-            if Some(Fuel(*ceiling)) > default
-                && let Some((fuel, reason)) = bounds.greatest_within(group, *ceiling)
+            if Some(Fuel(ceiling)) > default
+                && let Some((fuel, reason)) = bounds.greatest_within(group, ceiling)
                 && Some(fuel) > default
             {
                 plan.supply(group, fuel);
@@ -100,25 +105,48 @@ impl Planning {
     }
 }
 
-/// The sum of all that the program says of sizes: its `nat`s, what it compares with or divides by,
-/// and the cells of its lists. A bound above this comes from the width of a word or of the packet
-/// window, and to unroll that far unasked could make a program too large.
-fn stated_sizes(program: &Program) -> u64 {
-    let word = |id: ExprId| match program.exprs[id].kind {
-        ExprKind::Number(ty, number) if ty != NumberType::Nat => number,
-        _ => 0,
-    };
-    let library = program.groups.values().filter(|group| group.origin != Origin::Program);
-    let library: Vec<_> = library.map(|group| group.members[0].span.file).collect();
-    let own = program.exprs.values().filter(|expr| !library.contains(&expr.span.file));
-    let sizes = own.map(|expr| match &expr.kind {
-        ExprKind::Number(NumberType::Nat, number) => *number,
-        ExprKind::Primitive(
-            Primitive::Order(..) | Primitive::Arithmetic(Arithmetic::Remainder, _),
-            operands,
-        ) => word(operands[0]).max(word(operands[1])),
-        ExprKind::Construct(_, fields) => u64::from(!fields.is_empty()),
-        _ => 0,
-    });
-    sizes.fold(0, u64::saturating_add)
+/// All that the program says of sizes. A bound above their sum comes from the width of a word or of
+/// the packet window, and to unroll that far unasked could make a program too large.
+#[derive(Default)]
+struct StatedSizes {
+    /// The sum of its `nat`s, and of the words that it compares with or divides by.
+    numbers: u64,
+    /// Of its lists.
+    cells: u64,
+    /// Whether a list can be longer than it was written.
+    lists_grow: bool,
+}
+
+impl StatedSizes {
+    fn of(program: &Program) -> Self {
+        let word = |id: ExprId| match program.exprs[id].kind {
+            ExprKind::Number(ty, number) if ty != NumberType::Nat => number,
+            _ => 0,
+        };
+        let library = program.groups.values().filter(|group| group.origin != Origin::Program);
+        let library: Vec<_> = library.map(|group| group.members[0].span.file).collect();
+        let mut stated = Self::default();
+        for expr in program.exprs.values().filter(|expr| !library.contains(&expr.span.file)) {
+            let mut add = |number| stated.numbers = stated.numbers.saturating_add(number);
+            match &expr.kind {
+                ExprKind::Number(NumberType::Nat, number) => add(*number),
+                ExprKind::Primitive(
+                    Primitive::Order(..) | Primitive::Arithmetic(Arithmetic::Remainder, _),
+                    operands,
+                ) => add(word(operands[0]).max(word(operands[1]))),
+                ExprKind::Construct(id, fields) if program.constructors[*id].name == "::" => {
+                    stated.cells += 1;
+                    stated.lists_grow |=
+                        !matches!(program.exprs[fields[1]].kind, ExprKind::Construct(..));
+                }
+                ExprKind::Def(def) => {
+                    let mut joining = ["List.append", "List.concat"].into_iter();
+                    stated.lists_grow |=
+                        joining.any(|name| program.defs[*def].name.starts_with(name));
+                }
+                _ => {}
+            }
+        }
+        stated
+    }
 }

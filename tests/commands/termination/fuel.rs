@@ -127,6 +127,9 @@ fn library_folds_go_past_their_defaults() {
     let items = vec!["n"; 300].join(", ");
     let list = format!("def main (n : nat) : nat = List.length (List.map suc [{items}])");
     sysr("run 1", &list).exits(0).prints("300\n");
+    let half = vec!["n"; 200].join(", ");
+    let joined = format!("def main (n : nat) : nat = List.length (List.append [{half}] [{half}])");
+    sysr("run 1", &joined).exits(0).prints("400\n");
     let built = "def upto (n : nat) : List nat = if n == 0 then [] else n :: upto (n - 1)
         def main (n : nat) : nat = assert (n <= 400); List.length (upto n)";
     assert_fuel("", built, "List.fold", 400, "raised");
