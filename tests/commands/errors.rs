@@ -61,8 +61,7 @@ fn type_error() {
 }
 
 /// No fuel is enough for it.
-const ENDLESS: &str =
-    "sum : nat -> nat\nsum = \\x : nat sum . suc x\nmain : nat\nmain = sum . 0\n";
+const ENDLESS: &str = "sum : nat -> nat\nsum = \\x : nat sum . suc x\nmain : nat\nmain = sum . 0\n";
 
 fn missing_fuel() {
     let folder = Folder::with("sum.rl", ENDLESS);
