@@ -1,9 +1,8 @@
 //! Recognises an assignment that only adds to its variable, which can then be done atomically.
 
 use crate::each_reachable;
-use rustc_hash::FxHashSet;
 use sysr_frontend::core::{
-    Arithmetic, ExprId, ExprKind, GlobalId, NumberType, Primitive, Program, Type, TypeId,
+    Arithmetic, ExprId, ExprKind, GlobalId, NumberType, Primitive, Program, Type,
 };
 
 /// `global := a + b - c`, where one of the terms that are added reads the global.
@@ -49,29 +48,10 @@ fn may_write(program: &Program, root: ExprId, global: GlobalId) -> bool {
             ExprKind::Write(written, _) => written == global,
             // A function from elsewhere could do anything.
             ExprKind::Local(_) | ExprKind::RecursiveLocal(..) => {
-                is_direct && holds_function(program, expr.ty)
+                is_direct && program.holds_function(expr.ty)
             }
             _ => false,
         }
     });
     writes
-}
-
-fn holds_function(program: &Program, root: TypeId) -> bool {
-    let (mut pending, mut seen) = (vec![root], FxHashSet::default());
-    while let Some(ty) = pending.pop() {
-        match &program.types[ty] {
-            _ if !seen.insert(ty) => {}
-            Type::Function(..) => return true,
-            Type::Tuple(items) => pending.extend(items),
-            Type::Data(data, arguments) => {
-                let constructors = program.data[*data].constructors.iter();
-                pending.extend(
-                    constructors.flat_map(|&id| &program.constructors[id].fields).chain(arguments),
-                );
-            }
-            _ => {}
-        }
-    }
-    false
 }

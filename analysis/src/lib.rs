@@ -6,8 +6,10 @@ mod counters;
 mod functions;
 mod range;
 mod reachable;
+mod termination;
 
 pub use counters::Counter;
 pub use functions::{FunctionFacts, Functions, GroupFacts, Rank};
 pub use range::Range;
 pub use reachable::each_reachable;
+pub use termination::{FuelSource, Inference, Planning, Prover, Termination, plan_fuel};
