@@ -90,7 +90,8 @@ impl<'a> Contents<'a> {
     pub(crate) fn send(&mut self, event: Value) {
         let size = self.zeroed.as_ref().map_or(0, |(_, size)| *size);
         let each = EVENT_HEADER_BYTES + size.next_multiple_of(EVENT_HEADER_BYTES);
-        let room = u64::from(self.map.capacity).next_power_of_two().max(PAGE_BYTES);
+        // The compiler enlarges a ring that could not hold one event.
+        let room = u64::from(self.map.capacity).max(each + 1).next_power_of_two().max(PAGE_BYTES);
         // A ring is never filled to its last byte.
         match each * (self.events.len() as u64 + 1) < room {
             true => self.events.push(event),

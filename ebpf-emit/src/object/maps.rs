@@ -10,6 +10,8 @@ use super::{Map, SCRATCH_ENTRIES, SCRATCH_PAGE_BYTES, describe};
 
 /// Loaders round a ring up again where pages are larger.
 const SMALLEST_PAGE: u32 = 4096;
+/// An event has a header of this size, and is padded to a multiple of it.
+const EVENT_HEADER: u32 = 8;
 const NO_PREALLOCATION: u32 = 1;
 
 /// `enum bpf_map_type`
@@ -100,6 +102,8 @@ pub(super) fn capacity(map: &Map) -> Result<u32, String> {
     if map.kind != MapKind::Ring {
         return Ok(map.capacity);
     }
-    let rounded = map.capacity.max(SMALLEST_PAGE).checked_next_power_of_two();
+    // A ring is never filled to its last byte, so it must be larger than one event.
+    let event = EVENT_HEADER + map.value.size.next_multiple_of(EVENT_HEADER);
+    let rounded = map.capacity.max(SMALLEST_PAGE).max(event + 1).checked_next_power_of_two();
     rounded.ok_or_else(|| format!("ring `{}` is larger than the kernel's limit of 2 GiB", map.name))
 }

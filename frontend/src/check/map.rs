@@ -9,6 +9,9 @@ use crate::{Diagnostic, Result, Span};
 
 pub(super) const MAP_FORM: &str = "declare a map as `var counts : Hash u32 u64 = Map.create 1024`";
 
+/// The kernel takes a ring's size as a power of two in 32 bits.
+const LARGEST_RING: u32 = 1 << 31;
+
 impl<'a> Checker<'a> {
     pub(super) fn declare_map(
         &mut self,
@@ -26,14 +29,14 @@ impl<'a> Checker<'a> {
         if kind == MapKind::Prefix {
             check_address(&self.program, self.program.types[key].parts()[1], global.ty.span)?;
         }
-        let capacity = self.capacity(&global.initial)?;
+        let capacity = self.capacity(&global.initial, kind)?;
         let name = self.qualified(&global.name);
         let id = self.program.maps.push(Map { name, span, kind, key, value, capacity });
         self.equality.compare((Owner::Map(id), key), global.ty.span);
         self.namespaces[self.module].values.define(&global.name, Value::Map(id))
     }
 
-    fn capacity(&self, initial: &Expr) -> Result<u32> {
+    fn capacity(&self, initial: &Expr, kind: MapKind) -> Result<u32> {
         let creates = |function: &Expr| {
             matches!(&function.kind, ExprKind::Name(path)
                 if matches!(self.find_value(path), Some(Value::Builtin(Builtin::CreateMap))))
@@ -48,11 +51,14 @@ impl<'a> Checker<'a> {
                     .hint(MAP_FORM));
             }
         };
-        u32::try_from(constant(written)?).ok().filter(|&capacity| capacity > 0).ok_or_else(|| {
-            Diagnostic::new("a map cannot have this capacity")
-                .label(written.span, "out of range")
-                .hint(format!("a capacity is from 1 to {}", u32::MAX))
-        })
+        let most = if kind == MapKind::Ring { LARGEST_RING } else { u32::MAX };
+        u32::try_from(constant(written)?).ok().filter(|it| (1..=most).contains(it)).ok_or_else(
+            || {
+                Diagnostic::new("a map cannot have this capacity")
+                    .label(written.span, "out of range")
+                    .hint(format!("a capacity is from 1 to {most}"))
+            },
+        )
     }
 }
 

@@ -177,6 +177,7 @@ mod maps {
         as_param: "param m : Array u64 = Map.create 8";
         no_capacity: "var m : Array u64 = Map.create 0";
         huge_capacity: "var m : Array u64 = Map.create (1 << 99)";
+        huge_ring: "var m : Ring u64 = Map.create (3 << 30)";
         computed_capacity: "def n : nat = 8\nvar m : Array u64 = Map.create n";
         type_arguments: "var m : Array u32 u64 = Map.create 8";
         prefix_address: "var m : Prefix bool u64 = Map.create 8";
