@@ -19,5 +19,6 @@ pub use compile::{Rejection, compile};
 pub use diagnostic::{Diagnostic, Label};
 pub use fuel::{FuelOptions, FuelPlan};
 pub use source::{FileId, Position, SourceFile, Sources, Span};
+pub use syntax::kernel_field_name;
 
 type Result<T, E = Diagnostic> = std::result::Result<T, E>;

@@ -8,6 +8,7 @@ crate::tests![
     a_burst_of_a_million_events_adds_up,
     counters_raised_from_two_cpus_lose_nothing,
     traced_strings_are_escaped,
+    an_underscore_names_a_field_that_is_a_reserved_word,
     settings_reach_params_vars_and_maps,
     faults_and_full_maps_are_reported_by_line,
     programs_and_binaries_can_be_chosen,
@@ -141,4 +142,18 @@ fn programs_and_binaries_can_be_chosen(bench: &Bench) {
     assert_eq!(counts("--binary work --program stop"), [0, 1]);
     assert_eq!(counts("--binary start=./work --binary ./absent --program start"), [4, 0]);
     refused("attach a.o --binary start=./work -- true", &["`stop`", "no binary `./absent`"]);
+}
+
+fn an_underscore_names_a_field_that_is_a_reserved_word(bench: &Bench) {
+    bench.build(
+        r#"type Socket = { type_ : int }
+           @kernel("resource") type Resource = { end_ : u64 }
+           var kind : int = 0
+           var read : Option Resource = None
+           @tracepoint("syscalls/sys_enter_socket") def made (e : Socket) : unit =
+             (if kind == 0 then kind := e.type_ else ()); read := Kernel.read (Ptr.cast (Task.current ()))"#,
+    );
+    let report = Report::of("attach a.o -- $IP link show lo");
+    assert_eq!(report.var("kind"), libc::SOCK_RAW | libc::SOCK_CLOEXEC);
+    assert!(report.var("read")["Some"][0]["end_"].is_u64(), "{}", report.var("read"));
 }

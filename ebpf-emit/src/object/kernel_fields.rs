@@ -4,6 +4,7 @@
 //! lies at offset 0, and one kernel structure can be declared in several ways.
 
 use sysr_frontend::core::NumberType;
+use sysr_frontend::kernel_field_name;
 use sysr_lower::layout::{FieldFact, KernelField, KernelFieldKind};
 
 use super::btf::{Btf, Member, TypeId};
@@ -19,7 +20,8 @@ pub(super) fn relocation(btf: &mut Btf, field: &KernelField, fact: FieldFact) ->
         KernelFieldKind::Structure(name) => btf.structure(name, WORD, &[]),
     };
     for (structure, member) in field.path.iter().rev() {
-        ty = btf.structure(structure, WORD, &[Member { name: member, ty, offset: 0 }]);
+        let name = kernel_field_name(member);
+        ty = btf.structure(structure, WORD, &[Member { name, ty, offset: 0 }]);
     }
     let kind = match fact {
         FieldFact::ByteOffset => 0,

@@ -3,8 +3,8 @@
 
 use rustc_hash::FxHashMap;
 use serde::Serialize;
-use sysr_frontend::Sources;
 use sysr_frontend::core::{GlobalKind, HookKind, MapKind};
+use sysr_frontend::{Sources, kernel_field_name};
 use sysr_lower::layout::{self, FieldFact, KernelFieldKind, Layout, LayoutShape};
 
 use super::{Cause, FaultSite, Image, Names, Role, Scalar, Target, maps, quote, variables};
@@ -71,7 +71,7 @@ struct Map<'a> {
 
 #[derive(Serialize)]
 struct KernelField<'a> {
-    path: &'a [(String, String)],
+    path: Vec<(&'a str, &'a str)>,
     kind: &'static str,
     uses: Vec<FieldUse<'a>>,
 }
@@ -192,7 +192,11 @@ fn entry<'a>(image: &'a Image, names: &'a Names, index: usize) -> Option<Entry<'
             let fields = image.trace_fields.iter().zip(&names.trace_fields);
             let fields =
                 fields.filter(|((hook, _), _)| *hook == index).map(|((_, field), symbol)| {
-                    TraceField { name: &field.name, is_text: field.is_text, symbol }
+                    TraceField {
+                        name: kernel_field_name(&field.name),
+                        is_text: field.is_text,
+                        symbol,
+                    }
                 });
             Some(Entry::Hook {
                 kind: hook_name(*kind),
@@ -243,7 +247,8 @@ fn kernel_fields<'a>(image: &'a Image, names: &'a Names) -> Vec<KernelField<'a>>
             KernelFieldKind::Text => "text",
             KernelFieldKind::Structure(_) => "structure",
         };
-        KernelField { path: &field.path, kind, uses: Vec::new() }
+        let path = field.path.iter().map(|(owner, member)| (&**owner, kernel_field_name(member)));
+        KernelField { path: path.collect(), kind, uses: Vec::new() }
     };
     let mut fields: Vec<_> = image.kernel_fields.iter().map(unused).collect();
     for (function, symbol) in image.functions.iter().zip(&names.functions) {

@@ -97,6 +97,15 @@ pub(super) fn tokenise(file: FileId, text: &str) -> Result<Vec<(Token, Span)>> {
     Ok(tokens)
 }
 
+/// What the kernel calls a record's field. `type_` stands for the reserved word `type`, and so
+/// `type__` for `type_`.
+pub fn kernel_field_name(field: &str) -> &str {
+    let word = field.trim_end_matches('_');
+    let is_reserved = word.starts_with(|first: char| first.is_ascii_lowercase())
+        && Token::lexer(word).next() != Some(Ok(Token::Lower));
+    field.strip_suffix('_').filter(|_| is_reserved).unwrap_or(field)
+}
+
 fn stray_character(file: FileId, text: &str, at: usize) -> Diagnostic {
     let found = text[at..].chars().next().unwrap_or(char::REPLACEMENT_CHARACTER);
     let span = Span { file, start: at as u32, end: (at + found.len_utf8()) as u32 };

@@ -111,7 +111,8 @@ impl<'a> Parser<'a> {
             Token::Lower | Token::Upper => {
                 error.hint("types and constructors are `Capitalised`, and values are `lower_case`")
             }
-            _ if self.at_word() => error.hint(format!("`{}` is a reserved word", self.text())),
+            _ if self.at_word() => error
+                .hint(format!("`{0}` is a reserved word; as a name, write `{0}_`", self.text())),
             _ => error,
         })
     }

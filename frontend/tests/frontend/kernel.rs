@@ -145,3 +145,10 @@ fn a_declared_type_hides_a_built_in_one() {
         accept("type Str = A  def f (s : Str) : bool = s == A && Some (Task.comm ()) == None");
     accept(&print::source(&both));
 }
+
+#[test]
+fn only_a_reserved_word_loses_an_underscore() {
+    let written = ["type_", "end_", "error_", "type__", "types_", "pid_", "_type", "pid", "__"];
+    let meant = ["type", "end", "error", "type_", "types_", "pid_", "_type", "pid", "__"];
+    assert_eq!(written.map(sysr_frontend::kernel_field_name), meant);
+}
