@@ -1,6 +1,7 @@
 //! Standard output and standard error. Unlike `println!`, nothing here panics.
 
 use super::{Failure, Place, Status};
+use serde::Serialize;
 use serde_json::json;
 use std::fmt::Display;
 use std::io::{self, BufWriter, Write};
@@ -17,8 +18,26 @@ pub(crate) fn print(text: impl Display) -> Result<(), Failure> {
     }
 }
 
-pub(crate) fn json(report: &serde_json::Value) -> Result<(), Failure> {
-    print(format_args!("{report}\n"))
+/// Prints one line of JSON.
+pub(crate) fn json(report: &impl Serialize) -> Result<(), Failure> {
+    print(json_line(report)?)
+}
+
+/// JSON lets most characters that do not print stand as they are, and a traced string could drive
+/// a terminal, split a line or reverse one with them.
+pub(crate) fn json_line(value: &impl Serialize) -> Result<String, Failure> {
+    let json = serde_json::to_string(value).map_err(Failure::new)?;
+    let mut line = String::with_capacity(json.len() + 1);
+    for letter in json.chars() {
+        // Rust's own escaping knows which characters print.
+        if letter <= '~' || letter.escape_debug().len() == 1 {
+            line.push(letter);
+        } else {
+            let mut units = [0; 2];
+            line.extend(letter.encode_utf16(&mut units).iter().map(|it| format!("\\u{it:04x}")));
+        }
+    }
+    Ok(line + "\n")
 }
 
 /// Writes a line to standard error. If that fails, there is nowhere to say so.
@@ -53,4 +72,16 @@ pub(crate) fn fault_json(site: &FaultSite) -> serde_json::Value {
     let mut fault = json!(Place { file: site.file.clone(), line: site.line, column: site.column });
     fault["kind"] = site.kind.as_str().into();
     fault
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_json_line_holds_only_characters_that_print() {
+        let text = "\u{1b}\u{7f}\u{9b}\u{2028}\u{202e}\u{2066}\u{61c}\u{200b}\u{e0041}é語";
+        let line = super::json_line(&text).unwrap();
+        let escaped = r#""\u001b\u007f\u009b\u2028\u202e\u2066\u061c\u200b\udb40\udc41é語""#;
+        assert_eq!(line, format!("{escaped}\n"));
+        assert_eq!(serde_json::from_str::<String>(&line).unwrap(), text);
+    }
 }

@@ -138,7 +138,7 @@ impl Replay<'_> {
         let verdict = run.map(|run| run.verdict.to_string());
         if self.json {
             let fault = fault.map(output::fault_json);
-            return report::line(
+            return output::json(
                 &json!({ "type": "packet", "number": number, "verdict": verdict, "fault": fault }),
             );
         }
@@ -171,7 +171,7 @@ impl Replay<'_> {
             ] {
                 summary[name] = json!(count);
             }
-            return report::line(&summary);
+            return output::json(&summary);
         }
         let mut parts: Vec<_> =
             verdicts.iter().map(|(verdict, count)| format!("{count} {verdict}")).collect();

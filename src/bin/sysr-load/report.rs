@@ -11,27 +11,6 @@ pub(crate) use crate::cli::run::SetArgs;
 /// In characters, for a histogram's fullest bucket.
 const LONGEST_BAR: u128 = 40;
 
-/// Prints one line of JSON.
-pub(crate) fn line(value: &impl Serialize) -> Result<(), Failure> {
-    output::print(json_line(value)?)
-}
-
-/// JSON lets some control characters stand as they are, and a traced string could drive a
-/// terminal or split a line with them.
-fn json_line(value: &impl Serialize) -> Result<String, Failure> {
-    let json = serde_json::to_string(value).map_err(Failure::new)?;
-    let mut line = String::with_capacity(json.len() + 1);
-    for letter in json.chars() {
-        match letter {
-            '\u{7f}'..='\u{9f}' | '\u{2028}' | '\u{2029}' => {
-                line += &format!("\\u{:04x}", u32::from(letter))
-            }
-            _ => line.push(letter),
-        }
-    }
-    Ok(line + "\n")
-}
-
 #[derive(Serialize)]
 #[serde(tag = "type", rename = "event")]
 pub(crate) struct EventJson<'a> {
@@ -49,7 +28,7 @@ pub(crate) fn events(events: &[Event<'_>], as_json: bool) -> Result<(), Failure>
         return Ok(());
     }
     let line = |event: &Event<'_>| match as_json {
-        true => json_line(&event_json(event)),
+        true => output::json_line(&event_json(event)),
         false => Ok(format!("{}: {}\n", event.ring.name, event.value)),
     };
     output::print(events.iter().map(line).collect::<Result<String, _>>()?)
@@ -208,11 +187,5 @@ mod tests {
     fn buckets_cover_every_number_once() {
         let ranges = [0, 1, 2, 3, 64].map(|bits| Bucket::new(bits, 0)).map(|it| (it.from, it.to));
         assert_eq!(ranges, [(0, 0), (1, 1), (2, 3), (4, 7), (1 << 63, u64::MAX)]);
-    }
-
-    #[test]
-    fn a_json_line_holds_no_control_characters() {
-        let line = json_line(&"\u{1b}\u{7f}\u{9b}\u{2028}é").unwrap();
-        assert_eq!(line, "\"\\u001b\\u007f\\u009b\\u2028é\"\n");
     }
 }

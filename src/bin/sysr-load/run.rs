@@ -111,7 +111,7 @@ fn report(
         whole["on"] = on.into();
         whole["runs"] = runs.iter().map(run).collect::<Value>();
         whole["events"] = events.iter().map(|event| json!(report::event_json(event))).collect();
-        report::line(&whole)?;
+        output::json(&whole)?;
     } else {
         output::print(runs.iter().map(|run| format!("{}\n", run.verdict)).collect::<String>())?;
         report::events(events, false)?;

@@ -35,7 +35,7 @@ pub(crate) fn conclude(state: &State, watched: Watched, as_json: bool) -> Result
         let mut summary = report::state_json(state)?;
         summary["type"] = "summary".into();
         summary["events"] = watched.events.into();
-        report::line(&summary)?;
+        output::json(&summary)?;
     } else {
         output::print(report::state_text(state)?)?;
     }
