@@ -49,6 +49,11 @@ pub enum Error {
     /// The kernel refused `subject`. The message quotes only the end of `log`.
     #[error("the kernel refused {subject} ({call}: {errno}){}", end_of(log))]
     Refused { subject: String, call: &'static str, errno: io::Error, log: String },
+    #[error(
+        "map `{map}` is too large for this kernel ({errno}): lower the capacity in its \
+         `Map.create`, or make its keys and values smaller"
+    )]
+    MapTooLarge { map: String, errno: io::Error },
     #[error("{call} failed: {errno}")]
     System { call: &'static str, errno: io::Error },
     #[error("cannot load the object: {0}")]

@@ -8,9 +8,12 @@ use std::process::Command;
 crate::tests![
     missing_privileges_are_explained,
     interface_mistakes_are_explained,
+    an_interface_without_ethernet_is_refused,
     program_mistakes_are_explained,
+    an_oversized_map_is_explained,
     process_mistakes_are_explained,
     tracepoint_mistakes_are_explained,
+    a_wrong_embedded_structure_is_named,
     user_probe_mistakes_are_explained,
     missing_kernel_functions_and_hooks_are_explained,
     another_architectures_probes_are_refused,
@@ -133,4 +136,45 @@ fn another_architectures_probes_are_refused(bench: &Bench) {
     bench.build_with(&[&MARKS.replace("OWN_", ""), user_probe].concat(), &["--target", other]);
     refused("attach a.o -- true", &[&format!("registers of {other}"), &format!("--target {host}")]);
     assert_eq!(Report::of("attach a.o --program mark -- $WORK mark 1").var("marks"), 1);
+}
+
+fn an_interface_without_ethernet_is_refused(bench: &Bench) {
+    shell("$IP tuntap add tunnel mode tun; $IP tuntap add tap mode tap");
+    bench.build(&[PACKETS, SOCKET].concat());
+    for flags in ["--duration 0", "--dry-run"] {
+        let phrases = ["`tunnel` have no Ethernet header", "link/ether"];
+        refused(&format!("attach a.o --iface near --iface tunnel {flags}"), &phrases);
+    }
+    load("attach a.o --iface lo --iface tap --duration 0").exits(0);
+    bench.assert_nothing_is_left();
+}
+
+fn a_wrong_embedded_structure_is_named(bench: &Bench) {
+    for (member, inner, phrase) in [
+        (
+            "se",
+            "load_weight",
+            "`task_struct.se` is declared as `load_weight`, and in this kernel is `sched_entity`",
+        ),
+        (
+            "pid",
+            "load_weight",
+            "`task_struct.pid` is declared as `load_weight`, and in this kernel is a number",
+        ),
+        ("se", "sched_entity", "`sched_entity` has no member `weight`"),
+    ] {
+        bench.build(&format!(
+            r#"@kernel("task_struct") type Outer = {{ {member} : Inner }}
+               @kernel("{inner}") type Inner = {{ weight : u64 }}
+               var seen : Option Outer = None
+               @raw_tracepoint("sys_exit")
+               def f (c : Probe) : unit = seen := Kernel.read (Task.current ())"#
+        ));
+        refused("attach a.o -- true", &[phrase]);
+    }
+}
+
+fn an_oversized_map_is_explained(bench: &Bench) {
+    bench.build(&format!("{PACKETS}var huge : Hash u32 u32 = Map.create (1 << 31)"));
+    refused("attach a.o --iface near", &["map `huge` is too large", "lower the capacity"]);
 }

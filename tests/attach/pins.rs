@@ -9,6 +9,7 @@ crate::tests![
     a_pinned_tracer_keeps_its_events_for_dump,
     a_failure_pins_nothing,
     a_damaged_pin_is_listed_and_removed,
+    programs_on_a_deleted_interface_are_listed_as_detached,
     a_pinned_filter_is_removed_only_from_its_namespace,
     pin_mistakes_are_explained,
 ];
@@ -108,4 +109,23 @@ fn pin_mistakes_are_explained(bench: &Bench) {
         refused(command, &["none is mounted", "mount -t bpf bpf /sys/fs/bpf"]);
     }
     bench.assert_nothing_is_left();
+}
+
+fn programs_on_a_deleted_interface_are_listed_as_detached(bench: &Bench) {
+    bench.build(PACKETS);
+    for tc_mode in ["auto", "netlink"] {
+        shell("$IP link add brief type veth peer name peer");
+        load(&format!("attach a.o --iface near --iface brief --tc-mode {tc_mode} --pin p"))
+            .exits(0);
+        shell("$IP link delete brief");
+        let listed = Report::of("list").only("pin");
+        let targets = |list: &str| -> Vec<_> {
+            listed[list].as_array().unwrap().iter().map(|one| one["target"].clone()).collect()
+        };
+        assert_eq!([targets("programs"), targets("detached")], [["near"; 3], ["brief"; 3]]);
+        assert_eq!(listed["complete"], false);
+        assert!(load("list").exits(0).stdout.contains("xdp on brief (detached)\n"));
+        load("remove p").exits(0);
+        bench.assert_nothing_is_left();
+    }
 }

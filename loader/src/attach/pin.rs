@@ -16,7 +16,7 @@ use super::link::Link;
 use super::manifest::{Manifest, PinnedAttachment};
 use super::sys::{self, EndSignals};
 use super::watch::{Until, Watch, Watched};
-use crate::{Error, Event, Object, State};
+use crate::{Error, Event, Object, State, kernel};
 
 const BPFFS: &str = "/sys/fs/bpf";
 const DEFAULT_FOLDER: &str = "/sys/fs/bpf/sysr";
@@ -30,11 +30,11 @@ pub struct Pin {
 }
 
 /// What a pin holds.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct PinContents {
     pub attachments: Vec<Attachment>,
-    /// Unset if its loader was killed while pinning, or a link has been deleted since.
-    pub is_complete: bool,
+    /// Its loader was killed before pinning these, or their links or interfaces have been deleted.
+    pub detached: Vec<Attachment>,
 }
 
 /// A pin's maps, whose events no other reader can take meanwhile.
@@ -75,12 +75,19 @@ impl Pin {
 
     pub fn contents(&self) -> Result<PinContents> {
         let pinned = self.manifest()?.attachments;
-        let is_there = |(index, pinned): (usize, &PinnedAttachment)| {
-            pinned.filter.is_some() || self.link_path(index).exists()
-        };
-        let is_complete = pinned.iter().enumerate().all(is_there);
-        let attachments = pinned.into_iter().map(|pinned| pinned.attachment).collect();
-        Ok(PinContents { attachments, is_complete })
+        let mut contents = PinContents::default();
+        for (index, PinnedAttachment { attachment, filter }) in pinned.into_iter().enumerate() {
+            let is_gone = match filter {
+                Some(filter) => filter.is_gone()?,
+                None => match kernel::link_lost_its_interface(&self.link_path(index)) {
+                    Err(error) if error.kind() == ErrorKind::NotFound => true,
+                    lost => lost.map_err(cannot(self.action("read the links of")))?,
+                },
+            };
+            let list = if is_gone { &mut contents.detached } else { &mut contents.attachments };
+            list.push(attachment);
+        }
+        Ok(contents)
     }
 
     pub fn open(&self) -> Result<OpenPin> {

@@ -206,6 +206,12 @@ fn find_interfaces(chosen: &[Chosen<'_>], names: &[String]) -> Result<Vec<Interf
         let Some(index) = sys::interface_index(name) else {
             return refuse(format!("there is no interface `{name}`"));
         };
+        if !sys::is_ethernet(index).map_err(cannot(format!("examine `{name}`")))? {
+            return Err(AttachError::new(
+                format!("packets on `{name}` have no Ethernet header, so they would be misread"),
+                "choose an interface that `ip link` shows as `link/ether` or `link/loopback`",
+            ));
+        }
         if interfaces.iter().all(|known| known.index != index) {
             interfaces.push(Interface { name: name.clone(), index });
         }

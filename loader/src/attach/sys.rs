@@ -7,6 +7,7 @@ use std::io::{self, PipeWriter, Read};
 use std::mem::zeroed;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, FromRawFd, OwnedFd};
 use std::os::unix::ffi::OsStrExt;
+use std::os::unix::net::UnixDatagram;
 use std::os::unix::process::CommandExt;
 use std::path::Path;
 use std::process::Command;
@@ -64,6 +65,22 @@ pub(super) fn interface_index(name: &str) -> Option<u32> {
     let name = CString::new(name).ok()?;
     // SAFETY: the name is terminated.
     Some(unsafe { libc::if_nametoindex(name.as_ptr()) }).filter(|&index| index != 0)
+}
+
+/// Whether an interface's packets start with an Ethernet header. sysfs could answer for another
+/// network namespace.
+pub(super) fn is_ethernet(index: u32) -> io::Result<bool> {
+    let socket = UnixDatagram::unbound()?;
+    // SAFETY: zeros are a valid request, its name has room for any, and the call fills the address.
+    unsafe {
+        let mut request: libc::ifreq = zeroed();
+        if libc::if_indextoname(index, request.ifr_name.as_mut_ptr()).is_null() {
+            return Err(io::Error::last_os_error());
+        }
+        check(libc::ioctl(socket.as_raw_fd(), libc::SIOCGIFHWADDR as _, &mut request))?;
+        let hardware = request.ifr_ifru.ifru_hwaddr.sa_family;
+        Ok(matches!(hardware, libc::ARPHRD_ETHER | libc::ARPHRD_LOOPBACK))
+    }
 }
 
 /// It receives nothing until it is bound.

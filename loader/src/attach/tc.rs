@@ -49,9 +49,7 @@ impl FilterId {
     /// Says whether the filter was there.
     pub(super) fn remove(&self) -> Result<bool> {
         if self.namespace != network_namespace()? {
-            // A program outlives neither its last filter nor that filter's namespace.
-            let is_ours = |program: aya::programs::ProgramInfo| program.id() == self.handle;
-            if !aya::programs::loaded_programs().flatten().any(is_ours) {
+            if !self.may_be_loaded() {
                 return Ok(false);
             }
             return Err(AttachError::new(
@@ -59,10 +57,7 @@ impl FilterId {
                 "remove it from there, with `nsenter --net`",
             ));
         }
-        let interfaces = sys::interfaces().map_err(cannot("list the interfaces"))?;
-        let Some((name, _)) = interfaces.iter().find(|(_, index)| *index == self.interface) else {
-            return Ok(false);
-        };
+        let Some(name) = &self.interface_name()? else { return Ok(false) };
         let action = || format!("remove the TC filter from `{name}`");
         let (direction, handle) = (self.direction.into(), self.handle.into());
         let link = SchedClassifierLink::attached(name, direction, self.priority, handle, None);
@@ -72,6 +67,25 @@ impl FilterId {
             }
             removed => Ok(removed.is_ok()),
         }
+    }
+
+    /// Whether its interface or its program is known to be gone.
+    pub(super) fn is_gone(&self) -> Result<bool> {
+        let is_here = self.namespace == network_namespace()?;
+        Ok(is_here && self.interface_name()?.is_none() || !self.may_be_loaded())
+    }
+
+    /// A program outlives neither its last filter nor that filter's namespace.
+    fn may_be_loaded(&self) -> bool {
+        aya::programs::loaded_programs().any(|program| match program {
+            Ok(program) => program.id() == self.handle,
+            Err(error) => errno(&error) == Some(libc::EPERM),
+        })
+    }
+
+    fn interface_name(&self) -> Result<Option<String>> {
+        let interfaces = sys::interfaces().map_err(cannot("list the interfaces"))?;
+        Ok(interfaces.into_iter().find(|(_, index)| *index == self.interface).map(|it| it.0))
     }
 }
 

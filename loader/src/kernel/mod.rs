@@ -16,6 +16,7 @@ use aya::{Btf, Ebpf, EbpfError, EbpfLoader};
 use crate::loaded::Machine;
 use crate::{Error, HookKind, Object, Program, RawRun, Setting, State};
 pub(crate) use store::EVENT_HEADER_SIZE;
+pub(crate) use sys::link_lost_its_interface;
 
 /// A test run wants an Ethernet header.
 pub(crate) const SHORTEST_PACKET: usize = 14;
@@ -219,6 +220,11 @@ fn from_ebpf_error(error: EbpfError) -> Error {
 
 pub(crate) fn from_map_error(error: MapError) -> Error {
     match error {
+        MapError::CreateError { name, io_error }
+            if matches!(io_error.raw_os_error(), Some(libc::E2BIG | libc::ENOMEM)) =>
+        {
+            Error::MapTooLarge { map: name, errno: io_error }
+        }
         MapError::CreateError { name, io_error } => Error::Refused {
             subject: format!("map `{name}`"),
             call: "BPF_MAP_CREATE",

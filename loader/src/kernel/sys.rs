@@ -2,12 +2,13 @@
 
 #![allow(unsafe_code)]
 
-use std::ffi::CStr;
+use std::ffi::{CStr, CString};
 use std::io;
 use std::os::fd::{AsRawFd, FromRawFd, OwnedFd};
+use std::path::Path;
 
 use aya::maps::{MapInfo, MapType};
-use aya_obj::generated::{bpf_cmd, bpf_prog_type};
+use aya_obj::generated::{bpf_cmd, bpf_link_type, bpf_prog_type};
 
 /// Calls `bpf(2)` with the leading words of `union bpf_attr`; the kernel takes the rest as zero.
 /// Two adjacent 32-bit fields share a word: see [`pair`].
@@ -57,6 +58,22 @@ pub(super) fn load_btf(btf: &[u8]) -> Result<(), (io::Error, String)> {
         let _same_error = load(log.as_mut_ptr() as u64, log.len() as u32, 1);
         (errno, CStr::from_bytes_until_nul(&log).unwrap_or_default().to_string_lossy().into())
     })
+}
+
+/// Whether the link that is pinned at `path` was on an interface that has since been deleted.
+pub(crate) fn link_lost_its_interface(path: &Path) -> io::Result<bool> {
+    const ON_INTERFACES: [u32; 2] =
+        [bpf_link_type::BPF_LINK_TYPE_XDP as u32, bpf_link_type::BPF_LINK_TYPE_TCX as u32];
+    let path = CString::new(path.as_os_str().as_encoded_bytes())?;
+    let mut info = [0u32; 5];
+    // SAFETY: the kernel reads a terminated path and makes a descriptor, then writes within `info`.
+    unsafe {
+        let link = OwnedFd::from_raw_fd(bpf(bpf_cmd::BPF_OBJ_GET, &mut [path.as_ptr() as u64])?);
+        let link_and_size = pair(link.as_raw_fd() as u32, size_of_val(&info) as u32);
+        bpf(bpf_cmd::BPF_OBJ_GET_INFO_BY_FD, &mut [link_and_size, info.as_mut_ptr() as u64])?;
+    }
+    let [kind, _id, _program, _padding, interface] = info;
+    Ok(ON_INTERFACES.contains(&kind) && interface == 0)
 }
 
 /// A map of any sizes. Aya's own access needs them at compile time.

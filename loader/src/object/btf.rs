@@ -141,6 +141,11 @@ impl<'a> Types<'a> {
             .find(|ty| !matches!(ty.kind, TYPEDEF | VOLATILE | CONST | RESTRICT | TYPE_TAG))
     }
 
+    /// The name of a structure or union, seen through typedefs. It may be empty.
+    pub(super) fn structure_name(&self, id: u32) -> Option<&str> {
+        self.strings.at(self.plain(id).filter(|ty| ty.has_members())?.name).ok()
+    }
+
     /// The ids of the structures and unions of this name, or else of the typedefs for one.
     pub(super) fn structures_named(&self, name: &str) -> Vec<u32> {
         let named = |wanted: fn(Type<'_>) -> bool| {

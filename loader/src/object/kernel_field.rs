@@ -103,8 +103,12 @@ impl Kind {
 impl KernelField {
     /// As C would name it: `dentry.d_name.len`.
     pub(super) fn name(&self) -> String {
+        self.name_after(self.path.len())
+    }
+
+    fn name_after(&self, steps: usize) -> String {
         let root = self.path.first().map(|(structure, _)| structure.as_str());
-        let members = self.path.iter().map(|(_, member)| member.as_str());
+        let members = self.path.iter().take(steps).map(|(_, member)| member.as_str());
         root.into_iter().chain(members).collect::<Vec<_>>().join(".")
     }
 
@@ -129,9 +133,8 @@ impl KernelField {
 
     fn locate_in(&self, kernel: &Types<'_>, root: u32) -> Result<Location, String> {
         let mut at = Member { ty: root, bit_offset: 0, bits: 0 };
-        for (structure, name) in &self.path {
-            at = member(kernel, at, name, 0)
-                .ok_or_else(|| format!("this kernel's `{structure}` has no member `{name}`"))?;
+        for (step, (_, name)) in self.path.iter().enumerate() {
+            at = member(kernel, at, name, 0).ok_or_else(|| self.missing(kernel, step, at.ty))?;
         }
         let declared = self.kind.phrase();
         match classify(kernel, at.ty) {
@@ -144,6 +147,24 @@ impl KernelField {
             )),
             None => Err(format!("it is declared as {declared}, and in this kernel is not one")),
         }
+    }
+
+    /// Why a step of the path finds nothing in `owner`, which may not be what was declared.
+    fn missing(&self, kernel: &Types<'_>, step: usize, owner: u32) -> String {
+        let ((declared, name), place) = (&self.path[step], self.name_after(step));
+        let is_declared = |found| {
+            let mut same = kernel.structures_named(declared).into_iter();
+            same.any(|id| kernel.structure_name(id) == Some(found))
+        };
+        let found = match kernel.structure_name(owner) {
+            Some("") => return format!("this kernel's `{place}` has no member `{name}`"),
+            Some(found) if is_declared(found) => {
+                return format!("this kernel's `{declared}` has no member `{name}`");
+            }
+            Some(found) => format!("`{found}`"),
+            None => classify(kernel, owner).map_or("no structure", |it| it.0.phrase()).into(),
+        };
+        format!("`{place}` is declared as `{declared}`, and in this kernel is {found}")
     }
 }
 

@@ -42,12 +42,15 @@ pub(crate) fn list(args: &ListArgs, as_json: bool) -> Result<Status, Failure> {
     for pin in pins {
         let path = pin.path().display().to_string();
         match pin.contents() {
-            Ok(PinContents { attachments, is_complete }) if as_json => output::json(
-                &json!({ "type": "pin", "path": path, "programs": attachments, "complete": is_complete }),
-            )?,
-            Ok(PinContents { attachments, is_complete }) => {
-                let remark = if is_complete { "" } else { " (incomplete: remove it)" };
-                let lines: String = attachments.iter().map(|one| format!("  {one}\n")).collect();
+            Ok(PinContents { attachments, detached }) if as_json => output::json(&json!({
+                "type": "pin", "path": path, "programs": attachments,
+                "detached": detached, "complete": detached.is_empty(),
+            }))?,
+            Ok(PinContents { attachments, detached }) => {
+                let remark = if detached.is_empty() { "" } else { " (incomplete: remove it)" };
+                let mut lines: String =
+                    attachments.iter().map(|one| format!("  {one}\n")).collect();
+                lines.extend(detached.iter().map(|one| format!("  {one} (detached)\n")));
                 output::print(format_args!("{path}{remark}\n{lines}"))?;
             }
             Err(error) => {
