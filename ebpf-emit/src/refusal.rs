@@ -142,10 +142,7 @@ impl Search<'_> {
                 // Only a few large programs can be tried, so those should be ones that fit.
                 more -= more / 50;
             }
-            let passes = if probe == Probe::Whole { 1 } else { 2 };
-            while self.effort + size_after(more) * (passes * self.attempts + 300) / 100
-                > SEARCH_EFFORT
-            {
+            while self.effort + size_after(more) * (self.attempts + 300) / 100 > SEARCH_EFFORT {
                 more = more / 4 * 3;
                 if probe == Probe::Size || more <= from / 4 {
                     return Ok(());

@@ -28,6 +28,9 @@ impl Blinder<'_> {
     }
 
     fn sequence(&mut self, places: Places, live: Places) -> Vec<Insn> {
+        if places == Places::NONE {
+            return Vec::new();
+        }
         let unused = Places::WRITABLE_REGISTERS.without(live).without(Places::of(self.zero));
         let free: Vec<_> = registers(unused).take(2).collect();
         if free.len() >= self.temporaries_for(places) {
@@ -94,12 +97,21 @@ pub(crate) fn blind(code: &mut Code) {
     let mut out: Vec<_> = fetch.into_iter().chain(keep).map(|insn| (insn, insns[0].1)).collect();
     let mut blinder = Blinder { code, zero, saves: Vec::new() };
     for (((insn, span), blinds), live) in insns.into_iter().zip(plan).zip(live) {
-        for (places, then) in [(blinds.before, Some((insn, span))), (blinds.after, None)] {
-            if places != Places::NONE {
-                out.extend(blinder.sequence(places, live).into_iter().map(|insn| (insn, span)));
+        let mut insns = blinder.sequence(blinds.before, live);
+        insns.extend(match insn {
+            Insn::JumpIf(test, target) if blinds.when_taken != Places::NONE => {
+                let onward = blinder.code.labels.fresh();
+                let blinding = blinder.sequence(blinds.when_taken, live);
+                [
+                    vec![Insn::JumpIf(test.negated(), onward)],
+                    blinding,
+                    vec![Insn::Jump(target), Insn::Label(onward)],
+                ]
+                .concat()
             }
-            out.extend(then);
-        }
+            _ => vec![insn],
+        });
+        out.extend(insns.into_iter().map(|insn| (insn, span)));
     }
     code.insns = out;
 }

@@ -270,12 +270,12 @@ impl Knowledge {
         if cell.pointer || cell.possible.varies() { Places::NONE } else { Places::of(on_stack) }
     }
 
-    /// The register, if the verifier might part its walk here in two: it does where a number that is
+    /// The register, if the verifier might part its walk here in two: it does where a low half that is
     /// zero or all ones meets a constant (`maybe_fork_scalars`).
     pub(super) fn may_fork(&self, insn: Insn) -> Places {
         match insn {
             Insn::Alu(Binary::And | Binary::Or, width, to, from)
-                if !self.cell(to).possible.is_more_than_a_mask(width)
+                if !self.cell(to).possible.is_more_than_a_mask()
                     && !self.value_of(from, width).varies() =>
             {
                 Places::of(to)

@@ -5,18 +5,19 @@ use super::liveness::{Places, precise};
 use crate::isa::{Code, Insn, Label};
 use cranelift_entity::SecondaryMap;
 
-/// What to blind around one instruction. Only a label has anything after it.
+/// What to blind at one instruction.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(super) struct Blinds {
     pub(super) before: Places,
-    pub(super) after: Places,
+    /// For a branch: on the way to its target only.
+    pub(super) when_taken: Places,
 }
 
 /// One way into a label.
 #[derive(Clone, Copy)]
 struct Edge {
-    /// The instruction before which only this way passes, if there is one.
-    own_place: Option<usize>,
+    /// The jump, or for a fall-through the label itself.
+    from: usize,
     /// What the verifier knows something of, coming this way.
     known: Places,
 }
@@ -24,6 +25,8 @@ struct Edge {
 /// What one walk over the code found. The lists have an entry for each instruction.
 struct Findings {
     blinds: Vec<Blinds>,
+    /// For a label: what is blinded on every way into it.
+    at_joins: Vec<Places>,
     /// For a label: the places that may differ among its paths.
     differing: Vec<Differences>,
     /// For a branch: what it narrows.
@@ -32,11 +35,12 @@ struct Findings {
     edges: SecondaryMap<Label, Vec<Edge>>,
 }
 
-/// Follows the verifier's knowledge forward, given what is blinded after each label.
-fn follow(code: &Code, live: &[Places], blinds: Vec<Blinds>) -> Findings {
+/// Follows the verifier's knowledge forward, given what is blinded at each label.
+fn follow(code: &Code, live: &[Places], at_joins: Vec<Places>) -> Findings {
     let none = vec![Places::NONE; code.insns.len()];
     let mut found = Findings {
-        blinds,
+        blinds: vec![Blinds::default(); none.len()],
+        at_joins,
         differing: vec![Differences::default(); none.len()],
         tied: none.clone(),
         demanded: none,
@@ -70,8 +74,8 @@ fn follow(code: &Code, live: &[Places], blinds: Vec<Blinds>) -> Findings {
         if let Some(label) = insn.target().filter(|&label| live_at[label] != Places::NONE) {
             let mut taken = known.clone();
             test.into_iter().for_each(|test| taken.assume(test, clock));
-            let own_place = (!insn.falls_through()).then_some(at);
-            found.edges[label].push(Edge { own_place, known: taken.known(live_at[label]) });
+
+            found.edges[label].push(Edge { from: at, known: taken.known(live_at[label]) });
             match &mut waiting[label] {
                 Some(earlier) => earlier.merge(&taken, live_at[label], clock),
                 first => *first = Some(taken),
@@ -81,14 +85,13 @@ fn follow(code: &Code, live: &[Places], blinds: Vec<Blinds>) -> Findings {
         if let Insn::Label(label) = insn {
             if let Some(mut jumped) = waiting[label].take() {
                 if falls_through {
-                    found.edges[label]
-                        .push(Edge { own_place: Some(at), known: known.known(live[at]) });
+                    found.edges[label].push(Edge { from: at, known: known.known(live[at]) });
                     jumped.merge(&known, live[at], clock);
                 }
                 known = jumped;
             }
             found.differing[at] = known.settle(live[at]);
-            known.forget(found.blinds[at].after, clock);
+            known.forget(found.at_joins[at], clock);
         }
         found.demanded[at] = known.demanded_by(insn);
         known.step(insn, clock);
@@ -98,33 +101,28 @@ fn follow(code: &Code, live: &[Places], blinds: Vec<Blinds>) -> Findings {
 }
 
 impl Findings {
-    /// Blinds, after each join, what differs there and may become precise.
+    /// Blinds, at each join, what differs there and may become precise.
     fn blind_joins(mut self, code: &Code) -> Self {
         let precise = precise(code, &self.tied, &self.demanded);
-        for ((blinds, differing), precise) in
-            self.blinds.iter_mut().zip(&self.differing).zip(precise)
+        for ((blinded, differing), precise) in
+            self.at_joins.iter_mut().zip(&self.differing).zip(precise)
         {
-            blinds.after =
-                blinds.after.union(differing.if_precise.within(precise)).union(differing.always);
+            *blinded = blinded.union(differing.if_precise.within(precise)).union(differing.always);
         }
         self
     }
 
-    /// Where some ways into a join already know nothing of a place, blinds it on the others only.
-    /// An offset that is added to from the packet then has nothing on its critical path.
-    fn move_to_edges(mut self, code: &Code) -> Vec<Blinds> {
+    /// Blinds on the ways into each join, so that the states agree at the join itself: one kept
+    /// there would else never match, and would put off the next. A way that knows nothing of a
+    /// place is left alone, which keeps blinding off the critical path of most packet offsets.
+    fn onto_edges(mut self, code: &Code) -> Vec<Blinds> {
         for (at, (insn, _)) in code.insns.iter().enumerate() {
             let Insn::Label(label) = *insn else { continue };
-            let edges = &self.edges[label];
-            for place in self.blinds[at].after.iter().map(Places::of) {
-                let knowing = edges.iter().filter(|edge| edge.known.meets(place));
-                let places: Option<Vec<_>> = knowing.map(|edge| edge.own_place).collect();
-                if let Some(places) = places.filter(|places| places.len() < edges.len()) {
-                    self.blinds[at].after = self.blinds[at].after.without(place);
-                    places.into_iter().for_each(|edge| {
-                        self.blinds[edge].before = self.blinds[edge].before.union(place)
-                    });
-                }
+            for &Edge { from, known } in &self.edges[label] {
+                let (places, blinds) = (self.at_joins[at].within(known), &mut self.blinds[from]);
+                // A branch would teach the verifier about its own operands again.
+                blinds.when_taken = blinds.when_taken.union(places.within(self.tied[from]));
+                blinds.before = blinds.before.union(places.without(self.tied[from]));
             }
         }
         self.blinds
@@ -133,12 +131,12 @@ impl Findings {
 
 /// What to blind at each instruction.
 pub(super) fn plan(code: &Code, live: &[Places]) -> Vec<Blinds> {
-    let first = follow(code, live, vec![Blinds::default(); code.insns.len()]);
-    let at_joins = first.differing.iter().map(|differing| &differing.always);
-    if first.demanded.iter().chain(at_joins).all(|&places| places == Places::NONE) {
+    let first = follow(code, live, vec![Places::NONE; code.insns.len()]);
+    let in_slots = first.differing.iter().map(|differing| &differing.always);
+    if first.demanded.iter().chain(in_slots).all(|&places| places == Places::NONE) {
         return first.blinds;
     }
     // Blinding at joins opens many a branch, so decide the branches again. What the second round
     // adds at joins only makes the verifier know less, which keeps those decisions right.
-    follow(code, live, first.blind_joins(code).blinds).blind_joins(code).move_to_edges(code)
+    follow(code, live, first.blind_joins(code).at_joins).blind_joins(code).onto_edges(code)
 }

@@ -75,9 +75,10 @@ impl Possible {
         self.bounds().is_some_and(|(low, high)| low < high)
     }
 
-    /// Whether it has a value other than zero and all ones, in this width.
-    pub(super) fn is_more_than_a_mask(&self, width: Width) -> bool {
-        !self.truncated(width.mask()).intersect(&Self::between(1, width.mask() - 1)).is_empty()
+    /// Whether it has a value whose low half is neither zero nor all ones.
+    pub(super) fn is_more_than_a_mask(&self) -> bool {
+        let mask = Width::Narrow.mask();
+        !self.truncated(mask).intersect(&Self::between(1, mask - 1)).is_empty()
     }
 
     pub(super) fn intersect(&self, other: &Self) -> Self {
