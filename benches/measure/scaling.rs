@@ -13,7 +13,7 @@ const SERIES: [(&str, &str, &[u64]); 8] = [
     ("cases/factorial", "factorial", &[20, 200, 2_000]),
     ("cases/continuation", "squares", &[40, 400, 4_000]),
     ("cases/power", "mult", &[10, 100, 1_000]),
-    ("shapes/arms", "walk", &[100, 1_000, 10_000]),
+    ("shapes/arms", "walk", &[70, 700, 7_000]),
     ("shapes/records", "records", &[64, 640, 6_400]),
 ];
 

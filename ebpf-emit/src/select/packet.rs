@@ -131,7 +131,9 @@ impl Selector<'_> {
                 Insn::Load(Size::Word, A, Address { base: B, offset: SKB_LENGTH }),
             );
         }
-        let (data, end) = (self.data().reg, self.data_end());
+        // A pointer of its own: tracing a length back past a store through that pointer, the verifier
+        // gives up and makes every number precise (`backtrack_insn`), and then it cannot prune.
+        let (data, end) = (self.context_field(0), self.data_end());
         self.modify(end, Some(data), Insn::SubtractPointer(A, Virtual::Operand(2)))
     }
 

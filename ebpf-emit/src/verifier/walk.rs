@@ -20,6 +20,19 @@ fn is_jump(insn: Insn) -> bool {
 /// A straight run gets a checkpoint of its own if the walks through it could cost this much.
 const COSTLY_RUN: u64 = 200;
 
+/// What a walk has passed since the verifier last kept a state, on any path.
+#[derive(Clone, Copy)]
+struct Progress {
+    jumps: u32,
+    insns: u64,
+    may_restart: bool,
+}
+
+impl Progress {
+    const STEADY: Self = Self { jumps: 0, insns: 0, may_restart: false };
+    const UNLUCKY: Self = Self { may_restart: true, ..Self::STEADY };
+}
+
 struct Shape<'a> {
     code: &'a Code,
     places: SecondaryMap<Label, usize>,
@@ -50,40 +63,58 @@ impl<'a> Shape<'a> {
     /// Visits each run of instructions that may be walked again, and how many times: from each
     /// further path into a join, until every way on has passed a place where a state is kept.
     fn each_repeat(&self, visit: &mut impl FnMut(Range<usize>, u64)) {
-        for (label, paths) in self.paths_in.iter().filter(|(_, paths)| **paths > 1) {
-            self.window(self.places[label], 0, 0, &mut |run| visit(run, paths - 1));
+        for (join, further_paths) in self.joins() {
+            self.window(join, Progress::STEADY, &mut |run| visit(run, further_paths));
         }
     }
 
-    fn window(
-        &self,
-        start: usize,
-        mut jumps: u32,
-        mut insns: u64,
-        visit: &mut impl FnMut(Range<usize>),
-    ) {
+    fn joins(&self) -> impl Iterator<Item = (usize, u64)> {
+        let joins = self.paths_in.iter().filter(|(_, paths)| **paths > 1);
+        joins.map(|(label, paths)| (self.places[label], paths - 1))
+    }
+
+    fn window_steps(&self, join: usize, since: Progress) -> u64 {
+        let mut steps = 0;
+        self.window(join, since, &mut |run| steps += run.len() as u64);
+        steps
+    }
+
+    fn window(&self, start: usize, mut since: Progress, visit: &mut impl FnMut(Range<usize>)) {
         let at = self.stops[start];
-        insns += (at - start) as u64;
+        since.insns += (at - start) as u64;
         let insn = self.code.insns[at].0;
         let may_keep = matches!(insn, Insn::Label(_) | Insn::JumpIf(..));
-        let is_kept = may_keep && jumps >= CHECKPOINT_JUMPS && insns >= CHECKPOINT_INSNS;
+        let is_kept =
+            may_keep && since.jumps >= CHECKPOINT_JUMPS && since.insns >= CHECKPOINT_INSNS;
         // The step at which a path is pruned counts too.
         visit(start..at + usize::from(is_kept || is_jump(insn)));
         if is_kept {
             return;
         }
-        (jumps, insns) = (jumps + u32::from(is_jump(insn)), insns + u64::from(is_jump(insn)));
-        let fallen = insn.falls_through().then_some(at + 1);
-        let taken = insn.target().map(|label| self.places[label]);
-        fallen.into_iter().chain(taken).for_each(|next| self.window(next, jumps, insns, visit));
+        since.jumps += u32::from(is_jump(insn));
+        since.insns += u64::from(is_jump(insn));
+        if insn.falls_through() {
+            self.window(at + 1, since, visit);
+            // The taken side is walked later, perhaps just after the other side has kept a state.
+            if insn.target().is_some() && since.may_restart {
+                since = Progress { insns: 1, ..Progress::STEADY };
+            }
+        }
+        if let Some(label) = insn.target() {
+            self.window(self.places[label], since, visit);
+        }
     }
 }
 
 /// An upper bound on the instructions that the verifier processes in blinded code.
 pub(crate) fn steps(code: &Code) -> u64 {
-    let mut steps = code.words();
-    Shape::of(code).each_repeat(&mut |run, times| steps += times * run.len() as u64);
-    steps
+    let shape = Shape::of(code);
+    // The first path can be unlucky in where it keeps states. The next one then keeps its own.
+    let repeats = shape.joins().map(|(join, further_paths)| {
+        shape.window_steps(join, Progress::UNLUCKY)
+            + (further_paths - 1) * shape.window_steps(join, Progress::STEADY)
+    });
+    code.words() + repeats.sum::<u64>()
 }
 
 /// Puts jumps that go nowhere early in each long run that many paths could walk again, so that the

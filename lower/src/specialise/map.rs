@@ -44,7 +44,10 @@ impl Specialiser<'_, '_> {
         value: Option<Val>,
     ) -> Option<HelperArgument> {
         if value.is_some() && storage.has_padding() {
-            self.clear(at, storage.size);
+            self.clear(at, storage.size.next_multiple_of(8));
+        } else if !storage.size.is_multiple_of(8) {
+            // The verifier compares a stack word whole, with whatever each path left in the rest.
+            self.clear(at.plus(storage.size / 8 * 8), 8);
         }
         self.write(at, storage, value)?;
         Some(HelperArgument::Memory(at, storage.size))
