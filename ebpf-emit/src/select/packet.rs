@@ -131,9 +131,10 @@ impl Selector<'_> {
                 Insn::Load(Size::Word, A, Address { base: B, offset: SKB_LENGTH }),
             );
         }
-        // A pointer of its own: tracing a length back past a store through that pointer, the verifier
-        // gives up and makes every number precise (`backtrack_insn`), and then it cannot prune.
-        let (data, end) = (self.context_field(0), self.data_end());
+        // Pointers of its own. The verifier traces a length back into both, and on into all that
+        // were compared with them. At a store through one of those it gives up and makes every
+        // number precise (`backtrack_insn`), and then it cannot prune.
+        let (data, end) = (self.context_field(0), self.context_field(1));
         self.modify(end, Some(data), Insn::SubtractPointer(A, Virtual::Operand(2)))
     }
 
