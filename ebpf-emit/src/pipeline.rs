@@ -11,7 +11,7 @@ use crate::{Error, Options, Stage, jumps};
 use cranelift_entity::PrimaryMap;
 use std::fmt::{Display, Write};
 use sysr_frontend::FuelPlan;
-use sysr_frontend::core::{GroupId, Program};
+use sysr_frontend::core::{Fuel, GroupId, Program};
 use sysr_lower::graph::{FunctionId, Module};
 use sysr_lower::{Entry, Lowering, Tuning, confine, optimise};
 
@@ -41,8 +41,8 @@ pub(crate) struct Fitted {
 pub(crate) struct Outcome {
     pub(crate) fitted: Option<Fitted>,
     pub(crate) usage: Usage,
-    /// The groups that were reached, the costliest first, each with its fuel.
-    pub(crate) groups: Vec<(GroupId, u64)>,
+    /// The groups that were reached, the costliest first, each with its fuel if that was seen.
+    pub(crate) groups: Vec<(GroupId, Option<Fuel>)>,
     /// What the attempt cost the compiler, in the units of [`Limit::Size`].
     pub(crate) effort: u64,
     /// The part of that which went to specialising.

@@ -30,10 +30,17 @@ enum Probe {
     Whole,
 }
 
+/// What a program used at one fuel.
 #[derive(Clone, Copy)]
-struct Fit {
+struct Sample {
     fuel: u64,
     usage: Usage,
+}
+
+enum Probed {
+    Fits(Sample),
+    /// There is no sample past the limit on size, where compiling stops.
+    TooMuch(Option<Sample>),
 }
 
 struct Search<'a> {
@@ -47,9 +54,11 @@ struct Search<'a> {
 /// What is known of one group's fuel.
 struct Bracket {
     /// The two greatest fuels that fit.
-    before: Fit,
-    last: Fit,
+    before: Sample,
+    last: Sample,
     too_much: u64,
+    /// The least fuel that was compiled in full and then passed a limit.
+    over: Option<Sample>,
 }
 
 impl Bracket {
@@ -76,10 +85,24 @@ impl Bracket {
         rooms.min_by_key(|room| room.1)
     }
 
+    /// After how much more fuel a limit is met, if its use grows as a power of the fuel on the way
+    /// to the sample that passed it.
+    fn room_below_failure(&self, run_limit: u64) -> Option<u64> {
+        let (last, over) = (self.last, self.over?);
+        let limit = over.usage.first_passed(run_limit)?;
+        let ratio = |above: u64, below: u64| above as f64 / below as f64;
+        let power = match last.usage[limit] {
+            0 => 1.0,
+            used => ratio(over.usage[limit], used).log(ratio(over.fuel, last.fuel)),
+        };
+        let share = ratio(limit.allowed(run_limit), over.usage[limit]).powf(power.recip());
+        Some(((over.fuel as f64 * share) as u64).saturating_sub(last.fuel))
+    }
+
     /// How far a straight line can be trusted.
     fn stride(&self) -> u64 {
         let factor =
-            |of: &dyn Fn(Fit) -> u64| (of(self.last) + 1) as f64 / (of(self.before) + 1) as f64;
+            |of: &dyn Fn(Sample) -> u64| (of(self.last) + 1) as f64 / (of(self.before) + 1) as f64;
         let outgrows_fuel = |limit| factor(&|fit| fit.usage[limit]) > 1.3 * factor(&|fit| fit.fuel);
         match self.last.fuel {
             0..8 => 4,
@@ -97,7 +120,7 @@ fn scale(value: u64, by: u64, over: u64) -> Option<u64> {
 }
 
 impl Search<'_> {
-    fn probe(&mut self, groups: &Groups, fuel: u64, probe: Probe) -> Result<Option<Fit>, Error> {
+    fn probe(&mut self, groups: &Groups, fuel: u64, probe: Probe) -> Result<Probed, Error> {
         let mut plan = self.plan.clone();
         groups
             .iter()
@@ -111,8 +134,12 @@ impl Search<'_> {
         if outcome.usage[Limit::Size] > WORK_LIMIT / 8 {
             self.attempts = 100 * outcome.specialising / outcome.usage[Limit::Size];
         }
-        let fits = outcome.usage.first_passed(self.job.options.run_limit).is_none();
-        Ok(fits.then_some(Fit { fuel, usage: outcome.usage }))
+        let sample = Sample { fuel, usage: outcome.usage };
+        Ok(match sample.usage.first_passed(self.job.options.run_limit) {
+            None => Probed::Fits(sample),
+            Some(Limit::Size) => Probed::TooMuch(None),
+            Some(_) => Probed::TooMuch(Some(sample)),
+        })
     }
 
     /// Narrows the bracket for as long as the effort lasts, leaving enough for one whole probe
@@ -129,7 +156,8 @@ impl Search<'_> {
             let (from, gap) = (bracket.last.fuel, bracket.too_much - bracket.last.fuel);
             let (limit, room) =
                 bracket.room(self.job.options.run_limit).unwrap_or((Limit::Run, u64::MAX));
-            let mut more = room.min(bracket.stride());
+            let below_failure = bracket.room_below_failure(self.job.options.run_limit);
+            let mut more = below_failure.unwrap_or(room.min(bracket.stride()));
             let size_after = |more| {
                 bracket.last.usage[Limit::Size]
                     .saturating_add(bracket.growth(Limit::Size, more))
@@ -149,14 +177,14 @@ impl Search<'_> {
                 }
             }
             let size = size_after(more);
-            if failures > 0 {
+            if failures > u32::from(below_failure.is_some()) {
                 more = more.min(gap - (gap >> 6u32.saturating_sub(2 * failures).max(1)));
             }
             // A line that falls short again and again is no guide, so take longer and longer steps.
             let least = nudge.min(gap / 2);
             let more = more.clamp(least, gap - 1);
             match self.probe(groups, from + more, probe)? {
-                Some(fit) => {
+                Probed::Fits(fit) => {
                     nudge = if more == least { nudge.saturating_mul(2) } else { nudge };
                     (bracket.before, bracket.last) = (bracket.last, fit);
                     if probe == Probe::Size && fit.usage[Limit::Size] < size / 2 {
@@ -164,7 +192,9 @@ impl Search<'_> {
                         return Ok(());
                     }
                 }
-                None => (bracket.too_much, failures) = (from + more, failures + 1),
+                Probed::TooMuch(over) => {
+                    (bracket.too_much, bracket.over, failures) = (from + more, over, failures + 1);
+                }
             }
         }
         Ok(())
@@ -176,11 +206,14 @@ impl Search<'_> {
         if too_much <= LEAST_FUEL {
             return Ok(None);
         }
-        let Some(least) = self.probe(groups, LEAST_FUEL, Probe::Whole)? else { return Ok(None) };
-        let mut whole = Bracket { before: least, last: least, too_much };
+        let Probed::Fits(least) = self.probe(groups, LEAST_FUEL, Probe::Whole)? else {
+            return Ok(None);
+        };
+        let mut whole = Bracket { before: least, last: least, too_much, over: None };
         loop {
             self.narrow(groups, &mut whole, Probe::Whole, true)?;
             if whole.is_closed()
+                || whole.over.is_some()
                 || !matches!(whole.room(self.job.options.run_limit), Some((Limit::Size, _)))
             {
                 break;
@@ -192,9 +225,9 @@ impl Search<'_> {
                 break;
             }
             match self.probe(groups, sized.last.fuel, Probe::Whole)? {
-                Some(fit) => (whole.before, whole.last) = (whole.last, fit),
-                None => {
-                    whole.too_much = sized.last.fuel;
+                Probed::Fits(fit) => (whole.before, whole.last) = (whole.last, fit),
+                Probed::TooMuch(over) => {
+                    (whole.too_much, whole.over) = (sized.last.fuel, over);
                     break;
                 }
             }
@@ -213,7 +246,10 @@ pub(crate) fn explain(job: &Job, plan: &FuelPlan, outcome: &Outcome) -> Result<D
     let complaint = limit.complaint(outcome.usage[limit], limit.allowed(run_limit));
     let error = Diagnostic::new(format!("`{}` {complaint}", def.name));
     let raise = if limit == Limit::Run { "; `--run-limit` raises the limit" } else { "" };
-    let Some(&(costliest, fuel)) = outcome.groups.first() else {
+    // The attempt may have stopped before it reached a group, or saw what fuel that has.
+    let seen = |group| outcome.groups.iter().find(|seen| seen.0 == group)?.1;
+    let given = |group| Some((group, seen(group).or(plan.fuel(group, None))?.0));
+    let Some((costliest, fuel)) = outcome.groups.iter().find_map(|seen| given(seen.0)) else {
         let error = error.label(def.span, "with all that it calls");
         return Ok(error.hint(format!("split it into smaller functions or programs{raise}")));
     };
@@ -222,14 +258,10 @@ pub(crate) fn explain(job: &Job, plan: &FuelPlan, outcome: &Outcome) -> Result<D
 
     // Lowering one function is tried first, unless another plainly has too much fuel as well.
     let mut search = Search { job, plan, effort: outcome.effort, attempts: 100 };
-    // The attempt may have stopped before it reached some groups.
-    let reached = |group| outcome.groups.iter().find(|other| other.0 == group).map(|other| other.1);
-    let given =
-        |group| Some((group, reached(group).or(plan.fuel(group, None).map(|fuel| fuel.0))?));
     let all: Vec<_> = job.program.groups.keys().filter_map(given).collect();
     let alone = all.iter().all(|other| other.0 == costliest || other.1 < fuel.max(AMPLE_FUEL));
     let attempts = [
-        (&outcome.groups[..1], format!("`{}`", member.name)),
+        (&[(costliest, fuel)][..], format!("`{}`", member.name)),
         (&all[..], "every function".to_owned()),
     ];
     for (groups, whom) in &attempts[usize::from(!alone)..all.len().min(2)] {

@@ -119,7 +119,7 @@ impl State {
     }
 
     /// Each is readable while its ring has events. The VM has none.
-    pub fn ring_descriptors(&self) -> Vec<BorrowedFd<'_>> {
+    pub(crate) fn ring_descriptors(&self) -> Vec<BorrowedFd<'_>> {
         self.store.ring_descriptors()
     }
 

@@ -8,7 +8,7 @@ use crate::graph::Module;
 use crate::specialise::{Cost, Costs, Halt, Inputs, MAX_CALL_DEPTH, Shared, Unit, WORK_PER_NODE};
 use std::collections::{BTreeMap, BTreeSet};
 use sysr_frontend::Diagnostic;
-use sysr_frontend::core::GroupId;
+use sysr_frontend::core::{Fuel, GroupId};
 
 /// With more work than this, the verifier would refuse the result, or it would take seconds.
 pub const WORK_LIMIT: u64 = 300_000 * WORK_PER_NODE;
@@ -88,8 +88,9 @@ pub struct Lowered {
     pub work: u64,
     /// Of all the attempts.
     pub total_work: u64,
-    /// The groups that were reached, the costliest first, each with the most fuel that it had.
-    pub groups: Vec<(GroupId, u64)>,
+    /// The groups that were reached, the costliest first, each with the most fuel that it was seen
+    /// to have. The levels of a band do not show that.
+    pub groups: Vec<(GroupId, Option<Fuel>)>,
 }
 
 /// Whether a level's copies multiply with the depth. A few may come from paths that did not merge.
@@ -197,14 +198,14 @@ impl Planner<'_> {
         goes_on.then(|| (2 * work).min(WORK_LIMIT))
     }
 
-    fn costliest_groups(&self, costs: &Costs) -> Vec<(GroupId, u64)> {
+    fn costliest_groups(&self, costs: &Costs) -> Vec<(GroupId, Option<Fuel>)> {
         let mut groups = Vec::new();
         for (unit, cost) in costs {
             let Unit::Group(group) = *unit else { continue };
             let depth = cost.depth as f64;
             let copies = if self.trees.contains(unit) { depth.exp2() } else { depth };
             let weight = copies * cost.own as f64 / cost.bodies as f64;
-            groups.push((weight, group, cost.highest.saturating_sub(1)));
+            groups.push((weight, group, cost.highest.checked_sub(1).map(Fuel)));
         }
         groups.sort_by(|a, b| b.0.total_cmp(&a.0));
         groups.into_iter().map(|(_, group, fuel)| (group, fuel)).collect()

@@ -18,12 +18,12 @@ fn main() {
 }
 
 /// The output, or the refusal as the user sees it.
-fn compile(path: &str, fuel: Option<(&str, u64)>, options: &Options) -> Result<Output, String> {
+fn compile(path: &str, fuels: &[(&str, u64)], options: &Options) -> Result<Output, String> {
     let work = || {
         let text = std::fs::read_to_string(path).unwrap();
         let program =
             sysr_frontend::compile(path, &text, &mut |path| std::fs::read_to_string(path)).unwrap();
-        let named = fuel.map(|(name, fuel)| (name.to_owned(), Fuel(fuel))).into_iter().collect();
+        let named = fuels.iter().map(|&(name, fuel)| (name.to_owned(), Fuel(fuel))).collect();
         let plan =
             sysr_analysis::plan_fuel(&program, &FuelOptions { default: None, named }).unwrap();
         sysr_ebpf_emit::compile(&program, &plan, options).map_err(|error| match error {
@@ -36,6 +36,6 @@ fn compile(path: &str, fuel: Option<(&str, u64)>, options: &Options) -> Result<O
     std::thread::scope(|scope| worker.spawn_scoped(scope, work).unwrap().join().unwrap())
 }
 
-fn build(path: &str, fuel: Option<(&str, u64)>) -> Output {
-    compile(path, fuel, &Options::default()).unwrap_or_else(|refusal| panic!("{refusal}"))
+fn build(path: &str, fuels: &[(&str, u64)]) -> Output {
+    compile(path, fuels, &Options::default()).unwrap_or_else(|refusal| panic!("{refusal}"))
 }

@@ -18,26 +18,44 @@ pub(crate) fn trials() -> Vec<Trial> {
     let refusals = cases.map(|(path, name, fuel, cause)| {
         trial(format!("{path}::refused"), move || names_the_largest_fuel(path, name, fuel, cause))
     });
-    refusals.into_iter().chain([trial("the_run_limit_is_exact", the_run_limit_is_exact)]).collect()
+    let others = [
+        trial("the_run_limit_is_exact", the_run_limit_is_exact),
+        trial("nested_recursions_share_a_fuel", nested_recursions_share_a_fuel),
+    ];
+    refusals.into_iter().chain(others).collect()
+}
+
+fn refusal(path: &str, fuels: &[(&str, u64)]) -> String {
+    compile(path, fuels, &Options::default()).map(drop).unwrap_err()
+}
+
+fn largest_fuel(message: &str, whom: &str) -> u64 {
+    let (_, rest) =
+        message.split_once(&format!("the largest fuel that fits {whom} is ")).expect(message);
+    rest.split(';').next().unwrap().trim().parse().unwrap()
 }
 
 fn names_the_largest_fuel(path: &str, name: &str, fuel: u64, cause: &str) {
-    let refuse =
-        |fuel| compile(path, Some((name, fuel)), &Options::default()).map(drop).unwrap_err();
+    let refuse = |fuel| refusal(path, &[(name, fuel)]);
     let message = refuse(fuel);
     assert!(message.contains(cause), "{message}");
     assert!(message.contains(&format!("`{name}` costs most, at fuel {fuel}")), "{message}");
-    let (_, rest) =
-        message.split_once(&format!("the largest fuel that fits `{name}` is ")).expect(&message);
-    let largest: u64 = rest.split(';').next().unwrap().trim().parse().unwrap();
-    build(path, Some((name, largest)));
+    let largest = largest_fuel(&message, &format!("`{name}`"));
+    build(path, &[(name, largest)]);
     refuse(largest + 1);
+}
+
+fn nested_recursions_share_a_fuel() {
+    let (path, both) = ("tests/shapes/nested.sr", |fuel| [("inner", fuel), ("outer", fuel)]);
+    let largest = largest_fuel(&refusal(path, &both(HUGE)), "every function");
+    build(path, &both(largest));
+    refusal(path, &both(largest + 1));
 }
 
 fn the_run_limit_is_exact() {
     let path = "tests/cases/sum.sr";
-    let longest = build(path, None).reports[0].longest_run;
-    let with_limit = |run_limit| compile(path, None, &Options { run_limit, ..Options::default() });
+    let longest = build(path, &[]).reports[0].longest_run;
+    let with_limit = |run_limit| compile(path, &[], &Options { run_limit, ..Options::default() });
     assert!(with_limit(longest).is_ok());
     let message = with_limit(longest - 1).unwrap_err();
     assert!(

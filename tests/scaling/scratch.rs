@@ -25,7 +25,7 @@ pub(crate) fn trials() -> Vec<Trial> {
 }
 
 fn threads_do_not_share_scratch() {
-    let loaded = Object::parse(&build(FRAMES, None).object).unwrap().load(Engine::Kernel).unwrap();
+    let loaded = Object::parse(&build(FRAMES, &[]).object).unwrap().load(Engine::Kernel).unwrap();
     let number = |number: u64| Value::Number(number.into());
     let run = |seed, depth| loaded.run_main(&[number(seed), number(depth)]).unwrap();
     let other = run(7, 500);
@@ -44,7 +44,7 @@ fn threads_do_not_share_scratch() {
 
 /// A test run cannot be preempted, so the map is put in the state that preempted runs leave it in.
 fn a_run_leaves_held_entries_alone() {
-    let output = build(FRAMES, None);
+    let output = build(FRAMES, &[]);
     assert_eq!(output.reports[0].scratch_bytes as usize, 8 * WORDS);
     let mut ebpf = Ebpf::load(&output.object).unwrap();
     let mut scratch =

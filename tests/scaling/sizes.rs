@@ -39,16 +39,16 @@ pub(crate) fn trials() -> Vec<Trial> {
 
 fn size_is_linear(path: &str, name: &str, fuel: u64) {
     let [small, large] =
-        [fuel, 10 * fuel].map(|fuel| build(path, Some((name, fuel))).reports[0].instructions);
+        [fuel, 10 * fuel].map(|fuel| build(path, &[(name, fuel)]).reports[0].instructions);
     assert!(large <= 11 * small, "{small} instructions grew to {large}");
 }
 
 fn builds_repeat(path: &str) {
-    assert!(build(path, None).object == build(path, None).object);
+    assert!(build(path, &[]).object == build(path, &[]).object);
 }
 
 fn verifier_is_predicted(path: &str) {
-    let output = build(path, None);
+    let output = build(path, &[]);
     let report = &output.reports[0];
     let loaded = Object::parse(&output.object).unwrap().load(Engine::Kernel).unwrap();
     let steps = u64::from(loaded.verified_instructions(&report.name).unwrap());

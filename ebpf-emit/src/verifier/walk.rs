@@ -60,14 +60,7 @@ impl<'a> Shape<'a> {
         shape
     }
 
-    /// Visits each run of instructions that may be walked again, and how many times: from each
-    /// further path into a join, until every way on has passed a place where a state is kept.
-    fn each_repeat(&self, visit: &mut impl FnMut(Range<usize>, u64)) {
-        for (join, further_paths) in self.joins() {
-            self.window(join, Progress::STEADY, &mut |run| visit(run, further_paths));
-        }
-    }
-
+    /// Each place where paths meet, and how many arrive after the first.
     fn joins(&self) -> impl Iterator<Item = (usize, u64)> {
         let joins = self.paths_in.iter().filter(|(_, paths)| **paths > 1);
         joins.map(|(label, paths)| (self.places[label], paths - 1))
@@ -79,6 +72,8 @@ impl<'a> Shape<'a> {
         steps
     }
 
+    /// Visits each run of instructions that a further path may walk again, until every way on has
+    /// passed a place where a state is kept.
     fn window(&self, start: usize, mut since: Progress, visit: &mut impl FnMut(Range<usize>)) {
         let at = self.stops[start];
         since.insns += (at - start) as u64;
@@ -121,12 +116,15 @@ pub(crate) fn steps(code: &Code) -> u64 {
 /// verifier keeps a state there. The kernel removes them afterwards (`opt_remove_nops`).
 pub(crate) fn add_checkpoints(code: &mut Code) {
     let mut costs = BTreeMap::<usize, u64>::new();
-    Shape::of(code).each_repeat(&mut |run, times| {
-        let place = run.start + CHECKPOINT_INSNS as usize;
-        if let Some(spared) = run.end.checked_sub(place + 2 * CHECKPOINT_JUMPS as usize) {
-            *costs.entry(place).or_default() += times * spared as u64;
-        }
-    });
+    let shape = Shape::of(code);
+    for (join, further_paths) in shape.joins() {
+        shape.window(join, Progress::STEADY, &mut |run| {
+            let place = run.start + CHECKPOINT_INSNS as usize;
+            if let Some(spared) = run.end.checked_sub(place + 2 * CHECKPOINT_JUMPS as usize) {
+                *costs.entry(place).or_default() += further_paths * spared as u64;
+            }
+        });
+    }
     for (at, (insn, span)) in std::mem::take(&mut code.insns).into_iter().enumerate() {
         for _ in
             (0..CHECKPOINT_JUMPS).filter(|_| costs.get(&at).is_some_and(|&cost| cost >= COSTLY_RUN))

@@ -36,7 +36,7 @@ pub enum MapKind {
 }
 
 impl MapKind {
-    pub fn is_per_cpu(self) -> bool {
+    pub(crate) fn is_per_cpu(self) -> bool {
         matches!(self, Self::PerCpuHash | Self::PerCpuArray)
     }
 

@@ -164,7 +164,7 @@ impl Object {
     }
 
     /// The symbol of the three read-only words that limit tracing to one process.
-    pub fn traced_process_symbol(&self) -> Option<&str> {
+    pub(crate) fn traced_process_symbol(&self) -> Option<&str> {
         self.0.metadata.traced_process.as_deref()
     }
 

@@ -153,7 +153,7 @@ impl Block {
 pub type Predecessors = SecondaryMap<BlockId, SmallVec<[BlockId; 2]>>;
 
 impl Function {
-    pub const START: BlockId = BlockId(0);
+    pub(crate) const START: BlockId = BlockId(0);
 
     pub(crate) fn new_value(&mut self) -> Value {
         self.value_count += 1;

@@ -106,7 +106,7 @@ impl Binary {
         matches!(self, Self::Add | Self::Multiply | Self::And | Self::Or | Self::Xor)
     }
 
-    pub fn is_shift(self) -> bool {
+    pub(crate) fn is_shift(self) -> bool {
         matches!(self, Self::ShiftLeft | Self::ShiftRight | Self::ShiftRightSigned)
     }
 
@@ -225,7 +225,7 @@ impl Condition {
 }
 
 /// How many arguments a call has registers for, beside the mailbox and the context.
-pub const REGISTER_ARGUMENTS: usize = 3;
+pub(crate) const REGISTER_ARGUMENTS: usize = 3;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Op {
@@ -258,7 +258,7 @@ pub enum Op {
 }
 
 impl Op {
-    pub fn has_effect(&self) -> bool {
+    pub(crate) fn has_effect(&self) -> bool {
         matches!(
             self,
             Self::Store(..)
