@@ -3,7 +3,7 @@
 use crate::convention::MAX_SCRATCH_BYTES;
 use crate::jumps::MAX_ISLAND;
 use crate::object::SCRATCH_PAGE_BYTES;
-use crate::verifier::{MAX_PENDING_BRANCHES, MAX_STEPS};
+use crate::verifier::{MAX_CALL_TREE, MAX_PENDING_BRANCHES, MAX_STEPS};
 use sysr_lower::WORK_LIMIT;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -15,10 +15,11 @@ pub(crate) enum Limit {
     VerifierSteps,
     PendingBranches,
     FarJumps,
+    CallTree,
 }
 
 impl Limit {
-    pub(crate) const ALL: [Self; 7] = [
+    pub(crate) const ALL: [Self; 8] = [
         Self::Size,
         Self::Strings,
         Self::Scratch,
@@ -26,6 +27,7 @@ impl Limit {
         Self::VerifierSteps,
         Self::PendingBranches,
         Self::FarJumps,
+        Self::CallTree,
     ];
 
     pub(crate) fn allowed(self, run_limit: u64) -> u64 {
@@ -37,6 +39,7 @@ impl Limit {
             Self::VerifierSteps => MAX_STEPS,
             Self::PendingBranches => MAX_PENDING_BRANCHES,
             Self::FarJumps => MAX_ISLAND as u64,
+            Self::CallTree => MAX_CALL_TREE.max(run_limit),
         }
     }
 
@@ -62,6 +65,9 @@ impl Limit {
                 format!("has a path with {used} branches, and the verifier allows {allowed}")
             }
             Self::FarJumps => format!("has {used} far jumps across one place, and {allowed} fit"),
+            Self::CallTree => format!(
+                "would load too slowly: its tree of calls has {used} instructions, and the limit is {allowed}"
+            ),
         }
     }
 }

@@ -172,7 +172,7 @@ impl Job<'_> {
 
     /// Gives the jumps their final form, and finds what the result uses.
     fn measure(&self, fitted: &mut Fitted, outcome: &mut Outcome) {
-        let mut runs = Vec::new();
+        let (mut runs, mut trees) = (Vec::new(), Vec::new());
         for (id, code) in &mut fitted.code {
             let usage = &mut outcome.usage;
             usage[Limit::PendingBranches] =
@@ -183,6 +183,9 @@ impl Job<'_> {
             usage[Limit::Run] =
                 verifier::longest_run(code, |callee| runs[callee - self.first.function]);
             runs.push(usage[Limit::Run]);
+            usage[Limit::CallTree] =
+                verifier::call_tree(code, |callee| trees[callee - self.first.function]);
+            trees.push(usage[Limit::CallTree]);
             self.show(
                 Stage::Final,
                 format_args!("{}:\n{code}", fitted.module.functions[id].name),

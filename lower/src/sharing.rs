@@ -67,6 +67,12 @@ pub(crate) struct Sharing {
     pub(crate) layer: Option<u64>,
 }
 
+impl Sharing {
+    pub(crate) fn starts_layer(self, bodies: u64) -> bool {
+        self.layer.is_some_and(|levels| bodies.is_multiple_of(levels))
+    }
+}
+
 #[derive(Default)]
 pub(crate) struct Plan {
     shared: BTreeMap<Unit, Sharing>,
@@ -130,7 +136,8 @@ impl Planner<'_> {
         let Unit::Group(group) = unit else { return whole };
 
         let levels_for = |layers: u64| cost.highest / (layers + 1) + 1;
-        let by_levels = if is_tree(cost) {
+        // Bands for calls of different shapes are copies of one level too, but no tree.
+        let by_levels = if is_tree(cost) && now.band.is_none() {
             let mut layerings = (FIRST_LAYERS..=MAX_CALL_DEPTH.into()).map(levels_for);
             let finer = |&levels: &u64| {
                 levels <= MAX_TREE_LEVELS && now.layer.is_none_or(|now| levels < now)

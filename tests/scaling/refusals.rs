@@ -21,6 +21,7 @@ pub(crate) fn trials() -> Vec<Trial> {
     let others = [
         trial("the_run_limit_is_exact", the_run_limit_is_exact),
         trial("nested_recursions_share_a_fuel", nested_recursions_share_a_fuel),
+        trial("a_wide_tree_of_calls_is_refused", a_wide_tree_of_calls_is_refused),
     ];
     refusals.into_iter().chain(others).collect()
 }
@@ -50,6 +51,24 @@ fn nested_recursions_share_a_fuel() {
     let largest = largest_fuel(&refusal(path, &both(HUGE)), "every function");
     build(path, &both(largest));
     refusal(path, &both(largest + 1));
+}
+
+/// A run takes one arm at each level, but the kernel would walk them all.
+fn a_wide_tree_of_calls_is_refused() {
+    let mut text = "def f0 (x : u64) : u64 = x * x + 1\n".to_owned();
+    for level in 1..=6 {
+        text += &format!("def f{level} (x : u64) : u64 = match x & 31 with\n");
+        for arm in 0..20 {
+            let calls: Vec<_> =
+                (0..6).map(|at| format!("f{} (x + {})", level - 1, 6 * arm + at)).collect();
+            text += &format!("| {arm} -> {}\n", calls.join(" ^ "));
+        }
+        text += "| _ -> x end\n";
+    }
+    let file = tempfile::Builder::new().suffix(".sr").tempfile().unwrap();
+    std::fs::write(&file, text + "def main (x : u64) : u64 = f6 x\n").unwrap();
+    let message = refusal(file.path().to_str().unwrap(), &[]);
+    assert!(message.contains("`main` would load too slowly: its tree of calls has"), "{message}");
 }
 
 fn the_run_limit_is_exact() {

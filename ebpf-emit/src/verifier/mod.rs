@@ -15,12 +15,14 @@ mod walk;
 
 pub(crate) use blind::blind;
 pub(crate) use liveness::remove_dead_copies;
-pub(crate) use walk::{add_checkpoints, longest_run, pending_branches, steps};
+pub(crate) use walk::{add_checkpoints, call_tree, longest_run, pending_branches, steps};
 
 /// `BPF_COMPLEXITY_LIMIT_INSNS`, over all the functions of a program.
 pub(crate) const MAX_STEPS: u64 = 1_000_000;
 /// `BPF_COMPLEXITY_LIMIT_JMP_SEQ`.
 pub(crate) const MAX_PENDING_BRANCHES: u64 = 8_192;
+/// The kernel has no limit on this, and takes about a second for so many.
+pub(crate) const MAX_CALL_TREE: u64 = 1_000_000_000;
 /// `MAX_BPF_STACK`, over a whole chain of calls.
 pub(crate) const MAX_STACK_BYTES: u32 = 512;
 

@@ -166,6 +166,16 @@ pub(crate) fn pending_branches(code: &mut Code) -> u64 {
     pending
 }
 
+/// The instructions that the verifier passes to find the deepest stack, given the same for each
+/// callee. It goes through a callee again at every call, on any path (`check_max_stack_depth`).
+pub(crate) fn call_tree(code: &Code, of_callee: impl Fn(usize) -> u64) -> u64 {
+    let callees = code.insns.iter().filter_map(|(insn, _)| match insn {
+        Insn::Call(Callee::Function(callee), _) => Some(of_callee(*callee)),
+        _ => None,
+    });
+    callees.fold(code.words(), u64::saturating_add)
+}
+
 /// The most instructions that one run can execute, given the same for each callee.
 pub(crate) fn longest_run(code: &Code, of_callee: impl Fn(usize) -> u64) -> u64 {
     let mut from_label = SecondaryMap::<Label, u64>::new();

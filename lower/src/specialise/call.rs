@@ -191,6 +191,9 @@ impl Specialiser<'_, '_> {
     /// Makes calls that have one target.
     fn call(&mut self, mut calls: Vec<Call>) -> Result<(), Halt> {
         self.thread_one(&mut calls);
+        // Calls of a layer are merged first. Else their number would multiply from layer to layer,
+        // and with it the time that the kernel takes to load the program.
+        let starts_layer = self.starts_layer(calls[0].closure.1);
         let mut by_continuation = BTreeMap::<_, Vec<_>>::new();
         for Call { closure, continuation, caller } in calls {
             self.active = caller;
@@ -204,16 +207,16 @@ impl Specialiser<'_, '_> {
         for (continuation, calls) in by_continuation {
             let (block, call) = self.merge(&calls)?;
             self.builder.current = block;
-            if !self.try_outlined(call, continuation)? {
+            if starts_layer || !self.try_outlined(call, continuation)? {
                 inlined.push((block, call));
                 callers.push(continuation);
             }
         }
-        match (&inlined[..], &callers[..]) {
-            ([], _) => {}
+        let (call, to) = match (&inlined[..], &callers[..]) {
+            ([], _) => return Ok(()),
             ([(block, call)], [continuation]) => {
                 self.builder.current = *block;
-                self.enter(*call, *continuation);
+                (*call, *continuation)
             }
             _ => {
                 let blocks: Vec<_> = inlined.iter().map(|call| call.0).collect();
@@ -221,9 +224,11 @@ impl Specialiser<'_, '_> {
                     (0..blocks.len()).map(|at| (at, Term::constant(at as u64))).collect();
                 let (_, call) = self.merge(&inlined)?;
                 let tag = self.builder.choose(&blocks, &tags);
-                let resume = self.frames.root(Frame::Resume { tag, callers });
-                self.enter(call, resume);
+                (call, self.frames.root(Frame::Resume { tag, callers }))
             }
+        };
+        if !(starts_layer && self.try_outlined(call, to)?) {
+            self.enter(call, to);
         }
         Ok(())
     }

@@ -51,7 +51,7 @@ impl Specialiser<'_, '_> {
         // A callee that can call back into a level would be a new function at every level.
         let own = code.level.map(|level| self.shared.functions.group(level.group).rank);
         let calls_back = self.shared.store.reach(call).is_some_and(|(rank, _)| Some(rank) != own);
-        let Sharing { whole, band, layer } = sharing;
+        let Sharing { whole, band, .. } = sharing;
         let Some(level) = code.level else {
             let is_long_chain = self.shared.store.closure_depth(call) > MAX_CLOSURE_DEPTH;
             return if whole && !calls_back && !is_long_chain {
@@ -62,7 +62,7 @@ impl Specialiser<'_, '_> {
         };
         let own_span = self.inside.filter(|inside| inside.0 == level.group).map(|inside| inside.1);
         if whole && !calls_back && self.shared.profile.is_outer(level) && own_span.is_none()
-            || layer.is_some_and(|levels| level.bodies % levels == 0)
+            || sharing.starts_layer(level.bodies)
         {
             return Route::Whole;
         }
@@ -79,6 +79,15 @@ impl Specialiser<'_, '_> {
             Some(span) if band.is_some_and(starts_band) => Route::Band(span),
             _ => Route::Inline,
         }
+    }
+
+    pub(super) fn starts_layer(&mut self, call: Val) -> bool {
+        let (_, code) = self.open_call(call);
+        self.shared
+            .plan
+            .get(Unit::of(code))
+            .zip(code.level)
+            .is_some_and(|(sharing, level)| sharing.starts_layer(level.bodies))
     }
 
     pub(super) fn stays_inline(&mut self, call: Val) -> bool {
