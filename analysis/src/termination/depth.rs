@@ -10,7 +10,7 @@ const MAX_CHOICES: usize = 400;
 /// A bound above this is worth a search for a smaller one.
 const LARGE: u128 = 64;
 const MAX_PAIRED_FOR_DEPTH: usize = 3;
-const DIVISORS: [i128; 8] = [256, 128, 16, 10, 8, 4, 3, 2];
+const DIVISORS: [i128; 8] = [2, 3, 4, 8, 10, 16, 128, 256];
 
 #[derive(Clone, Debug)]
 pub(super) struct Depth {
@@ -65,6 +65,39 @@ impl Executor<'_> {
         }
     }
 
+    /// What each of these transitions divides the shifted measure by, at the least.
+    fn divisor(
+        &mut self,
+        system: &System,
+        lowering: &[usize],
+        measure: &[&Linear],
+        shift: i128,
+    ) -> Option<i128> {
+        let divides = |divisor: &i128| {
+            lowering.iter().map(|&at| &system.transitions[at]).all(|call| {
+                let before = measure[call.from].offset(shift);
+                let after = system.after(call, &measure[call.to].offset(shift));
+                let scaled = after.and_then(|after| after.times(*divisor));
+                scaled
+                    .is_some_and(|scaled| call.facts.imply(&before.minus(&scaled), &mut self.work))
+            })
+        };
+        DIVISORS.into_iter().take_while(divides).last()
+    }
+
+    /// Whether a recursive name may be evaluated with the measure below its floor. That takes fuel
+    /// too, though the arguments may then fault or never be given.
+    pub(super) fn is_named_early(
+        &mut self,
+        system: &System,
+        measure: &[&Linear],
+        floor: i128,
+    ) -> bool {
+        let mut mentions = system.mentions.iter();
+        mentions
+            .any(|(member, facts)| !facts.imply(&measure[*member].offset(-floor), &mut self.work))
+    }
+
     /// `start` is the most that the measure is at first, if that is known.
     fn depth_by(
         &mut self,
@@ -92,29 +125,16 @@ impl Executor<'_> {
             "{name} falls by at least {step} over a range of {}",
             span.map_or(0, |span| span + 1)
         );
-        if falls > LARGE && floor > 0 {
-            let divides = |divisor: &i128| {
-                lowering.iter().map(|&at| &system.transitions[at]).all(|transition| {
-                    let after = system
-                        .after(transition, measure[transition.to])
-                        .and_then(|after| after.times(*divisor));
-                    after.is_some_and(|after| {
-                        transition
-                            .facts
-                            .imply(&measure[transition.from].minus(&after), &mut self.work)
-                    })
-                })
-            };
-            if let Some(divisor) = DIVISORS.into_iter().find(divides) {
-                falls = u128::from((start / floor).ilog(divisor)) + 1;
+        // Where a division rounds up, what is divided is only the part above the floor.
+        for shift in [0, 1 - floor].into_iter().filter(|shift| floor + shift > 0) {
+            if falls > LARGE
+                && let Some(divisor) = self.divisor(system, &lowering, measure, shift)
+            {
+                falls = u128::from(((start + shift) / (floor + shift)).ilog(divisor)) + 1;
                 reason = format!("{name} is at most {start}, and is divided by at least {divisor}");
             }
         }
-        // The name is evaluated before the arguments, which may then fault or never be given.
-        let named_early = system
-            .mentions
-            .iter()
-            .any(|(member, facts)| !facts.imply(&measure[*member].offset(-floor), &mut self.work));
+        let named_early = self.is_named_early(system, measure, floor);
         Some(Depth { fuel: falls * (idle + 1) + idle + u128::from(named_early), reason })
     }
 
@@ -143,6 +163,38 @@ impl Executor<'_> {
         Ok(best)
     }
 
+    /// The calls that can follow one another while a term is not negative, if none makes it so.
+    fn while_not_negative(&mut self, system: &System, term: &Linear) -> Option<System> {
+        let mut part = system.clone();
+        part.entry.facts = system.entry.facts.with(system.after(&system.entry, term)?);
+        part.strengthen(&[vec![term.clone()]], &mut self.work);
+        let stays = part.transitions.iter().all(|call| {
+            system.after(call, term).is_some_and(|after| call.facts.imply(&after, &mut self.work))
+        });
+        (stays && part.transitions.len() < system.transitions.len()).then_some(part)
+    }
+
+    /// An `int` that keeps its sign on its way to zero has one measure for each sign.
+    fn depth_by_sign(
+        &mut self,
+        system: &System,
+        measures: &[Vec<Linear>],
+    ) -> Result<Option<Depth>, GaveUp> {
+        let [variables] = &system.variables[..] else { return Ok(None) };
+        for variable in variables.iter().filter(|variable| variable.norm == Norm::Number) {
+            self.spend()?;
+            let number = Linear::from(variable.atom);
+            if let Some(negative) = self.while_not_negative(system, &number.negated())
+                && let Some(positive) = self.while_not_negative(system, &number)
+                && let Some(below) = self.least_depth(&negative, measures)?
+                && let Some(above) = self.least_depth(&positive, measures)?
+            {
+                return Ok(Some(std::cmp::max_by_key(below, above, |depth| depth.fuel)));
+            }
+        }
+        Ok(None)
+    }
+
     pub(super) fn depth(&mut self, system: &System) -> Result<Option<Depth>, GaveUp> {
         if system.transitions.is_empty() {
             let fuel = u128::from(!system.mentions.is_empty());
@@ -155,7 +207,12 @@ impl Executor<'_> {
                 .unwrap_or(vec![0.into()])
         };
         let measures: Vec<_> = (0..system.variables.len()).map(own).collect();
-        let single = self.least_depth(system, &measures)?;
+        let single = match self.least_depth(system, &measures)? {
+            None => self.depth_by_sign(system, &measures)?,
+            found => found,
+        };
+        let single =
+            single.into_iter().chain(self.depth_by_low_bits(system)).min_by_key(|depth| depth.fuel);
         if single.as_ref().is_some_and(|depth| depth.fuel < 1 << 16)
             || system.transitions.len() > MAX_PAIRED_FOR_DEPTH
         {

@@ -4,6 +4,7 @@
 //! to unknown arguments, which covers whatever could be done with it later.
 
 use super::linear::{Atom, Facts, Linear, Maximum};
+use super::low_bits::Clearing;
 use super::numbers::literal;
 use super::recursion::Event;
 use super::value::{Built, Closure, Code, Norm, Scope, Unknown, Value, is_on_spine};
@@ -21,6 +22,14 @@ const MAX_PLAIN_SIZE: u64 = 1_500;
 
 /// The analysis has used up its allowance of work.
 pub(super) struct GaveUp;
+
+/// Which of a recursion's numbers are followed from call to call.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Tracking {
+    All,
+    /// For a second try, since the work grows fast with the count of variables.
+    Counters,
+}
 
 #[derive(Clone)]
 pub(super) struct Outcome {
@@ -46,6 +55,8 @@ pub(super) struct Executor<'p> {
     pub(super) names: FxHashMap<Atom, String>,
     /// The same unknown always has the same parts. A tuple has no constructor.
     pub(super) parts: FxHashMap<(Unknown, Option<ConstructorId>), Vec<Value>>,
+    /// For the words that are an atom of their own.
+    pub(super) clearings: FxHashMap<Linear, Clearing>,
     pub(super) packet_length: Linear,
     /// How many paths are waiting to go through the code that is being executed.
     pub(super) width: usize,
@@ -55,6 +66,7 @@ pub(super) struct Executor<'p> {
     pub(super) generalised: Option<GroupId>,
     /// Termination alone needs no bounds on depth, and is much quicker without.
     pub(super) wants_depth: bool,
+    pub(super) tracking: Tracking,
     /// Where the application that is being executed is.
     pub(super) call_site: Option<Span>,
 }
@@ -67,7 +79,7 @@ impl<'p> Executor<'p> {
         recursive: &'p EntitySet<DefId>,
         allowance: u64,
     ) -> (Self, Facts) {
-        let (names, parts, packet_length, log) = Default::default();
+        let (names, parts, clearings, packet_length, log) = Default::default();
         let mut executor = Self {
             program,
             functions,
@@ -77,12 +89,14 @@ impl<'p> Executor<'p> {
             atoms: 0,
             names,
             parts,
+            clearings,
             packet_length,
             width: 1,
             visits: 0,
             log,
             generalised: None,
             wants_depth: false,
+            tracking: Tracking::All,
             call_site: None,
         };
         let length = executor.atom();
@@ -309,8 +323,27 @@ impl<'p> Executor<'p> {
             {
                 self.evaluate(body, &empty, facts)
             }
+            (None, Some(body)) if let Some(length) = self.written_spine(body) => {
+                let value = Value::Unknown(self.unknown());
+                only(&equal(facts, &value.norm(Norm::Spine), &length.into()), value)
+            }
             _ => self.anything(facts),
         }
+    }
+
+    /// The spine of a list or a tree that is written out.
+    fn written_spine(&self, root: ExprId) -> Option<i128> {
+        let (mut pending, mut count) = (vec![root], 0);
+        while let Some(id) = pending.pop() {
+            let ExprKind::Construct(constructor, fields) = &self.program.exprs[id].kind else {
+                return None;
+            };
+            let on_spine =
+                (0..fields.len()).filter(|&at| is_on_spine(self.program, *constructor, at));
+            pending.extend(on_spine.map(|at| fields[at]));
+            count += 1;
+        }
+        Some(count)
     }
 
     /// `home` is the scope that the group's bodies are in.

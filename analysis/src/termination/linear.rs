@@ -19,7 +19,7 @@ const MAX_MAGNITUDE: u128 = 1 << 100;
 
 type Terms = SmallVec<[(Atom, i128); 2]>;
 
-#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(super) struct Linear {
     /// In order of atom, and none is zero.
     terms: Terms,

@@ -7,6 +7,7 @@
 mod depth;
 mod execute;
 mod linear;
+mod low_bits;
 mod merge;
 mod numbers;
 mod order;
@@ -23,7 +24,7 @@ pub use plan::{FuelSource, Planning, plan_fuel};
 use crate::Functions;
 use cranelift_entity::{EntitySet, PrimaryMap, SecondaryMap};
 use depth::Depth;
-use execute::{Executor, GaveUp};
+use execute::{Executor, GaveUp, Tracking};
 use order::Step;
 use recursion::Event;
 use size_change::Descent;
@@ -94,11 +95,13 @@ impl<'p> Prover<'p> {
         &self,
         group: GroupId,
         generalise: bool,
+        tracking: Tracking,
     ) -> Result<(Executor<'_>, Vec<System>), GaveUp> {
         let program = self.program;
         let (mut executor, facts) =
             Executor::new(program, &self.functions, &self.recursive, ALLOWANCE);
         executor.generalised = generalise.then_some(group);
+        executor.tracking = tracking;
         let in_home = |def: &DefId| match self.homes[group] {
             Some(home) => program.defs[*def].body == Some(home),
             None => program.defs[*def].group == Some(group),
@@ -148,7 +151,12 @@ impl<'p> Prover<'p> {
                 Diagnostic::new("the declared order could not be checked")
                     .label(members[0].span, TOO_LARGE)
             })??,
-            false => self.size_change(group).unwrap_or_else(|GaveUp| not_proved(TOO_LARGE)),
+            false => self.size_change(group, Tracking::All).unwrap_or_else(|GaveUp| {
+                match self.size_change(group, Tracking::Counters) {
+                    Ok(proved @ Termination::Proved(_)) => proved,
+                    _ => not_proved(TOO_LARGE),
+                }
+            }),
         };
         Ok(match (self.back_door(), found) {
             (Some(var), Termination::Proved(_)) => not_proved(&format!(
@@ -159,14 +167,19 @@ impl<'p> Prover<'p> {
         })
     }
 
-    fn size_change(&self, group: GroupId) -> Result<Termination, GaveUp> {
-        let (mut executor, systems) = self.systems(group, false)?;
+    fn size_change(&self, group: GroupId, tracking: Tracking) -> Result<Termination, GaveUp> {
+        let (mut executor, systems) = self.systems(group, false, tracking)?;
         let mut names = Vec::new();
         for system in &systems {
             match executor.descent(system)? {
                 Descent::By(measures) => {
                     names.extend(measures.iter().map(|measure| executor.describe(measure)))
                 }
+                Descent::Cycle(_) if let Some((word, _)) = executor.cleared_word(system) => names
+                    .push(format!(
+                        "the bits above the trailing zeros of {}",
+                        executor.describe(&word)
+                    )),
                 Descent::Cycle(calls) => {
                     let members = &self.program.groups[group].members;
                     let cycle = calls
@@ -188,7 +201,7 @@ impl<'p> Prover<'p> {
     }
 
     fn check_declared(&self, group: GroupId) -> Result<Result<Termination, Diagnostic>, GaveUp> {
-        let (mut executor, systems) = self.systems(group, true)?;
+        let (mut executor, systems) = self.systems(group, true, Tracking::All)?;
         let members = &self.program.groups[group].members;
         for (system, call) in systems
             .iter()
@@ -224,36 +237,39 @@ impl<'p> Prover<'p> {
     }
 
     fn bounds(&self, allowance: u64) -> Bounds {
+        let mut tries = [Tracking::All, Tracking::Counters].into_iter();
+        Bounds(tries.find_map(|tracking| self.depths(allowance, tracking).ok()))
+    }
+
+    fn depths(&self, allowance: u64, tracking: Tracking) -> Result<Depths, GaveUp> {
         let (mut executor, facts) =
             Executor::new(self.program, &self.functions, &self.recursive, allowance);
-        executor.wants_depth = true;
-        let mut run = || {
-            let initials = self
-                .program
-                .globals
-                .values()
-                .map(|global| executor.evaluate(global.initial, &Scope::default(), &facts));
-            let mut outcomes: Vec<_> = initials.collect::<Result<Vec<_>, _>>()?.concat();
-            for entry in self.program.entries() {
-                outcomes.extend(executor.definition(entry, &facts)?);
-            }
-            outcomes.iter().try_for_each(|outcome| executor.explore(&outcome.value, &outcome.facts))
-        };
-        if let Err(GaveUp) = run() {
-            return Bounds(None);
+        (executor.wants_depth, executor.tracking) = (true, tracking);
+        let initials = self
+            .program
+            .globals
+            .values()
+            .map(|global| executor.evaluate(global.initial, &Scope::default(), &facts));
+        let mut outcomes: Vec<_> = initials.collect::<Result<Vec<_>, _>>()?.concat();
+        for entry in self.program.entries() {
+            outcomes.extend(executor.definition(entry, &facts)?);
         }
+        outcomes.iter().try_for_each(|outcome| executor.explore(&outcome.value, &outcome.facts))?;
         let mut depths = SecondaryMap::<_, Vec<_>>::new();
         for event in executor.log {
             if let Event::Entered { group, written: None, depth, .. } = event {
                 depths[group].push(depth);
             }
         }
-        Bounds(Some(depths))
+        Ok(depths)
     }
 }
 
-/// How deep each group goes from each use that has no fuel written, unless the analysis gave up.
-struct Bounds(Option<SecondaryMap<GroupId, Vec<Option<Depth>>>>);
+/// How deep each group goes from each use that has no fuel written.
+type Depths = SecondaryMap<GroupId, Vec<Option<Depth>>>;
+
+/// `None` if the analysis gave up.
+struct Bounds(Option<Depths>);
 
 impl Bounds {
     fn sufficient(&self, group: GroupId) -> Inference {

@@ -5,6 +5,7 @@
 
 use super::execute::{Executor, Outcome, Outcomes, between, only};
 use super::linear::{Facts, Linear};
+use super::low_bits::Clearing;
 use super::value::{Norm, Value};
 use sysr_frontend::core::{Arithmetic, ExprId, MAX_STR_SIZE, NumberType, Order, Primitive, Type};
 
@@ -244,7 +245,16 @@ impl Executor<'_> {
         let room = |count: &Linear| self.packet_length.minus(&numbers[1]).minus(count);
         let results = match primitive {
             Primitive::Arithmetic(op, ty) => {
-                self.arithmetic(op, ty, facts, &numbers[0], &numbers[1])
+                let newest = self.atom();
+                let results = self.arithmetic(op, ty, facts, &numbers[0], &numbers[1]);
+                for (_, result) in &results {
+                    // An older term may also be the result of something else, on another path.
+                    if matches!(result.terms(), [(atom, 1)] if *atom > newest) {
+                        let clearing = Clearing::of(op, ty, &numbers[0], &numbers[1]);
+                        self.clearings.extend(clearing.map(|clearing| (result.clone(), clearing)));
+                    }
+                }
+                results
             }
             Primitive::Negate(ty) => self.fitted(facts, Some(numbers[0].negated()), ty),
             Primitive::Complement(ty) => {

@@ -2,7 +2,7 @@
 //! it: those that never change stay as they are, and the others become variables.
 
 use super::depth::Depth;
-use super::execute::{Executor, GaveUp, Outcome, Outcomes, equal, only};
+use super::execute::{Executor, GaveUp, Outcome, Outcomes, Tracking, equal, only};
 use super::linear::{Atom, Facts, Linear};
 use super::system::{System, Transition, Variable};
 use super::value::{Inside, Norm, Scope, Unknown, Value, Visit};
@@ -344,14 +344,18 @@ impl Executor<'_> {
             transitions.push(transition);
         }
         let entry = transitions.remove(0);
-        System {
+        let mut system = System {
             variables,
             entry,
             base: analysis.facts.clone(),
             transitions,
             mentions: pass.mentions.clone(),
             epoch: analysis.epoch,
+        };
+        if self.tracking == Tracking::Counters {
+            system.keep_counters();
         }
+        system
     }
 
     /// A variable that rises by a bounded step, a bounded number of times, is bounded.

@@ -106,6 +106,21 @@ impl System {
         measures
     }
 
+    /// Forgets the numbers that change in any other way than by a constant step.
+    pub(super) fn keep_counters(&mut self) {
+        let [variables] = &mut self.variables[..] else { return };
+        for at in (0..variables.len()).rev() {
+            let Variable { atom, norm, .. } = variables[at];
+            let steps = |call: &Transition| call.values[at].terms() == [(atom, 1)];
+            if norm == Norm::Number && !self.transitions.iter().all(steps) {
+                variables.remove(at);
+                for call in self.transitions.iter_mut().chain([&mut self.entry]) {
+                    call.values.remove(at);
+                }
+            }
+        }
+    }
+
     /// Adds what holds in every call of each member, and drops the transitions that it rules out.
     pub(super) fn strengthen(&mut self, invariants: &[Vec<Linear>], work: &mut u64) {
         self.transitions.retain_mut(|transition| {

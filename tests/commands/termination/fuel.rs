@@ -65,11 +65,45 @@ fn each_kind_of_bound_is_inferred_exactly() {
     let stated = hook("if Packet.len p > 100 then Drop else (result := f p 14; Pass)");
     let length = "def f (xs : List nat) : nat = match xs with [] -> 0 | _ :: r -> 1 + f r end\n";
     let build = "def upto (n : nat) : List nat = if n == 0 then [] else n :: upto (n - 1)\n";
+    let words: Vec<_> = (0..16).map(|at| format!("w{at}")).collect();
+    let rotating = format!(
+        "def f (n : u8) ({} : u32) : u32 = if n == 0 then w0 else f (n - 1) {} (w0 ^ w5)\ndef main (x : u32) : u32 = f 64 {}\n",
+        words.join(" : u32) ("),
+        words[1..].join(" "),
+        ["x"; 16].join(" ")
+    );
     let cases = [
+        (rotating, "0 => 0".to_owned(), 64),
         (step("u8", "x == 0", "x - 1", "(n : u8) : nat = f n"), "255 => 255".to_owned(), 255),
         (step("u64", "x == 0", "x >> 1", "(n : u64) : nat = f n"), format!("{most} => 64"), 64),
         (step("u64", "x == 0", "x / 2", "(n : u64) : nat = f n"), format!("{most} => 64"), 64),
         (step("u64", "x == 0", "x >> 8", "(n : u64) : nat = f n"), format!("{most} => 8"), 8),
+        (step("u64", "x == 0", "x << 1", "(n : u64) : nat = f n"), "1 => 64".into(), 64),
+        (step("u32", "x == 0", "x << 5", "(n : u32) : nat = f n"), "1 => 7".into(), 7),
+        (step("u16", "x == 0", "x * 12", "(n : u16) : nat = f n"), "1 => 8".into(), 8),
+        (
+            step("u64", "x == 0", "x & (x - 1)", "(n : u64) : nat = f n"),
+            format!("{most} => 64"),
+            64,
+        ),
+        (
+            step("int", "x == 0", "x / 10", "(n : int) : nat = f n"),
+            format!("{} => 19", i64::MIN),
+            19,
+        ),
+        (
+            step("nat", "x <= 1", "(x + 1) / 2", "(n : u32) : nat = f (n as nat)"),
+            format!("{} => 32", u32::MAX),
+            32,
+        ),
+        (
+            format!(
+                "{length}def table : List nat = [{}]\ndef main (n : nat) : nat = f table\n",
+                ["7"; 1000].join(", ")
+            ),
+            "1 => 1000".into(),
+            1000,
+        ),
         (step("nat", "x >= 90", "x + 3", "(n : nat) : nat = f n"), "0 => 30".into(), 30),
         (
             step("nat", "x == 0", "x - 1", "(n : nat) : nat = assert (n <= 100); f n"),
