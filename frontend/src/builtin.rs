@@ -119,6 +119,10 @@ const MODULES: &[(&str, Members)] = &[
     ("Fuel", &[("error", Builtin::OutOfFuel)]),
 ];
 
+pub(crate) fn modules() -> impl Iterator<Item = &'static str> {
+    MODULES.iter().map(|&(name, _)| name)
+}
+
 /// The members of a built-in module; none for any other name.
 pub(crate) fn module(name: &str) -> Members {
     MODULES.iter().find(|(other, _)| *other == name).map_or(&[], |(_, members)| members)
@@ -174,6 +178,12 @@ pub(crate) enum NamedType {
     /// `string`
     DefaultStr,
     Map(MapKind),
+}
+
+/// All that [`named_type`] knows.
+pub(crate) fn type_names() -> impl Iterator<Item = &'static str> {
+    let others = ["bool", "unit", "packet", "Probe", "Str", "string"].into_iter();
+    others.chain(NumberType::ALL.map(NumberType::name)).chain(MapKind::ALL.map(MapKind::name))
 }
 
 pub(crate) fn named_type(name: &str) -> Option<NamedType> {

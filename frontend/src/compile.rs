@@ -26,6 +26,6 @@ pub fn compile(
     let mut sources = Sources::default();
     match load(&mut sources, name, text, read_import) {
         Ok(modules) => check(sources, &modules),
-        Err(error) => Err(Rejection { sources, diagnostics: vec![error] }),
+        Err(diagnostics) => Err(Rejection { sources, diagnostics }),
     }
 }

@@ -3,6 +3,9 @@
 use crate::{Sources, Span};
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 
+/// The renderer takes memory for every line that it is given, so it gets only about this many.
+const NEARBY_LINES: usize = 1000;
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Label {
     pub span: Span,
@@ -43,6 +46,11 @@ impl Diagnostic {
         self.render_as(Level::ERROR, sources, colour)
     }
 
+    /// The same as a warning.
+    pub fn render_warning(&self, sources: &Sources, colour: bool) -> String {
+        self.render_as(Level::WARNING, sources, colour)
+    }
+
     /// The same under another heading than `error`, such as `warning`.
     pub fn render_under(&self, heading: &str, sources: &Sources) -> String {
         self.render_as(Level::WARNING.with_name(heading), sources, false)
@@ -51,12 +59,23 @@ impl Diagnostic {
     fn render_as(&self, level: Level, sources: &Sources, colour: bool) -> String {
         let mut group = Group::with_title(level.primary_title(&self.title));
         let mut kind = AnnotationKind::Primary;
-        for labels in self.labels.chunk_by(|a, b| a.span.file == b.span.file) {
+        let line = |label: &Label| sources.file(label.span.file).line_of(label.span.start);
+        let are_near = |a: &Label, b: &Label| {
+            a.span.file == b.span.file && line(a).abs_diff(line(b)) <= NEARBY_LINES
+        };
+        for labels in self.labels.chunk_by(are_near) {
             let file = sources.file(labels[0].span.file);
-            let mut snippet = Snippet::source(&file.text).path(&file.name);
+            let first = labels.iter().map(line).min().unwrap_or_default();
+            let last_line =
+                |label: &Label| file.line_of(label.span.end).min(line(label) + NEARBY_LINES);
+            let last = labels.iter().map(last_line).max().unwrap_or(first);
+            let shown = file.line(first).start..file.line(last).end;
+            let mut snippet =
+                Snippet::source(&file.text[shown.clone()]).line_start(first + 1).path(&file.name);
             for Label { span, text } in labels {
-                let range = span.start as usize..span.end as usize;
-                snippet = snippet.annotation(kind.span(range).label(text));
+                let [start, end] =
+                    [span.start, span.end].map(|at| (at as usize).min(shown.end) - shown.start);
+                snippet = snippet.annotation(kind.span(start..end).label(text));
                 kind = AnnotationKind::Context;
             }
             group = group.element(snippet);

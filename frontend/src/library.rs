@@ -20,6 +20,10 @@ const MODULES: &[(&str, &str)] = &[
     ("Vlan", include_str!("../library/vlan.sr")),
 ];
 
+pub(crate) fn modules() -> impl Iterator<Item = &'static str> {
+    MODULES.iter().map(|&(name, _)| name)
+}
+
 pub(crate) fn source(module: &str) -> Option<&'static str> {
     MODULES.iter().find(|(name, _)| *name == module).map(|&(_, text)| text)
 }

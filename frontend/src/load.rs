@@ -1,14 +1,16 @@
 //! Finds and parses every file of a program.
 
 use crate::core::Origin;
-use crate::limits::{FILE_BYTES, IMPORT_DEPTH};
+use crate::decode::too_large;
+use crate::limits::{ERRORS, FILE_BYTES, FILES, IMPORT_DEPTH, PROGRAM_BYTES, TOKENS};
 use crate::syntax::{self, ast};
 use crate::{Diagnostic, Result, Sources, Span, builtin, library};
 use cranelift_entity::{PrimaryMap, entity_impl};
 use rustc_hash::FxHashMap;
+use std::collections::BTreeMap;
 use std::path::{Component, Path, PathBuf};
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct ModuleId(u32);
 entity_impl!(ModuleId, "module");
 
@@ -18,10 +20,16 @@ pub(crate) struct Module {
     pub file: ast::File,
     /// What the core puts before this file's names: `Net.`, or nothing for the root and the prelude.
     pub prefix: String,
-    pub imports: Vec<(String, ModuleId)>,
+    pub imports: BTreeMap<String, Import>,
     /// The modules of the library that this file names.
-    pub libraries: Vec<(String, ModuleId)>,
+    pub libraries: BTreeMap<String, ModuleId>,
     pub origin: Origin,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Import {
+    pub module: ModuleId,
+    pub span: Span,
 }
 
 /// The prelude first, then each file after those that it imports; so the root is last.
@@ -34,7 +42,7 @@ pub(crate) fn load(
     name: &str,
     text: &str,
     read_import: &mut ReadImport,
-) -> Result<Modules> {
+) -> Result<Modules, Vec<Diagnostic>> {
     let mut loader = Loader {
         sources,
         read_import,
@@ -43,9 +51,17 @@ pub(crate) fn load(
         libraries: Vec::new(),
         open: Vec::new(),
         namesakes: FxHashMap::default(),
+        bytes: 0,
+        tokens: 0,
+        errors: Vec::new(),
     };
-    loader.add(Path::new("<prelude>"), include_str!("prelude.sr").to_owned(), String::new())?;
-    loader.add(Path::new(name), text.to_owned(), String::new())?;
+    let root = (loader.embedded("<prelude>", include_str!("prelude.sr")))
+        .and_then(|_| loader.add(Path::new(name), text.to_owned(), String::new()));
+    loader.errors.truncate(ERRORS - usize::from(root.is_err()));
+    loader.errors.extend(root.err());
+    if !loader.errors.is_empty() {
+        return Err(loader.errors);
+    }
     // Last, so that a user's own file keeps the name that it shares with a module of the library.
     for (name, module) in std::mem::take(&mut loader.libraries) {
         loader.modules[module].prefix = loader.prefix(&name);
@@ -63,51 +79,102 @@ struct Loader<'a, 'read> {
     open: Vec<PathBuf>,
     /// How many files have been loaded under each name.
     namesakes: FxHashMap<String, usize>,
+    /// In all the user's files so far.
+    bytes: usize,
+    tokens: usize,
+    /// Those that loading goes on after. Any other, such as a passed limit, is returned.
+    errors: Vec<Diagnostic>,
 }
 
 impl Loader<'_, '_> {
-    fn add(&mut self, path: &Path, text: String, prefix: String) -> Result<ModuleId> {
-        if text.len() > FILE_BYTES {
-            return Err(Diagnostic::new(format!("`{}` is too large", path.display()))
-                .hint(format!("a source file may have {} MiB", FILE_BYTES >> 20)));
-        }
-        let id = self.sources.add(path.display().to_string(), text);
+    fn embedded(&mut self, name: &str, text: &str) -> Result<ModuleId> {
+        let id = self.sources.add(name.to_owned(), text.to_owned());
         let file = syntax::parse(id, self.sources.file(id))?;
+        self.register(file, String::new(), BTreeMap::new())
+    }
+
+    fn add(&mut self, path: &Path, text: String, prefix: String) -> Result<ModuleId> {
+        let file = self.parse(path.display().to_string(), text)?;
         self.open.push(normalise(path));
-        let mut imports: Vec<(String, ModuleId)> = Vec::new();
+        let mut imports = BTreeMap::new();
         for item in &file.items {
             let ast::ItemKind::Import(relative) = &item.kind else { continue };
-            let target = path.parent().unwrap_or(path).join(relative);
-            let name = module_name(&target, item.span)?;
-            let module = self.import(&target, &name, item.span)?;
-            match imports.iter().find(|(other, _)| *other == name) {
-                None => imports.push((name, module)),
-                Some(&(_, same)) if same == module => {}
-                Some(_) => {
-                    return Err(Diagnostic::new(format!("two imports are both named `{name}`"))
-                        .label(item.span, "the second")
-                        .hint("an import is named after its file, so rename one of the files"));
-                }
+            if self.errors.len() < ERRORS {
+                self.import(
+                    &path.parent().unwrap_or(path).join(relative),
+                    item.span,
+                    &mut imports,
+                )?;
             }
         }
-        let mut libraries: Vec<(String, ModuleId)> = Vec::new();
-        for path in &file.qualified {
-            let Some(name) = path.module.as_ref().map(|module| &module.text) else { continue };
-            let is_known = named(&imports, name).or(named(&libraries, name)).is_some();
-            if !is_known && builtin::find(name, &path.name.text).is_none() {
-                libraries.extend(self.library(name)?.map(|module| (name.clone(), module)));
-            }
-        }
-        let module =
-            self.modules.push(Module { file, prefix, imports, libraries, origin: Origin::Program });
+        let module = self.register(file, prefix, imports)?;
         self.loaded.extend(self.open.pop().map(|path| (path, module)));
         Ok(module)
     }
 
-    fn import(&mut self, path: &Path, name: &str, span: Span) -> Result<ModuleId> {
+    fn parse(&mut self, name: String, text: String) -> Result<ast::File> {
+        if text.len() > FILE_BYTES {
+            return Err(too_large(&name));
+        }
+        self.bytes += text.len();
+        if self.bytes > PROGRAM_BYTES {
+            return Err(Diagnostic::new(format!("with `{name}`, this program is too large"))
+                .hint(format!("all its files together may have {} MiB", PROGRAM_BYTES >> 20)));
+        }
+        let id = self.sources.add(name, text);
+        let (file, errors) = syntax::parse_recovering(id, self.sources.file(id))?;
+        self.errors.extend(errors);
+        self.tokens += file.tokens;
+        match self.tokens > TOKENS {
+            true => Err(syntax::too_many_tokens(Span { file: id, start: 0, end: 0 })),
+            false => Ok(file),
+        }
+    }
+
+    /// Adds a file after the modules of the library that it names.
+    fn register(
+        &mut self,
+        file: ast::File,
+        prefix: String,
+        imports: BTreeMap<String, Import>,
+    ) -> Result<ModuleId> {
+        let mut libraries = BTreeMap::new();
+        for path in &file.qualified {
+            let Some(name) = path.module.as_ref().map(|module| &module.text) else { continue };
+            let is_known = imports.contains_key(name) || libraries.contains_key(name);
+            if !is_known && builtin::find(name, &path.name.text).is_none() {
+                libraries.extend(self.library(name)?.map(|module| (name.clone(), module)));
+            }
+        }
+        Ok(self.modules.push(Module { file, prefix, imports, libraries, origin: Origin::Program }))
+    }
+
+    fn import(
+        &mut self,
+        path: &Path,
+        span: Span,
+        imports: &mut BTreeMap<String, Import>,
+    ) -> Result<()> {
+        let name = module_name(path, span).map_err(|error| self.errors.push(error));
+        let Ok(name) = name else { return Ok(()) };
+        let Some(module) = self.find_or_read(path, &name, span)? else { return Ok(()) };
+        let first = *imports.entry(name.clone()).or_insert(Import { module, span });
+        if first.module != module {
+            self.errors.push(
+                Diagnostic::new(format!("two imports are both named `{name}`"))
+                    .label(span, "the second")
+                    .label(first.span, "the first")
+                    .hint("an import is named after its file, so rename one of the files"),
+            );
+        }
+        Ok(())
+    }
+
+    /// `None` after an error that loading goes on from.
+    fn find_or_read(&mut self, path: &Path, name: &str, span: Span) -> Result<Option<ModuleId>> {
         let key = normalise(path);
         if let Some(&module) = self.loaded.get(&key) {
-            return Ok(module);
+            return Ok(Some(module));
         }
         if let Some(first) = self.open.iter().position(|open| *open == key) {
             let cycle = self.open[first..].iter().chain([&key]);
@@ -121,20 +188,34 @@ impl Loader<'_, '_> {
                 .label(span, format!("more than {IMPORT_DEPTH} files in one chain"))
                 .hint("look for a symbolic link that leads back to its own folder"));
         }
-        let text = (self.read_import)(path).map_err(|error| {
-            Diagnostic::new(format!("cannot read `{}`: {error}", path.display()))
-                .label(span, "imported here")
-                .hint("the path is relative to the file that has the `import`")
-        })?;
-        let prefix = self.prefix(name);
-        self.add(path, text, prefix)
+        if self.loaded.len() >= FILES {
+            return Err(Diagnostic::new("this program imports too many files")
+                .label(span, format!("more than {FILES} in all"))
+                .hint("look for a symbolic link that leads back to its own folder"));
+        }
+        match (self.read_import)(path) {
+            Ok(text) => {
+                let prefix = self.prefix(name);
+                self.add(path, text, prefix).map(Some)
+            }
+            Err(cause) => {
+                let hint = match library::source(name) {
+                    Some(_) => format!("`{name}` is in the library, which needs no import"),
+                    None if path.extension().is_none() => "write the extension too: `.sr`".into(),
+                    None => "the path is relative to the file that has the `import`".into(),
+                };
+                let error = Diagnostic::new(format!("cannot read `{}`: {cause}", path.display()));
+                self.errors.push(error.label(span, "imported here").hint(hint));
+                Ok(None)
+            }
+        }
     }
 
     fn library(&mut self, name: &str) -> Result<Option<ModuleId>> {
-        let loaded = named(&self.libraries, name);
+        let loaded = self.libraries.iter().find(|(other, _)| other == name).map(|&(_, id)| id);
         let (None, Some(text)) = (loaded, library::source(name)) else { return Ok(loaded) };
         let path = format!("<library>/{}.sr", name.to_ascii_lowercase());
-        let module = self.add(Path::new(&path), text.to_owned(), String::new())?;
+        let module = self.embedded(&path, text)?;
         self.modules[module].origin = library::origin(name);
         self.libraries.push((name.to_owned(), module));
         Ok(Some(module))
@@ -146,10 +227,6 @@ impl Loader<'_, '_> {
         *count += 1;
         if *count == 1 { format!("{name}.") } else { format!("{name}_{count}.") }
     }
-}
-
-pub(crate) fn named(modules: &[(String, ModuleId)], name: &str) -> Option<ModuleId> {
-    modules.iter().find(|(other, _)| other == name).map(|&(_, module)| module)
 }
 
 /// `net.sr` is `Net`, and `tcp_options.sr` is `TcpOptions`.

@@ -37,6 +37,25 @@ pub struct SourceFile {
     pub name: String,
     pub text: String,
     line_starts: Vec<u32>,
+    /// The bytes that start no character, so that a column costs nothing on a long line.
+    continuations: Vec<u32>,
+}
+
+impl SourceFile {
+    /// The line that a byte is on, from 0.
+    pub(crate) fn line_of(&self, offset: u32) -> usize {
+        self.line_starts.partition_point(|&start| start <= offset) - 1
+    }
+
+    /// The bytes of a line, with its ending.
+    pub(crate) fn line(&self, line: usize) -> std::ops::Range<usize> {
+        let end = self.line_starts.get(line + 1).map_or(self.text.len(), |&next| next as usize);
+        self.line_starts[line] as usize..end
+    }
+
+    fn characters_before(&self, offset: u32) -> u32 {
+        offset - self.continuations.partition_point(|&at| at < offset) as u32
+    }
 }
 
 /// Every file that a program was read from.
@@ -49,7 +68,9 @@ impl Sources {
     pub fn add(&mut self, name: String, text: String) -> FileId {
         let after_newlines = text.match_indices('\n').map(|(at, _)| at as u32 + 1);
         let line_starts = std::iter::once(0).chain(after_newlines).collect();
-        self.files.push(SourceFile { name, text, line_starts })
+        let continuations = (0..text.len()).filter(|&at| !text.is_char_boundary(at));
+        let continuations = continuations.map(|at| at as u32).collect();
+        self.files.push(SourceFile { name, text, line_starts, continuations })
     }
 
     pub fn file(&self, file: FileId) -> &SourceFile {
@@ -59,13 +80,14 @@ impl Sources {
     /// Where a span starts.
     pub fn position(&self, span: Span) -> Position<'_> {
         let file = &self.files[span.file];
-        let line = file.line_starts.partition_point(|&start| start <= span.start);
-        let start = file.line_starts[line - 1] as usize;
+        let line = file.line_of(span.start);
+        let whole = &file.text[file.line(line)];
+        let margin = file.characters_before(file.line_starts[line]);
         Position {
             file: &file.name,
-            line: line as u32,
-            column: file.text[start..span.start as usize].chars().count() as u32 + 1,
-            line_text: file.text[start..].lines().next().unwrap_or(""),
+            line: line as u32 + 1,
+            column: file.characters_before(span.start) - margin + 1,
+            line_text: whole.strip_suffix("\r\n").or(whole.strip_suffix('\n')).unwrap_or(whole),
         }
     }
 }

@@ -1,15 +1,18 @@
 //! A checked source file, and what commands do with one, each with its errors ready to report.
 
 use super::flags::{CompileFlags, FuelFlags};
-use crate::cli::{Failure, Place, Problem};
+use crate::cli::{Failure, Place, Problem, output};
 use crate::driver;
-use std::io::IsTerminal;
+use std::env;
+use std::io::{self, IsTerminal};
 use std::mem::ManuallyDrop;
 use std::path::{Path, PathBuf};
 use sysr_ebpf_emit::{Options, Output};
 use sysr_frontend::core::{DefId, Program};
 use sysr_frontend::{Diagnostic, FuelPlan, Rejection, Sources, Span};
 use sysr_loader::{FaultSite, Object};
+
+const STANDARD_INPUT: &str = "<stdin>";
 
 pub(super) struct Source {
     pub program: Program,
@@ -19,11 +22,16 @@ pub(super) struct Source {
 
 impl Source {
     pub(super) fn read(path: &Path) -> Result<Self, Failure> {
-        let reject = |rejection: Rejection| failure(&rejection.diagnostics, &rejection.sources);
-        let text = driver::read_text(path).map_err(reject)?;
-        let mut paths = vec![path.to_owned()];
-        let program = driver::read_program(path, &text, &mut paths).map_err(reject)?;
-        Ok(Self { program, paths })
+        let (name, text) = read_text(path)?;
+        let mut paths = vec![name.to_owned()];
+        let program = driver::read_program(name, &text, &mut paths).map_err(rejected)?;
+        let source = Self { program, paths };
+        source.program.warnings.iter().for_each(|warning| source.warn(warning));
+        Ok(source)
+    }
+
+    pub(super) fn warn(&self, warning: &Diagnostic) {
+        output::note(warning.render_warning(&self.program.sources, wants_colour()) + "\n");
     }
 
     /// For a command with one file: exiting frees it faster than dropping it would.
@@ -77,19 +85,36 @@ impl Source {
     }
 }
 
+/// The name that messages give a file, and its text. The path `-` is standard input.
+pub(super) fn read_text(path: &Path) -> Result<(&Path, String), Failure> {
+    if path != "-" {
+        return Ok((path, driver::read_text(path).map_err(rejected)?));
+    }
+    let text = driver::files::read_stream(STANDARD_INPUT, Ok(io::stdin())).map_err(rejected)?;
+    Ok((Path::new(STANDARD_INPUT), text))
+}
+
+fn rejected(rejection: Rejection) -> Failure {
+    failure(&rejection.diagnostics, &rejection.sources)
+}
+
+fn wants_colour() -> bool {
+    io::stderr().is_terminal()
+        && env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
+        && env::var_os("TERM").is_none_or(|name| name != "dumb")
+}
+
 fn place(sources: &Sources, span: Span) -> Place {
     let position = sources.position(span);
     Place { file: position.file.into(), line: position.line, column: position.column }
 }
 
 pub(super) fn failure(diagnostics: &[Diagnostic], sources: &Sources) -> Failure {
-    let colour = std::io::stderr().is_terminal()
-        && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
     let problem = |error: &Diagnostic| Problem {
         message: error.title.clone(),
         place: error.labels.first().map(|label| place(sources, label.span)),
         hint: error.hint.clone(),
     };
     let errors = diagnostics.iter().map(problem).collect();
-    Failure { text: driver::render(diagnostics, sources, colour), errors }
+    Failure { text: driver::render(diagnostics, sources, wants_colour()), errors }
 }

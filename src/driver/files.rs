@@ -1,16 +1,29 @@
 //! Sources in, and objects out.
 
 use std::fs;
-use std::io::{self, Write};
+use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 use sysr_frontend::core::Program;
-use sysr_frontend::{Diagnostic, Rejection, Sources};
+use sysr_frontend::{Diagnostic, MAX_SOURCE_BYTES, Rejection, Sources, decode};
 
 pub(crate) fn read_text(path: &Path) -> Result<String, Rejection> {
-    fs::read_to_string(path).map_err(|cause| Rejection {
+    read_stream(&path.to_string_lossy(), fs::File::open(path))
+}
+
+/// The text of a source that need not be a file. `name` is for errors.
+pub(crate) fn read_stream(name: &str, stream: io::Result<impl Read>) -> Result<String, Rejection> {
+    let bytes = stream.and_then(read_bytes).map_err(|cause| Rejection {
         sources: Sources::default(),
-        diagnostics: vec![Diagnostic::new(format!("cannot read `{}`: {cause}", path.display()))],
-    })
+        diagnostics: vec![Diagnostic::new(format!("cannot read `{name}`: {cause}"))],
+    })?;
+    decode(name, &bytes)
+}
+
+/// Stops just past the limit, since a device or a pipe may never end.
+fn read_bytes(stream: impl Read) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    stream.take(MAX_SOURCE_BYTES as u64 + 1).read_to_end(&mut bytes)?;
+    Ok(bytes)
 }
 
 /// Checks the text of `path`, with its imports, which are added to `imports` as they are read.
@@ -19,10 +32,17 @@ pub(crate) fn read_program(
     text: &str,
     imports: &mut Vec<PathBuf>,
 ) -> Result<Program, Rejection> {
-    sysr_frontend::compile(&path.to_string_lossy(), text, &mut |import| {
+    // The error in such a file says more than the one at its `import`.
+    let mut undecodable = None;
+    let program = sysr_frontend::compile(&path.to_string_lossy(), text, &mut |import| {
         imports.push(import.to_owned());
-        fs::read_to_string(import)
-    })
+        let bytes = read_bytes(fs::File::open(import)?)?;
+        decode(&import.to_string_lossy(), &bytes).map_err(|rejection| {
+            undecodable.get_or_insert(rejection);
+            io::ErrorKind::InvalidData.into()
+        })
+    });
+    undecodable.map_or(program, Err)
 }
 
 /// Whoever reads `path` sees the old contents or the new, never a part.

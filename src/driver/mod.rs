@@ -1,6 +1,6 @@
 //! What the library and the `sysr` binary both do around the compiler. Each includes this module.
 
-mod files;
+pub(crate) mod files;
 mod stack;
 
 pub(crate) use files::{read_program, read_text, write_atomically};

@@ -1,8 +1,11 @@
 //! Written types to the core's types.
 
+use super::recovery::UNRESOLVED;
+use super::unknown::Wanted;
 use super::{Checker, counted};
 use crate::builtin::{self, NamedType};
 use crate::core::{MAX_STR_SIZE, MapKind, NumberType, STRING_SIZE, Type, TypeId};
+use crate::spelling::{closest, did_you_mean};
 use crate::syntax::ast::{self, Path, TypeKind};
 use crate::{Diagnostic, Result, Span};
 use rustc_hash::FxHashSet;
@@ -17,29 +20,39 @@ pub(super) enum Variables<'v> {
 }
 
 impl Checker<'_> {
-    pub(super) fn written_type(&mut self, ty: &ast::Type, allowed: Variables) -> Result<TypeId> {
+    /// A part with an error is reported, and becomes a type that agrees with any other.
+    pub(super) fn written_type(&mut self, ty: &ast::Type, allowed: Variables) -> TypeId {
         let ty = match &ty.kind {
-            TypeKind::Variable(name) => variable(name, ty.span, allowed)?,
-            TypeKind::Size(size) => Type::Size(string_size(*size, ty.span)?),
-            TypeKind::Tuple(items) => Type::Tuple(self.written_types(items, allowed)?),
-            TypeKind::Function(parameter, result) => Type::Function(
-                self.written_type(parameter, allowed)?,
-                self.written_type(result, allowed)?,
-            ),
+            TypeKind::Variable(name) => variable(name, ty.span, allowed),
+            TypeKind::Size(size) => string_size(*size, ty.span).map(Type::Size),
+            TypeKind::Tuple(items) => Ok(Type::Tuple(self.written_types(items, allowed))),
+            TypeKind::Function(parameter, result) => Ok(Type::Function(
+                self.written_type(parameter, allowed),
+                self.written_type(result, allowed),
+            )),
+            TypeKind::Named(..) if self.has_given_up() => Ok(Type::Variable(UNRESOLVED.into())),
             TypeKind::Named(path, arguments) => {
-                let arguments = self.written_types(arguments, allowed)?;
-                self.named_type(path, arguments, ty.span)?
+                let arguments = self.written_types(arguments, allowed);
+                self.named_type(path, arguments, ty.span)
             }
         };
-        Ok(self.intern(ty))
+        let ty = ty.unwrap_or_else(|error| {
+            self.report(error);
+            Type::Variable(UNRESOLVED.into())
+        });
+        self.intern(ty)
     }
 
     pub(super) fn written_types<'t>(
         &mut self,
         types: impl IntoIterator<Item = &'t ast::Type>,
         allowed: Variables,
-    ) -> Result<Vec<TypeId>> {
+    ) -> Vec<TypeId> {
         types.into_iter().map(|ty| self.written_type(ty, allowed)).collect()
+    }
+
+    pub(super) fn is_unresolved(&self, ty: TypeId) -> bool {
+        matches!(&self.program.types[ty], Type::Variable(name) if name == UNRESOLVED)
     }
 
     fn named_type(&mut self, path: &Path, arguments: Vec<TypeId>, span: Span) -> Result<Type> {
@@ -50,7 +63,7 @@ impl Checker<'_> {
         let hint = "the built-in types are nat, int, u8, u16, u32, u64, bool, unit, packet, string, \
             `Str 16`, Probe and the maps; a type variable is written `'a`";
         let named = builtin::named_type(&path.name.text).filter(|_| path.module.is_none());
-        let named = named.ok_or_else(|| self.unknown("type", path, hint))?;
+        let named = named.ok_or_else(|| self.unknown(Wanted::Type, path, &[], hint))?;
         check_count(path, named.parameters(), arguments.len(), span)?;
         Ok(match named {
             NamedType::Plain(ty) => ty,
@@ -109,9 +122,11 @@ fn variable(name: &str, span: Span, allowed: Variables) -> Result<Type> {
             .label(span, "a type variable")
             .hint("a global holds values of one type, so write that type")),
         Variables::Parameters(parameters) if !parameters.contains(name) => {
+            let hint = format!("declare it after the type's name: `type T '{name} = ...`");
+            let guess = closest(name, parameters.iter().copied());
             Err(Diagnostic::new(format!("unknown type variable `'{name}`"))
                 .label(span, "not a parameter of this type")
-                .hint(format!("declare it after the type's name: `type T '{name} = ...`")))
+                .hint(guess.map_or(hint, |guess| did_you_mean(format_args!("'{guess}")))))
         }
         _ => Ok(Type::Variable(name.to_owned())),
     }

@@ -4,6 +4,7 @@
 //! fewer becomes a lambda.
 
 use super::body::{Binding, Body, NewVariables, Typed};
+use super::calls::{CURRIED, misapplied};
 use super::finish::Generic;
 use super::map::MAP_FORM;
 use super::names::Value;
@@ -42,13 +43,17 @@ impl<'a> Body<'_, 'a> {
         span: Span,
     ) -> Result<Typed> {
         let callee = self.callee(function)?;
+        self.refuse_foreign_words(written)?;
         let ty = match &callee {
             Callee::Expr(function) => function.ty,
             Callee::Operation(_, parameters, result) => (parameters.iter().rev())
                 .fold(*result, |result, &parameter| self.solver.function(parameter, result)),
         };
         let count = written.len() + usize::from(piped.is_some());
-        let (parameters, results) = self.peel(ty, count, function.span)?;
+        let (parameters, results) = self.peel(ty, count, function.span).map_err(|error| {
+            misapplied(function, written).into_iter().fold(error, Diagnostic::hint)
+        })?;
+        let in_one_tuple = self.arguments_in_one_tuple(ty, written)?;
 
         // Lambdas are checked last, so that the types of their parameters are known by then.
         let mut early = Vec::with_capacity(count);
@@ -63,7 +68,8 @@ impl<'a> Body<'_, 'a> {
         if let Some(piped) = piped {
             self.expect(piped.ty, parameters[written.len()], self.span(piped))?;
         }
-        self.expect(results.last().copied().unwrap_or(ty), expected, span)?;
+        self.expect(results.last().copied().unwrap_or(ty), expected, span)
+            .map_err(|error| if in_one_tuple { error.hint(CURRIED) } else { error })?;
         let mut arguments = Vec::with_capacity(count);
         for ((early, argument), ty) in early.into_iter().zip(written).zip(parameters) {
             arguments.push(early.map_or_else(|| self.check(argument, ty), Ok)?);
@@ -168,11 +174,25 @@ impl<'a> Body<'_, 'a> {
         self.locals.get(&path.name.text).filter(|_| path.module.is_none())
     }
 
+    /// What a name that is not local means.
+    pub(super) fn value(&mut self, path: &Path) -> Result<Value> {
+        let unknown = || self.checker.unknown_value(path, &self.locals.names());
+        let value = self.checker.find_value(path).ok_or_else(unknown)?;
+        if let Some(mentioned) = value.owner() {
+            self.checker.usage.mentions.entry(self.owner).or_default().push(mentioned);
+        }
+        Ok(value)
+    }
+
     fn name(&mut self, path: &'a Path, fuel: Option<WrittenFuel>, span: Span) -> Result<Callee> {
         if let Some(binding) = self.find_local(path) {
             return self.use_local(binding, fuel, span).map(Callee::Expr);
         }
-        Ok(match (self.checker.value(path)?, fuel) {
+        Ok(match (self.value(path)?, fuel) {
+            (Value::Broken, _) => {
+                let ty = self.unknown();
+                Callee::Expr(self.stand_in(ty, span))
+            }
             (Value::Def(def), _) => Callee::Expr(self.use_def(def, fuel, span)),
             (_, Some(fuel)) => return Err(fuel_without_definition(fuel)),
             (Value::Global(global), _) => {
@@ -228,6 +248,9 @@ impl<'a> Body<'_, 'a> {
         fuel: Option<WrittenFuel>,
         span: Span,
     ) -> Result<Typed> {
+        if !self.let_recs.get(&local).is_some_and(|rec| rec.open) {
+            self.checker.usage.read.insert(local);
+        }
         let kind = match (self.let_recs.get_mut(&local), fuel) {
             (None, None) => ExprKind::Local(local),
             (None, Some(fuel)) => return Err(fuel_without_definition(fuel)),
@@ -243,7 +266,8 @@ impl<'a> Body<'_, 'a> {
             }),
         };
         let mut chosen = Vec::new();
-        let ty = self.solver.instantiate(ty, &mut chosen).ok_or_else(|| type_too_large(span))?;
+        let ty =
+            self.solver.instantiate(ty, &mut chosen).ok_or_else(|| self.type_too_large(span))?;
         let instances =
             chosen.into_iter().map(|(variable, ty)| (Generic::OfLet(variable), ty, span));
         self.pending.instances.extend(instances);
@@ -253,10 +277,4 @@ impl<'a> Body<'_, 'a> {
 
 fn fuel_without_definition(fuel: WrittenFuel) -> Diagnostic {
     misplaced_fuel(fuel.span, "the name after this is not from a `def` or a `let rec`")
-}
-
-pub(super) fn type_too_large(span: Span) -> Diagnostic {
-    Diagnostic::new("the types in this definition are too large")
-        .label(span, "the limit is passed here")
-        .hint("split the definition, or wrap a large type in one that `type` declares")
 }

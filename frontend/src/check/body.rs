@@ -13,7 +13,7 @@ use crate::core::{
 use crate::syntax::ast;
 use crate::{Result, Span};
 use cranelift_entity::packed_option::ReservedValue;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 pub(super) struct Body<'c, 'a> {
     pub checker: &'c mut Checker<'a>,
@@ -28,7 +28,17 @@ pub(super) struct Body<'c, 'a> {
     pub forwarded_fuel: Option<ast::WrittenFuel>,
     /// What a measure names must not join any group.
     pub in_measure: bool,
+    /// The type of the definition's result, and where its signature writes that.
+    pub result: Option<(Ty, Span)>,
+    /// The title and label of each error so far, with the type that was expected there.
+    pub complaints: FxHashSet<(Ty, String, Option<String>)>,
     sorts: Sorts,
+}
+
+impl Drop for Body<'_, '_> {
+    fn drop(&mut self) {
+        self.checker.budget.steps += self.solver.steps();
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -86,6 +96,8 @@ impl<'c, 'a> Body<'c, 'a> {
             pending: Pending::default(),
             forwarded_fuel: None,
             in_measure: false,
+            result: None,
+            complaints: FxHashSet::default(),
             sorts: Sorts::default(),
         }
     }
@@ -108,7 +120,19 @@ impl<'c, 'a> Body<'c, 'a> {
         self.checker.check_sorts([&def.result], &mut self.sorts)?;
         let span = def.name.span.to(body.span);
         let contract = termination::contract(&def.name.text, &def.attributes)?;
+        let result = def.parameters.iter().try_fold(ty, |ty, _| Some(self.as_function(ty)?.1));
+        self.result = result.map(|ty| (ty, def.result.span));
+        let first_local = self.checker.usage.locals.len();
         let body = self.function(&def.parameters, None, body, ty, span, contract)?;
+        // A hook has to take its parameter, whether it needs it or not.
+        let is_hook =
+            def.attributes.iter().any(|it| matches!(it.kind, ast::AttributeKind::Hook(_)));
+        let usage = &mut self.checker.usage;
+        for bound in usage.locals[first_local..].iter().filter(|_| is_hook) {
+            if bound.span < def.result.span {
+                usage.read.insert(bound.local);
+            }
+        }
         let mut steps = Vec::new();
         for &def in first {
             let span = self.checker.program.defs[def].span;
@@ -120,7 +144,7 @@ impl<'c, 'a> Body<'c, 'a> {
     }
 
     pub(super) fn annotation(&mut self, ty: &ast::Type, new: NewVariables) -> Result<Ty> {
-        let written = self.checker.written_type(ty, Variables::Any)?;
+        let written = self.checker.written_type(ty, Variables::Any);
         self.checker.check_sorts([ty], &mut self.sorts)?;
         Ok(self.import(written, new))
     }
@@ -153,10 +177,9 @@ impl<'c, 'a> Body<'c, 'a> {
     pub(super) fn field_type(&mut self, id: ConstructorId, index: usize, arguments: &[Ty]) -> Ty {
         let program = &self.checker.program;
         let constructor = &program.constructors[id];
-        let parameters = &program.data[constructor.data].parameters;
+        let positions = &self.checker.parameter_positions[&constructor.data];
         self.solver.import(&program.types, constructor.fields[index], &mut |_, _, name| {
-            let position = parameters.iter().position(|parameter| parameter == name);
-            arguments[position.expect("a field mentions only its type's parameters")]
+            arguments[positions[name]]
         })
     }
 

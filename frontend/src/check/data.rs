@@ -11,11 +11,12 @@ use crate::syntax::ast::{ItemKind, Name, Shape, TypeDeclaration};
 
 impl<'a> Checker<'a> {
     /// Names come first, since the types may mention each other in any order.
-    pub(super) fn declare_types(&mut self) -> Result<()> {
-        let mut declared = Vec::new();
+    /// `None` means that the types are too broken to check any value against.
+    pub(super) fn declare_types(&mut self) -> Option<()> {
+        let (mut declared, mut outcomes) = (Vec::new(), Vec::new());
         for item in &self.modules[self.module].file.items {
             let ItemKind::Type(declaration) = &item.kind else { continue };
-            distinct(&declaration.parameters)?;
+            outcomes.push(distinct(&declaration.parameters));
             let data = self.program.data.push(Data {
                 name: self.qualified(&declaration.name),
                 parameters: declaration.parameters.iter().map(|name| name.text.clone()).collect(),
@@ -23,15 +24,19 @@ impl<'a> Checker<'a> {
                 field_names: None,
                 kernel_name: declaration.kernel_name.as_ref().map(|name| name.text.clone()),
             });
-            self.namespaces[self.module].types.define(&declaration.name, data)?;
+            outcomes.push(self.namespaces[self.module].types.define(&declaration.name, data));
+            let names = declaration.parameters.iter().map(|name| name.text.as_str());
+            self.parameter_positions.insert(data, names.zip(0..).collect());
             declared.push((data, declaration));
         }
-        declared.iter().try_for_each(|&(data, declaration)| self.define(data, declaration))?;
+        outcomes.extend(declared.iter().map(|&(data, declaration)| self.define(data, declaration)));
         self.find_size_parameters(&declared);
         for (_, declaration) in &declared {
-            self.check_sorts(declaration.shape.types(), &mut Sorts::default())?;
+            outcomes.push(self.check_sorts(declaration.shape.types(), &mut Sorts::default()));
         }
-        self.check_kernel_records(&declared)
+        let is_sound = outcomes.iter().all(Result::is_ok);
+        outcomes.into_iter().filter_map(Result::err).for_each(|error| self.report(error));
+        is_sound.then(|| _ = self.attempt(|this| this.check_kernel_records(&declared)))
     }
 
     fn define(&mut self, data: DataId, declaration: &'a TypeDeclaration) -> Result<()> {
@@ -40,7 +45,7 @@ impl<'a> Checker<'a> {
         match &declaration.shape {
             Shape::Variants(variants) => {
                 for (name, fields) in variants {
-                    let fields = self.written_types(fields, allowed)?;
+                    let fields = self.written_types(fields, allowed);
                     let id = self.add_constructor(data, name, fields);
                     match (self.module, name.text.as_str()) {
                         (PRELUDE, "Nil") => self.program.constructors[id].name = "[]".to_owned(),
@@ -52,7 +57,7 @@ impl<'a> Checker<'a> {
             }
             Shape::Record(fields) => {
                 distinct(fields.iter().map(|(name, _)| name))?;
-                let types = self.written_types(fields.iter().map(|(_, ty)| ty), allowed)?;
+                let types = self.written_types(fields.iter().map(|(_, ty)| ty), allowed);
                 self.add_constructor(data, &declaration.name, types);
                 for (position, (name, _)) in fields.iter().enumerate() {
                     self.field_positions.insert((data, &name.text), position);

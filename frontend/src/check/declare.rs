@@ -17,17 +17,27 @@ pub(super) enum Declared<'a> {
 }
 
 impl<'a> Checker<'a> {
-    pub(super) fn declare_values(&mut self) -> Result<Vec<Declared<'a>>> {
+    pub(super) fn declare_values(&mut self) -> Vec<Declared<'a>> {
         let mut declared = Vec::new();
         for item in &self.modules[self.module].file.items {
-            match &item.kind {
-                ItemKind::Def(def) => declared.push(Declared::Def(self.declare_def(def)?, def)),
-                ItemKind::Global(global) => declared
-                    .extend(self.declare_global(global)?.map(|id| Declared::Global(id, global))),
-                ItemKind::Import(_) | ItemKind::Type(_) => {}
+            let (name, outcome) = match &item.kind {
+                _ if self.has_given_up() => break,
+                ItemKind::Def(def) => {
+                    let id = self.attempt(|this| this.declare_def(def));
+                    (&def.name, id.map(|id| Some(Declared::Def(id, def))))
+                }
+                ItemKind::Global(global) => {
+                    let id = self.attempt(|this| this.declare_global(global));
+                    (&global.name, id.map(|id| Some(Declared::Global(id?, global))))
+                }
+                ItemKind::Import(_) | ItemKind::Type(_) => continue,
+            };
+            match outcome {
+                Some(body) => declared.extend(body),
+                None => self.namespaces[self.module].values.shadow(name, Value::Broken),
             }
         }
-        Ok(declared)
+        declared
     }
 
     /// Only the root file has entry points.
@@ -37,7 +47,14 @@ impl<'a> Checker<'a> {
 
     /// A map is no global of the core, and has no first value to check.
     fn declare_global(&mut self, global: &'a ast::Global) -> Result<Option<GlobalId>> {
-        let ty = self.written_type(&global.ty, Variables::None)?;
+        let ty = self.written_type(&global.ty, Variables::None);
+        if self.is_unresolved(ty) {
+            // It may have been meant as a map, so its first value cannot be judged.
+            return self.namespaces[self.module]
+                .values
+                .define(&global.name, Value::Broken)
+                .map(|()| None);
+        }
         self.check_sorts([&global.ty], &mut Sorts::default())?;
         if let Type::Map(kind, key, value) = self.program.types[ty] {
             return self.declare_map(global, kind, key, value).map(|()| None);
@@ -54,10 +71,10 @@ impl<'a> Checker<'a> {
     }
 
     fn declare_def(&mut self, def: &'a ast::Def) -> Result<DefId> {
-        let mut ty = self.written_type(&def.result, Variables::Any)?;
+        let mut ty = self.written_type(&def.result, Variables::Any);
         for parameter in def.parameters.iter().rev() {
             let parameter = match parameter.annotation() {
-                Some(written) => self.written_type(written, Variables::Any)?,
+                Some(written) => self.written_type(written, Variables::Any),
                 None => self.intern(Type::Tuple(Vec::new())),
             };
             ty = self.intern(Type::Function(parameter, ty));
@@ -110,21 +127,24 @@ impl<'a> Checker<'a> {
         let mut evaluated = Vec::new();
         let ringell = self.syntax() == Syntax::Ringell;
         for item in declared {
-            let outcome = match *item {
-                Declared::Global(id, global) => (Body::new(self, Owner::Global(id)).global(global))
-                    .map(|initial| self.program.globals[id].initial = initial),
+            match *item {
+                _ if self.has_given_up() => break,
+                Declared::Global(id, global) => {
+                    let checked =
+                        self.attempt(|this| Body::new(this, Owner::Global(id)).global(global));
+                    checked.into_iter().for_each(|it| self.program.globals[id].initial = it);
+                }
                 Declared::Def(id, def) => {
                     let Some(body) = &def.body else { continue };
                     if ringell {
                         self.namespaces[self.module].values.shadow(&def.name, Value::Def(id));
                     }
                     let first = if def.name.text == "main" { &evaluated[..] } else { &[] };
-                    let checked = Body::new(self, Owner::Def(id)).def(id, def, body, first);
+                    self.program.defs[id].body = self
+                        .attempt(|this| Body::new(this, Owner::Def(id)).def(id, def, body, first));
                     evaluated.extend((ringell && !body.is_lambda()).then_some(id));
-                    checked.map(|body| self.program.defs[id].body = Some(body))
                 }
-            };
-            self.report(outcome);
+            }
         }
     }
 }

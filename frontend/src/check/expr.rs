@@ -14,7 +14,7 @@ impl<'a> Body<'_, 'a> {
         self.check(expr, ty)
     }
 
-    pub(super) fn check(&mut self, expr: &'a ast::Expr, expected: Ty) -> Result<Typed> {
+    pub(super) fn check_form(&mut self, expr: &'a ast::Expr, expected: Ty) -> Result<Typed> {
         let span = expr.span;
         match &expr.kind {
             Written::Literal(literal) => self.literal(literal, expected, span),
@@ -137,7 +137,8 @@ impl<'a> Body<'_, 'a> {
         if self.find_local(target).is_some() {
             return refuse("a local name", "only a `var` changes; bind the name again with `let`");
         }
-        let id = match self.checker.value(target)? {
+        let id = match self.value(target)? {
+            Value::Broken => return Ok(self.stand_in(expected, span)),
             Value::Global(id) => id,
             Value::Map(_) => {
                 return refuse("a map", "change an entry with `Map.set map key value`");
@@ -190,7 +191,8 @@ impl<'a> Body<'_, 'a> {
             arms.push(Arm { patterns, body: self.check(&arm.body, expected)?.id });
             self.locals.forget_since(mark);
         }
-        let patterns = arms.iter().flat_map(|arm| &arm.patterns).copied().collect();
+        let spans = written.iter().flat_map(|arm| &arm.patterns).map(|pattern| pattern.span);
+        let patterns = arms.iter().flat_map(|arm| &arm.patterns).copied().zip(spans).collect();
         self.pending.matches.push((patterns, heading));
         Ok(self.emit(ExprKind::Match { subject: subject.id, arms }, expected, span))
     }

@@ -1,13 +1,14 @@
 //! The work on a definition that waits until all of its types are known.
 
 use super::body::Body;
-use super::solver::{Ty, Unknowns};
+use super::solver::Ty;
 use super::text::{self, Strings};
 use super::{Owner, coverage, kernel, map};
 use crate::core::{
     DefId, ExprId, ExprKind, LocalId, NumberType, Pattern, PatternId, Primitive, Program, Type,
     TypeId,
 };
+use crate::limits::WARNINGS;
 use crate::{Diagnostic, Result, Span, builtin};
 
 #[derive(Default)]
@@ -19,7 +20,7 @@ pub(super) struct Pending {
     pub strings: Strings,
     /// The type that each use of a polymorphic name chose for each of its variables.
     pub instances: Vec<(Generic, Ty, Span)>,
-    pub matches: Vec<(Vec<PatternId>, Span)>,
+    pub matches: Vec<(Vec<(PatternId, Span)>, Span)>,
     pub irrefutable: Vec<(PatternId, Span)>,
 }
 
@@ -38,24 +39,32 @@ pub(super) enum Generic {
 
 impl Body<'_, '_> {
     pub(super) fn finish(mut self, root: ExprId) -> Result<ExprId> {
-        let pending = std::mem::take(&mut self.pending);
+        self.require_complete()?;
+        let (pending, span) =
+            (std::mem::take(&mut self.pending), self.checker.program.exprs[root].span);
+        let span = Span { end: span.start, ..span };
+        self.check_budget(span)?;
+        self.check_depth(&pending.exprs)?;
         self.settle_strings(pending.strings, &pending.exprs)?;
         for (local, ty) in pending.locals {
-            self.checker.program.locals[local].ty = self.settle(ty);
+            self.checker.program.locals[local].ty = self.settle(ty, span)?;
         }
         for &(id, ty) in &pending.exprs {
-            self.checker.program.exprs[id].ty = self.settle(ty);
-            self.settle_primitive(id)?;
+            self.checker.program.exprs[id].ty = self.settle(ty, span)?;
+            if let Err(error) = self.settle_primitive(id) {
+                self.checker.report(error);
+            }
         }
         // Backwards, so that a minus sign is met before its literal.
         let mut signed = None;
         for &(id, _) in pending.exprs.iter().rev() {
             if signed != Some(id) {
-                signed = settle_literal(&mut self.checker.program, id)?;
+                signed = signed_digits(&self.checker.program, id);
+                self.checker.attempt(|checker| settle_literal(&mut checker.program, id));
             }
         }
         for NumberPattern { pattern, value, ty, span } in pending.numbers {
-            let ty = self.settle(ty);
+            let ty = self.settle(ty, span)?;
             let number = number_type(&self.checker.program, ty);
             self.checker.program.patterns[pattern] =
                 Pattern::Number(number, fit(value, number, span)?);
@@ -63,23 +72,43 @@ impl Body<'_, '_> {
         for (generic, ty, span) in pending.instances {
             let variable = match generic {
                 Generic::OfDef(def, variable) => (Owner::Def(def), variable),
-                Generic::OfLet(variable) => (self.owner, self.settle(variable)),
+                Generic::OfLet(variable) => (self.owner, self.settle(variable, span)?),
             };
-            let chosen = (self.owner, self.settle(ty));
+            let chosen = (self.owner, self.settle(ty, span)?);
             self.checker.equality.instantiate(variable, chosen, span);
         }
-        let program = &self.checker.program;
-        for (patterns, span) in pending.matches {
-            coverage::check_match(program, &patterns, span)?;
+        for (alternatives, span) in pending.matches {
+            self.check_coverage(span, |program, steps| {
+                coverage::check_match(program, &alternatives, span, steps)
+            })?;
+            let checker = &mut *self.checker;
+            if checker.gets_warnings(checker.module) && checker.usage.unreachable.len() <= WARNINGS
+            {
+                let warnings = coverage::unreachable_arms(&checker.program, &alternatives);
+                checker.usage.unreachable.extend(warnings);
+            }
         }
         for (pattern, span) in pending.irrefutable {
-            coverage::check_binding(program, pattern, span)?;
+            self.check_coverage(span, |program, steps| {
+                coverage::check_binding(program, pattern, span, steps)
+            })?;
         }
         Ok(root)
     }
 
-    fn settle(&mut self, ty: Ty) -> TypeId {
-        self.solver.export(ty, Unknowns::Default, &mut |ty| self.checker.intern(ty))
+    fn check_coverage(
+        &mut self,
+        span: Span,
+        check: impl FnOnce(&Program, &mut usize) -> Result<()>,
+    ) -> Result<()> {
+        self.check_budget(span)?;
+        self.checker.attempt(|checker| check(&checker.program, &mut checker.budget.steps));
+        Ok(())
+    }
+
+    fn settle(&mut self, ty: Ty, span: Span) -> Result<TypeId> {
+        let settled = self.solver.settle(ty, &mut |ty| self.checker.intern(ty));
+        self.check_budget(span).map(|()| settled)
     }
 
     /// Fills in what a primitive takes from the types of its first operand and its result.
@@ -113,23 +142,26 @@ impl Body<'_, '_> {
     }
 }
 
-/// Checks that a literal fits. At `int` a minus sign is part of it, or the least `int` could not be
-/// written; then the digits' own expression, which is no longer in the tree, is returned.
-fn settle_literal(program: &mut Program, id: ExprId) -> Result<Option<ExprId>> {
-    let expr = &program.exprs[id];
-    let (value, digits) = match &expr.kind {
-        ExprKind::Number(_, value) => (i128::from(*value), None),
+/// At `int` a minus sign is part of its literal, or the least `int` could not be written. This is
+/// the digits' own expression, which then leaves the tree.
+fn signed_digits(program: &Program, id: ExprId) -> Option<ExprId> {
+    match &program.exprs[id].kind {
         ExprKind::Primitive(Primitive::Negate(NumberType::Int), operands) => {
-            let ExprKind::Number(_, value) = program.exprs[operands[0]].kind else {
-                return Ok(None);
-            };
-            (-i128::from(value), Some(operands[0]))
+            Some(operands[0]).filter(|&it| matches!(program.exprs[it].kind, ExprKind::Number(..)))
         }
-        _ => return Ok(None),
-    };
+        _ => None,
+    }
+}
+
+/// Checks that a literal fits.
+fn settle_literal(program: &mut Program, id: ExprId) -> Result<()> {
+    let (digits, sign) = signed_digits(program, id).map_or((id, 1), |digits| (digits, -1));
+    let ExprKind::Number(_, magnitude) = program.exprs[digits].kind else { return Ok(()) };
+    let expr = &program.exprs[id];
     let number = number_type(program, expr.ty);
-    program.exprs[id].kind = ExprKind::Number(number, fit(value, number, expr.span)?);
-    Ok(digits)
+    let value = fit(sign * i128::from(magnitude), number, expr.span)?;
+    program.exprs[id].kind = ExprKind::Number(number, value);
+    Ok(())
 }
 
 fn number_type(program: &Program, ty: TypeId) -> NumberType {

@@ -43,15 +43,17 @@ impl<'a> Checker<'a> {
 
     pub(super) fn check_fueled_wrappers(&mut self) {
         let current = self.module;
-        while let Some((wrapper, copy, fuel)) = self.wrappers.unchecked.pop() {
+        while let Some((wrapper, copy, fuel)) = self.wrappers.unchecked.pop()
+            && !self.has_given_up()
+        {
             let (module, def) = self.wrappers.written[&wrapper];
             let Some(written) = &def.body else { continue };
             self.module = module;
-            let mut body = Body::new(self, Owner::Def(copy));
-            body.forwarded_fuel = Some(fuel);
-            let checked = body.def(copy, def, written, &[]);
-            let outcome = checked.map(|body| self.program.defs[copy].body = Some(body));
-            self.report(outcome);
+            self.program.defs[copy].body = self.attempt(|this| {
+                let mut body = Body::new(this, Owner::Def(copy));
+                body.forwarded_fuel = Some(fuel);
+                body.def(copy, def, written, &[])
+            });
         }
         self.module = current;
     }

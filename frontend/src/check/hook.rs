@@ -2,6 +2,7 @@
 
 use super::{Checker, kernel, listed};
 use crate::core::{ConstructorId, Def, DefId, Hook, HookKind, Type, TypeId};
+use crate::spelling::suggesting;
 use crate::syntax::ast::{self, Name};
 use crate::{Diagnostic, Result, Span};
 
@@ -71,13 +72,14 @@ impl Checker<'_> {
         let offered =
             all.filter(|&id| kind == HookKind::Xdp || matches!(name(id), "Drop" | "Pass"));
         offered.clone().find(|&id| name(id) == written.text).ok_or_else(|| {
+            let all = format!("the verdicts are {}", listed(offered.clone().map(name)));
             Diagnostic::new(format!(
                 "`{}` is not a verdict of `@{}`",
                 written.text,
                 kind.attribute()
             ))
             .label(written.span, "a fault would return this")
-            .hint(format!("the verdicts are {}", listed(offered.map(name))))
+            .hint(suggesting(&written.text, offered.map(name), &all))
         })
     }
 }

@@ -12,9 +12,11 @@ impl Checker<'_> {
     pub(super) fn is_readable(&self, ty: TypeId) -> bool {
         match self.program.types[ty] {
             Type::Number(_) | Type::Bool => true,
-            Type::Str(size) => matches!(self.program.types[size], Type::Size(_)),
+            Type::Str(size) => {
+                matches!(self.program.types[size], Type::Size(_)) || self.is_unresolved(size)
+            }
             Type::Data(data, _) => data == self.prelude_type("Ptr"),
-            _ => false,
+            _ => self.is_unresolved(ty),
         }
     }
 

@@ -1,17 +1,15 @@
 //! Requires two types to be equal, and explains it when they are not.
 
-use super::apply::type_too_large;
 use super::body::Body;
-use super::solver::{Clash, Class, Head, Node, Ty, Unknowns};
+use super::solver::{Clash, Class, Head, Node, Ty};
 use crate::{Diagnostic, Result, Span};
 
 impl Body<'_, '_> {
     /// `found` is the type of what stands at `span`.
     pub(super) fn expect(&mut self, found: Ty, expected: Ty, span: Span) -> Result<()> {
-        if self.solver.is_exhausted() {
-            return Err(type_too_large(span));
-        }
+        self.check_budget(span)?;
         self.solver.unify(found, expected).map_err(|clash| {
+            let declared = self.result.filter(|&(result, _)| result == expected);
             let hint = match clash {
                 Clash::Different => self.advice(found, expected),
                 Clash::Infinite => "the type would have to contain itself".to_owned(),
@@ -20,8 +18,11 @@ impl Body<'_, '_> {
                     .to_owned(),
             };
             let (expected, found) = (self.describe(expected), self.describe(found));
-            let error = Diagnostic::new("mismatched types")
+            let mut error = Diagnostic::new("mismatched types")
                 .label(span, format!("expected {expected}, found {found}"));
+            if let Some((_, signature)) = declared {
+                error = error.label(signature, "expected because of this");
+            }
             match expected == found {
                 true => error.hint("these are different types that are written alike"),
                 false => error.hint(hint),
@@ -29,7 +30,6 @@ impl Body<'_, '_> {
         })
     }
 
-    /// For an error only: inference cannot go on after this.
     pub(super) fn describe(&mut self, ty: Ty) -> String {
         const LONGEST: usize = 200;
         match self.solver.node(ty) {
@@ -43,8 +43,8 @@ impl Body<'_, '_> {
             }
             _ => {}
         }
-        let ty = self.solver.export(ty, Unknowns::Show, &mut |ty| self.checker.intern(ty));
-        let shown = self.checker.program.show_type(ty);
+        let ty = self.solver.snapshot(ty, &mut |ty| self.checker.intern(ty));
+        let shown = self.checker.program.show_type(ty).replace("'_", "_");
         match shown.get(..LONGEST) {
             Some(start) => format!("`{start}...`"),
             None => format!("`{shown}`"),
@@ -62,6 +62,8 @@ impl Body<'_, '_> {
 
     fn advice(&mut self, found: Ty, expected: Ty) -> String {
         use Outline::{Known, Number, Variable, Word};
+        let option = self.checker.prelude_type("Option");
+        let is_option = |it: &Outline| matches!(*it, Known(Head::Data(data)) if data == option);
         match (self.outline(found), self.outline(expected)) {
             (Known(Head::Number(_)), Known(Head::Number(wanted))) => {
                 format!("nothing converts by itself: write `as {}`", wanted.name())
@@ -87,6 +89,13 @@ impl Body<'_, '_> {
             }
             (Known(Head::Bool), Known(Head::Number(_)) | Number | Word) => {
                 "to make a number of a `bool`, write `if b then 1 else 0`".into()
+            }
+            (Known(Head::Data(data)), other) if data == option && !is_option(&other) => {
+                "an `Option` may hold nothing: take it apart with `match`, or use `Option.default`"
+                    .into()
+            }
+            (other, Known(Head::Data(data))) if data == option && !is_option(&other) => {
+                "to make an `Option` of a value, write `Some value`".into()
             }
             _ => "the expected type comes from a signature, or from the code before this".into(),
         }

@@ -6,6 +6,8 @@ mod annotation;
 mod apply;
 mod binding;
 mod body;
+mod budget;
+mod calls;
 mod coverage;
 mod data;
 mod declare;
@@ -24,18 +26,20 @@ mod operator;
 mod pattern;
 mod positivity;
 mod record;
+mod recovery;
 mod scope;
 mod signature;
 mod size;
 mod solver;
 mod termination;
 mod text;
+mod unknown;
+mod warnings;
 
 use crate::core::{ConstructorId, DataId, DefId, GlobalId, MapId, Prelude, Program, Type, TypeId};
-use crate::limits::ERRORS;
 use crate::load::{ModuleId, Modules, PRELUDE};
 use crate::syntax::Syntax;
-use crate::{Diagnostic, Rejection, Result, Sources, Span};
+use crate::{Diagnostic, Rejection, Sources, Span};
 use cranelift_entity::SecondaryMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -55,13 +59,18 @@ struct Checker<'a> {
     namespaces: SecondaryMap<ModuleId, names::Namespace<'a>>,
     interned: FxHashMap<Type, TypeId>,
     field_positions: FxHashMap<(DataId, &'a str), usize>,
+    parameter_positions: FxHashMap<DataId, FxHashMap<&'a str, usize>>,
     constructor_spans: FxHashMap<ConstructorId, Span>,
     /// The parameters of declared types that stand for the size of a string.
     size_parameters: FxHashSet<(DataId, usize)>,
     wrappers: forward::Wrappers<'a>,
     recursion: groups::Recursion,
     equality: equality::Requirements,
+    usage: warnings::Usage,
+    budget: budget::Budget,
     errors: Vec<Diagnostic>,
+    /// The errors so far, with those that are not shown.
+    failures: usize,
 }
 
 pub(crate) fn check(sources: Sources, modules: &Modules) -> Result<Program, Rejection> {
@@ -72,15 +81,19 @@ pub(crate) fn check(sources: Sources, modules: &Modules) -> Result<Program, Reje
         namespaces: SecondaryMap::new(),
         interned: FxHashMap::default(),
         field_positions: FxHashMap::default(),
+        parameter_positions: FxHashMap::default(),
         constructor_spans: FxHashMap::default(),
         size_parameters: FxHashSet::default(),
         wrappers: forward::Wrappers::default(),
         recursion: groups::Recursion::default(),
         equality: equality::Requirements::default(),
+        usage: warnings::Usage::default(),
+        budget: budget::Budget::default(),
         errors: Vec::new(),
+        failures: 0,
     };
-    let outcome = checker.run();
-    checker.report(outcome);
+    checker.run();
+    checker.errors.sort_by_key(|error| error.labels.first().map(|label| label.span));
     match checker.errors.is_empty() {
         true => Ok(checker.program),
         false => Err(Rejection { sources: checker.program.sources, diagnostics: checker.errors }),
@@ -88,23 +101,26 @@ pub(crate) fn check(sources: Sources, modules: &Modules) -> Result<Program, Reje
 }
 
 impl Checker<'_> {
-    /// An error in a body is reported and checking goes on; any other error ends it.
-    fn run(&mut self) -> Result<()> {
+    fn run(&mut self) {
         for module in self.modules.keys() {
             self.module = module;
-            self.declare_types()?;
-            let declared = self.declare_values()?;
+            if self.has_given_up() || self.declare_types().is_none() {
+                return;
+            }
+            let declared = self.declare_values();
             self.check_bodies(&declared);
         }
         self.check_fueled_wrappers();
         self.program.prelude = (self.syntax() == Syntax::Sysr).then(|| self.prelude());
-        positivity::check(&self.program, &self.constructor_spans)?;
-        if self.errors.is_empty() {
-            self.recursion.form_groups(&mut self.program)?;
-            self.equality.check(&self.program)?;
-            initialiser::check(&self.program)?;
+        let is_whole = self.errors.is_empty();
+        self.attempt(|this| positivity::check(&this.program, &this.constructor_spans));
+        if is_whole {
+            self.attempt(|this| this.recursion.form_groups(&mut this.program));
+            self.attempt(|this| this.equality.check(&this.program));
+            self.attempt(|this| initialiser::check(&this.program));
+            self.attempt(|this| budget::check_stored_types(&this.program));
+            self.program.warnings = self.warnings();
         }
-        Ok(())
     }
 
     fn prelude(&self) -> Prelude {
@@ -112,12 +128,12 @@ impl Checker<'_> {
         Prelude { none: option[0], some: option[1], pointer: self.prelude_type("Ptr") }
     }
 
-    fn report(&mut self, outcome: Result<()>) {
-        self.errors.extend(outcome.err().filter(|_| self.errors.len() < ERRORS));
-    }
-
     fn intern(&mut self, ty: Type) -> TypeId {
-        *self.interned.entry(ty).or_insert_with_key(|ty| self.program.types.push(ty.clone()))
+        *self.interned.entry(ty).or_insert_with_key(|ty| {
+            let id = self.program.types.push(ty.clone());
+            self.budget.add_type(id, ty);
+            id
+        })
     }
 }
 

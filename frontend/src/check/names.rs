@@ -1,13 +1,14 @@
 //! What a top-level name means.
 
-use super::{Checker, listed};
+use super::{Checker, Owner};
 use crate::builtin::{self, Builtin};
 use crate::core::{ConstructorId, DataId, DefId, GlobalId, MapId};
-use crate::load::{ModuleId, PRELUDE, capitalise, named};
+use crate::load::{ModuleId, PRELUDE, capitalise};
 use crate::syntax::Syntax;
 use crate::syntax::ast::{Name, Path};
-use crate::{Diagnostic, Result, Span, library};
+use crate::{Diagnostic, Result, Span};
 use rustc_hash::FxHashMap;
+use std::collections::hash_map::Entry;
 
 #[derive(Clone, Copy)]
 pub(super) enum Value {
@@ -16,6 +17,19 @@ pub(super) enum Value {
     Map(MapId),
     Constructor(ConstructorId),
     Builtin(Builtin),
+    /// Its declaration has an error.
+    Broken,
+}
+
+impl Value {
+    pub(super) fn owner(self) -> Option<Owner> {
+        match self {
+            Self::Def(def) => Some(Owner::Def(def)),
+            Self::Global(global) => Some(Owner::Global(global)),
+            Self::Map(map) => Some(Owner::Map(map)),
+            Self::Constructor(_) | Self::Builtin(_) | Self::Broken => None,
+        }
+    }
 }
 
 /// What one file defines.
@@ -42,13 +56,21 @@ impl<'a, T: Copy> Table<'a, T> {
         self.0.get(name).map(|&(meaning, _)| meaning)
     }
 
-    /// Defines a name, and returns the place of the definition that it hides.
-    pub(super) fn shadow(&mut self, name: &'a Name, meaning: T) -> Option<Span> {
-        self.0.insert(&name.text, (meaning, name.span)).map(|(_, span)| span)
+    pub(super) fn names(&self, wanted: impl Fn(T) -> bool) -> Vec<&'a str> {
+        self.0.iter().filter(|(_, (meaning, _))| wanted(*meaning)).map(|(&name, _)| name).collect()
+    }
+
+    /// Defines a name, and hides any earlier definition.
+    pub(super) fn shadow(&mut self, name: &'a Name, meaning: T) {
+        self.0.insert(&name.text, (meaning, name.span));
     }
 
     pub(super) fn define(&mut self, name: &'a Name, meaning: T) -> Result<()> {
-        self.shadow(name, meaning).map_or(Ok(()), |first| Err(twice(&name.text, name.span, first)))
+        match self.0.entry(&name.text) {
+            Entry::Occupied(first) => return Err(twice(&name.text, name.span, first.get().1)),
+            Entry::Vacant(place) => place.insert((meaning, name.span)),
+        };
+        Ok(())
     }
 }
 
@@ -79,15 +101,15 @@ impl<'a> Checker<'a> {
         self.namespaces[PRELUDE].types.get(name).expect("the prelude defines it")
     }
 
-    fn imported(&self, module: &Name) -> Option<ModuleId> {
+    pub(super) fn imported(&self, module: &Name) -> Option<ModuleId> {
         // `Tcp_options`, as OCaml would have it, is `TcpOptions` too.
-        named(&self.modules[self.module].imports, &capitalise(&module.text))
+        Some(self.modules[self.module].imports.get(&capitalise(&module.text))?.module)
     }
 
     fn find<T>(&self, path: &Path, get: impl Fn(&Namespace<'a>) -> Option<T>) -> Option<T> {
         match (&path.module, self.syntax()) {
             (Some(module), _) => {
-                let of_library = || named(&self.modules[self.module].libraries, &module.text);
+                let of_library = || self.modules[self.module].libraries.get(&module.text).copied();
                 get(&self.namespaces[self.imported(module).or_else(of_library)?])
             }
             (None, Syntax::Ringell) => get(&self.namespaces[self.module]),
@@ -107,67 +129,20 @@ impl<'a> Checker<'a> {
         })
     }
 
-    pub(super) fn value(&self, path: &Path) -> Result<Value> {
-        self.find_value(path).ok_or_else(|| {
-            if self.syntax() == Syntax::Ringell {
-                return self.unknown("name", path, "a definition sees itself and those above it");
-            }
-            let hint = match self.find_type(path).map(|data| &self.program.data[data]) {
-                Some(data) if data.field_names.is_some() => {
-                    format!("this is a record type: write `{path} {{ field = value }}`")
-                }
-                Some(_) => "this is a type: write one of its constructors".to_owned(),
-                None if path.is_capitalised() => "a `type` declares constructors".to_owned(),
-                None => "check the spelling; a `let` that calls itself needs `rec`".to_owned(),
-            };
-            self.unknown(if path.is_capitalised() { "constructor" } else { "name" }, path, &hint)
-        })
-    }
-
-    /// The error for a path that means nothing; `hint` serves if its module is not to blame.
-    pub(super) fn unknown(&self, what: &str, path: &Path, hint: &str) -> Diagnostic {
-        let error = Diagnostic::new(format!("unknown {what} `{path}`"));
-        let Some(module) = &path.module else {
-            let defines = |&&(_, id): &&(String, ModuleId)| {
-                let Namespace { values, types, .. } = &self.namespaces[id];
-                values.get(&path.name.text).is_some() || types.get(&path.name.text).is_some()
-            };
-            let error = error.label(path.span(), "not defined here");
-            return match self.modules[self.module].imports.iter().find(defines) {
-                Some((module, _)) => error.hint(format!("an import has it: `{module}.{path}`")),
-                None => error.hint(hint),
-            };
-        };
-        let name = &module.text;
-        let built_in = builtin::module(name).iter().map(|&(member, _)| member);
-        let members: Vec<_> = built_in.chain(library::members(name)).collect();
-        if self.imported(module).is_some() {
-            error.label(path.name.span, format!("`{name}` does not define this")).hint(hint)
-        } else if members.is_empty() {
-            let imports = &self.modules[self.module].imports;
-            error.label(module.span, format!("no import is named `{name}`")).hint(
-                match &imports[..] {
-                    [] => "`import \"net.sr\"` gives the names `Net.x`".to_owned(),
-                    _ => format!(
-                        "this file imports {}",
-                        listed(imports.iter().map(|(name, _)| name))
-                    ),
-                },
-            )
-        } else {
-            error
-                .label(path.name.span, "not built in")
-                .hint(format!("`{name}` has {}", listed(members)))
-        }
+    /// The fields of all the records that [`Self::records_with`] looks at.
+    pub(super) fn field_names(&self) -> impl Iterator<Item = &'a str> {
+        let imports = self.modules[self.module].imports.values().map(|import| import.module);
+        let modules = imports.chain([self.module, PRELUDE]);
+        modules.flat_map(|module| self.namespaces[module].records.keys().copied())
     }
 
     /// The records with this field: those of the current file, or else its imports and the prelude.
     pub(super) fn records_with(&self, field: &str) -> Vec<DataId> {
         let of = |module: ModuleId| self.namespaces[module].records.get(field);
         of(self.module).cloned().unwrap_or_else(|| {
-            let imports = self.modules[self.module].imports.iter();
+            let imports = self.modules[self.module].imports.values();
             let found: Vec<_> =
-                imports.filter_map(|&(_, module)| of(module)).flatten().copied().collect();
+                imports.filter_map(|import| of(import.module)).flatten().copied().collect();
             of(PRELUDE).filter(|_| found.is_empty()).cloned().unwrap_or(found)
         })
     }

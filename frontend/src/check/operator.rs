@@ -3,8 +3,9 @@
 use super::body::{Body, Typed};
 use super::solver::{Class, Head, Ty};
 use crate::core::{Arithmetic, ExprKind, NumberType, Primitive};
+use crate::spelling::suggesting;
 use crate::syntax::ast::{self, Expr, Infix, Name, Prefix};
-use crate::{Diagnostic, Result, Span, builtin};
+use crate::{Diagnostic, Result, Span, builtin, habit};
 
 /// Stands in a primitive until its operand's type is known.
 const UNSETTLED: NumberType = NumberType::Nat;
@@ -38,6 +39,7 @@ impl<'a> Body<'_, 'a> {
         expected: Ty,
         span: Span,
     ) -> Result<Typed> {
+        let errors = self.checker.errors.len();
         let checked = match operator {
             Infix::Pipe => return self.pipe(left, right, expected, span),
             Infix::Cons => self.cons(left, right, span),
@@ -53,12 +55,13 @@ impl<'a> Body<'_, 'a> {
                 self.binary(Primitive::Arithmetic(operator, UNSETTLED), left, right, span)
             }
         };
-        let checked = checked.map_err(|error| match left.kind {
-            ast::ExprKind::Prefix(Prefix::Assert, _) => {
-                error.hint("`assert` binds tighter than any operator: write `assert (a == b)`")
-            }
-            _ => error,
-        })?;
+        if let ast::ExprKind::Prefix(Prefix::Assert, _) = left.kind
+            && let Some(error) = self.checker.errors.get_mut(errors)
+        {
+            let hint = "`assert` binds tighter than any operator: write `assert (a == b)`";
+            error.hint = Some(hint.into());
+        }
+        let checked = checked?;
         self.expect(checked.ty, expected, span)?;
         Ok(checked)
     }
@@ -101,6 +104,17 @@ impl<'a> Body<'_, 'a> {
     }
 
     fn cons(&mut self, head: &'a Expr, tail: &'a Expr, span: Span) -> Result<Typed> {
+        if let ast::ExprKind::Name(path) = &head.kind
+            && path.is_capitalised()
+            && head.span.end + 2 == tail.span.start
+            && self.checker.find_value(path).is_none()
+        {
+            return Err(Diagnostic::new("`::` puts an item before a list")
+                .label(head.span, "this is not a value")
+                .hint(
+                    "a module's names follow a dot, as in `List.length`; constructors stand alone",
+                ));
+        }
         let list = self.list();
         let fields = vec![self.check(head, list.element)?.id, self.check(tail, list.ty)?.id];
         Ok(self.emit(ExprKind::Construct(list.cons, fields), list.ty, span))
@@ -129,9 +143,12 @@ impl<'a> Body<'_, 'a> {
         span: Span,
     ) -> Result<Typed> {
         let to = builtin::number_type(&target.text).ok_or_else(|| {
+            let numbers = NumberType::ALL.map(NumberType::name);
+            let all = "the number types are nat, int, u8, u16, u32 and u64";
+            let hint = habit::type_name(&target.text).map(String::from);
             Diagnostic::new(format!("`as` cannot convert to `{}`", target.text))
                 .label(target.span, "not a number type")
-                .hint("the number types are nat, int, u8, u16, u32 and u64")
+                .hint(hint.unwrap_or_else(|| suggesting(&target.text, numbers, all)))
         })?;
         let from = self.solver.unknown(Class::Number);
         let operand = self.check(operand, from)?;

@@ -1,10 +1,10 @@
 //! Checks patterns, and gathers the names that they bind.
 
 use super::body::{Binding, Body, NewVariables};
-use super::counted;
 use super::finish::NumberPattern;
 use super::names::{Value, distinct, twice};
 use super::solver::{Class, Head, Ty};
+use super::{counted, warnings};
 use crate::core::{NumberType, Pattern, PatternId};
 use crate::syntax::ast::{self, Literal, Name, Path, PatternKind};
 use crate::{Diagnostic, Result, Span};
@@ -131,7 +131,14 @@ impl<'a> Body<'_, 'a> {
         binder: &mut Binder<'a>,
     ) -> Result<Pattern> {
         let binding = match &binder.first {
-            None => self.new_local(name, ty),
+            None => {
+                let binding = self.new_local(name, ty);
+                if !name.starts_with('_') && self.checker.gets_warnings(self.checker.module) {
+                    let bound = warnings::Bound { local: binding.local, span, is_field: false };
+                    self.checker.usage.locals.push(bound);
+                }
+                binding
+            }
             Some(first) => {
                 let &(binding, _) =
                     first.get(name).ok_or_else(|| not_in_every_alternative(name, span))?;
@@ -172,7 +179,7 @@ impl<'a> Body<'_, 'a> {
         span: Span,
         binder: &mut Binder<'a>,
     ) -> Result<Pattern> {
-        let Value::Constructor(constructor) = self.checker.value(path)? else {
+        let Value::Constructor(constructor) = self.value(path)? else {
             return Err(Diagnostic::new(format!("`{path}` is not a constructor"))
                 .label(path.span(), "a pattern cannot hold this")
                 .hint("to compare with a named value, use `if` and `==`"));
@@ -202,6 +209,9 @@ impl<'a> Body<'_, 'a> {
         for (name, written) in fields {
             let (index, ty) = self.find_field(&record, name)?;
             patterns[index] = self.pattern(written, ty, binder)?;
+            if let Some(bound) = self.checker.usage.locals.last_mut() {
+                bound.is_field |= bound.span == name.span;
+            }
         }
         Ok(Pattern::Construct(record.constructor, patterns))
     }

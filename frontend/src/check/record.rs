@@ -4,7 +4,9 @@ use super::body::{Body, Step, Typed};
 use super::listed;
 use super::names::distinct;
 use super::solver::{Class, Head, Node, Ty};
+use super::unknown::Wanted;
 use crate::core::{ConstructorId, DataId, ExprId, ExprKind};
+use crate::spelling::suggesting;
 use crate::syntax::ast::{Expr, Name, Path};
 use crate::{Diagnostic, Result, Span};
 
@@ -112,9 +114,11 @@ impl<'a> Body<'_, 'a> {
     pub(super) fn find_field(&mut self, record: &Record, name: &'a Name) -> Result<(usize, Ty)> {
         let Some(&index) = self.checker.field_positions.get(&(record.data, &name.text)) else {
             let data = &self.checker.program.data[record.data].name;
+            let fields = self.field_names(record.data);
+            let all = format!("its fields are {}", listed(fields));
             return Err(Diagnostic::new(format!("`{data}` has no field `{}`", name.text))
                 .label(name.span, "unknown field")
-                .hint(format!("its fields are {}", listed(self.field_names(record.data)))));
+                .hint(suggesting(&name.text, fields.iter().map(String::as_str), &all)));
         };
         Ok((index, self.field_type(record.constructor, index, &record.arguments)))
     }
@@ -141,7 +145,8 @@ impl<'a> Body<'_, 'a> {
                 self.record_of(data, ty, span)
             }
             None if self.checker.find_value(path).is_none() => {
-                Err(self.checker.unknown("record", path, "declare it: `type T = { field : nat }`"))
+                let hint = "declare it: `type T = { field : nat }`";
+                Err(self.checker.unknown(Wanted::Record, path, &[], hint))
             }
             _ => Err(Diagnostic::new(format!("`{path}` is not a record type"))
                 .label(path.span(), "fields in braces follow this")
@@ -154,19 +159,31 @@ impl<'a> Body<'_, 'a> {
         let name = &field.text;
         let declared = &self.checker.program.data;
         let candidates = match *self.solver.node(ty) {
-            Node::Unknown(Class::Any) => self.checker.records_with(name),
+            Node::Unknown(Class::Any) => {
+                let (found, module) = (self.checker.records_with(name), self.checker.module);
+                self.checker.usage.inferred_records.extend(found.first().map(|&it| (module, it)));
+                if found.len() != 1 {
+                    self.require_complete()?;
+                }
+                found
+            }
             Node::Known(Head::Data(data), _) if declared[data].field_names.is_some() => vec![data],
             _ => {
                 return Err(Diagnostic::new(format!("only a record has a field `{name}`"))
                     .label(span, format!("the type here is {}", self.describe(ty)))
-                    .hint("take a tuple or a variant apart with `let` or `match`"));
+                    .hint("take a tuple or a variant apart with `let` or `match`; there are no methods, \
+                    so write `List.length items`"));
             }
         };
         match candidates[..] {
             [data] => self.record_of(data, ty, span),
             [] => Err(Diagnostic::new(format!("no record has a field `{name}`"))
                 .label(field.span, "unknown field")
-                .hint(format!("declare one: `type T = {{ {name} : nat }}`"))),
+                .hint(suggesting(
+                    name,
+                    self.checker.field_names(),
+                    &format!("declare one: `type T = {{ {name} : nat }}`"),
+                ))),
             _ => {
                 let names = candidates.iter().map(|&data| &self.checker.program.data[data].name);
                 Err(Diagnostic::new(format!("several records have a field `{name}`"))

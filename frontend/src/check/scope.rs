@@ -22,6 +22,10 @@ impl<K: Copy + Eq + Hash, V: Copy> Scope<K, V> {
         self.visible.get(&name).copied()
     }
 
+    pub(super) fn names(&self) -> Vec<K> {
+        self.visible.keys().copied().collect()
+    }
+
     pub(super) fn bind(&mut self, name: K, value: V) {
         self.trail.push((name, self.visible.insert(name, value)));
     }

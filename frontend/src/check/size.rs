@@ -3,7 +3,7 @@
 use super::Checker;
 use crate::core::DataId;
 use crate::syntax::ast::{Type, TypeDeclaration, TypeKind};
-use crate::{Diagnostic, Result, Span};
+use crate::{Diagnostic, Result, Span, builtin};
 use rustc_hash::FxHashMap;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -29,6 +29,10 @@ impl Checker<'_> {
                 TypeKind::Function(parameter, result) => {
                     places.extend([(&**parameter, Sort::Type), (&**result, Sort::Type)])
                 }
+                // That the name is unknown is the error.
+                TypeKind::Named(path, _)
+                    if self.find_type(path).is_none()
+                        && builtin::named_type(&path.name.text).is_none() => {}
                 TypeKind::Named(path, arguments) => {
                     places.extend(arguments.iter().enumerate().map(|(position, ty)| {
                         let is_size = match self.find_type(path) {
@@ -45,15 +49,28 @@ impl Checker<'_> {
 
     /// A parameter is a size if it reaches `Str`, perhaps by way of the file's other types.
     pub(super) fn find_size_parameters(&mut self, declared: &[(DataId, &TypeDeclaration)]) {
-        let mut known = None;
-        while known.replace(self.size_parameters.len()) != Some(self.size_parameters.len()) {
-            for &(data, TypeDeclaration { parameters, shape, .. }) in declared {
-                for (ty, sort) in self.places(shape.types()) {
-                    let (TypeKind::Variable(name), Sort::Size) = (&ty.kind, sort) else { continue };
-                    let position = parameters.iter().position(|parameter| parameter.text == *name);
-                    self.size_parameters.extend(position.map(|position| (data, position)));
+        // For each parameter, those that are passed for it.
+        let mut passed = FxHashMap::<_, Vec<_>>::default();
+        let mut sizes = Vec::new();
+        for &(data, declaration) in declared {
+            let own = |ty: &Type| match &ty.kind {
+                TypeKind::Variable(name) => {
+                    Some((data, *self.parameter_positions[&data].get(name.as_str())?))
+                }
+                _ => None,
+            };
+            for (ty, sort) in self.places(declaration.shape.types()) {
+                sizes.extend(own(ty).filter(|_| sort == Sort::Size));
+                let TypeKind::Named(path, arguments) = &ty.kind else { continue };
+                let Some(other) = self.find_type(path) else { continue };
+                for (position, argument) in arguments.iter().enumerate() {
+                    passed.entry((other, position)).or_default().extend(own(argument));
                 }
             }
+        }
+        while let Some(size) = sizes.pop() {
+            self.size_parameters.insert(size);
+            sizes.extend(passed.remove(&size).into_iter().flatten());
         }
     }
 

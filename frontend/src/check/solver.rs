@@ -3,8 +3,9 @@
 //! Every node has a level: at least that of the innermost `let` which owns an unknown inside it.
 //! So generalising, instantiating and the occurs check all skip the parts that cannot concern them.
 
+use super::recovery::UNRESOLVED;
 use crate::core::{DataId, MapKind, NumberType, Type, TypeId};
-use crate::limits::{DEFINITION_TYPE_PARTS, DEFINITION_TYPE_STEPS, TYPE_PARTS};
+use crate::limits::{CORE_DEPTH, DEFINITION_TYPE_PARTS, DEFINITION_TYPE_STEPS, TYPE_PARTS};
 use cranelift_entity::{PrimaryMap, entity_impl};
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -56,7 +57,7 @@ pub(super) enum Clash {
 
 /// What becomes of an unknown when a type is exported.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Unknowns {
+enum Unknowns {
     Default,
     Show,
 }
@@ -72,17 +73,26 @@ const GENERIC: Level = Level(u32::MAX);
 struct Slot {
     node: Node,
     level: Level,
-    /// The last unknown that was searched for in here, so that shared parts are searched once.
-    searched_for: Option<Ty>,
+    /// The last search that came here, so that shared parts are searched once.
+    last_search: u32,
     exported: Option<TypeId>,
 }
 
 #[derive(Default)]
 pub(super) struct Solver {
     slots: PrimaryMap<Ty, Slot>,
-    open_lets: u32,
+    pub open_lets: u32,
+    /// Whether an error has left some type unknown.
+    pub is_incomplete: bool,
+    searches: u32,
     /// Nodes visited by the occurs check, which is quadratic if a type grows at every step.
     searched: usize,
+    /// Of all the known types.
+    parts: usize,
+    /// Of the recursion over a type. It stays past the limit once it has been there.
+    depth: usize,
+    /// The types that [`Self::snapshot`] has exported so far.
+    shown: Vec<Ty>,
     variable_names: FxHashSet<String>,
 }
 
@@ -92,7 +102,7 @@ impl Solver {
     }
 
     fn add(&mut self, node: Node, level: Level) -> Ty {
-        self.slots.push(Slot { node, level, searched_for: None, exported: None })
+        self.slots.push(Slot { node, level, last_search: 0, exported: None })
     }
 
     pub(super) fn unknown(&mut self, class: Class) -> Ty {
@@ -147,6 +157,7 @@ impl Solver {
             self.slots[part].level
         });
         let level = levels.max().unwrap_or(FIXED);
+        self.parts += parts.len();
         self.add(Node::Known(head, parts), level)
     }
 
@@ -181,6 +192,14 @@ impl Solver {
         }
     }
 
+    /// Goes one level into a type. `None` means that it is too deep, and the solver exhausted.
+    fn deeper<T>(&mut self, go: impl FnOnce(&mut Self) -> T) -> Option<T> {
+        self.depth += 1;
+        let result = (self.depth <= CORE_DEPTH).then(|| go(self));
+        self.depth -= usize::from(self.depth <= CORE_DEPTH);
+        result
+    }
+
     pub(super) fn unify(&mut self, found: Ty, expected: Ty) -> Result<(), Clash> {
         let (found, expected) = (self.find(found), self.find(expected));
         match (&self.slots[found].node, &self.slots[expected].node) {
@@ -194,7 +213,10 @@ impl Solver {
                 if head == other && parts.len() == others.len() =>
             {
                 for (part, other) in parts.clone().into_iter().zip(others.clone()) {
-                    self.unify(part, other)?;
+                    self.deeper(|this| this.unify(part, other)).transpose()?;
+                }
+                if self.depth > CORE_DEPTH {
+                    return Ok(());
                 }
                 // Linked, two types that share their parts are not compared again.
                 self.slots[found].node = Node::Link(expected);
@@ -205,6 +227,7 @@ impl Solver {
     }
 
     fn solve(&mut self, unknown: Ty, class: Class, ty: Ty) -> Result<(), Clash> {
+        self.searches += 1;
         match (class, &self.slots[ty].node) {
             (Class::Any, _) => _ = self.lower(ty, unknown)?,
             (_, Node::Unknown(_)) => {}
@@ -212,7 +235,10 @@ impl Solver {
                 if class != Class::Word || number.is_word() => {}
             _ => return Err(Clash::Different),
         }
-        self.slots[unknown].node = Node::Link(ty);
+        // A search that was cut short may have missed the unknown.
+        if self.depth <= CORE_DEPTH {
+            self.slots[unknown].node = Node::Link(ty);
+        }
         Ok(())
     }
 
@@ -220,15 +246,19 @@ impl Solver {
     fn lower(&mut self, ty: Ty, unknown: Ty) -> Result<Level, Clash> {
         let (ty, limit) = (self.find(ty), self.slots[unknown].level);
         let slot = &mut self.slots[ty];
-        if slot.level < limit || slot.searched_for.replace(unknown) == Some(unknown) {
+        if slot.level < limit
+            || std::mem::replace(&mut slot.last_search, self.searches) == self.searches
+        {
             return Ok(slot.level);
         }
         self.searched += 1;
         let level = match slot.node {
             _ if ty == unknown => return Err(Clash::Infinite),
             Node::Variable(_) if slot.level > limit => return Err(Clash::Escapes),
-            Node::Known(..) => (self.parts(ty).into_iter())
-                .try_fold(FIXED, |level, part| Ok(level.max(self.lower(part, unknown)?)))?,
+            Node::Known(..) => (self.parts(ty).into_iter()).try_fold(FIXED, |level, part| {
+                let part = self.deeper(|this| this.lower(part, unknown)).transpose()?;
+                Ok(level.max(part.unwrap_or(limit)))
+            })?,
             _ => limit,
         };
         self.slots[ty].level = level;
@@ -252,7 +282,10 @@ impl Solver {
             level if level <= self.level() || level == GENERIC => level,
             _ => match self.slots[ty].node {
                 Node::Known(..) => {
-                    let levels = self.parts(ty).into_iter().map(|part| self.generalise(part));
+                    let levels = self
+                        .parts(ty)
+                        .into_iter()
+                        .filter_map(|part| self.deeper(|this| this.generalise(part)));
                     levels.max().unwrap_or(FIXED)
                 }
                 Node::Unknown(_) => {
@@ -286,7 +319,10 @@ impl Solver {
             return Some(copy);
         }
         let copy = if let Node::Known(head, _) = self.slots[ty].node {
-            let parts = self.parts(ty).into_iter().map(|part| self.copy(part, copies, chosen));
+            let parts = self
+                .parts(ty)
+                .into_iter()
+                .map(|part| self.deeper(|this| this.copy(part, copies, chosen))?);
             let parts = parts.collect::<Option<_>>()?;
             self.known(head, parts)
         } else {
@@ -299,7 +335,14 @@ impl Solver {
     }
 
     pub(super) fn is_exhausted(&self) -> bool {
-        self.slots.len() > DEFINITION_TYPE_PARTS || self.searched > DEFINITION_TYPE_STEPS
+        self.slots.len() > DEFINITION_TYPE_PARTS
+            || self.searched > DEFINITION_TYPE_STEPS
+            || self.depth > CORE_DEPTH
+    }
+
+    /// The work so far. Making a type takes about as long as visiting four.
+    pub(super) fn steps(&self) -> usize {
+        4 * self.slots.len() + self.parts + self.searched
     }
 
     /// A written type, with `variable` choosing what each of its variables stands for.
@@ -310,6 +353,10 @@ impl Solver {
         variable: &mut impl FnMut(&mut Self, TypeId, &str) -> Ty,
     ) -> Ty {
         let (head, parts) = match &types[ty] {
+            Type::Variable(name) if name == UNRESOLVED => {
+                self.is_incomplete = true;
+                return self.unknown(Class::Any);
+            }
             Type::Variable(name) => return variable(self, ty, name),
             Type::Number(number) => (Head::Number(*number), &[][..]),
             Type::Bool => (Head::Bool, &[][..]),
@@ -331,7 +378,19 @@ impl Solver {
     }
 
     /// The type in the core's terms. Nothing may be unified after this.
-    pub(super) fn export(
+    pub(super) fn settle(&mut self, ty: Ty, intern: &mut impl FnMut(Type) -> TypeId) -> TypeId {
+        self.export(ty, Unknowns::Default, intern)
+    }
+
+    /// The type as far as it is known, for a message.
+    pub(super) fn snapshot(&mut self, ty: Ty, intern: &mut impl FnMut(Type) -> TypeId) -> TypeId {
+        let exported = self.export(ty, Unknowns::Show, intern);
+        self.searched += 10 * self.shown.len();
+        self.shown.drain(..).for_each(|ty| self.slots[ty].exported = None);
+        exported
+    }
+
+    fn export(
         &mut self,
         ty: Ty,
         unknowns: Unknowns,
@@ -348,8 +407,13 @@ impl Solver {
         {
             kind = known;
         }
-        let parts: Vec<_> =
-            parts.into_iter().map(|part| self.export(part, unknowns, intern)).collect();
+        let parts: Option<Vec<_>> = parts
+            .into_iter()
+            .map(|part| self.deeper(|this| this.export(part, unknowns, intern)))
+            .collect();
+        let Some(parts) = parts.filter(|_| self.depth <= CORE_DEPTH) else {
+            return intern(Type::Tuple(Vec::new()));
+        };
         let exported = intern(match &self.slots[ty].node {
             Node::Unknown(class) if unknowns == Unknowns::Show => Type::Variable(
                 match class {
@@ -378,6 +442,7 @@ impl Solver {
             Node::Link(_) => unreachable!("`find` follows links"),
         });
         self.slots[ty].exported = Some(exported);
+        self.shown.extend((unknowns == Unknowns::Show).then_some(ty));
         exported
     }
 }

@@ -12,7 +12,7 @@ pub use expr::*;
 pub use kernel::*;
 pub use types::*;
 
-use crate::{Sources, Span};
+use crate::{Diagnostic, Sources, Span};
 use cranelift_entity::{PrimaryMap, entity_impl};
 use rustc_hash::FxHashSet;
 use std::collections::BTreeMap;
@@ -76,6 +76,8 @@ pub struct Program {
     pub contracts: BTreeMap<ExprId, Contract>,
     /// Unset in a `.rl` program, which has no prelude.
     pub prelude: Option<Prelude>,
+    /// What is likely a mistake in the user's own files, in order.
+    pub warnings: Vec<Diagnostic>,
 }
 
 #[derive(Clone, Debug)]

@@ -20,6 +20,8 @@ pub(crate) struct File {
     pub items: Vec<Item>,
     /// Each `Module.name` that the file has, in order.
     pub qualified: Vec<Path>,
+    /// How many it has.
+    pub tokens: usize,
 }
 
 #[derive(Clone)]

@@ -5,6 +5,7 @@ use super::lexer::Token;
 use super::parser::Parser;
 use super::termination::misplaced;
 use crate::core::{Fuel, HookKind};
+use crate::spelling::suggesting;
 use crate::{Diagnostic, Result, Span};
 
 /// Each hook, with an example of its argument.
@@ -25,7 +26,14 @@ const HOOKS: [(HookKind, &str); 11] = [
 impl Parser<'_> {
     pub(super) fn attribute(&mut self) -> Result<Attribute> {
         let start = self.advance();
-        let name = self.name(Token::Lower, "an attribute's name")?.text;
+        let name = match self.peek() {
+            Token::Upper => self.take_name().text,
+            _ => {
+                (self.name(Token::Lower, "an attribute's name"))
+                    .map_err(|error| error.or_hint("`@` starts an attribute, such as `@fuel(64)`"))?
+                    .text
+            }
+        };
         let hook = HOOKS.into_iter().find(|(kind, _)| kind.attribute() == name);
         let kind = match (name.as_str(), hook) {
             ("fuel", _) => (self.argument(|parser| parser.number().map(Fuel)))
@@ -179,8 +187,13 @@ fn malformed(name: &Name, what: &str) -> Diagnostic {
 }
 
 fn unknown_attribute(name: &str, span: Span) -> Diagnostic {
-    let hooks = HOOKS.map(|(kind, _)| kind.attribute()).join(", ");
-    Diagnostic::new(format!("unknown attribute `@{name}`")).label(span, "here").hint(format!(
-        "the attributes are fuel, terminates, terminating, kernel, and the hooks {hooks}"
+    let others = ["fuel", "terminates", "terminating", "kernel"];
+    let hooks = HOOKS.map(|(kind, _)| kind.attribute());
+    let all =
+        format!("the attributes are {}, and the hooks {}", others.join(", "), hooks.join(", "));
+    Diagnostic::new(format!("unknown attribute `@{name}`")).label(span, "here").hint(suggesting(
+        name,
+        others.into_iter().chain(hooks),
+        &all,
     ))
 }

@@ -3,8 +3,9 @@
 use super::ast::{Arm, Expr, ExprKind, Let, Name, Path, Pattern, PatternKind, Statement};
 use super::lexer::Token;
 use super::parser::Parser;
+use super::recovery::braces_are_no_block;
 use super::termination::misplaced;
-use crate::{Diagnostic, Result, Span};
+use crate::{Diagnostic, Result, Span, habit};
 
 /// What `|` means at this place.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -106,6 +107,9 @@ impl Parser<'_> {
     fn conditional(&mut self, bar: Bar) -> Result<Expr> {
         let start = self.advance();
         let condition = Box::new(self.expr()?);
+        if self.previous() == Token::CloseBrace && self.peek() != Token::Then {
+            return Err(braces_are_no_block(self.tokens[self.at - 1].1));
+        }
         let hint = match self.peek() {
             Token::Equals => "to compare, write `==`",
             _ => "write `if condition then a else b`",
@@ -113,6 +117,7 @@ impl Parser<'_> {
         self.expect_in(Token::Then, "`then`", hint)?;
         let then = Box::new(self.statement(Bar::IsOperator)?);
         let hint = match self.peek() {
+            Token::Equals => habit::COMPARE_OR_ASSIGN,
             Token::Semicolon => "a branch does not take in `;`: write `then (a; b) else c`",
             _ => "every `if` has an `else`; write `else ()` if there is nothing to do",
         };
@@ -187,9 +192,7 @@ impl Parser<'_> {
             Token::Match => self.matching(),
             _ if self.eat(Token::Suc) => Ok(ExprKind::Suc),
             _ if self.eat(Token::Error) => Ok(ExprKind::Error),
-            _ => Err(self.expected("an expression").or_hint(
-                "a value is missing here; note that `;` stands between expressions, not after them",
-            )),
+            _ => Err(self.expected_operand()),
         }
     }
 
@@ -223,10 +226,13 @@ impl Parser<'_> {
     }
 
     fn update(&mut self) -> Result<ExprKind> {
+        let outer = self.open_brace;
+        self.open_brace.get_or_insert(self.at);
         let opened = self.advance();
         let record = self.expr()?;
         let form = "braces are for records, as in `{ r with port = 1 }`; parentheses group";
         self.expect_in(Token::With, "`with`", form)?;
+        self.open_brace = outer;
         if self.peek() == Token::CloseBrace {
             return Err(self.expected("a field's name").hint(form));
         }

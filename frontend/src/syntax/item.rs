@@ -6,34 +6,60 @@ use super::ast::{
 };
 use super::lexer::Token;
 use super::parser::Parser;
+use super::recovery::braces_are_no_block;
 use crate::core::GlobalKind;
-use crate::{Diagnostic, Result};
+use crate::limits::ERRORS;
+use crate::{Diagnostic, Result, habit};
 
 const DEF_FORM: &str = "a definition states its types: `def f (x : nat) : nat = ...`";
 
 impl Parser<'_> {
-    pub(super) fn items(&mut self) -> Result<Vec<Item>> {
-        let mut items = Vec::new();
-        while self.peek() != Token::EndOfFile {
-            let start = self.span();
-            let kind = match self.peek() {
-                Token::Import => self.import()?,
-                Token::Type => ItemKind::Type(self.type_declaration(None)?),
-                Token::Var => ItemKind::Global(self.global(GlobalKind::Var)?),
-                Token::Param => ItemKind::Global(self.global(GlobalKind::Param)?),
-                Token::At | Token::Pub | Token::Extern | Token::Def => {
-                    self.nested(Self::attributed)?
+    pub(super) fn items(&mut self) -> (Vec<Item>, Vec<Diagnostic>) {
+        let (mut items, mut errors) = (Vec::new(), Vec::new());
+        // Where the last declaration began: what cannot start one may be its fault.
+        let mut began = 0;
+        while self.peek() != Token::EndOfFile && errors.len() < ERRORS {
+            let (start, position) = (self.span(), self.at);
+            let item = self.item();
+            if self.at > position {
+                began = position;
+            }
+            match item {
+                Ok(kind) => items.push(self.node(start, kind)),
+                Err(error) => {
+                    errors.push(self.diagnose(error, began));
+                    self.skip_to_declaration(began);
+                    (self.wanted, self.open_brace) = (None, None);
                 }
-                found => {
-                    return Err(self.expected("a definition").or_hint(match found {
-                        Token::Equals => "to compare, write `==`; to assign to a `var`, write `:=`",
-                        _ => "a file is made of `def`, `type`, `var`, `param` and `import`",
-                    }));
-                }
-            };
-            items.push(self.node(start, kind));
+            }
         }
-        Ok(items)
+        (items, errors)
+    }
+
+    fn item(&mut self) -> Result<ItemKind> {
+        let hint = match self.peek() {
+            Token::Import => return self.import(),
+            Token::Type => return self.type_declaration(None).map(ItemKind::Type),
+            Token::Var => return self.global(GlobalKind::Var).map(ItemKind::Global),
+            Token::Param => return self.global(GlobalKind::Param).map(ItemKind::Global),
+            Token::At | Token::Pub | Token::Extern | Token::Def => {
+                return self.nested(Self::attributed);
+            }
+            Token::Equals => habit::COMPARE_OR_ASSIGN,
+            Token::Cons | Token::Colon => DEF_FORM,
+            Token::Arrow => "a record's field is `r.field`, and `->` stands in `fun` and `match`",
+            Token::Let if self.indentation(self.at) > 0 => "write `;` before this `let`",
+            Token::End => "only a `match` has an `end`",
+            Token::Bar => "this arm is outside any `match`; one `end` closes all the arms",
+            Token::CloseParen | Token::CloseBracket | Token::CloseBrace => "nothing is open here",
+            Token::Lower if self.peek_ahead(1) == Token::Cons => DEF_FORM,
+            Token::Lower if self.peek_ahead(1) == Token::Colon => {
+                "start it with `def`; a file in Ringell's syntax needs the extension `.rl`"
+            }
+            _ => habit::declaration(self.text())
+                .unwrap_or("a file is made of `def`, `type`, `var`, `param` and `import`"),
+        };
+        Err(self.expected("a definition").hint(hint))
     }
 
     fn import(&mut self) -> Result<ItemKind> {
@@ -111,6 +137,9 @@ impl Parser<'_> {
         let public = self.eat(Token::Pub);
         let external = !public && self.eat(Token::Extern);
         let hint = match self.peek() {
+            Token::Type | Token::Var | Token::Param if public => {
+                "only a `def` is `pub`; an import sees all that a file declares"
+            }
             Token::Lower => "as an argument, a use with fuel needs parentheses: `g (@fuel(8) f x)`",
             _ => "attributes come first, then `pub` or `extern`, then `def`",
         };
@@ -118,13 +147,28 @@ impl Parser<'_> {
         let name = self.name(Token::Lower, "a name")?;
         let parameters = self.pattern_atoms()?;
         if let Some(untyped) = parameters.iter().find(|parameter| !states_type(parameter)) {
+            if matches!(untyped.kind, PatternKind::Tuple(_)) {
+                return Err(Diagnostic::new("each parameter has its own parentheses and type")
+                    .label(untyped.span, "this is a tuple with no type")
+                    .hint(
+                        "write `def f (a : nat) (b : nat) : nat = ...`, and call it as `f a b`",
+                    ));
+            }
             return Err(Diagnostic::new("this parameter has no type")
                 .label(untyped.span, "expected `(name : type)`")
                 .hint(DEF_FORM));
         }
-        self.expect_in(Token::Colon, "`:` and the result's type", DEF_FORM)?;
+        let hint = match self.peek() {
+            Token::Arrow => "the result's type follows a colon: `def f (x : nat) : nat = ...`",
+            Token::Less => "type variables need no declaring: `def f (x : 'a) : 'a = x`",
+            _ => DEF_FORM,
+        };
+        self.expect_in(Token::Colon, "`:` and the result's type", hint)?;
         let result = self.ty()?;
         let body = if !external {
+            if self.peek() == Token::OpenBrace {
+                return Err(braces_are_no_block(self.span()));
+            }
             self.expect_in(Token::Equals, "`=`", DEF_FORM)?;
             Some(self.expr()?)
         } else if self.peek() == Token::Equals {

@@ -1,10 +1,11 @@
 //! Text to tokens.
 
+use crate::limits::TOKENS;
 use crate::{Diagnostic, FileId, Result, Span};
 use logos::Logos;
 
 #[derive(Logos, Clone, Copy, Debug, PartialEq, Eq)]
-#[logos(skip r"[ \t\r\n\f\u{feff}]+")]
+#[logos(skip r"[ \t\r\n\f\u{feff}\u{a0}\u{2000}-\u{200a}\u{202f}\u{205f}\u{3000}]+")]
 #[logos(skip r"--[^\n]*")]
 #[rustfmt::skip]
 pub(super) enum Token {
@@ -81,6 +82,8 @@ pub(super) enum Token {
     #[token("!")] Bang,
     #[token("~")] Tilde,
 
+    /// What is none of the above. No rule of either grammar takes it.
+    Stray,
     EndOfFile,
 }
 
@@ -89,9 +92,12 @@ pub(super) fn tokenise(file: FileId, text: &str) -> Result<Vec<(Token, Span)>> {
     let mut tokens = Vec::with_capacity(text.len() / 4);
     let mut end = 0;
     for (token, range) in Token::lexer(text).spanned() {
-        let token = token.map_err(|()| stray_character(file, text, range.start))?;
-        end = range.end as u32;
-        tokens.push((token, Span { file, start: range.start as u32, end }));
+        end = text.ceil_char_boundary(range.end) as u32;
+        let span = Span { file, start: text.floor_char_boundary(range.start) as u32, end };
+        if tokens.len() == TOKENS {
+            return Err(too_many_tokens(span));
+        }
+        tokens.push((token.unwrap_or(Token::Stray), span));
     }
     tokens.push((Token::EndOfFile, Span { file, start: end, end }));
     Ok(tokens)
@@ -106,26 +112,20 @@ pub fn kernel_field_name(field: &str) -> &str {
     field.strip_suffix('_').filter(|_| is_reserved).unwrap_or(field)
 }
 
-fn stray_character(file: FileId, text: &str, at: usize) -> Diagnostic {
-    let found = text[at..].chars().next().unwrap_or(char::REPLACEMENT_CHARACTER);
-    let span = Span { file, start: at as u32, end: (at + found.len_utf8()) as u32 };
-    if found == '"' {
-        return Diagnostic::new("this string is not closed")
-            .label(span, "it starts here")
-            .hint("end it with `\"` on the same line; write `\\n` for a line break");
-    }
-    let shown = match found.is_ascii_graphic() {
-        true => format!("`{found}`"),
-        false => format!("U+{:04X}", found as u32),
-    };
-    let hint = match found {
-        '\'' => "a character is written `'x'`, and a type variable `'a`",
-        '#' => "a comment starts with `--`",
-        '\u{2018}' | '\u{2019}' | '\u{201c}' | '\u{201d}' => {
-            "this is a curly quote; write a straight one"
+/// Whether what follows this start of a line is in a comment.
+pub(crate) fn ends_in_comment(line: &str) -> bool {
+    let mut end = 0;
+    for (token, range) in Token::lexer(line).spanned() {
+        if token.is_err() && line.as_bytes()[range.start] == b'"' {
+            return false;
         }
-        '\u{a0}' => "this is a non-breaking space; write an ordinary one",
-        _ => "it can stand only in a string or a comment",
-    };
-    Diagnostic::new(format!("unexpected character {shown}")).label(span, "here").hint(hint)
+        end = range.end;
+    }
+    line.get(end..).is_some_and(|rest| rest.contains("--"))
+}
+
+pub(crate) fn too_many_tokens(span: Span) -> Diagnostic {
+    Diagnostic::new("this program is too long")
+        .label(span, "the limit is passed here")
+        .hint(format!("a program may have {TOKENS} tokens, with all its imports"))
 }

@@ -9,11 +9,13 @@ mod literal;
 mod operator;
 mod parser;
 mod pattern;
+mod recovery;
 mod ringell;
+mod stray;
 mod termination;
 mod types;
 
-use crate::{FileId, Result, SourceFile};
+use crate::{Diagnostic, FileId, Result, SourceFile};
 pub(crate) use expr::{BAR_HINT, misplaced_fuel};
 pub use lexer::kernel_field_name;
 use parser::Parser;
@@ -24,18 +26,36 @@ pub(crate) enum Syntax {
     Ringell,
 }
 
+pub(crate) use lexer::{ends_in_comment, too_many_tokens};
+
 impl Syntax {
     pub(crate) fn of_file(name: &str) -> Self {
         if name.to_ascii_lowercase().ends_with(".rl") { Self::Ringell } else { Self::Sysr }
     }
 }
 
+/// The tree of a file, or its first error.
 pub(crate) fn parse(id: FileId, source: &SourceFile) -> Result<ast::File> {
-    let syntax = Syntax::of_file(&source.name);
+    let (file, errors) = parse_recovering(id, source)?;
+    errors.into_iter().next().map_or(Ok(file), Err)
+}
+
+/// The declarations that parse, and an error for each of the others. It fails only past a limit.
+pub(crate) fn parse_recovering(
+    id: FileId,
+    source: &SourceFile,
+) -> Result<(ast::File, Vec<Diagnostic>)> {
     let mut parser = Parser::new(id, &source.text)?;
-    let items = match syntax {
-        Syntax::Sysr => parser.items()?,
-        Syntax::Ringell => parser.ringell_items()?,
+    // Standard input has no extension, but only `.rl` can start with `name :`.
+    let is_unnamed = std::path::Path::new(&source.name).extension().is_none();
+    let syntax = match is_unnamed && parser.at_ringell_def() {
+        true => Syntax::Ringell,
+        false => Syntax::of_file(&source.name),
     };
-    Ok(ast::File { syntax, items, qualified: parser.qualified })
+    let (items, errors) = match syntax {
+        Syntax::Sysr => parser.items(),
+        Syntax::Ringell => parser.ringell_items(),
+    };
+    let tokens = parser.tokens.len();
+    Ok((ast::File { syntax, items, qualified: parser.qualified, tokens }, errors))
 }

@@ -3,22 +3,40 @@
 use super::ast::{Name, Path, Spanned};
 use super::lexer::{Token, tokenise};
 use crate::limits::NESTING;
-use crate::{Diagnostic, FileId, Result, Span};
+use crate::{Diagnostic, FileId, Result, Span, habit};
+use rustc_hash::FxHashSet;
+use std::cell::OnceCell;
 
 pub(super) struct Parser<'a> {
-    source: &'a str,
-    tokens: Vec<(Token, Span)>,
-    at: usize,
+    pub source: &'a str,
+    pub tokens: Vec<(Token, Span)>,
+    pub at: usize,
     depth: usize,
     /// The depth of the deepest node parsed since the innermost [`Self::nested`] began.
     deepest: usize,
     pub qualified: Vec<Path>,
+    /// The token that [`Self::expect`] did not find.
+    pub wanted: Option<Token>,
+    /// The position of the first `{` of an update that has not come to its `with`.
+    pub open_brace: Option<usize>,
+    /// Filled in only to explain an error.
+    pub bound_words: OnceCell<FxHashSet<String>>,
 }
 
 impl<'a> Parser<'a> {
     pub(super) fn new(file: FileId, source: &'a str) -> Result<Self> {
         let tokens = tokenise(file, source)?;
-        Ok(Self { source, tokens, at: 0, depth: 0, deepest: 0, qualified: Vec::new() })
+        Ok(Self {
+            source,
+            tokens,
+            at: 0,
+            depth: 0,
+            deepest: 0,
+            qualified: Vec::new(),
+            wanted: None,
+            open_brace: None,
+            bound_words: OnceCell::new(),
+        })
     }
 
     pub(super) fn peek(&self) -> Token {
@@ -37,6 +55,11 @@ impl<'a> Parser<'a> {
     /// Of the next token.
     pub(super) fn text(&self) -> &'a str {
         &self.source[self.span().start as usize..self.span().end as usize]
+    }
+
+    /// The last token taken.
+    pub(super) fn previous(&self) -> Token {
+        self.tokens[self.at.saturating_sub(1)].0
     }
 
     /// From `start` to the end of the last token taken.
@@ -63,7 +86,11 @@ impl<'a> Parser<'a> {
     }
 
     pub(super) fn expect(&mut self, token: Token, what: &str) -> Result<Span> {
-        if self.peek() == token { Ok(self.advance()) } else { Err(self.expected(what)) }
+        if self.peek() == token {
+            return Ok(self.advance());
+        }
+        self.wanted = Some(token);
+        Err(self.expected(what))
     }
 
     /// Like [`Self::expect`], with a hint that shows the form being parsed.
@@ -75,9 +102,13 @@ impl<'a> Parser<'a> {
     pub(super) fn close(&mut self, token: Token, what: &str, opened: Span) -> Result<Span> {
         self.expect(token, what).map_err(|error| {
             let opener = &self.source[opened.start as usize..opened.end as usize];
-            error
-                .label(opened, format!("this `{opener}` is still open"))
-                .or_hint(format!("every `{opener}` needs its {what}"))
+            let hint = match (self.peek(), token) {
+                (Token::Equals, Token::CloseBrace) => "fields have `,` between them".to_owned(),
+                (Token::Equals, _) => habit::COMPARE_OR_ASSIGN.to_owned(),
+                (_, Token::In) => "every `let` needs its `in`: `let x = 1 in x + x`".to_owned(),
+                _ => format!("every `{opener}` needs its {what}"),
+            };
+            error.label(opened, format!("this `{opener}` is still open")).or_hint(hint)
         })
     }
 
@@ -87,13 +118,8 @@ impl<'a> Parser<'a> {
             Token::Text => "a string".to_owned(),
             _ => format!("`{}`", self.text()),
         };
-        let error = Diagnostic::new(format!("expected {what}, found {found}"))
-            .label(self.span(), format!("expected {what}"));
-        match (self.peek(), self.peek_ahead(1)) {
-            (Token::FatArrow, _) => error.hint("the arrow is written `->`"),
-            (Token::Slash, Token::Slash | Token::Star) => error.hint("a comment starts with `--`"),
-            _ => error,
-        }
+        Diagnostic::new(format!("expected {what}, found {found}"))
+            .label(self.span(), format!("expected {what}"))
     }
 
     /// Takes the next token, whatever it is, as a name.

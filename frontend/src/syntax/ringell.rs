@@ -6,6 +6,7 @@ use super::ast::{
 };
 use super::lexer::Token;
 use super::parser::Parser;
+use crate::limits::ERRORS;
 use crate::{Diagnostic, Result};
 
 const DEFINITION_FORM: &str = "a definition is `name : type` and then `name = expression`; \
@@ -13,22 +14,51 @@ const DEFINITION_FORM: &str = "a definition is `name : type` and then `name = ex
 const MATCH_FORM: &str = "write `match n zero -> a suc m -> b`";
 
 impl Parser<'_> {
-    pub(super) fn ringell_items(&mut self) -> Result<Vec<Item>> {
-        let mut items = Vec::new();
-        loop {
-            let start = self.span();
-            if self.peek() == Token::EndOfFile {
-                let hint = "a `.rl` program ends with `main : nat` and `main = ...`";
-                return Err(self.expected("`main`").hint(hint));
+    pub(super) fn ringell_items(&mut self) -> (Vec<Item>, Vec<Diagnostic>) {
+        let (mut items, mut errors) = (Vec::new(), Vec::new());
+        while errors.len() < ERRORS {
+            let position = self.at;
+            match self.ringell_item() {
+                Ok(item) => items.push(item),
+                Err(error) => {
+                    errors.push(self.foreign_comment().unwrap_or_else(|| self.or_stray(error)));
+                    self.skip_to_ringell_def(position);
+                }
             }
-            let def = self.ringell_def()?;
-            let last = def.name.text == "main";
-            items.push(self.node(start, ItemKind::Def(def)));
-            if last {
-                let hint = "`main` is the last definition, and application is written `f . x`";
-                self.expect_in(Token::EndOfFile, "the end of the file", hint)?;
-                return Ok(items);
+            if self.peek() == Token::EndOfFile && (!errors.is_empty() || ends_with_main(&items)) {
+                break;
             }
+        }
+        (items, errors)
+    }
+
+    fn ringell_item(&mut self) -> Result<Item> {
+        let start = self.span();
+        if self.peek() == Token::EndOfFile {
+            let hint = "a `.rl` program ends with `main : nat` and `main = ...`";
+            return Err(self.expected("`main`").hint(hint));
+        }
+        let def = self.ringell_def()?;
+        let span = self.since(start);
+        if def.name.text == "main" {
+            let hint = "`main` is the last definition, and application is written `f . x`";
+            self.expect_in(Token::EndOfFile, "the end of the file", hint)?;
+        }
+        Ok(Item { kind: ItemKind::Def(def), span })
+    }
+
+    /// A lambda's parameter has a colon too, but a backslash before it.
+    pub(super) fn at_ringell_def(&self) -> bool {
+        self.at_ringell_name()
+            && self.peek_ahead(1) == Token::Colon
+            && self.previous() != Token::Backslash
+    }
+
+    fn skip_to_ringell_def(&mut self, failed: usize) {
+        while self.peek() != Token::EndOfFile
+            && !(self.at > failed && self.at_ringell_def() && self.starts_line(self.at))
+        {
+            self.advance();
         }
     }
 
@@ -147,4 +177,8 @@ impl Parser<'_> {
         self.expect_in(Token::Arrow, "`->`", MATCH_FORM)?;
         Ok(Arm { patterns: vec![pattern], body: self.ringell_expr()? })
     }
+}
+
+fn ends_with_main(items: &[Item]) -> bool {
+    matches!(items.last(), Some(Item { kind: ItemKind::Def(def), .. }) if def.name.text == "main")
 }

@@ -7,7 +7,17 @@ use crate::Result;
 
 impl Parser<'_> {
     pub(super) fn ty(&mut self) -> Result<Type> {
-        self.arrows(Self::applied_type)
+        let ty = self.arrows(Self::applied_type)?;
+        // Nothing that follows a type starts with one of these.
+        let hint = match self.peek() {
+            Token::Star => "a tuple's type is `(nat, bool)`, and a pointer's `Ptr T`",
+            Token::Less | Token::OpenBracket => "a type's arguments follow it, as in `List u8`",
+            Token::Lower if matches!(self.text(), "list" | "option") => {
+                "a type's name comes first, as in `List nat` and `Option nat`"
+            }
+            _ => return Ok(ty),
+        };
+        Err(self.expected("the end of the type").hint(hint))
     }
 
     /// Operands joined by `->`, to the right.

@@ -1,13 +1,19 @@
 //! The frontend, seen through `compile`.
 
 mod accepted;
+mod encodings;
+#[macro_use]
 mod errors;
+mod fuzz;
+mod hints;
 mod imports;
 mod kernel;
 mod library;
+mod recovery;
 mod scale;
 mod sketch;
 mod translation;
+mod warnings;
 
 use std::io;
 use sysr_frontend::core::{Def, Program};

@@ -60,10 +60,57 @@ fn nesting_is_accepted_up_to_the_limit() {
 }
 
 #[test]
+fn a_chain_has_a_limit_too() {
+    let refusal = main_of(&[("[", 1), ("x,", 5 * LONG), ("]; x", 1)]);
+    assert_eq!(refusal, Err("this definition is too long".to_owned()));
+}
+
+#[test]
+fn a_size_is_found_through_many_types() {
+    let types: String =
+        (0..DEEP).map(|at| format!("type A{at} 'n = A{at} (A{} 'n)\n", at + 1)).collect();
+    let text = format!("{types} type A{DEEP} 'n = Last (Str 'n)  def f (a : A0 8) : nat = 0");
+    assert_eq!(outcome(text), Ok(2));
+}
+
+#[test]
+fn a_stored_type_that_explodes_is_refused() {
+    let stored = |depth, field: &str| {
+        let level = |at| {
+            format!("type T{} 'a = {{ a : {field}, b : {field} }}\n", at + 1)
+                .replace('#', &format!("{at}"))
+        };
+        let types: String = (0..depth).map(level).collect();
+        outcome(format!(
+            "type T0 'a = {{ a : 'a }} {types} var m : Array (T{depth} unit) = Map.create 1"
+        ))
+    };
+    for field in ["T# 'a", "T# ('a, 'a)"] {
+        assert_eq!(stored(5, field), Ok(0));
+        assert_eq!(stored(60, field), Err("this type is too large to store".to_owned()));
+    }
+}
+
+#[test]
+fn imports_have_a_depth() {
+    let chain = |length: usize| {
+        let text =
+            |at| if at < length { format!("import \"f{}.sr\"", at + 1) } else { String::new() };
+        let files: Vec<_> = (1..=length).map(|at| (format!("f{at}.sr"), text(at))).collect();
+        let files: Vec<_> = files.iter().map(|(name, text)| (&name[..], &text[..])).collect();
+        compile_files(&files).err().map(|rejection| rejection.diagnostics[0].title.clone())
+    };
+    assert_eq!(chain(200), None);
+    assert_eq!(chain(201).as_deref(), Some("imports are nested too deeply"));
+}
+
+#[test]
 fn types_that_explode_are_refused() {
     let too_large = Err("the types in this definition are too large".to_owned());
     let doubling = [("let f y = (y, y) in ", 1), ("let f y = f (f y) in ", 40), ("x", 1)];
     assert_eq!(main_of(&doubling), too_large);
     let growing = [("let y = None in let s y = [y] in ", 1), ("let y = s y in ", LONG), ("x", 1)];
     assert_eq!(main_of(&growing), too_large);
+    let deep = [("let f y = [y] in ", 1), ("let f y = f (f y) in ", 12), ("let x = f x in ", 125)];
+    assert_eq!(main_of(&[&deep[..], &[("0", 1)]].concat()), too_large);
 }

@@ -3,32 +3,57 @@
 //! The values of a column are numbered from zero, be they numbers, truth values or constructors,
 //! so one procedure splits them all.
 
+mod unreachable;
+
+pub(super) use unreachable::unreachable_arms;
+
 use crate::core::{ConstructorId, NumberType, Pattern, PatternId, Program};
 use crate::limits::{COVERAGE_DEPTH, COVERAGE_STEPS};
 use crate::{Diagnostic, Result, Span};
 use cranelift_entity::EntityRef;
 use std::collections::BTreeMap;
 
-pub(super) fn check_match(program: &Program, patterns: &[PatternId], span: Span) -> Result<()> {
-    missing_case(program, patterns, span)?.map_or(Ok(()), |case| {
-        Err(Diagnostic::new("this `match` misses a case")
-            .label(span, format!("no arm matches `{case}`"))
-            .hint(format!("add `| {case} -> ...`, or `| _ -> ...` for all that is left")))
-    })
+/// The work that this takes is added to `steps`.
+pub(super) fn check_match(
+    program: &Program,
+    alternatives: &[(PatternId, Span)],
+    span: Span,
+    steps: &mut usize,
+) -> Result<()> {
+    missing_case(program, alternatives.iter().map(|&(pattern, _)| pattern), span, steps)?.map_or(
+        Ok(()),
+        |case| {
+            Err(Diagnostic::new("this `match` misses a case")
+                .label(span, format!("no arm matches `{case}`"))
+                .hint(format!("add `| {case} -> ...`, or `| _ -> ...` for all that is left")))
+        },
+    )
 }
 
-pub(super) fn check_binding(program: &Program, pattern: PatternId, span: Span) -> Result<()> {
-    missing_case(program, &[pattern], span)?.map_or(Ok(()), |case| {
+pub(super) fn check_binding(
+    program: &Program,
+    pattern: PatternId,
+    span: Span,
+    steps: &mut usize,
+) -> Result<()> {
+    missing_case(program, [pattern].into_iter(), span, steps)?.map_or(Ok(()), |case| {
         Err(Diagnostic::new("this pattern misses a case")
             .label(span, format!("it does not match `{case}`"))
             .hint("a `let` or a parameter must match every value; use `match`"))
     })
 }
 
-fn missing_case(program: &Program, patterns: &[PatternId], span: Span) -> Result<Option<String>> {
-    let mut search = Search { program, cells: Vec::new(), steps: 0, depth: 0 };
-    let rows = patterns.iter().map(|&pattern| search.push(Some(pattern), Row::EMPTY)).collect();
-    match search.missing(rows, 1) {
+fn missing_case(
+    program: &Program,
+    patterns: impl Iterator<Item = PatternId>,
+    span: Span,
+    steps: &mut usize,
+) -> Result<Option<String>> {
+    let mut search = Search::new(program, COVERAGE_STEPS);
+    let rows = patterns.map(|pattern| search.push(Some(pattern), Row::EMPTY)).collect();
+    let outcome = search.missing(rows, 1);
+    *steps += search.steps;
+    match outcome {
         Ok(cases) => Ok(cases.and_then(|mut cases| cases.pop()).map(|case| case.text)),
         Err(TooHard) => Err(Diagnostic::new("this `match` is too intricate to check")
             .label(span, "its cases could not be counted")
@@ -86,10 +111,51 @@ struct Search<'p> {
     /// A pattern, or `None` for a wildcard, and the rest of its row.
     cells: Vec<(Option<PatternId>, Row)>,
     steps: usize,
+    most_steps: usize,
     depth: usize,
 }
 
 impl<'p> Search<'p> {
+    fn new(program: &'p Program, most_steps: usize) -> Self {
+        Self {
+            program,
+            cells: Vec::new(),
+            steps: 0,
+            most_steps: most_steps.min(COVERAGE_STEPS),
+            depth: 0,
+        }
+    }
+
+    fn check_steps(&self) -> Result<(), TooHard> {
+        if self.steps > self.most_steps || self.depth > COVERAGE_DEPTH {
+            Err(TooHard)
+        } else {
+            Ok(())
+        }
+    }
+
+    fn deeper<T>(
+        &mut self,
+        go: impl FnOnce(&mut Self) -> Result<T, TooHard>,
+    ) -> Result<T, TooHard> {
+        self.check_steps()?;
+        self.depth += 1;
+        let outcome = go(self);
+        self.depth -= 1;
+        outcome
+    }
+
+    /// The row with a constructor's fields before it.
+    fn expand(&mut self, fields: &[PatternId], rest: Row) -> Row {
+        fields.iter().rfold(rest, |row, &field| self.push(Some(field), row))
+    }
+
+    /// The row with that many wildcards before it.
+    fn pad(&mut self, count: usize, rest: Row) -> Result<Row, TooHard> {
+        self.check_steps()?;
+        Ok((0..count).fold(rest, |row, _| self.push(None, row)))
+    }
+
     fn push(&mut self, pattern: Option<PatternId>, rest: Row) -> Row {
         let pattern = pattern.filter(|&id| {
             !matches!(self.program.patterns[id], Pattern::Wildcard | Pattern::Bind(_))
@@ -111,13 +177,7 @@ impl<'p> Search<'p> {
             return Ok(None);
         }
         self.steps += rows.len();
-        if self.steps > COVERAGE_STEPS || self.depth > COVERAGE_DEPTH {
-            return Err(TooHard);
-        }
-        self.depth += 1;
-        let cases = self.split_first_column(rows, width);
-        self.depth -= 1;
-        cases
+        self.deeper(|search| search.split_first_column(rows, width))
     }
 
     fn split_first_column(
@@ -169,10 +229,10 @@ impl<'p> Search<'p> {
             let (arity, cells) = (self.arity(column, value), self.cells.len());
             let mut rows = Vec::new();
             for &(fields, rest) in named {
-                rows.push(fields.iter().rfold(rest, |row, &field| self.push(Some(field), row)));
+                rows.push(self.expand(fields, rest));
             }
             for rest in unnamed_rows(value) {
-                rows.push((0..arity).fold(rest, |row, _| self.push(None, row)));
+                rows.push(self.pad(arity, rest)?);
             }
             if let Some(mut cases) = self.missing(rows, width - 1 + arity)? {
                 let fields = cases.drain(width - 1..).rev().collect();

@@ -1,0 +1,221 @@
+//! What follows a syntax error: finding its cause, and the next declaration.
+//!
+//! The grammar stops at the first token that cannot go on, which may be well after the mistake:
+//! `a elif b` is an application. Everything here runs only once there is an error.
+
+use super::lexer::Token;
+use super::parser::Parser;
+use super::stray::stray_character;
+use crate::spelling::did_you_mean;
+use crate::{Diagnostic, Span, habit};
+use std::ops::Range;
+
+/// Positions among the tokens.
+type Region = Range<usize>;
+
+impl Parser<'_> {
+    /// The error for a `.sr` declaration that failed at the next token. Its cause is no earlier
+    /// than the token at `from`.
+    pub(super) fn diagnose(&self, error: Diagnostic, from: usize) -> Diagnostic {
+        let region = from..self.at + 1;
+        let blames_next = error.labels.first().is_some_and(|label| label.span == self.span());
+        let cause = (self.foreign_word(region.clone()))
+            .or_else(|| self.block_in_braces())
+            .or_else(|| self.foreign_symbol().filter(|_| blames_next))
+            .or_else(|| self.misspelt_keyword(region.clone()));
+        match (cause, self.match_without_end(region)) {
+            (Some(cause), _) => cause,
+            (None, Some(keyword)) => {
+                error.label(keyword, "by its layout, this one lacks its `end`")
+            }
+            (None, None) => self.or_stray(error),
+        }
+    }
+
+    /// The error, unless it blames a character that is wrong wherever it stands.
+    pub(super) fn or_stray(&self, error: Diagnostic) -> Diagnostic {
+        match (self.peek(), error.labels.first()) {
+            (Token::Stray, Some(label)) if label.span == self.span() => {
+                stray_character(self.source, self.span())
+            }
+            _ => error,
+        }
+    }
+
+    /// Moves to where a declaration surely starts, after the one that failed at `failed`.
+    /// Only layout can tell, since `type` or `var` may be the mistake itself.
+    pub(super) fn skip_to_declaration(&mut self, failed: usize) {
+        use Token::*;
+        let margin = self.indentation(failed);
+        self.at = self.at.max(failed + 1).min(self.tokens.len() - 1);
+        while self.peek() != EndOfFile {
+            // Attributes are passed over: one before a `let rec` looks the same.
+            if matches!(self.peek(), Def | Pub | Extern | Type | Var | Param | Import)
+                && self.starts_line(self.at)
+                && self.indentation(self.at) <= margin
+            {
+                return;
+            }
+            self.advance();
+        }
+    }
+
+    fn text_at(&self, at: usize) -> &str {
+        let span = self.tokens[at].1;
+        &self.source[span.start as usize..span.end as usize]
+    }
+
+    /// The white space and comments before a token.
+    fn gap_before(&self, at: usize) -> &str {
+        let start = at.checked_sub(1).map_or(0, |before| self.tokens[before].1.end);
+        &self.source[start as usize..self.tokens[at].1.start as usize]
+    }
+
+    pub(super) fn starts_line(&self, at: usize) -> bool {
+        at == 0 || self.gap_before(at).contains('\n')
+    }
+
+    fn in_margin(&self, at: usize) -> bool {
+        at == 0 || self.gap_before(at).ends_with('\n')
+    }
+
+    /// The error for a next token that starts no expression.
+    pub(super) fn expected_operand(&self) -> Diagnostic {
+        let touches_next =
+            self.tokens.get(self.at + 1).is_some_and(|it| it.1.start == self.span().end);
+        self.expected("an expression").hint(match self.peek() {
+            Token::Backslash | Token::OrOr | Token::Bar if touches_next => habit::LAMBDA,
+            Token::Ampersand | Token::Star if touches_next => {
+                "there are no references: pass the value, and read a `Ptr` with `Kernel.read`"
+            }
+            Token::Var if !self.in_margin(self.at) => habit::MUTABLE,
+            _ if self.previous() == Token::Semicolon => {
+                "`;` stands between expressions, not after them; a `let` ends with `in`"
+            }
+            _ if self.at_word() => "a value is missing before this, which is a reserved word",
+            _ => "a value is missing here",
+        })
+    }
+
+    /// Of the line that a token is on.
+    pub(super) fn indentation(&self, at: usize) -> usize {
+        let first = (0..=at).rfind(|&at| self.starts_line(at)).unwrap_or_default();
+        self.gap_before(first).chars().rev().take_while(|&blank| blank != '\n').count()
+    }
+
+    /// Whether the word at `at` is a field, or looks like a name that the file binds somewhere.
+    fn is_bound(&self, at: usize) -> bool {
+        use Token::*;
+        let bound = self.bound_words.get_or_init(|| {
+            let binds = |&at: &usize| {
+                self.tokens[at].0 == Lower
+                    && (matches!(self.tokens[at - 1].0, Def | Let | Rec | Var | Param | Fun)
+                        || matches!(self.tokens[at + 1].0, Equals | Arrow | Comma)
+                        || matches!(self.tokens[at + 1].0, Colon | CloseParen)
+                            && !self.starts_line(at))
+            };
+            (1..self.tokens.len() - 1).filter(binds).map(|at| self.text_at(at).into()).collect()
+        });
+        at > 0 && self.tokens[at - 1].0 == Dot || bound.contains(self.text_at(at))
+    }
+
+    fn foreign_word(&self, region: Region) -> Option<Diagnostic> {
+        let is_word = |&at: &usize| matches!(self.tokens[at].0, Token::Lower | Token::Upper);
+        region.filter(is_word).find_map(|at| {
+            let word = self.text_at(at);
+            let span = self.tokens[at].1;
+            let could_declare = self.in_margin(at) || self.tokens[at - 1].0 == Token::Pub;
+            if let Some(hint) = could_declare.then(|| habit::declaration(word)).flatten() {
+                let error = Diagnostic::new(format!("expected a definition, found `{word}`"));
+                return Some(error.label(span, "expected a definition").hint(hint));
+            }
+            let hint = habit::keyword(word).filter(|_| !self.is_bound(at))?;
+            Some(foreign(word, span, hint))
+        })
+    }
+
+    /// A symbol that the next token is part of.
+    fn foreign_symbol(&self) -> Option<Diagnostic> {
+        let mut symbols = (self.at.saturating_sub(2)..=self.at).filter_map(|at| self.symbol_at(at));
+        symbols.find(|error| error.labels[0].span.end > self.span().start)
+    }
+
+    fn symbol_at(&self, at: usize) -> Option<Diagnostic> {
+        let span = self.tokens[at].1;
+        let (symbol, hint) = habit::symbol(&self.source[span.start as usize..])?;
+        Some(foreign(symbol, Span { end: span.start + symbol.len() as u32, ..span }, hint))
+    }
+
+    /// The one habit that has the same cure in both syntaxes.
+    pub(super) fn foreign_comment(&self) -> Option<Diagnostic> {
+        self.foreign_symbol().filter(|error| error.hint.as_deref() == Some(habit::COMMENT))
+    }
+
+    fn block_in_braces(&self) -> Option<Diagnostic> {
+        let brace = self.open_brace?;
+        let mut inside = self.tokens[brace..].iter().take_while(|it| it.0 != Token::CloseBrace);
+        let first = inside.find(|(token, _)| matches!(token, Token::With | Token::Match));
+        let is_update = matches!(first, Some((Token::With, _)));
+        let block = || braces_are_no_block(self.tokens[brace].1);
+        (!is_update).then(|| self.symbol_at(brace).unwrap_or_else(block))
+    }
+
+    fn misspelt_keyword(&self, region: Region) -> Option<Diagnostic> {
+        const DECLARATIONS: &[&str] = &["def", "type", "var", "param", "import", "extern", "pub"];
+        let keywords = match self.wanted {
+            Some(Token::Then) => &["then"],
+            Some(Token::Else) => &["else"],
+            Some(Token::With) => &["with"],
+            Some(Token::End) => &["end"],
+            _ if self.peek() == Token::With => &["match"],
+            _ if self.peek() == Token::Equals => &["let"],
+            _ => &[][..],
+        };
+        region.rev().filter(|&at| self.tokens[at].0 == Token::Lower).find_map(|at| {
+            let word = self.text_at(at);
+            let in_margin = self.in_margin(at);
+            let mut keywords = keywords.iter().chain(DECLARATIONS.iter().filter(|_| in_margin));
+            let keyword = keywords.find(|keyword| {
+                word.len().abs_diff(keyword.len()) <= 1 && strsim::osa_distance(word, keyword) == 1
+            });
+            let keyword = keyword.filter(|_| !self.is_bound(at))?;
+            let error = Diagnostic::new(format!("expected `{keyword}`, found `{word}`"));
+            Some(error.label(self.tokens[at].1, "not a keyword").hint(did_you_mean(keyword)))
+        })
+    }
+
+    /// An inner `match` that has taken the `end` of an outer one, which is indented less.
+    fn match_without_end(&self, region: Region) -> Option<Span> {
+        let (mut open, mut indentation) = (Vec::new(), 0);
+        for at in region.filter(|_| self.wanted == Some(Token::End)) {
+            if self.starts_line(at) {
+                indentation = self.indentation(at);
+            }
+            match self.tokens[at] {
+                (Token::Match, span) => open.push((span, indentation)),
+                (Token::End, _) => match open.pop() {
+                    Some((span, own)) if own > indentation && !open.is_empty() => {
+                        return Some(span);
+                    }
+                    _ => {}
+                },
+                _ => {}
+            }
+        }
+        None
+    }
+}
+
+fn foreign(text: &str, span: Span, hint: &str) -> Diagnostic {
+    let shown = if text == "`" { "a backtick".to_owned() } else { format!("`{text}`") };
+    Diagnostic::new(format!("{shown} is not part of this language")).label(span, "here").hint(hint)
+}
+
+pub(super) fn braces_are_no_block(brace: Span) -> Diagnostic {
+    Diagnostic::new("braces do not make a block")
+        .label(brace, "this could only start a record, such as `{ port = 1 }`")
+        .hint(
+            "write `def f (x : nat) : nat = body`, `if c then a else b` or \
+             `match x with | pattern -> result end`; parentheses group",
+        )
+}

@@ -1,0 +1,109 @@
+//! One run reports each mistake once, and nothing that only follows from one.
+
+use crate::compile_files;
+
+/// Each error must be on a line that ends in `--!`, and each such line must have just one.
+#[track_caller]
+fn blames_marked_lines(files: &[(&str, &str)]) {
+    let rejection = compile_files(files).expect_err("the program has errors");
+    let place = |error: &sysr_frontend::Diagnostic| {
+        let position = rejection.sources.position(error.labels[0].span);
+        (position.file, position.line)
+    };
+    let blamed: Vec<_> = rejection.diagnostics.iter().map(place).collect();
+    let marked = files.iter().flat_map(|&(name, text)| {
+        (1..).zip(text.lines()).filter(|it| it.1.ends_with("--!")).map(move |it| (name, it.0))
+    });
+    assert_eq!(blamed, marked.collect::<Vec<_>>(), "{}", crate::render(&rejection));
+}
+
+#[test]
+fn syntax_errors() {
+    let text = "\
+def a : nat = 1 + * 2 --!
+def b (x : nat) : nat =
+  let type = 1 in --!
+  var y = 2;
+  x
+@fuel(3)
+def c : nat = a
+// it's a comment --!
+def c : nat = a
+@xdp(on_fault) --!
+def d (p : packet) : Verdict = Pass
+type T = { x : nat
+def e : nat = 1 --!
+def f : nat = 1
+def g : nat = “1” --!
+";
+    blames_marked_lines(&[("test.sr", text)]);
+}
+
+#[test]
+fn syntax_errors_in_ringell() {
+    let text =
+        "f : nat\nf = (1 . ) --!\ng : nat -> 1 --!\ng = \\x : nat x\nmain : nat\nmain = f # g --!";
+    blames_marked_lines(&[("test.rl", text)]);
+}
+
+#[test]
+fn syntax_errors_in_several_files() {
+    let root = "import \"b.sr\"\nimport \"c.sr\"\ndef a : nat = ) --!";
+    blames_marked_lines(&[("a.sr", root), ("b.sr", "def 1 --!"), ("c.sr", "\ntype t --!")]);
+}
+
+#[test]
+fn errors_within_one_definition() {
+    let text = "type A = { port : u16 }  type B = { port : u16 }
+        def f (x : nat) (b : bool) : nat =
+          let y = missing x in --!
+          let z = y.port + y.other in
+          let w = x + b in --!
+          if w then --!
+            absent --!
+          else
+            match b with
+            | true -> \"one\" --!
+            | false -> \"two\"
+            end";
+    blames_marked_lines(&[("test.sr", text)]);
+}
+
+#[test]
+fn a_broken_declaration_does_not_spread() {
+    let text = "type R = { a : Missing } --!
+        var m : Hsah u32 u64 = Map.create 8 --!
+        var n : Array u64 = Map.create 0 --!
+        def f (x : i32) : Str 4 = --!
+          Str.append x x
+        def g (r : R) : nat = Map.add m 1 1; Map.add n 1 1; f r.a; r.a.b + 1
+        @xdp(on_fault = Drop) def h (p : Packet) : Verdict = Pass --!
+        def i : nat = true --!
+        def i : bool = true --!
+        def j : bool = i";
+    blames_marked_lines(&[("test.sr", text)]);
+}
+
+#[test]
+fn errors_that_wait_for_all_the_types() {
+    let text = "def f (a : u8) (o : Option u8) : u8 =
+          a + 256 --!
+          + 300 --!
+          + match o with Some x -> x end --!
+          + match o with None -> 0 end --!";
+    blames_marked_lines(&[("test.sr", text)]);
+}
+
+#[test]
+fn there_is_a_most() {
+    for line in ["def f# : nat = )\n", "def f# : nat = x\n", "def f# : T = 1\n"] {
+        let text: String = (0..100).map(|at| line.replace('#', &at.to_string())).collect();
+        assert_eq!(compile_files(&[("test.sr", &text)]).unwrap_err().diagnostics.len(), 20);
+    }
+}
+
+#[test]
+fn labels_far_apart_keep_their_line_numbers() {
+    let shown = crate::reject(&format!("def f : nat = 1{}def f : nat = 2", "\n".repeat(5000)));
+    assert!(shown.contains("5001 | def f : nat = 2") && shown.contains(" 1 | def f : nat = 1"));
+}
