@@ -5,6 +5,7 @@ use crate::{Folder, trials};
 use libtest_mimic::Trial;
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::os::unix::process::CommandExt;
+use std::process::Command;
 
 pub(crate) fn trials() -> Vec<Trial> {
     let mut all = trials![
@@ -22,7 +23,20 @@ pub(crate) fn trials() -> Vec<Trial> {
         build_never_overwrites_its_source,
         inspect_refuses_other_files,
         test_needs_sound_expect_lines,
+        warnings_change_no_result,
+        the_examples_give_no_warning,
+        files_as_people_save_them,
+        a_legacy_byte_in_an_import,
+        standard_input,
+        endless_input,
+        an_import_cycle,
+        a_closed_pipe_is_no_failure,
     ];
+    let has_terminal = Command::new("script").arg("--version").output().is_ok();
+    all.push(only_if(
+        has_terminal,
+        trial("colour_follows_the_terminal", colour_follows_the_terminal),
+    ));
     let can_lack_them =
         !kernel_is_allowed() || Folder::new().path(".").metadata().unwrap().uid() == 0;
     all.push(only_if(can_lack_them, trial("missing_privileges", missing_privileges)));
@@ -139,6 +153,14 @@ fn failed_build_keeps_the_old_object() {
     let folder = Folder::with("sum.o", "old");
     folder.write("sum.rl", ENDLESS);
     folder.sysr("build sum.rl").exits(1).says("has no fuel");
+    folder.sysr("build sum.rl --fuel 100 --run-limit 1").exits(1).says("the limit is 1");
+    for broken in [&b"def main"[..], b"def main : nat = true", b"\xff"] {
+        folder.write("sum.sr", broken);
+        folder.sysr("build sum.sr").exits(1);
+    }
+    // The write itself fails, as it would on a full disk.
+    let script = format!("trap '' XFSZ; ulimit -f 1; exec '{SYSR}' build gcd.sr -o sum.o");
+    finish(folder.command("sh", "-c").arg(script)).exits(1).says("cannot write `sum.o`");
     assert_eq!(folder.read("sum.o"), b"old");
 }
 
@@ -168,6 +190,112 @@ fn test_needs_sound_expect_lines() {
     refused("var n : u8 = 0\n-- expect: n = 256; 1 => 1").says("fits `u8`").says("id.sr:3:1");
     refused("@kprobe(\"f\") def f (c : Probe) : unit = ()\n-- expect: f packet 00 => Pass")
         .says("needs the kernel");
+}
+
+fn warnings_change_no_result() {
+    let folder = Folder::with("idle.sr", "def main : nat = let x = 1 in 2\n-- expect: => 2\n");
+    for command in SOURCE_COMMANDS {
+        folder.sysr(&format!("{command} idle.sr")).exits(0).says("warning: `x` is never used");
+    }
+    folder.sysr("eval idle.sr").prints("2\n");
+}
+
+fn the_examples_give_no_warning() {
+    let folder = Folder::new();
+    for example in std::fs::read_dir("examples").unwrap().map(|file| file.unwrap().path()) {
+        if example.is_file() {
+            let name = example.file_name().unwrap().display();
+            assert_eq!(folder.sysr(&format!("build --emit core {name}")).exits(0).stderr, "");
+        }
+    }
+}
+
+fn files_as_people_save_them() {
+    let folder = Folder::new();
+    let root = "-- Größe\rimport \"TWO.RL\"\rdef main : nat =\r\tTWO.main\r-- expect: => 2";
+    let import = "\u{feff}main : nat\r\nmain = 2 -- two\r\n";
+    folder.write("ROOT.SR", Vec::from_iter(root.encode_utf16().flat_map(u16::to_be_bytes)));
+    folder.write("TWO.RL", Vec::from_iter(import.encode_utf16().flat_map(u16::to_le_bytes)));
+    for command in SOURCE_COMMANDS {
+        folder.sysr(&format!("{command} ROOT.SR")).exits(0);
+    }
+    folder.sysr("eval ROOT.SR").prints("2\n");
+    folder.sysr("eval TWO.RL").prints("2\n");
+}
+
+fn a_legacy_byte_in_an_import() {
+    let folder = Folder::with("root.sr", "import \"old.sr\" def main : nat = Str.len Old.name");
+    folder.write("old.sr", b"-- caf\xe9\ndef name : string = \"cafe\"");
+    folder.sysr("eval root.sr").exits(0).prints("4\n");
+    folder.write("old.sr", b"-- caf\xe9\ndef name : string = \"caf\xe9\"");
+    folder.sysr("eval root.sr").exits(1).says("0xE9 is not UTF-8").says("old.sr:2:25");
+}
+
+fn standard_input() {
+    let folder = Folder::with("next.sr", "import \"gcd.sr\" def main : nat = 1\n-- expect: => 1");
+    let piped = |arguments: &str, file| {
+        let input = std::fs::File::open(folder.path(file)).unwrap();
+        finish(folder.command(SYSR, arguments).stdin(input))
+    };
+    for command in SOURCE_COMMANDS {
+        piped(&format!("{command} -"), "next.sr").exits(0);
+    }
+    piped("eval -", "sum.rl").exits(0).prints("7\n");
+    folder.write("bad.sr", "def main : nat = true");
+    piped("check -", "bad.sr").exits(1).says("<stdin>:1:18");
+}
+
+fn endless_input() {
+    let folder = Folder::with("root.sr", "import \"/dev/zero\"");
+    for file in ["/dev/zero", "root.sr"] {
+        folder
+            .sysr(&format!("check {file}"))
+            .exits(1)
+            .says("`/dev/zero` is too large")
+            .says("64 MiB");
+    }
+}
+
+fn an_import_cycle() {
+    let folder = Folder::with("a.sr", "import \"b.sr\"");
+    folder.write("b.sr", "import \"a.sr\"");
+    for command in SOURCE_COMMANDS {
+        folder.sysr(&format!("{command} a.sr")).exits(1).says("a.sr -> b.sr -> a.sr");
+    }
+}
+
+fn a_closed_pipe_is_no_failure() {
+    const LOADER: &str = env!("CARGO_BIN_EXE_sysr-load");
+    let folder = Folder::new();
+    folder.sysr("build gcd.sr").exits(0);
+    let closed = || std::io::pipe().unwrap().1;
+    for (program, arguments) in [
+        (SYSR, "--help"),
+        (SYSR, "unroll gcd.sr"),
+        (SYSR, "check --json gcd.sr"),
+        (SYSR, "inspect gcd.o"),
+        (LOADER, "--help"),
+        (LOADER, "run gcd.o 4 6 --on vm"),
+    ] {
+        assert_eq!(finish(folder.command(program, arguments).stdout(closed())).exits(0).stderr, "");
+    }
+    finish(folder.command(SYSR, "check absent.sr").stderr(closed())).exits(1);
+}
+
+fn colour_follows_the_terminal() {
+    let folder = Folder::with("bad.sr", "def main : nat = true");
+    folder.write("idle.sr", "def main : nat = let x = 1 in 2");
+    for file in ["bad.sr", "idle.sr"] {
+        let is_coloured = |terminal, no_colour| {
+            let mut script = folder.command("script", "-q /dev/null -c");
+            script.arg(format!("'{SYSR}' check {file}")).env("TERM", terminal);
+            let shown = finish(script.env("NO_COLOR", no_colour)).stdout;
+            assert!(shown.contains(&format!("{file}:1:")), "{shown}");
+            shown.contains('\x1b')
+        };
+        assert!(is_coloured("xterm", "") && !is_coloured("xterm", "1") && !is_coloured("dumb", ""));
+        assert!(!folder.sysr(&format!("check {file}")).stderr.contains('\x1b'));
+    }
 }
 
 fn missing_privileges() {
