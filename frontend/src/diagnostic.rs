@@ -1,10 +1,14 @@
 //! An error about the user's source: a title, labelled places and a hint.
 
-use crate::{Sources, Span};
-use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
+use crate::{Position, Sources, Span};
+use annotate_snippets::{AnnotationKind, Group, Level, Origin, Renderer, Snippet};
+use std::borrow::Cow;
 
 /// The renderer takes memory for every line that it is given, so it gets only about this many.
 const NEARBY_LINES: usize = 1000;
+
+/// Source lines longer than this in all are not quoted, and a longer message is cut short.
+const LONGEST: usize = 1 << 18;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Label {
@@ -57,7 +61,7 @@ impl Diagnostic {
     }
 
     fn render_as(&self, level: Level, sources: &Sources, colour: bool) -> String {
-        let mut group = Group::with_title(level.primary_title(&self.title));
+        let mut group = Group::with_title(level.primary_title(shortened(&self.title)));
         let mut kind = AnnotationKind::Primary;
         let line = |label: &Label| sources.file(label.span.file).line_of(label.span.start);
         let are_near = |a: &Label, b: &Label| {
@@ -70,20 +74,35 @@ impl Diagnostic {
                 |label: &Label| file.line_of(label.span.end).min(line(label) + NEARBY_LINES);
             let last = labels.iter().map(last_line).max().unwrap_or(first);
             let shown = file.line(first).start..file.line(last).end;
+            if shown.len() > LONGEST {
+                for Label { span, text } in labels {
+                    let Position { file, line, column, .. } = sources.position(*span);
+                    let place = Origin::path(file).line(line as usize).char_column(column as usize);
+                    group = group.element(place).element(Level::NOTE.message(shortened(text)));
+                }
+                continue;
+            }
             let mut snippet =
                 Snippet::source(&file.text[shown.clone()]).line_start(first + 1).path(&file.name);
             for Label { span, text } in labels {
                 let [start, end] =
                     [span.start, span.end].map(|at| (at as usize).min(shown.end) - shown.start);
-                snippet = snippet.annotation(kind.span(start..end).label(text));
+                snippet = snippet.annotation(kind.span(start..end).label(shortened(text)));
                 kind = AnnotationKind::Context;
             }
             group = group.element(snippet);
         }
         if let Some(hint) = &self.hint {
-            group = group.element(Level::HELP.message(hint));
+            group = group.element(Level::HELP.message(shortened(hint)));
         }
         let renderer = if colour { Renderer::styled() } else { Renderer::plain() };
         renderer.render(&[group])
+    }
+}
+
+fn shortened(text: &str) -> Cow<'_, str> {
+    match text.len() > LONGEST {
+        true => format!("{}...", &text[..text.floor_char_boundary(200)]).into(),
+        false => text.into(),
     }
 }

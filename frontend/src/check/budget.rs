@@ -42,7 +42,10 @@ impl Body<'_, '_> {
             return Err(self.type_too_large(span));
         }
         let (title, hint) = if program.exprs.len() + program.patterns.len() > CORE_PARTS {
-            ("this program is too large", "a record's update or pattern counts every field of it")
+            (
+                "this program is too large",
+                "split it; a record's update or pattern counts as all of its fields",
+            )
         } else if budget.steps + self.solver.steps() > PROGRAM_STEPS {
             ("this program takes too long to check", "simplify its largest types and matches")
         } else {

@@ -54,7 +54,10 @@ impl Checker<'_> {
 
     fn unused_locals(&self) -> impl Iterator<Item = Diagnostic> {
         let unread = self.usage.locals.iter().filter(|it| !self.usage.read.contains(it.local));
-        unread.map(|&Bound { local, span, is_field }| {
+        // As in `(u : unit)`, which only makes a function of a definition.
+        let is_unit =
+            |local| self.program.types[self.program.locals[local].ty] == Type::Tuple(Vec::new());
+        unread.filter(move |it| !is_unit(it.local)).map(|&Bound { local, span, is_field }| {
             let name = &self.program.locals[local].name;
             unused(name, span).hint(match is_field {
                 true => "a pattern may leave out the fields that do not matter".to_owned(),

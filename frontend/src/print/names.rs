@@ -168,7 +168,12 @@ fn written_size(
     known: &mut SecondaryMap<TypeId, Option<u32>>,
 ) -> u32 {
     known[ty].unwrap_or_else(|| {
-        let mut size = if matches!(program.types[ty], Type::Variable(_)) { u32::MAX } else { 1 };
+        let mut size = match program.types[ty] {
+            Type::Variable(_) => u32::MAX,
+            // A name of any length could otherwise be written out once for each expression.
+            Type::Data(data, _) => 1 + program.data[data].name.len() as u32 / ANNOTATION_PARTS,
+            _ => 1,
+        };
         for part in program.types[ty].parts() {
             size = size.saturating_add(written_size(program, part, known))
         }

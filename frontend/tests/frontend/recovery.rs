@@ -107,3 +107,8 @@ fn labels_far_apart_keep_their_line_numbers() {
     let shown = crate::reject(&format!("def f : nat = 1{}def f : nat = 2", "\n".repeat(5000)));
     assert!(shown.contains("5001 | def f : nat = 2") && shown.contains(" 1 | def f : nat = 1"));
 }
+
+#[test]
+fn a_huge_line_is_not_quoted() {
+    insta::assert_snapshot!(crate::reject(&format!("def f : nat = {}", "x".repeat(1 << 20))));
+}

@@ -37,7 +37,7 @@ fn what_is_meant_gets_no_warning() {
     let root = "import \"net.sr\"  import \"ringell.rl\"
         var seen : u64 = 0
         def _spare : nat = helper  def helper : nat = 1
-        pub def offered (_x : nat) : nat = let _y = List.length [Ringell.main] in 0
+        pub def offered (_x : nat) (u : unit) : nat = let _y = List.length [Ringell.main] in 0
         def port : unit = let _get r = r.port in seen := 1
         @xdp(on_fault = Drop) def hook (p : packet) : Verdict = port; Pass";
     let net = "type Flow = { port : u16 }  def spare : nat = 1";
