@@ -3,6 +3,7 @@
 use crate::isa::{Callee, Code, Insn, Label, Source};
 use cranelift_entity::SecondaryMap;
 use std::collections::BTreeMap;
+use sysr_frontend::Span;
 use sysr_lower::graph::Binary;
 
 /// Points each jump at where it ends up, and leaves one label in each place.
@@ -59,6 +60,53 @@ pub(crate) fn tidy(code: &mut Code) {
 /// An island comes after this many words, so a jump crosses at most two stretches and an island.
 const STRETCH: u32 = 12_000;
 pub(crate) const MAX_ISLAND: usize = 8_000;
+/// A jump that starts on an island has the rest of that to cross too. This much of it fits.
+const SMALL_ISLAND: usize = 700;
+
+/// Where many far branches each lead to a short ending of their own, such as a fault's, puts each
+/// ending behind its branch. That costs a taken branch, and saves a place on every island between.
+pub(crate) fn pull_in_endings(code: &mut Code) {
+    let mut jumps_to = SecondaryMap::<Label, Vec<usize>>::new();
+    let mut endings = BTreeMap::new();
+    for (at, &(insn, _)) in code.insns.iter().enumerate() {
+        insn.target().into_iter().for_each(|label| jumps_to[label].push(at));
+        if let Insn::Label(label) = insn
+            && let [branch] = jumps_to[label][..]
+            && at - branch > STRETCH as usize
+            && matches!(code.insns[branch].0, Insn::JumpIf(..))
+            && !code.insns[at - 1].0.falls_through()
+            && let Some(length) = straight_run(&code.insns[at + 1..])
+        {
+            endings.insert(branch, at..at + 1 + length);
+        }
+    }
+    if endings.len() <= SMALL_ISLAND {
+        return;
+    }
+    let old = std::mem::take(&mut code.insns);
+    let mut is_moved = vec![false; old.len()];
+    for (at, &(insn, span)) in old.iter().enumerate() {
+        match (insn, endings.get(&at)) {
+            (Insn::JumpIf(test, _), Some(ending)) => {
+                let onward = code.labels.fresh();
+                code.insns.push((Insn::JumpIf(test.negated(), onward), span));
+                code.insns.extend(&old[ending.start + 1..ending.end]);
+                code.insns.push((Insn::Label(onward), span));
+                is_moved[ending.clone()].fill(true);
+            }
+            _ if is_moved[at] => {}
+            _ => code.insns.push((insn, span)),
+        }
+    }
+}
+
+/// How many instructions lead to an exit or a jump, if no branch or label comes first.
+fn straight_run(insns: &[(Insn, Span)]) -> Option<usize> {
+    let is_stop =
+        |insn: Insn| matches!(insn, Insn::Label(_) | Insn::JumpIf(..)) || !insn.falls_through();
+    let stop = insns.iter().position(|&(insn, _)| is_stop(insn))?;
+    (!insns[stop].0.falls_through()).then_some(stop + 1)
+}
 
 /// The most words that an instruction takes once the kernel has patched it (`do_misc_fixups`).
 fn patched_words(insn: Insn) -> u32 {
@@ -85,16 +133,17 @@ pub(crate) fn add_islands(code: &mut Code) -> usize {
     if words <= i16::MAX as u32 {
         return 0;
     }
-    // For each label that is two islands away, the one on the next island that leads to it.
+    // For each label that is out of reach, the one on the next island that leads to it.
     let mut relays = BTreeMap::<Label, Label>::new();
     let (mut words, mut stretch, mut largest) = (0, 0, 0);
     for (mut insn, span) in std::mem::take(&mut code.insns) {
-        let hop = |code: &mut Code, relays: &mut BTreeMap<_, _>, stretch: u32, label: Label| {
-            if stretch_of[label] <= stretch + 1 {
-                return label;
-            }
-            *relays.entry(label).or_insert_with(|| code.labels.fresh())
-        };
+        let hop =
+            |code: &mut Code, relays: &mut BTreeMap<_, _>, within_reach: u32, label: Label| {
+                if stretch_of[label] <= within_reach {
+                    return label;
+                }
+                *relays.entry(label).or_insert_with(|| code.labels.fresh())
+            };
         if words / STRETCH > stretch {
             stretch += 1;
             largest = largest.max(relays.len());
@@ -103,15 +152,16 @@ pub(crate) fn add_islands(code: &mut Code) -> usize {
                 !island.is_empty() && code.insns.last().is_some_and(|last| last.0.falls_through());
             let beyond = in_the_way.then(|| code.labels.fresh());
             code.insns.extend(beyond.map(|beyond| (Insn::Jump(beyond), span)));
+            let within_reach = stretch + u32::from(island.len() <= SMALL_ISLAND);
             for (label, relay) in island {
-                let onward = hop(code, &mut relays, stretch, label);
+                let onward = hop(code, &mut relays, within_reach, label);
                 code.insns.extend([(Insn::Label(relay), span), (Insn::Jump(onward), span)]);
             }
             code.insns.extend(beyond.map(|beyond| (Insn::Label(beyond), span)));
         }
         words += patched_words(insn);
         if let Some(label) = insn.target() {
-            insn.retarget(hop(code, &mut relays, stretch, label));
+            insn.retarget(hop(code, &mut relays, stretch + 1, label));
         }
         code.insns.push((insn, span));
     }

@@ -175,6 +175,7 @@ impl Job<'_> {
         let (mut runs, mut trees) = (Vec::new(), Vec::new());
         for (id, code) in &mut fitted.code {
             let usage = &mut outcome.usage;
+            jumps::pull_in_endings(code);
             usage[Limit::PendingBranches] =
                 usage[Limit::PendingBranches].max(verifier::pending_branches(code));
             verifier::add_checkpoints(code);

@@ -36,6 +36,13 @@ fn compile(path: &str, fuels: &[(&str, u64)], options: &Options) -> Result<Outpu
     std::thread::scope(|scope| worker.spawn_scoped(scope, work).unwrap().join().unwrap())
 }
 
+/// A source file that lasts as long as this does.
+fn scratch_source(text: &str) -> tempfile::NamedTempFile {
+    let file = tempfile::Builder::new().suffix(".sr").tempfile().unwrap();
+    std::fs::write(&file, text).unwrap();
+    file
+}
+
 fn build(path: &str, fuels: &[(&str, u64)]) -> Output {
     compile(path, fuels, &Options::default()).unwrap_or_else(|refusal| panic!("{refusal}"))
 }

@@ -1,7 +1,7 @@
 //! A refusal names the costliest function, and a fuel that does fit.
 
 use crate::support::trial;
-use crate::{build, compile};
+use crate::{build, compile, scratch_source};
 use libtest_mimic::Trial;
 use sysr_ebpf_emit::Options;
 
@@ -65,8 +65,7 @@ fn a_wide_tree_of_calls_is_refused() {
         }
         text += "| _ -> x end\n";
     }
-    let file = tempfile::Builder::new().suffix(".sr").tempfile().unwrap();
-    std::fs::write(&file, text + "def main (x : u64) : u64 = f6 x\n").unwrap();
+    let file = scratch_source(&(text + "def main (x : u64) : u64 = f6 x\n"));
     let message = refusal(file.path().to_str().unwrap(), &[]);
     assert!(message.contains("`main` would load too slowly: its tree of calls has"), "{message}");
 }

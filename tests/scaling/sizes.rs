@@ -1,7 +1,7 @@
 //! Size follows the fuel, the verifier stays within the prediction, and builds repeat.
 
-use crate::build;
 use crate::support::{kernel_is_allowed, only_if, trial};
+use crate::{build, scratch_source};
 use libtest_mimic::Trial;
 use sysr_loader::{Engine, Object};
 
@@ -34,7 +34,17 @@ pub(crate) fn trials() -> Vec<Trial> {
             trials.push(only_if(kernel_is_allowed(), verified));
         }
     }
+    trials.push(only_if(kernel_is_allowed(), trial("long_bodies_load", long_bodies_load)));
     trials
+}
+
+/// Each step has a fault of its own, which lies far ahead. A product has two jumps to its fault.
+fn long_bodies_load() {
+    for (step, count) in [("x + y", 10_000), ("x * y", 3_000)] {
+        let steps = format!("let x = {step} in\n").repeat(count);
+        let file = scratch_source(&format!("def main (x : nat) (y : nat) : nat = {steps} x"));
+        verifier_is_predicted(file.path().to_str().unwrap());
+    }
 }
 
 fn size_is_linear(path: &str, name: &str, fuel: u64) {
