@@ -55,11 +55,6 @@ impl Diagnostic {
         self.render_as(Level::WARNING, sources, colour)
     }
 
-    /// The same under another heading than `error`, such as `warning`.
-    pub fn render_under(&self, heading: &str, sources: &Sources) -> String {
-        self.render_as(Level::WARNING.with_name(heading), sources, false)
-    }
-
     fn render_as(&self, level: Level, sources: &Sources, colour: bool) -> String {
         let mut group = Group::with_title(level.primary_title(shortened(&self.title)));
         let mut kind = AnnotationKind::Primary;

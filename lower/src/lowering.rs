@@ -5,19 +5,31 @@ use crate::sharing::{Lowered, Plan, Tuning, WORK_LIMIT, specialise_entry};
 use crate::specialise::{Entry, Halt, Inputs, Shared};
 use crate::storage::Stores;
 use sysr_analysis::Functions;
-use sysr_frontend::core::{MapId, Program};
+use sysr_frontend::core::{ExprKind, MapId, Primitive, Program};
 use sysr_frontend::{Diagnostic, FuelPlan};
 
 pub struct Lowering<'p> {
     program: &'p Program,
     functions: Functions,
     storage: Stores,
+    writes_packet: bool,
 }
 
 impl<'p> Lowering<'p> {
     /// Fails if a global or a map has no layout.
     pub fn new(program: &'p Program) -> Result<Self, Diagnostic> {
-        Ok(Self { program, functions: Functions::of(program), storage: Stores::of(program)? })
+        let writes_packet = program.exprs.values().any(|expr| {
+            matches!(
+                expr.kind,
+                ExprKind::Primitive(Primitive::PacketWrite(..) | Primitive::PacketChecksum(_), _)
+            )
+        });
+        Ok(Self {
+            program,
+            functions: Functions::of(program),
+            storage: Stores::of(program)?,
+            writes_packet,
+        })
     }
 
     fn inputs<'a>(&'a self, fuel: &'a FuelPlan, entry: Entry<'a>) -> Inputs<'a> {
@@ -25,6 +37,7 @@ impl<'p> Lowering<'p> {
             program: self.program,
             functions: &self.functions,
             storage: &self.storage,
+            writes_packet: self.writes_packet,
             fuel,
             entry,
         }

@@ -80,6 +80,11 @@ pub(crate) fn run(args: &Args, json: bool) -> Result<Status, Failure> {
 }
 
 fn build_object(source: &Source, args: &Args, json: bool) -> Result<Status, Failure> {
+    if args.file == Path::new("-") && args.output.is_none() {
+        return Err(
+            Failure::new("standard input has no name to give the object").hint("add `-o OBJ`")
+        );
+    }
     let compiled = source.compile(&args.compile.fuel, &args.options())?;
     let beside = || Path::new(args.file.file_name().unwrap_or_default()).with_extension("o");
     let path = args.output.clone().unwrap_or_else(beside);

@@ -64,7 +64,7 @@ pub(crate) fn run(args: &Args, json: bool) -> Result<Status, Failure> {
         output::print(format_args!("{}: well typed\n{groups}", args.file.display()))?;
     }
     for warning in warnings {
-        output::note(warning.render_under("warning", &program.sources));
+        source.warn(&warning);
     }
     Ok(Status::Success)
 }

@@ -60,6 +60,8 @@ pub(super) struct Executor<'p> {
     pub(super) packet_length: Linear,
     /// How many paths are waiting to go through the code that is being executed.
     pub(super) width: usize,
+    /// How many evaluations wait on the native stack.
+    depth: usize,
     pub(super) visits: usize,
     pub(super) log: Vec<Event>,
     /// A group whose every parameter is to be a variable, with nothing assumed of it.
@@ -92,6 +94,7 @@ impl<'p> Executor<'p> {
             clearings,
             packet_length,
             width: 1,
+            depth: 0,
             visits: 0,
             log,
             generalised: None,
@@ -183,7 +186,16 @@ impl<'p> Executor<'p> {
         next: impl FnMut(&mut Self, Outcome) -> Outcomes,
     ) -> Outcomes {
         let outcomes = self.evaluate(expr, scope, facts)?;
-        self.then(facts, outcomes, next)
+        self.deeper(|this| this.then(facts, outcomes, next))
+    }
+
+    /// Calls add the depths of definitions together, so no limit on the source bounds this one.
+    fn deeper(&mut self, go: impl FnOnce(&mut Self) -> Outcomes) -> Outcomes {
+        const DEEPEST: usize = 150_000;
+        self.depth += 1;
+        let outcomes = if self.depth > DEEPEST { Err(GaveUp) } else { go(self) };
+        self.depth -= 1;
+        outcomes
     }
 
     /// Evaluates the operands that are not `done`, and then acts on all of them.
@@ -205,6 +217,10 @@ impl<'p> Executor<'p> {
 
     pub(super) fn evaluate(&mut self, id: ExprId, scope: &Scope, facts: &Facts) -> Outcomes {
         self.spend()?;
+        self.deeper(|this| this.evaluate_form(id, scope, facts))
+    }
+
+    fn evaluate_form(&mut self, id: ExprId, scope: &Scope, facts: &Facts) -> Outcomes {
         let expr = &self.program.exprs[id];
         let mut on_operands =
             |operands: &[ExprId], act: &mut dyn FnMut(&mut Self, &[Value], &Facts) -> Outcomes| {

@@ -39,7 +39,7 @@ use merge::Arrival;
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
 use sysr_analysis::Functions;
-use sysr_frontend::core::{ExprId, ExprKind, GroupId, HookKind, LocalId, Primitive, Program};
+use sysr_frontend::core::{ExprId, GroupId, HookKind, LocalId, Program};
 use sysr_frontend::{Diagnostic, FuelPlan, Span};
 use value::{Level, Store, Val};
 
@@ -76,6 +76,7 @@ pub(crate) struct Inputs<'p> {
     pub(crate) program: &'p Program,
     pub(crate) functions: &'p Functions,
     pub(crate) storage: &'p Stores,
+    pub(crate) writes_packet: bool,
     pub(crate) fuel: &'p FuelPlan,
     pub(crate) entry: Entry<'p>,
 }
@@ -109,16 +110,10 @@ pub(crate) struct Shared<'p> {
 
 impl<'p> Shared<'p> {
     pub(crate) fn new(inputs: Inputs<'p>, plan: &'p Plan, budget: u64, extend: Extend<'p>) -> Self {
-        let Inputs { program, functions, storage, fuel, entry } = inputs;
-        let writes = |kind: &ExprKind| {
-            matches!(
-                kind,
-                ExprKind::Primitive(Primitive::PacketWrite(..) | Primitive::PacketChecksum(_), _)
-            )
-        };
+        let Inputs { program, functions, storage, writes_packet, fuel, entry } = inputs;
         let access = PacketAccess {
             by_helper: entry.hook == Some(HookKind::Socket),
-            written: program.exprs.values().any(|expr| writes(&expr.kind)),
+            written: writes_packet,
         };
         Self {
             program,

@@ -1,6 +1,6 @@
 //! Copies an expression into the unrolled program, with fresh variables.
 
-use super::{Form, Unroller, level_name};
+use super::{Form, PATTERN_BYTES, Unroller, level_name};
 use sysr_frontend::Diagnostic;
 use sysr_frontend::core::{
     Arm, Expr, ExprId, ExprKind, FaultKind, Fuel, GroupId, Local, LocalId, Pattern, PatternId, Use,
@@ -131,6 +131,10 @@ impl Unroller<'_> {
                 Binders::Same => self.locals[*local].expect("alternatives bind the same names"),
             }),
             leaf => leaf.clone(),
+        };
+        self.bytes += match &pattern {
+            Pattern::Text(text) => text.len(),
+            _ => self.longest_name.max(PATTERN_BYTES),
         };
         self.target.patterns.push(pattern)
     }

@@ -34,6 +34,12 @@ impl Form {
     }
 }
 
+/// Of text in an unrolled program. Long names, strings and patterns are copied with each level.
+const MOST_BYTES: usize = 512 << 20;
+
+/// About what one part of a pattern takes.
+const PATTERN_BYTES: usize = 32;
+
 /// The System L program that `program` means with this fuel.
 pub fn unroll(program: &Program, plan: &FuelPlan, form: Form) -> Result<Program, Diagnostic> {
     let mut unroller = Unroller::new(program, plan, form);
@@ -64,6 +70,9 @@ struct Unroller<'a> {
     /// Expressions made for each group, to name the one that passes the limit.
     sizes: SecondaryMap<GroupId, usize>,
     current_group: Option<GroupId>,
+    /// Each expression is taken to hold a name this long.
+    longest_name: usize,
+    bytes: usize,
 }
 
 impl<'a> Unroller<'a> {
@@ -98,6 +107,8 @@ impl<'a> Unroller<'a> {
             substitution: Substitution::default(),
             sizes: SecondaryMap::new(),
             current_group: None,
+            longest_name: longest_name(source),
+            bytes: 0,
         }
     }
 
@@ -175,6 +186,15 @@ impl<'a> Unroller<'a> {
         if self.target.exprs.len() >= self.form.size_limit() {
             return Err(self.too_large());
         }
+        self.bytes += match &expr.kind {
+            ExprKind::Text(text) => text.len(),
+            _ => self.longest_name,
+        };
+        if self.bytes > MOST_BYTES {
+            let title =
+                format!("the unrolled program could take more than {} MiB", MOST_BYTES >> 20);
+            return Err(self.refusal(title, self.current_group));
+        }
         if let Some(group) = self.current_group {
             self.sizes[group] += 1;
         }
@@ -198,6 +218,16 @@ impl<'a> Unroller<'a> {
             Form::Literal => "give it less fuel, or leave out `--literal` to share the levels",
         })
     }
+}
+
+fn longest_name(program: &Program) -> usize {
+    let names = (program.defs.values().map(|def| &def.name))
+        .chain(program.locals.values().map(|local| &local.name))
+        .chain(program.globals.values().map(|global| &global.name))
+        .chain(program.maps.values().map(|map| &map.name))
+        .chain(program.constructors.values().map(|constructor| &constructor.name))
+        .chain(program.data.values().flat_map(|data| data.field_names.iter().flatten()));
+    names.map(String::len).max().unwrap_or(0)
 }
 
 fn level_name(name: &str, level: Fuel) -> String {
