@@ -4,13 +4,20 @@ use super::{Failure, Place, Status};
 use serde::Serialize;
 use serde_json::json;
 use std::fmt::Display;
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufWriter, StdoutLock, Write};
 use sysr_loader::FaultSite;
 
-/// Writes to standard output. A reader that has seen enough and left is no failure.
+/// Writes to standard output.
 pub(crate) fn print(text: impl Display) -> Result<(), Failure> {
+    print_with(|out| write!(out, "{text}"))
+}
+
+/// A reader that has seen enough and left is no failure.
+fn print_with(
+    write: impl FnOnce(&mut BufWriter<StdoutLock>) -> io::Result<()>,
+) -> Result<(), Failure> {
     let mut out = BufWriter::new(io::stdout().lock());
-    match write!(out, "{text}").and_then(|()| out.flush()) {
+    match write(&mut out).and_then(|()| out.flush()) {
         Err(cause) if cause.kind() != io::ErrorKind::BrokenPipe => {
             Err(Failure::new(format!("cannot write the output: {cause}")))
         }
@@ -20,24 +27,39 @@ pub(crate) fn print(text: impl Display) -> Result<(), Failure> {
 
 /// Prints one line of JSON.
 pub(crate) fn json(report: &impl Serialize) -> Result<(), Failure> {
-    print(json_line(report)?)
+    json_lines([report])
+}
+
+/// Prints a line of JSON for each, without holding the text.
+pub(crate) fn json_lines(reports: impl IntoIterator<Item: Serialize>) -> Result<(), Failure> {
+    print_with(|out| reports.into_iter().try_for_each(|report| write_json_line(out, &report)))
+}
+
+fn write_json_line(out: &mut impl Write, value: &impl Serialize) -> io::Result<()> {
+    value.serialize(&mut serde_json::Serializer::with_formatter(&mut *out, Printable))?;
+    out.write_all(b"\n")
 }
 
 /// JSON lets most characters that do not print stand as they are, and a traced string could drive
 /// a terminal, split a line or reverse one with them.
-pub(crate) fn json_line(value: &impl Serialize) -> Result<String, Failure> {
-    let json = serde_json::to_string(value).map_err(Failure::new)?;
-    let mut line = String::with_capacity(json.len() + 1);
-    for letter in json.chars() {
+struct Printable;
+
+impl serde_json::ser::Formatter for Printable {
+    fn write_string_fragment<W: Write + ?Sized>(
+        &mut self,
+        out: &mut W,
+        text: &str,
+    ) -> io::Result<()> {
         // Rust's own escaping knows which characters print.
-        if letter <= '~' || letter.escape_debug().len() == 1 {
-            line.push(letter);
-        } else {
-            let mut units = [0; 2];
-            line.extend(letter.encode_utf16(&mut units).iter().map(|it| format!("\\u{it:04x}")));
+        let is_hidden = |letter: char| letter > '~' && letter.escape_debug().len() > 1;
+        let mut written = 0;
+        for (at, hidden) in text.match_indices(is_hidden) {
+            out.write_all(&text.as_bytes()[written..at])?;
+            hidden.encode_utf16().try_for_each(|unit| write!(out, "\\u{unit:04x}"))?;
+            written = at + hidden.len();
         }
+        out.write_all(&text.as_bytes()[written..])
     }
-    Ok(line + "\n")
 }
 
 /// Writes a line to standard error. If that fails, there is nowhere to say so.
@@ -79,7 +101,9 @@ mod tests {
     #[test]
     fn a_json_line_holds_only_characters_that_print() {
         let text = "\u{1b}\u{7f}\u{9b}\u{2028}\u{202e}\u{2066}\u{61c}\u{200b}\u{e0041}é語";
-        let line = super::json_line(&text).unwrap();
+        let mut line = Vec::new();
+        super::write_json_line(&mut line, &text).unwrap();
+        let line = String::from_utf8(line).unwrap();
         let escaped = r#""\u001b\u007f\u009b\u2028\u202e\u2066\u061c\u200b\udb40\udc41é語""#;
         assert_eq!(line, format!("{escaped}\n"));
         assert_eq!(serde_json::from_str::<String>(&line).unwrap(), text);

@@ -1,6 +1,7 @@
 //! `sysr inspect`
 
 use crate::cli::{Failure, Status, output, read_object};
+use serde::{Serialize, Serializer};
 use serde_json::{Value, json};
 use std::collections::HashSet;
 use std::fmt;
@@ -150,7 +151,7 @@ fn keyword(global: &Global) -> &'static str {
     }
 }
 
-fn describe(object: &Object) -> Value {
+fn describe<'a>(object: &'a Object) -> Description<'a> {
     let program = |program: &Program| json!({ "name": program.name, "symbol": program.symbol, "signature": signature(program) });
     let global = |global: &Global| {
         let (kind, initial) = (keyword(global), object.initial_value(global));
@@ -160,20 +161,7 @@ fn describe(object: &Object) -> Value {
         let Map { name, symbol, kind, capacity, .. } = map;
         json!({ "name": name, "symbol": symbol, "kind": kind, "capacity": capacity, "type": map_type(object, map) })
     };
-    let row = |Row { slot, text, jumps_to, source, fault_site }: Row<'_>| {
-        let source =
-            source.map(|at| json!({ "file": *at.file, "line": at.line, "column": at.column }));
-        json!({ "slot": slot, "text": text, "jumps_to": jumps_to, "source": source, "fault_site": fault_site })
-    };
-    let function = |function: &Function| {
-        json!({
-            "symbol": function.symbol,
-            "section": function.section,
-            "slots": function.slots,
-            "instructions": rows(object, function).map(row).collect::<Value>(),
-        })
-    };
-    json!({
+    let head = json!({
         "format": object.format(),
         "producer": object.producer(),
         "programs": object.programs().iter().map(program).collect::<Value>(),
@@ -182,6 +170,41 @@ fn describe(object: &Object) -> Value {
         "maps": object.maps().iter().map(map).collect::<Value>(),
         "kernel_fields": object.kernel_fields(),
         "fault_sites": object.fault_sites().iter().map(output::fault_json).collect::<Value>(),
-        "functions": object.functions().iter().map(function).collect::<Value>(),
-    })
+    });
+    let listing = |function: &'a Function| Listing {
+        instructions: Instructions(object, function),
+        symbol: &function.symbol,
+        section: &function.section,
+        slots: function.slots,
+    };
+    Description { head, functions: object.functions().iter().map(listing).collect() }
+}
+
+#[derive(Serialize)]
+struct Description<'a> {
+    #[serde(flatten)]
+    head: Value,
+    functions: Vec<Listing<'a>>,
+}
+
+#[derive(Serialize)]
+struct Listing<'a> {
+    symbol: &'a str,
+    section: &'a str,
+    slots: usize,
+    instructions: Instructions<'a>,
+}
+
+/// Made one at a time as they are written: all together, they take 200 times the code's size.
+struct Instructions<'a>(&'a Object, &'a Function);
+
+impl Serialize for Instructions<'_> {
+    fn serialize<S: Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
+        to.collect_seq(rows(self.0, self.1).map(|row| {
+            let Row { slot, text, jumps_to, source, fault_site } = row;
+            let source =
+                source.map(|at| json!({ "file": *at.file, "line": at.line, "column": at.column }));
+            json!({ "slot": slot, "text": text, "jumps_to": jumps_to, "source": source, "fault_site": fault_site })
+        }))
+    }
 }

@@ -14,6 +14,8 @@ use crate::error::{corrupt, require};
 
 /// In bytes, for one data section or map. It keeps a bad size from exhausting memory.
 pub(super) const LARGEST_DATA: u64 = 1 << 28;
+/// The kernel takes no longer name, and each reference to a symbol keeps a copy of its name.
+const LONGEST_SYMBOL: usize = 511;
 pub(super) const SUBPROGRAMS: &str = ".text";
 const CODE_SECTIONS: [&str; 4] = [SUBPROGRAMS, "classifier", "xdp", "socket"];
 /// Each is followed by `/` and a target.
@@ -118,9 +120,14 @@ impl<'a> Elf<'a> {
             require!(names.insert(name), "it has two sections named `{name}`");
             require!(self.is_sound(header), "section `{name}` has a bad header");
         }
+        // Sections that share their bytes could stand for any amount of code.
+        let contents = self.file.section_headers.iter().filter(|it| it.sh_type != SHT_NOBITS);
+        let total: usize = contents.filter_map(|it| self.contents(it)).map(<[u8]>::len).sum();
+        require!(total <= self.bytes.len(), "its sections overlap");
         let mut names = HashSet::new();
         for (index, symbol) in self.file.syms.iter().enumerate() {
             let name = self.file.strtab.get_at(symbol.st_name).unwrap_or_default();
+            require!(name.len() <= LONGEST_SYMBOL, "the name of symbol {index} is too long");
             let is_sound = match symbol.st_type() {
                 STT_FILE => symbol.st_shndx >= self.file.section_headers.len(),
                 STT_NOTYPE | STT_SECTION => name.is_empty(),
@@ -140,7 +147,11 @@ impl<'a> Elf<'a> {
         // Aya tells what a section is by how its name starts.
         let prefixes = ["maps", MAPS, SUBPROGRAMS, ".data", ".rodata", ".bss", ".BTF"];
         let fits_its_name = match (name, DataSection::named(name)) {
-            (_, Some(DataSection::Bss)) => header.sh_type == SHT_NOBITS && has_data_size,
+            // Each counter takes less room than the file takes to describe its site.
+            (_, Some(DataSection::Bss)) => {
+                header.sh_type == SHT_NOBITS
+                    && (1..=self.bytes.len() as u64).contains(&header.sh_size)
+            }
             (_, Some(_)) => has_bytes && has_data_size,
             (MAPS | ".BTF" | ".BTF.ext", _) => has_bytes,
             _ if is_code => has_bytes && is_loaded,

@@ -6,7 +6,7 @@ use serde::Deserialize;
 
 use super::elf::{DataSection, Elf, Place};
 use super::kernel_field::KernelField;
-use super::types::{TypeId, Types};
+use super::types::{HEAVIEST, TypeId, Types};
 use super::{Architecture, Hook, Map};
 use crate::error::{corrupt, require};
 use crate::{ObjectError, Scalar};
@@ -153,6 +153,8 @@ impl Metadata {
             require!(place.is_some(), "global `{}` does not match its symbol", global.name);
             global.place = place.flatten();
         }
+        let weight: usize = self.globals.iter().map(|global| self.types.weight(global.ty)).sum();
+        require!(weight <= HEAVIEST, "its globals are too large to print");
         let hooks = self.programs.iter().filter_map(Program::hook);
         let fields = hooks.flat_map(|hook| &hook.fields).map(|field| (&field.symbol, 8));
         for (symbol, size) in fields.chain(self.traced_process.iter().map(|symbol| (symbol, 24))) {

@@ -56,8 +56,14 @@ struct Contents {
 }
 
 impl Object {
+    /// The longest file that is read, in bytes.
+    pub const LARGEST: usize = 128 << 20;
+
     /// Never panics, whatever the bytes are.
     pub fn parse(bytes: &[u8]) -> Result<Self, ObjectError> {
+        if bytes.len() > Self::LARGEST {
+            return Err(ObjectError::Foreign("it is larger than 128 MiB"));
+        }
         let elf = Elf::parse(bytes)?;
         let metadata = elf.section(".sysr");
         let metadata = metadata.ok_or(ObjectError::Foreign("it has no `.sysr` section"))?;
@@ -273,6 +279,7 @@ fn check_maps(
     let mut unclaimed: HashMap<_, _> =
         metadata.maps.iter().map(|map| (&*map.symbol, map)).collect();
     require!(unclaimed.len() == metadata.maps.len(), "two maps have one symbol");
+    let mut has_scratch = false;
     for name in elf.map_names() {
         let Some(map @ aya_obj::Map::Btf(_)) = parsed.maps.get(name) else {
             return Err(corrupt(format!("map `{name}` has no definition")));
@@ -282,7 +289,8 @@ fn check_maps(
             // Only the scratch map is not in the metadata.
             None => {
                 let bytes = u64::from(map.value_size()) * u64::from(map.max_entries());
-                map.map_type() == BPF_MAP_TYPE_PERCPU_ARRAY as u32
+                !std::mem::replace(&mut has_scratch, true)
+                    && map.map_type() == BPF_MAP_TYPE_PERCPU_ARRAY as u32
                     && map.key_size() == 4
                     && (1..=LARGEST_DATA).contains(&bytes)
             }

@@ -9,7 +9,8 @@ use crate::{Datum, Scalar};
 
 /// Decoding recurses, and a small table can describe a huge tree: these bound both.
 const DEEPEST_TYPE: usize = 1_000;
-const MOST_PARTS: usize = 1 << 22;
+/// The [weight](Types::weight) of one type, and of all globals together.
+pub(super) const HEAVIEST: usize = 1 << 30;
 const TAG_SIZE: usize = 4;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
@@ -18,7 +19,10 @@ pub(crate) struct TypeId(usize);
 /// Each type names only earlier ones, and each field lies within its owner.
 #[derive(Debug, Deserialize)]
 #[serde(try_from = "Vec<Type>")]
-pub(crate) struct Types(Vec<Type>);
+pub(crate) struct Types {
+    types: Vec<Type>,
+    weights: Vec<usize>,
+}
 
 #[derive(Debug, Deserialize)]
 #[serde(tag = "kind", rename_all = "snake_case")]
@@ -85,24 +89,49 @@ impl Type {
             }
         }
     }
+
+    /// As [`Types::weight`], given the weights of the earlier types.
+    fn weight(&self, earlier: &[usize]) -> usize {
+        const PART: usize = 96;
+        /// A node of a B-tree, which is what holds an object of JSON.
+        const OBJECT: usize = 640;
+        /// The longest escape of one byte.
+        const LETTER: usize = 6;
+        let named = |name: &str, fields: &[Field]| {
+            let each = fields.iter().map(|it| earlier[it.ty.0] + LETTER * it.name.len());
+            each.fold(LETTER * name.len(), usize::saturating_add)
+        };
+        let constructed = |Constructor { name, fields }: &Constructor| {
+            named(name, fields).saturating_add(if fields.is_empty() { 0 } else { OBJECT })
+        };
+        PART.saturating_add(match self {
+            Self::Scalar { .. } | Self::BigEndian { .. } => 0,
+            Self::Str { size } => size.saturating_mul(LETTER),
+            Self::Tuple { fields, .. } => named("", fields),
+            Self::Record { name, fields, .. } => named(name, fields).saturating_add(OBJECT),
+            Self::Variant { name, constructors, .. } => {
+                constructors.iter().map(constructed).fold(name.len(), usize::max)
+            }
+        })
+    }
 }
 
 impl TryFrom<Vec<Type>> for Types {
     type Error = String;
 
     fn try_from(types: Vec<Type>) -> Result<Self, String> {
-        let mut depths_and_parts: Vec<(usize, usize)> = Vec::new();
+        let (mut depths, mut weights): (Vec<usize>, Vec<_>) = Default::default();
         for (index, ty) in types.iter().enumerate() {
-            let (mut depth, mut parts) = (1, 1);
+            let mut depth = 1;
             for &Field { offset, ty: TypeId(inner), .. } in ty.fields() {
                 let end = types[..index].get(inner).and_then(|ty| ty.size().checked_add(offset));
                 if end.is_none_or(|end| end > ty.size()) {
                     return Err(format!("type {index} has a bad field"));
                 }
-                depth = depth.max(depths_and_parts[inner].0 + 1);
-                parts += depths_and_parts[inner].1;
+                depth = depth.max(depths[inner] + 1);
             }
-            if depth > DEEPEST_TYPE || parts > MOST_PARTS {
+            let weight = ty.weight(&weights);
+            if depth > DEEPEST_TYPE || weight > HEAVIEST {
                 return Err(format!("type {index} is too large"));
             }
             if let Type::Variant { size, constructors, .. } = ty
@@ -110,9 +139,10 @@ impl TryFrom<Vec<Type>> for Types {
             {
                 return Err(format!("type {index} is a variant without a tag"));
             }
-            depths_and_parts.push((depth, parts));
+            depths.push(depth);
+            weights.push(weight);
         }
-        Ok(Self(types))
+        Ok(Self { types, weights })
     }
 }
 
@@ -120,13 +150,19 @@ impl Index<TypeId> for Types {
     type Output = Type;
 
     fn index(&self, ty: TypeId) -> &Type {
-        &self.0[ty.0]
+        &self.types[ty.0]
     }
 }
 
 impl Types {
     pub(crate) fn size(&self, ty: TypeId) -> Option<usize> {
-        self.0.get(ty.0).map(Type::size)
+        self.types.get(ty.0).map(Type::size)
+    }
+
+    /// About the most memory that one value takes to decode and print, in bytes. Its size says
+    /// nothing of that, since fields may overlap or be empty, and names may be long.
+    pub(crate) fn weight(&self, ty: TypeId) -> usize {
+        self.weights[ty.0]
     }
 
     /// As in the source, but without the arguments of a record or a variant.

@@ -63,9 +63,10 @@ pub(super) fn run(
     code: &[Operation],
     memory: &mut Memory,
     context: u64,
+    most_steps: u64,
 ) -> Result<u64, (usize, Trap)> {
     let mut next = 0;
-    run_from(code, &mut next, memory, context).map_err(|trap| (next - 1, trap))
+    run_from(code, &mut next, memory, context, most_steps).map_err(|trap| (next - 1, trap))
 }
 
 #[inline(always)]
@@ -74,12 +75,15 @@ fn run_from(
     next: &mut usize,
     memory: &mut Memory,
     context: u64,
+    most_steps: u64,
 ) -> Result<u64, Trap> {
     let mut r = Registers([POISON; 16]);
     r[Register(1)] = context;
     r[FRAME_POINTER] = memory.enter_frame(0);
     let mut callers: Vec<(usize, Registers)> = Vec::new();
+    let mut steps = 0;
     loop {
+        steps += 1;
         let operation = &code[*next];
         *next += 1;
         match *operation {
@@ -112,7 +116,10 @@ fn run_from(
             Operation::Helper(number) => {
                 let [_, a, b, c, d, e, ..] = r.0;
                 r.end_call(helpers::call(number, [a, b, c, d, e], memory)?);
+                memory.check_footprint()?;
             }
+            // Between calls, a run can only go forward.
+            Operation::Call(_) if steps > most_steps => return Err(Trap::TooLong(most_steps)),
             Operation::Call(distance) => {
                 callers.push((*next, r));
                 if callers.len() == MOST_FRAMES {
@@ -199,4 +206,19 @@ fn atomic(
         r[receiver] = old;
     }
     memory.store(address, to.width, new)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn calls_that_multiply_are_stopped() {
+        // Seven functions each call the next four times, and the eighth returns.
+        let calls = (0..4).map(|slot| Operation::Call(4 - slot));
+        let caller: Vec<_> = calls.chain([Operation::Exit]).collect();
+        let code = [caller.repeat(7), vec![Operation::Exit]].concat();
+        assert!(run(&code, &mut Memory::new(), 0, 50_000).is_ok());
+        assert!(matches!(run(&code, &mut Memory::new(), 0, 40_000), Err((_, Trap::TooLong(_)))));
+    }
 }

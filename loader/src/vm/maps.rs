@@ -14,12 +14,17 @@ pub(super) const ANY: u64 = 0;
 const ONLY_IF_ABSENT: u64 = 1;
 const ONLY_IF_PRESENT: u64 = 2;
 
+/// In bytes, for each entry or event: its place in the indices and in a report.
+const BOOKKEEPING: usize = 768;
+
 /// Any map but a ring. The VM has one CPU, so a per-CPU map is a plain one.
 pub(super) struct Table {
     kind: MapKind,
     capacity: usize,
     pub(super) key_size: usize,
     pub(super) value_size: usize,
+    /// Of the key's and the value's types.
+    weight: usize,
     /// A removed entry stays here until its place is needed, since a program may still point to it.
     entries: Vec<Entry>,
     free: Vec<usize>,
@@ -39,12 +44,19 @@ struct Entry {
 }
 
 impl Table {
-    pub(super) fn new(kind: MapKind, capacity: usize, key_size: usize, value_size: usize) -> Self {
+    pub(super) fn new(
+        kind: MapKind,
+        capacity: usize,
+        key_size: usize,
+        value_size: usize,
+        weight: usize,
+    ) -> Self {
         Self {
             kind,
             capacity,
             key_size,
             value_size,
+            weight,
             entries: Vec::new(),
             free: Vec::new(),
             positions: HashMap::new(),
@@ -55,7 +67,12 @@ impl Table {
     }
 
     pub(super) fn clear(&mut self) {
-        *self = Self::new(self.kind, self.capacity, self.key_size, self.value_size);
+        *self = Self::new(self.kind, self.capacity, self.key_size, self.value_size, self.weight);
+    }
+
+    /// About how much memory it takes to hold the entries and to print them.
+    pub(super) fn footprint(&self) -> usize {
+        self.entries.len() * (BOOKKEEPING + 3 * (self.key_size + self.value_size) + self.weight)
     }
 
     pub(super) fn value(&mut self, position: usize) -> Option<&mut [u8]> {
@@ -168,12 +185,19 @@ fn shortened(key: &[u8], bits: u32) -> Vec<u8> {
 pub(super) struct Ring {
     size: usize,
     used: usize,
+    /// Of the events' type.
+    weight: usize,
     events: VecDeque<Vec<u8>>,
 }
 
 impl Ring {
-    pub(super) fn new(size: usize) -> Self {
-        Self { size, used: 0, events: VecDeque::new() }
+    pub(super) fn new(size: usize, weight: usize) -> Self {
+        Self { size, used: 0, weight, events: VecDeque::new() }
+    }
+
+    /// As [`Table::footprint`].
+    pub(super) fn footprint(&self) -> usize {
+        self.used + self.events.len() * (BOOKKEEPING + self.weight)
     }
 
     pub(super) fn send(&mut self, event: Vec<u8>) -> Result<(), Errno> {

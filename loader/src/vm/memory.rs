@@ -11,7 +11,10 @@ const CONTEXT: RegionId = RegionId(1);
 const PACKET: RegionId = RegionId(2);
 const FIRST_FRAME: usize = 3;
 
-/// What a program did that the verifier forbids.
+/// In bytes, for all maps and rings. A capacity costs nothing until entries are made.
+const LARGEST_FOOTPRINT: usize = 2 << 30;
+
+/// What a program did that the verifier forbids, or that the VM has no time or room for.
 #[derive(Clone, Copy, Debug, thiserror::Error)]
 pub(super) enum Trap {
     #[error("it reaches outside the {region}, at offset {offset} of {size} bytes")]
@@ -36,6 +39,10 @@ pub(super) enum Trap {
     WrongContext,
     #[error("calls nest more than {MOST_FRAMES} deep")]
     TooDeep,
+    #[error("the run has taken {0} instructions, which is the most that the VM allows")]
+    TooLong(u64),
+    #[error("its maps and rings have outgrown the VM's {} GiB", LARGEST_FOOTPRINT >> 30)]
+    TooLarge,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -161,6 +168,12 @@ impl Memory {
     pub(super) fn add_ring(&mut self, ring: Ring) -> Option<RegionId> {
         self.rings.push(ring);
         self.add(Kind::Ring(self.rings.len() - 1), Vec::new())
+    }
+
+    pub(super) fn check_footprint(&self) -> Result<(), Trap> {
+        let tables = self.tables.iter().map(Table::footprint);
+        let total: usize = tables.chain(self.rings.iter().map(Ring::footprint)).sum();
+        if total <= LARGEST_FOOTPRINT { Ok(()) } else { Err(Trap::TooLarge) }
     }
 
     /// The kind of the region that starts at an address.

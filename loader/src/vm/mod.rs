@@ -20,6 +20,10 @@ use crate::{Error, HookKind, Map, MapKind, Object, Program, RawRun};
 use maps::{Ring, Table};
 use memory::{Context, Memory, RegionId};
 
+/// In instructions: forty times what the compiler allows by default. Calls that each make many
+/// more could otherwise go on for years.
+const LONGEST_RUN: u64 = 4_000_000_000;
+
 pub(crate) struct Vm {
     /// By symbol: a program and its subprograms, indexed by slot.
     programs: HashMap<String, Vec<Operation>>,
@@ -41,10 +45,12 @@ impl Vm {
             let declared = object.maps().iter().find(|declared| declared.symbol == *name);
             let [capacity, key_size, value_size] =
                 [map.max_entries(), map.key_size(), map.value_size()].map(|size| size as usize);
+            let types = declared.into_iter().flat_map(|it| it.key.into_iter().chain([it.value]));
+            let weight = types.map(|ty| object.types().weight(ty)).sum();
             let region = match (declared.map(|declared| declared.kind), map) {
-                (Some(MapKind::Ring), _) => memory.add_ring(Ring::new(capacity)),
+                (Some(MapKind::Ring), _) => memory.add_ring(Ring::new(capacity, weight)),
                 (Some(kind), _) => {
-                    memory.add_table(Table::new(kind, capacity, key_size, value_size))
+                    memory.add_table(Table::new(kind, capacity, key_size, value_size, weight))
                 }
                 _ if name == DataSection::Rodata.name() => memory.add_section(constants, false),
                 (None, aya_obj::Map::Legacy(_)) => memory.add_section(map.data(), true),
@@ -126,11 +132,13 @@ impl Machine for Vm {
         let mut memory = self.memory();
         let context = memory.begin(context, packet);
         let returned =
-            execute::run(code, &mut memory, context).map_err(|(slot, trap)| Error::Trap {
-                program: program.name.clone(),
-                slot,
-                instruction: Instruction(code[slot]).to_string(),
-                reason: trap.to_string(),
+            execute::run(code, &mut memory, context, LONGEST_RUN).map_err(|(slot, trap)| {
+                Error::Trap {
+                    program: program.name.clone(),
+                    slot,
+                    instruction: Instruction(code[slot]).to_string(),
+                    reason: trap.to_string(),
+                }
             })?;
         Ok(RawRun { returned: returned as u32, packet: memory.take_packet() })
     }

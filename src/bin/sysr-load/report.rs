@@ -27,11 +27,11 @@ pub(crate) fn events(events: &[Event<'_>], as_json: bool) -> Result<(), Failure>
     if events.is_empty() {
         return Ok(());
     }
-    let line = |event: &Event<'_>| match as_json {
-        true => output::json_line(&event_json(event)),
-        false => Ok(format!("{}: {}\n", event.ring.name, event.value)),
-    };
-    output::print(events.iter().map(line).collect::<Result<String, _>>()?)
+    if as_json {
+        return output::json_lines(events.iter().map(event_json));
+    }
+    let line = |event: &Event<'_>| format!("{}: {}\n", event.ring.name, event.value);
+    output::print(events.iter().map(line).collect::<String>())
 }
 
 /// `1 packet`, `2 packets`.
