@@ -4,13 +4,19 @@ mod cli;
 mod commands;
 mod driver;
 
-use clap::Parser;
-use commands::{build, check, eval, fuzz, inspect, run, test, unroll};
+use clap::{CommandFactory, Parser};
+use cli::help::examples;
+use commands::{build, check, eval, fmt, fuzz, inspect, run, test, unroll};
 use std::process::ExitCode;
 
 /// Compiles a small functional language to loop-free eBPF.
 #[derive(Parser)]
 #[command(name = "sysr", version)]
+#[command(after_help = examples(&[
+    ("sysr run gcd.sr 1071 462", "Compile a program and run its `main`"),
+    ("sysr build filter.sr", "Write filter.o, for `sysr-load` or another loader"),
+    ("sysr help build", "Show one command's flags and examples"),
+]))]
 struct CommandLine {
     #[command(subcommand)]
     command: Command,
@@ -22,21 +28,63 @@ struct CommandLine {
 #[derive(clap::Subcommand)]
 enum Command {
     /// Compile `main` and run the object
+    #[command(after_help = examples(&[
+        ("sysr run gcd.sr 1071 462", "Run `main` on two numbers"),
+        ("sysr run sum.rl --fuel 3 --on vm", "Let each recursion go three deep, and run without the kernel"),
+    ]))]
     Run(run::Args),
     /// Write the ELF object, or print a stage of the compiler
+    #[command(after_help = examples(&[
+        ("sysr build filter.sr", "Write filter.o"),
+        ("sysr build filter.sr --emit final", "Print the instructions instead"),
+    ]))]
     Build(build::Args),
     /// Interpret `main`, without compiling it
+    #[command(after_help = examples(&[
+        ("sysr eval gcd.sr 1071 462", "Run `main` with no bound on recursion"),
+        ("sysr eval gcd.sr 1071 462 --monitor", "Stop a recursion that might not end"),
+    ]))]
     Eval(eval::Args),
     /// Print the program with its recursion unrolled
+    #[command(after_help = examples(&[
+        ("sysr unroll sum.rl --fuel 3", "Print a definition for each of three levels"),
+    ]))]
     Unroll(unroll::Args),
     /// Check a program's types, termination and fuel
+    #[command(after_help = examples(&[
+        ("sysr check gcd.sr", "Say why each recursion ends, and what its fuel is"),
+        ("sysr check gcd.sr --total", "Fail unless every recursion is proved to end"),
+    ]))]
     Check(check::Args),
     /// Check each `-- expect:` line on the interpreter and the compiled object
+    #[command(after_help = examples(&[
+        ("sysr test gcd.sr filter.sr", "Check lines such as `-- expect: 1071 462 => 21`"),
+    ]))]
     Test(test::Args),
     /// Compare every evaluator on generated programs, or on generated inputs to one
+    #[command(after_help = examples(&[
+        ("sysr fuzz --count 1000", "Look for a bug in sysr with 1,000 generated programs"),
+        ("sysr fuzz filter.sr", "Look for one with generated packets for this program"),
+    ]))]
     Fuzz(fuzz::Args),
     /// Disassemble an object, with its source lines
+    #[command(after_help = examples(&[
+        ("sysr inspect filter.o", "List its programs, maps and instructions"),
+    ]))]
     Inspect(inspect::Args),
+    /// Lay out `.sr` files in the standard style
+    #[command(after_help = examples(&[
+        ("sysr fmt filter.sr", "Rewrite one file"),
+        ("sysr fmt --check .", "List the files under this folder that would change"),
+        ("sysr fmt - < filter.sr", "Print the result, as an editor wants it"),
+    ]))]
+    Fmt(fmt::Args),
+    /// Print a script that completes these commands in a shell
+    #[command(after_help = examples(&[
+        ("source <(sysr completions bash)", "Complete in this shell; put the line in ~/.bashrc to keep it"),
+        ("sysr completions fish > ~/.config/fish/completions/sysr.fish", "Complete in every fish"),
+    ]))]
+    Completions(cli::completions::Args),
 }
 
 fn main() -> ExitCode {
@@ -50,6 +98,8 @@ fn main() -> ExitCode {
         Command::Test(args) => test::run(args, json),
         Command::Fuzz(args) => fuzz::run(args, json),
         Command::Inspect(args) => inspect::run(args, json),
+        Command::Fmt(args) => fmt::run(args, json),
+        Command::Completions(args) => cli::completions::run(args, CommandLine::command(), json),
     });
     cli::finish(result, json)
 }

@@ -7,6 +7,7 @@ mod check;
 mod compile;
 pub mod core;
 mod diagnostic;
+mod format;
 mod fuel;
 mod library;
 mod limits;
@@ -17,6 +18,7 @@ mod syntax;
 
 pub use compile::{Rejection, compile};
 pub use diagnostic::{Diagnostic, Label};
+pub use format::format;
 pub use fuel::{FuelOptions, FuelPlan, OuterUse};
 pub use source::{FileId, Position, SourceFile, Sources, Span};
 pub use syntax::kernel_field_name;

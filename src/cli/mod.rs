@@ -1,10 +1,14 @@
 //! What `sysr` and `sysr-load` have in common. Each binary includes this module.
 
 pub(crate) mod arguments;
+pub(crate) mod completions;
+pub(crate) mod help;
 pub(crate) mod output;
 pub(crate) mod run;
 
 use serde::Serialize;
+use std::fs::File;
+use std::io::Read;
 use std::path::Path;
 use std::process::ExitCode;
 use sysr_loader::Object;
@@ -93,6 +97,9 @@ pub(crate) fn read_object(path: &Path) -> Result<Object, Failure> {
     let unreadable = |cause: &dyn std::error::Error| {
         Failure::new(format!("cannot read `{}`: {cause}", path.display()))
     };
-    let bytes = std::fs::read(path).map_err(|cause| unreadable(&cause))?;
+    let mut bytes = Vec::new();
+    // One byte too many is enough for a refusal, and a device may have no end.
+    let read = |file: File| file.take(Object::LARGEST as u64 + 1).read_to_end(&mut bytes);
+    File::open(path).and_then(read).map_err(|cause| unreadable(&cause))?;
     Object::parse(&bytes).map_err(|cause| unreadable(&cause))
 }

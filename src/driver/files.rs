@@ -36,6 +36,12 @@ pub(crate) fn write_atomically(path: &Path, bytes: &[u8]) -> io::Result<()> {
     // Unlike `tempfile`'s own way to open it, this gives the permissions of any new file.
     let mut file = tempfile::Builder::new()
         .make_in(target.parent().unwrap_or(Path::new(".")), |name| fs::File::create_new(name))?;
+    if let Ok(old) = fs::metadata(&target) {
+        use std::os::unix::fs::{MetadataExt, fchown};
+        // Only root may give a file away, and only root's would be out of its owner's reach.
+        let _ = fchown(file.as_file(), Some(old.uid()), Some(old.gid()));
+        file.as_file().set_permissions(old.permissions())?;
+    }
     file.as_file_mut().write_all(bytes)?;
     file.persist(target).map(drop).map_err(|failure| failure.error)
 }

@@ -7,7 +7,7 @@ use logos::Logos;
 #[logos(skip r"[ \t\r\n\f\u{feff}]+")]
 #[logos(skip r"--[^\n]*")]
 #[rustfmt::skip]
-pub(super) enum Token {
+pub(crate) enum Token {
     #[regex(r"[a-z][A-Za-z0-9_']*|_[A-Za-z0-9_']+")] Lower,
     #[regex(r"[A-Z][A-Za-z0-9_']*")] Upper,
     #[regex(r"'[a-z][A-Za-z0-9_]*")] TypeVariable,
@@ -85,7 +85,7 @@ pub(super) enum Token {
 }
 
 /// The tokens of a file. The last is [`Token::EndOfFile`], placed right after the one before it.
-pub(super) fn tokenise(file: FileId, text: &str) -> Result<Vec<(Token, Span)>> {
+pub(crate) fn tokenise(file: FileId, text: &str) -> Result<Vec<(Token, Span)>> {
     let mut tokens = Vec::with_capacity(text.len() / 4);
     let mut end = 0;
     for (token, range) in Token::lexer(text).spanned() {

@@ -16,6 +16,7 @@ mod types;
 use crate::{FileId, Result, SourceFile};
 pub(crate) use expr::{BAR_HINT, misplaced_fuel};
 pub use lexer::kernel_field_name;
+pub(crate) use lexer::{Token, tokenise};
 use parser::Parser;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -53,6 +53,14 @@ fn infix(token: Token) -> Option<(Infix, Precedence)> {
     })
 }
 
+impl Token {
+    /// Whether two operators have one precedence.
+    pub(crate) fn binds_like(self, other: Self) -> bool {
+        let precedence = |token| infix(token).map(|(_, precedence)| precedence);
+        precedence(self) == precedence(other)
+    }
+}
+
 impl Parser<'_> {
     /// An expression that does not take in a following `;`.
     pub(super) fn statement(&mut self, bar: Bar) -> Result<Expr> {
