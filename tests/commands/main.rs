@@ -2,12 +2,16 @@
 
 mod bpftool;
 mod errors;
+mod formatting;
+mod grammar;
+mod help;
+mod manual;
 mod reports;
 #[path = "../support/mod.rs"]
 mod support;
 mod termination;
 
-use libtest_mimic::{Arguments, Trial};
+use libtest_mimic::Arguments;
 use std::path::PathBuf;
 use std::process::Command;
 use support::{Finished, SYSR, finish};
@@ -19,8 +23,16 @@ macro_rules! trials {
 use trials;
 
 fn main() {
-    let trials: [Vec<Trial>; 4] =
-        [errors::trials(), reports::trials(), bpftool::trials(), termination::trials()];
+    let trials = [
+        errors::trials(),
+        reports::trials(),
+        bpftool::trials(),
+        termination::trials(),
+        formatting::trials(),
+        grammar::trials(),
+        help::trials(),
+        manual::trials(),
+    ];
     libtest_mimic::run(&Arguments::from_args(), trials.into_iter().flatten().collect()).exit()
 }
 

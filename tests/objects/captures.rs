@@ -7,7 +7,7 @@ pub(crate) fn packet(host: u8, name: &[u8]) -> Vec<u8> {
     [&[0; 12][..], &[0x88, 0xb5, 10, 0, 0, host], name].concat()
 }
 
-fn words(words: &[u32]) -> Vec<u8> {
+pub(crate) fn words(words: &[u32]) -> Vec<u8> {
     words.iter().flat_map(|word| word.to_le_bytes()).collect()
 }
 

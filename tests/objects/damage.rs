@@ -11,7 +11,7 @@ pub(crate) const TESTS: &[Test] = named![
     no_damage_to_an_unsealed_object_panics,
 ];
 
-const SEAL_SIZE: usize = 16;
+pub(crate) const SEAL_SIZE: usize = 16;
 
 fn inspect_shows_hooks_maps_and_kernel_fields() {
     let built = Built::from(HOOKS);

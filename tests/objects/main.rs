@@ -3,6 +3,8 @@
 mod captures;
 mod damage;
 mod foreign_loaders;
+mod mutation;
+mod mutator;
 mod replay;
 mod settings;
 #[path = "../support/mod.rs"]
@@ -27,7 +29,7 @@ type Test = (&'static str, fn());
 type EngineTest = (&'static str, fn(&str));
 
 fn main() {
-    let anywhere = [damage::TESTS, replay::TESTS, settings::TESTS].concat();
+    let anywhere = [damage::TESTS, mutation::TESTS, replay::TESTS, settings::TESTS].concat();
     let mut trials: Vec<Trial> =
         anywhere.into_iter().map(|(name, test)| trial(name, test)).collect();
     for (name, test) in [replay::ENGINE_TESTS, settings::ENGINE_TESTS].concat() {
