@@ -11,7 +11,7 @@ use crate::{Error, Options, Stage, jumps};
 use cranelift_entity::PrimaryMap;
 use std::fmt::{Display, Write};
 use sysr_frontend::FuelPlan;
-use sysr_frontend::core::{GroupId, Program};
+use sysr_frontend::core::{Fuel, GroupId, Program};
 use sysr_lower::graph::{FunctionId, Module};
 use sysr_lower::{Entry, Lowering, Tuning, confine, optimise};
 
@@ -41,8 +41,8 @@ pub(crate) struct Fitted {
 pub(crate) struct Outcome {
     pub(crate) fitted: Option<Fitted>,
     pub(crate) usage: Usage,
-    /// The groups that were reached, the costliest first, each with its fuel.
-    pub(crate) groups: Vec<(GroupId, u64)>,
+    /// The groups that were reached, the costliest first, each with its fuel if that was seen.
+    pub(crate) groups: Vec<(GroupId, Option<Fuel>)>,
     /// What the attempt cost the compiler, in the units of [`Limit::Size`].
     pub(crate) effort: u64,
     /// The part of that which went to specialising.
@@ -172,7 +172,7 @@ impl Job<'_> {
 
     /// Gives the jumps their final form, and finds what the result uses.
     fn measure(&self, fitted: &mut Fitted, outcome: &mut Outcome) {
-        let mut runs = Vec::new();
+        let (mut runs, mut trees) = (Vec::new(), Vec::new());
         for (id, code) in &mut fitted.code {
             let usage = &mut outcome.usage;
             usage[Limit::PendingBranches] =
@@ -183,6 +183,9 @@ impl Job<'_> {
             usage[Limit::Run] =
                 verifier::longest_run(code, |callee| runs[callee - self.first.function]);
             runs.push(usage[Limit::Run]);
+            usage[Limit::CallTree] =
+                verifier::call_tree(code, |callee| trees[callee - self.first.function]);
+            trees.push(usage[Limit::CallTree]);
             self.show(
                 Stage::Final,
                 format_args!("{}:\n{code}", fitted.module.functions[id].name),

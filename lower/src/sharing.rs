@@ -8,7 +8,7 @@ use crate::graph::Module;
 use crate::specialise::{Cost, Costs, Halt, Inputs, MAX_CALL_DEPTH, Shared, Unit, WORK_PER_NODE};
 use std::collections::{BTreeMap, BTreeSet};
 use sysr_frontend::Diagnostic;
-use sysr_frontend::core::GroupId;
+use sysr_frontend::core::{Fuel, GroupId};
 
 /// With more work than this, the verifier would refuse the result, or it would take seconds.
 pub const WORK_LIMIT: u64 = 300_000 * WORK_PER_NODE;
@@ -67,6 +67,12 @@ pub(crate) struct Sharing {
     pub(crate) layer: Option<u64>,
 }
 
+impl Sharing {
+    pub(crate) fn starts_layer(self, bodies: u64) -> bool {
+        self.layer.is_some_and(|levels| bodies.is_multiple_of(levels))
+    }
+}
+
 #[derive(Default)]
 pub(crate) struct Plan {
     shared: BTreeMap<Unit, Sharing>,
@@ -88,8 +94,9 @@ pub struct Lowered {
     pub work: u64,
     /// Of all the attempts.
     pub total_work: u64,
-    /// The groups that were reached, the costliest first, each with the most fuel that it had.
-    pub groups: Vec<(GroupId, u64)>,
+    /// The groups that were reached, the costliest first, each with the most fuel that it was seen
+    /// to have. The levels of a band do not show that.
+    pub groups: Vec<(GroupId, Option<Fuel>)>,
 }
 
 /// Whether a level's copies multiply with the depth. A few may come from paths that did not merge.
@@ -129,7 +136,8 @@ impl Planner<'_> {
         let Unit::Group(group) = unit else { return whole };
 
         let levels_for = |layers: u64| cost.highest / (layers + 1) + 1;
-        let by_levels = if is_tree(cost) {
+        // Bands for calls of different shapes are copies of one level too, but no tree.
+        let by_levels = if is_tree(cost) && now.band.is_none() {
             let mut layerings = (FIRST_LAYERS..=MAX_CALL_DEPTH.into()).map(levels_for);
             let finer = |&levels: &u64| {
                 levels <= MAX_TREE_LEVELS && now.layer.is_none_or(|now| levels < now)
@@ -197,14 +205,14 @@ impl Planner<'_> {
         goes_on.then(|| (2 * work).min(WORK_LIMIT))
     }
 
-    fn costliest_groups(&self, costs: &Costs) -> Vec<(GroupId, u64)> {
+    fn costliest_groups(&self, costs: &Costs) -> Vec<(GroupId, Option<Fuel>)> {
         let mut groups = Vec::new();
         for (unit, cost) in costs {
             let Unit::Group(group) = *unit else { continue };
             let depth = cost.depth as f64;
             let copies = if self.trees.contains(unit) { depth.exp2() } else { depth };
             let weight = copies * cost.own as f64 / cost.bodies as f64;
-            groups.push((weight, group, cost.highest.saturating_sub(1)));
+            groups.push((weight, group, cost.highest.checked_sub(1).map(Fuel)));
         }
         groups.sort_by(|a, b| b.0.total_cmp(&a.0));
         groups.into_iter().map(|(_, group, fuel)| (group, fuel)).collect()
