@@ -1,13 +1,12 @@
 //! `sysr fmt`
 
-use super::source::failure;
+use super::source::{read_text, rejected};
 use crate::cli::{Failure, Status, output};
 use crate::driver;
 use serde::Serialize;
 use serde_json::json;
 use std::path::{Path, PathBuf};
 use std::{fs, io};
-use sysr_frontend::Rejection;
 
 const STANDARD_INPUT: &str = "-";
 
@@ -111,17 +110,13 @@ fn find_sources(folder: &Path, found: &mut Vec<PathBuf>) -> Result<(), Failure> 
 }
 
 fn format_file(path: &Path, check: bool) -> Result<Outcome, Failure> {
-    let reject = |rejection: Rejection| failure(&rejection.diagnostics, &rejection.sources);
     let is_piped = path == STANDARD_INPUT;
     if !is_piped && fs::metadata(path).is_ok_and(|found| !found.is_file()) {
         let failure = Failure::new(format!("`{}` is not a regular file", path.display()));
         return Err(failure.hint("to format a stream, pipe it to `sysr fmt -`"));
     }
-    let (name, text) = match is_piped {
-        true => ("<stdin>".into(), io::read_to_string(io::stdin()).map_err(cannot("read", path))?),
-        false => (path.to_string_lossy(), driver::read_text(path).map_err(reject)?),
-    };
-    let formatted = sysr_frontend::format(&name, &text).map_err(reject)?;
+    let (name, text) = read_text(path)?;
+    let formatted = sysr_frontend::format(&name.to_string_lossy(), &text).map_err(rejected)?;
     if is_piped && !check {
         return Ok(Outcome::Printed { text: formatted.unwrap_or(text) });
     }

@@ -94,7 +94,7 @@ pub(super) fn read_text(path: &Path) -> Result<(&Path, String), Failure> {
     Ok((Path::new(STANDARD_INPUT), text))
 }
 
-fn rejected(rejection: Rejection) -> Failure {
+pub(super) fn rejected(rejection: Rejection) -> Failure {
     failure(&rejection.diagnostics, &rejection.sources)
 }
 

@@ -58,8 +58,12 @@ fn lay_out(name: &str, text: &str) -> Result<Round, Rejection> {
     let mut sources = Sources::default();
     let id = sources.add(name.to_owned(), text.to_owned());
     let source = sources.file(id);
-    let reject = |error| Rejection { sources: sources.clone(), diagnostics: vec![error] };
-    let file = syntax::parse(id, source).map_err(reject)?;
+    let reject = |diagnostics| Rejection { sources: sources.clone(), diagnostics };
+    let (file, errors) =
+        syntax::parse_recovering(id, source).map_err(|error| reject(vec![error]))?;
+    if !errors.is_empty() {
+        return Err(reject(errors));
+    }
     if file.syntax == Syntax::Ringell {
         return Ok(Round::Ringell);
     }

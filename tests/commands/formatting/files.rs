@@ -17,6 +17,7 @@ pub(super) fn trials() -> Vec<Trial> {
         fmt_goes_on_past_a_file_that_it_leaves_alone,
         fmt_keeps_permissions_and_links,
         fmt_filters_standard_input,
+        fmt_reads_files_as_they_are_saved,
         fmt_searches_folders,
         fmt_takes_deep_nesting,
     ]
@@ -88,9 +89,24 @@ fn fmt_filters_standard_input() {
     };
     piped("fmt -", UNTIDY).exits(0).prints(TIDY);
     piped("fmt -", TIDY).exits(0).prints(TIDY);
-    piped("fmt -", "def").exits(1).prints("").says("<stdin>:1:");
+    piped("fmt -", "def\ndef").exits(1).prints("").says("<stdin>:2:");
+    piped("fmt -", "main:nat  main=1").exits(0).prints("main:nat  main=1");
     piped("fmt --check -", UNTIDY).exits(1).prints("-:2: not formatted\n");
     assert_eq!(piped("fmt --json -", UNTIDY).exits(0).json()["files"][0]["text"], TIDY);
+}
+
+fn fmt_reads_files_as_they_are_saved() {
+    let (folder, windows) = (Folder::new(), format!("\u{feff}{}", UNTIDY.replace('\n', "\r\n")));
+    let wide: Vec<_> = windows.encode_utf16().flat_map(u16::to_le_bytes).collect();
+    for (saved, written) in [
+        (windows.as_bytes(), TIDY.as_bytes()),
+        (&wide, TIDY.as_bytes()),
+        (b"-- \xe4\xe0\r\ndef  f:nat=1", b"-- \xe4\xe0\ndef f : nat = 1\n"),
+    ] {
+        folder.write("a.sr", saved);
+        folder.sysr("fmt a.sr").exits(0);
+        assert_eq!(folder.read("a.sr"), written);
+    }
 }
 
 fn fmt_searches_folders() {
