@@ -18,6 +18,7 @@ mod types;
 use crate::{Diagnostic, FileId, Result, SourceFile};
 pub(crate) use expr::{BAR_HINT, misplaced_fuel};
 pub use lexer::kernel_field_name;
+pub(crate) use lexer::{Token, tokenise};
 use parser::Parser;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
