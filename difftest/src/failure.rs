@@ -27,6 +27,8 @@ pub enum FailureKind {
     InferredFuel,
     /// A program that was proved to terminate does not.
     Diverges,
+    /// The search for faults says otherwise than running every input does.
+    Verdict,
     /// The frontend refused a generated or a printed program.
     Rejected,
     /// The back end refused a program, and not for its size.
@@ -92,6 +94,7 @@ impl fmt::Display for FailureKind {
             Self::LeastFuel => "wrong least fuel",
             Self::InferredFuel => "inferred fuel ran out",
             Self::Diverges => "wrong proof of termination",
+            Self::Verdict => "wrong verdict",
             Self::Rejected => "rejected by the frontend",
             Self::Refused => "refused by the back end",
             Self::CompilerBug => "internal error",

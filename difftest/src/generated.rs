@@ -30,7 +30,7 @@ pub(crate) struct Generated {
 }
 
 impl Generator {
-    fn generate(self, random: &mut Random) -> Generated {
+    pub(crate) fn generate(self, random: &mut Random) -> Generated {
         match self {
             Self::Paper => paper::generate(random),
             Self::Loops if random.percent(25) => full::generate(random, 0.0),

@@ -5,6 +5,7 @@
 mod campaign;
 mod compare;
 mod compiled;
+mod exhaustive;
 mod failure;
 mod full;
 mod generated;
@@ -16,6 +17,7 @@ mod paper;
 mod random;
 mod shortfall;
 mod shrink;
+mod small;
 mod soundness;
 mod summary;
 mod syntax;

@@ -38,6 +38,8 @@ pub struct Summary {
     pub constructs: Counts,
     /// What the termination prover said, and how that was tested.
     pub termination: Counts,
+    /// What the search for faults said, where every input was run too.
+    pub verdicts: Counts,
     /// Objects, by what they hold.
     pub objects: Counts,
     /// The greatest share of the compiler's bound that the kernel's verifier used.
@@ -163,6 +165,10 @@ impl Summary {
         add(&mut self.termination, what, 1);
     }
 
+    pub(crate) fn count_verdict(&mut self, what: &'static str) {
+        add(&mut self.verdicts, what, 1);
+    }
+
     pub(crate) fn count_gap(&mut self, gap: Gap) {
         let cause = match gap {
             Gap::StepCap => "runs past the interpreter's step cap",
@@ -214,6 +220,7 @@ impl Summary {
             (&mut self.not_compared, other.not_compared),
             (&mut self.constructs, other.constructs),
             (&mut self.termination, other.termination),
+            (&mut self.verdicts, other.verdicts),
             (&mut self.objects, other.objects),
         ] {
             theirs.into_iter().for_each(|(name, count)| add(mine, name, count));

@@ -55,11 +55,22 @@ impl Interpreter<'_> {
         Ok(result)
     }
 
-    pub(crate) fn ask(&mut self, fact: SystemOp, span: Span) -> Result<Value, Stop> {
+    pub(crate) fn ask(
+        &mut self,
+        fact: SystemOp,
+        operands: &[Value],
+        span: Span,
+    ) -> Result<Value, Stop> {
         let (uncertainty, value) = match fact {
-            SystemOp::Time => (Uncertainty::Time, Value::Number(NumberType::U64, self.time)),
+            SystemOp::Time => {
+                self.time = self.ticks.pop_front().unwrap_or(self.time);
+                (Uncertainty::Time, Value::Number(NumberType::U64, self.time))
+            }
             SystemOp::Cpu => (Uncertainty::Cpu, Value::Number(NumberType::U32, self.cpu.into())),
             _ => {
+                if let Some(firing) = &mut self.firing {
+                    return Ok(firing.answer(self.program, fact, operands));
+                }
                 let error = Diagnostic::new("this needs the kernel, so it cannot be interpreted")
                     .label(
                         span,

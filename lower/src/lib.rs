@@ -7,6 +7,7 @@ pub mod graph;
 pub mod layout;
 mod lowering;
 mod passes;
+pub mod search;
 mod sharing;
 mod specialise;
 mod storage;

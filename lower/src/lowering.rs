@@ -20,7 +20,7 @@ impl<'p> Lowering<'p> {
         Ok(Self { program, functions: Functions::of(program), storage: Stores::of(program)? })
     }
 
-    fn inputs<'a>(&'a self, fuel: &'a FuelPlan, entry: Entry<'a>) -> Inputs<'a> {
+    pub(crate) fn inputs<'a>(&'a self, fuel: &'a FuelPlan, entry: Entry<'a>) -> Inputs<'a> {
         Inputs {
             program: self.program,
             functions: &self.functions,

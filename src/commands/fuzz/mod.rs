@@ -37,6 +37,9 @@ pub(crate) struct Args {
     /// Test termination proofs and inferred fuel on the interpreter, and leave out the compiler
     #[arg(long)]
     termination: bool,
+    /// Test `sysr verify` against running every input, on programs that are given few inputs
+    #[arg(long, conflicts_with_all = ["file", "termination", "print", "large"])]
+    verify: bool,
     /// How many programs to test, or how many inputs for a file
     #[arg(long, value_name = "N", value_parser = parse_count, default_value_t = 10_000)]
     count: u64,
@@ -91,6 +94,7 @@ pub(crate) fn run(args: &Args, json: bool) -> Result<Status, Failure> {
     let seed = args.seed.unwrap_or_else(|| fastrand::u32(..).into());
     let indices = args.start..args.start.saturating_add(args.count);
     let generator = match args.generator {
+        GeneratorName::Full if args.verify => Generator::Full { large: 0.0 },
         GeneratorName::Full => Generator::Full { large: args.large / 100.0 },
         GeneratorName::Paper => Generator::Paper,
         GeneratorName::Loops => Generator::Loops,
@@ -99,7 +103,7 @@ pub(crate) fn run(args: &Args, json: bool) -> Result<Status, Failure> {
         return report::programs(generator, seed, indices, json);
     }
     let termination = args.termination;
-    let kernel = !termination && args.on.engine()? == Engine::Kernel;
+    let kernel = !termination && !args.verify && args.on.engine()? == Engine::Kernel;
     let campaign = Campaign {
         seed,
         indices,
@@ -126,6 +130,10 @@ pub(crate) fn run(args: &Args, json: bool) -> Result<Status, Failure> {
             let examples: Vec<_> = read_cases(source)?.into_iter().map(|case| case.call).collect();
             let bar = progress_bar(&campaign);
             campaign.test_given(&source.program, &examples, |more| bar.inc(more))
+        }
+        None if args.verify => {
+            let bar = progress_bar(&campaign);
+            campaign.test_search(generator, |more| bar.inc(more))
         }
         None => {
             let bar = progress_bar(&campaign);
@@ -171,6 +179,11 @@ fn save(found: &Counterexample, seed: u64, args: &Args) -> Result<Saved, Failure
             args.count,
             args.compile.fuel
         ),
+        None if args.verify => {
+            format!(
+                "sysr fuzz --verify --generator {origin} --seed {seed} --start {index} --count 1"
+            )
+        }
         None => format!("sysr fuzz {} --count 0", shell_word(&file)),
     };
     replay.extend(args.termination.then_some(" --termination"));

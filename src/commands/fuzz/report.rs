@@ -51,6 +51,9 @@ pub(super) fn closing(
     output::print(fmt::from_fn(|out| {
         match setup.termination {
             true => row(out, "termination", plain(&summary.termination))?,
+            false if !summary.verdicts.is_empty() => {
+                row(out, "verdicts", plain(&summary.verdicts))?
+            }
             false => coverage(out, summary)?,
         }
         for Saved { index, kind, detail, file, lines, replay } in failures {

@@ -1,0 +1,176 @@
+//! Decides whether conditions on 64-bit numbers can hold together.
+//!
+//! Simplification and ranges settle what they can as terms are made. The rest goes to a SAT
+//! solver as a circuit, or to another process as SMT-LIB.
+
+mod blast;
+mod circuit;
+mod language;
+mod model;
+mod simplify;
+mod smt;
+mod term;
+#[cfg(test)]
+mod tests;
+
+pub use language::Checked;
+pub use model::Model;
+pub use smt::SmtProcess;
+pub use term::{Bytes, Operator, Term, Terms};
+
+use blast::Blaster;
+use std::time::Instant;
+
+/// What a brief search may take. It is no time, so that answers do not depend on the machine.
+const FEW_CONFLICTS: u64 = 2_000;
+
+#[derive(Debug)]
+pub enum Answer {
+    /// The conditions have been evaluated in this model, and hold.
+    Possible(Model),
+    Impossible,
+    /// With the reason.
+    Undecided(String),
+}
+
+impl Answer {
+    fn out_of_time() -> Self {
+        Self::Undecided("the time ran out".into())
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+struct Budget {
+    deadline: Option<Instant>,
+    conflicts: Option<u64>,
+}
+
+impl Budget {
+    fn is_spent(&self) -> bool {
+        self.conflicts == Some(0) || self.deadline.is_some_and(|end| Instant::now() >= end)
+    }
+}
+
+enum Engine {
+    BuiltIn(Box<Blaster>),
+    External(Box<dyn SmtProcess>),
+}
+
+/// It keeps what it learns from one question for the next, so all must be about one [`Terms`].
+pub struct Solver {
+    /// After this, all that is not plain is undecided.
+    pub deadline: Option<Instant>,
+    engine: Engine,
+    /// The last that was found, which often answers the next question too.
+    latest: Model,
+}
+
+impl Solver {
+    pub fn built_in() -> Self {
+        Self::with(Engine::BuiltIn(Box::new(Blaster::new())))
+    }
+
+    pub fn external(process: Box<dyn SmtProcess>) -> Self {
+        Self::with(Engine::External(process))
+    }
+
+    fn with(engine: Engine) -> Self {
+        Self { deadline: None, engine, latest: Model::default() }
+    }
+
+    /// Makes it ready for other [`Terms`].
+    pub fn reset(&mut self) {
+        self.latest = Model::default();
+        if let Engine::BuiltIn(blaster) = &mut self.engine {
+            **blaster = Blaster::new();
+        }
+    }
+
+    pub fn is_out_of_time(&self) -> bool {
+        Budget { deadline: self.deadline, conflicts: None }.is_spent()
+    }
+
+    pub fn check(&mut self, terms: &Terms, conditions: &[Term]) -> Answer {
+        self.check_within(terms, conditions, None)
+    }
+
+    /// Gives up soon, so that easy questions need not wait for hard ones.
+    pub fn check_briefly(&mut self, terms: &Terms, conditions: &[Term]) -> Answer {
+        self.check_within(terms, conditions, Some(FEW_CONFLICTS))
+    }
+
+    fn check_within(
+        &mut self,
+        terms: &Terms,
+        conditions: &[Term],
+        conflicts: Option<u64>,
+    ) -> Answer {
+        let satisfies = |model: &Model| conditions.iter().all(|&term| model.holds(terms, term));
+        let budget = Budget { deadline: self.deadline, conflicts };
+        if conditions.contains(&Term::FALSE) {
+            return Answer::Impossible;
+        } else if satisfies(&self.latest) {
+            return Answer::Possible(self.latest.clone());
+        } else if budget.is_spent() {
+            return Answer::out_of_time();
+        }
+        let answer = match &mut self.engine {
+            Engine::BuiltIn(blaster) => blaster.check(terms, conditions, budget),
+            Engine::External(process) => smt::check(&mut **process, terms, conditions, budget)
+                .unwrap_or_else(|cause| Answer::Undecided(format!("the solver failed: {cause}"))),
+        };
+        if let Answer::Possible(model) = &answer {
+            if !satisfies(model) {
+                return Answer::Undecided("the solver's values do not fit its question".into());
+            }
+            self.latest = model.clone();
+        }
+        answer
+    }
+
+    /// Adds a wish to the conditions of a model, if a model of them all is easily found.
+    pub fn prefer(
+        &mut self,
+        terms: &Terms,
+        conditions: &mut Vec<Term>,
+        wish: Term,
+        model: Model,
+    ) -> Model {
+        conditions.push(wish);
+        if model.holds(terms, wish) {
+            return model;
+        }
+        match self.check_briefly(terms, conditions) {
+            Answer::Possible(better) => better,
+            _ => {
+                conditions.pop();
+                model
+            }
+        }
+    }
+
+    /// Makes a term as small, unsigned, as is easily possible, and adds that to the conditions.
+    pub fn minimise(
+        &mut self,
+        terms: &mut Terms,
+        conditions: &mut Vec<Term>,
+        term: Term,
+        mut model: Model,
+    ) -> Model {
+        let (mut low, count) = (terms.range(term).min(), conditions.len());
+        loop {
+            let high = model.value(terms, term);
+            // Most answers are small, so the steps up from below start small too.
+            let aim = low + (high.saturating_sub(low) / 2).min(low.saturating_mul(low));
+            let limit = terms.constant(aim.min(high));
+            let wish = terms.at_most(term, limit);
+            model = self.prefer(terms, conditions, wish, model);
+            if low >= high {
+                return model;
+            } else if conditions.len() == count {
+                low = aim + 1;
+            }
+            conditions.truncate(count);
+        }
+    }
+}

@@ -1,0 +1,153 @@
+//! Events that end in a fault, as the interpreter has confirmed them.
+
+use super::world::Subject;
+use std::fmt::Write;
+use sysr_frontend::Span;
+use sysr_frontend::core::{DefId, FaultKind, MapKind, Program};
+use sysr_interp::expectation::{self, Answer, Claim, Expectation};
+use sysr_interp::{Firing, Given, Interpreter, Limits, Semantics, Stop, Value};
+
+#[derive(Clone)]
+pub enum Input {
+    Arguments(Vec<Value>),
+    Packet(Vec<u8>),
+    Probe(Box<Firing>),
+}
+
+/// One run of an entry point.
+#[derive(Clone)]
+pub struct Event {
+    pub entry: DefId,
+    pub input: Input,
+    /// What the clock says each time that it is read.
+    pub times: Vec<u64>,
+    /// Set if the entry point can ask for it.
+    pub cpu: Option<u32>,
+}
+
+pub struct Finding {
+    pub kind: FaultKind,
+    pub span: Span,
+    /// The params and maps that must be set before the first event, each with its value.
+    pub settings: Vec<(String, String)>,
+    /// The last one faults.
+    pub events: Vec<Event>,
+    /// The globals and maps that are not as they were at first, before the last event.
+    state: Vec<(String, String)>,
+}
+
+fn hex(bytes: &[u8]) -> String {
+    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
+}
+
+impl Event {
+    /// On one line. What the kernel says is left out where it is zero or empty.
+    pub fn show(&self, program: &Program) -> String {
+        let (mut line, mut details) = (program.defs[self.entry].name.clone(), Vec::new());
+        match &self.input {
+            Input::Arguments(values) => {
+                line.extend(values.iter().map(|value| format!(" {}", value.show(program))))
+            }
+            Input::Packet(bytes) if bytes.is_empty() => line += " on an empty packet",
+            Input::Packet(bytes) => line += &format!(" packet {}", hex(bytes)),
+            Input::Probe(firing) => details = describe(firing),
+        }
+        details.extend(self.times.iter().map(|time| format!("time {time}")));
+        details.extend(self.cpu.map(|cpu| format!("cpu {cpu}")));
+        if !details.is_empty() {
+            write!(line, " with {}", details.join(", ")).expect("a string takes any text");
+        }
+        line
+    }
+
+    fn replay(&self, interpreter: &mut Interpreter) -> Result<Value, Stop> {
+        (interpreter.ticks, interpreter.cpu) = (self.times.clone().into(), self.cpu.unwrap_or(0));
+        match &self.input {
+            Input::Arguments(arguments) => interpreter.call(self.entry, arguments),
+            Input::Packet(bytes) => interpreter.call_on_packet(self.entry, bytes),
+            Input::Probe(firing) => interpreter.call_on_firing(self.entry, (**firing).clone()),
+        }
+    }
+}
+
+fn describe(firing: &Firing) -> Vec<String> {
+    let Firing { pid, tid, uid, gid, command, task, arguments, result, readings } = firing;
+    let ids = [("pid", pid), ("tid", tid), ("uid", uid), ("gid", gid)];
+    let mut numbers = Vec::from(ids.map(|(name, &id)| (name.to_owned(), i128::from(id))));
+    numbers.extend(
+        (0..).zip(arguments).map(|(at, &value)| (format!("argument {at} ="), value.into())),
+    );
+    numbers.extend([("result".into(), (*result as i64).into()), ("task".into(), (*task).into())]);
+    let numbers = numbers.into_iter().filter(|(_, number)| *number != 0);
+    let mut details: Vec<_> = numbers.map(|(name, number)| format!("{name} {number}")).collect();
+    details
+        .extend((!command.is_empty()).then(|| format!("command \"{}\"", command.escape_ascii())));
+    details.extend(readings.iter().map(|reading| match reading {
+        None => "a read that fails".to_owned(),
+        Some(bytes) if bytes.iter().all(|byte| (b' '..=b'~').contains(byte)) => {
+            format!("a read of \"{}\"", bytes.escape_ascii())
+        }
+        Some(bytes) => format!("a read of the bytes {}", hex(bytes)),
+    }));
+    details
+}
+
+impl Finding {
+    /// `None` unless the last event faults on the interpreter, in this way.
+    pub(super) fn replay(
+        subject: &Subject,
+        kind: FaultKind,
+        givens: &[Given],
+        events: Vec<Event>,
+    ) -> Option<Self> {
+        let (program, semantics) = (subject.program, Semantics::SystemL(subject.fuel));
+        let mut interpreter = Interpreter::new(program, semantics, Limits::default()).ok()?;
+        let first = interpreter.claims();
+        let is_ring = |name: &String| {
+            program.maps.values().any(|map| map.name == *name && map.kind == MapKind::Ring)
+        };
+        let changes = |interpreter: &Interpreter| {
+            let changed = interpreter.claims().into_iter().filter(|claim| !first.contains(claim));
+            Vec::from_iter(changed.filter_map(|claim| match claim {
+                Claim::Holds { name, value } if !is_ring(&name) => Some((name, value)),
+                _ => None,
+            }))
+        };
+        givens.iter().for_each(|given| interpreter.give(given));
+        let (settings, (last, earlier)) = (changes(&interpreter), events.split_last()?);
+        for event in earlier {
+            matches!(event.replay(&mut interpreter), Ok(_) | Err(Stop::Fault(..))).then_some(())?;
+        }
+        let state = changes(&interpreter);
+        match last.replay(&mut interpreter) {
+            Err(Stop::Fault(found, span)) if found == kind => {
+                Some(Self { kind, span, settings, events, state })
+            }
+            _ => None,
+        }
+    }
+
+    /// The last event, from the state that the others leave. A line cannot give the kernel's answers.
+    pub fn expectation(&self, program: &Program) -> Option<Expectation> {
+        let last = self.events.last().filter(|last| last.times.is_empty() && last.cpu.is_none())?;
+        let input = match &last.input {
+            Input::Arguments(values) => expectation::Input::Arguments(
+                values.iter().map(|value| value.show(program).to_string()).collect(),
+            ),
+            Input::Packet(bytes) => expectation::Input::Packet {
+                hook: Some(program.defs[last.entry].name.clone()),
+                bytes: bytes.clone(),
+            },
+            Input::Probe(_) => return None,
+        };
+        let (given, answer) = (self.state.clone(), Answer::Fault(self.kind));
+        Some(Expectation { given, input, answer, claims: Vec::new() })
+    }
+
+    pub fn packets(&self) -> impl Iterator<Item = &[u8]> {
+        self.events.iter().filter_map(|event| match &event.input {
+            Input::Packet(bytes) => Some(&bytes[..]),
+            _ => None,
+        })
+    }
+}

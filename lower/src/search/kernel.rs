@@ -1,0 +1,81 @@
+//! The kernel as an opponent: what its helpers may answer.
+
+use super::memory::any_text;
+use super::run::{Fact, Reading, Run};
+use crate::graph::{Helper, HelperArgument, ProbeValue};
+use HelperArgument::{Map, Memory, Number};
+use sysr_analysis::solver::{Operator, Term};
+
+impl Run<'_, '_> {
+    fn fact(&mut self, fact: Fact) -> Term {
+        let bits = if fact == Fact::Cpu { 32 } else { 64 };
+        *self.choices.facts.entry(fact).or_insert_with(|| self.terms.unknown(bits))
+    }
+
+    pub(super) fn probe(&mut self, value: ProbeValue) -> Term {
+        match value {
+            ProbeValue::Argument(position) => self.fact(Fact::Argument(position)),
+            ProbeValue::Result => self.fact(Fact::Result),
+            ProbeValue::Address => Term::ZERO,
+        }
+    }
+
+    /// Records a read, and returns whether it fails. Those of a tracepoint's own fields do not.
+    fn reading(&mut self, bytes: Vec<Term>, length: Option<Term>) -> Term {
+        let is_field = self.choices.readings.len() < self.graph.trace_fields.len();
+        let failed = if is_field { Term::FALSE } else { self.terms.unknown(1) };
+        self.choices.readings.push(Reading { reached: self.point.reached, failed, bytes, length });
+        failed
+    }
+
+    /// A change to a map always reports success, since a failure is only counted.
+    pub(super) fn helper(&mut self, helper: Helper, arguments: &[HelperArgument]) -> Term {
+        let reached = self.point.reached;
+        match (helper, arguments) {
+            (Helper::Cpu, _) => return self.fact(Fact::Cpu),
+            (Helper::PidAndTid, _) => return self.fact(Fact::PidAndTid),
+            (Helper::UidAndGid, _) => return self.fact(Fact::UidAndGid),
+            (Helper::CurrentTask, _) => return self.fact(Fact::Task),
+            (Helper::Time, _) => {
+                let (before, now) = (self.world.clock, self.terms.unknown(64));
+                let is_later = self.terms.less(before, now);
+                self.world.clock = self.terms.select(is_later, now, before);
+                self.choices.times.push((reached, self.world.clock));
+                return self.world.clock;
+            }
+            (Helper::Command, &[Memory(to, size), _]) => {
+                let command =
+                    self.choices.command.get_or_insert_with(|| any_text(self.terms, size));
+                let bytes = command.0.clone();
+                self.write(to, &bytes);
+            }
+            (Helper::ReadUser | Helper::ReadKernel, &[Memory(to, size), ..]) => {
+                let bytes: Vec<_> = (0..size).map(|_| self.terms.unknown(8)).collect();
+                self.write(to, &bytes);
+                return self.reading(bytes, None);
+            }
+            (Helper::ReadUserStr | Helper::ReadKernelStr, &[Memory(to, size), ..]) => {
+                let (bytes, length) = any_text(self.terms, size);
+                self.write(to, &bytes);
+                let failed = self.reading(bytes, Some(length));
+                let (error, copied) =
+                    (self.terms.constant(u64::MAX), self.terms.apply_by(Operator::Add, length, 1));
+                return self.terms.select(failed, error, copied);
+            }
+            (
+                Helper::MapUpdate,
+                &[Map(map), Memory(key, key_size), Memory(value, size), Number(flags)],
+            ) => {
+                let (key, value) = (self.read(key, key_size), self.read(value, size));
+                self.world.tables[map].set(self.terms, reached, &key, value, flags.offset == 0);
+            }
+            (Helper::MapDelete, &[Map(map), Memory(key, size)]) => {
+                let key = self.read(key, size);
+                self.world.tables[map].remove(self.terms, reached, &key);
+            }
+            (Helper::RingOutput, _) => {}
+            _ => unreachable!("a specialised graph does not call {helper:?} on {arguments:?}"),
+        }
+        Term::ZERO
+    }
+}

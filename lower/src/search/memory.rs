@@ -1,0 +1,147 @@
+//! Memory whose bytes are terms. All paths share one list of writes, each with its condition.
+
+use crate::graph::{BlockId, Dominators};
+use crate::storage::{Form, Storage};
+use sysr_analysis::solver::{Bytes, Operator, Term, Terms};
+
+/// A block in one run of an entry point.
+#[derive(Clone, Copy)]
+pub(super) struct Point {
+    /// The condition under which control gets here.
+    pub(super) reached: Term,
+    pub(super) run: u32,
+    pub(super) block: BlockId,
+}
+
+/// What a memory holds where nothing has been written.
+pub(super) enum Blank {
+    /// With zeros after them.
+    These(Vec<Term>),
+    Unknown(Bytes),
+}
+
+struct Write {
+    point: Point,
+    at: Term,
+    byte: Term,
+}
+
+pub(super) struct Memory {
+    blank: Blank,
+    writes: Vec<Write>,
+}
+
+impl Memory {
+    pub(super) fn new(blank: Blank) -> Self {
+        Self { blank, writes: Vec::new() }
+    }
+
+    pub(super) fn write(&mut self, terms: &mut Terms, point: Point, start: Term, bytes: &[Term]) {
+        for (offset, &byte) in (0..).zip(bytes) {
+            let at = terms.apply_by(Operator::Add, start, offset);
+            self.writes.push(Write { point, at, byte });
+        }
+    }
+
+    /// The result is right wherever control gets to `point`.
+    pub(super) fn read(
+        &self,
+        terms: &mut Terms,
+        (point, dominators): (Point, &Dominators),
+        at: Term,
+    ) -> Term {
+        let (mut possible, mut certain) = (Vec::new(), None);
+        let wanted = terms.range(at);
+        for write in self.writes.iter().rev() {
+            let range = terms.range(write.at);
+            if range.max() < wanted.min() || wanted.max() < range.min() {
+                continue;
+            }
+            let same_place = terms.equal(write.at, at);
+            let happened = write.point.run == point.run
+                && dominators.dominates(write.point.block, point.block);
+            let hit =
+                if happened { same_place } else { terms.and(write.point.reached, same_place) };
+            if hit == Term::TRUE {
+                certain = Some(write.byte);
+                break;
+            }
+            possible.push((hit, write.byte));
+        }
+        let oldest = certain.unwrap_or_else(|| match &self.blank {
+            Blank::Unknown(bytes) => terms.byte(*bytes, at),
+            Blank::These(bytes) => {
+                let within = (0..).zip(bytes).filter(|(place, _)| wanted.contains(*place));
+                within.fold(Term::ZERO, |other, (place, &byte)| {
+                    let here = terms.apply_by(Operator::Equal, at, place);
+                    terms.select(here, byte, other)
+                })
+            }
+        });
+        possible.iter().rev().fold(oldest, |older, &(hit, byte)| terms.select(hit, byte, older))
+    }
+}
+
+/// The low bytes of a number, little-endian.
+pub(super) fn split(terms: &mut Terms, number: Term, count: u32) -> Vec<Term> {
+    let byte = |place: u64| {
+        let shifted = terms.apply_by(Operator::ShiftRight, number, 8 * place);
+        terms.apply_by(Operator::And, shifted, 0xff)
+    };
+    (0..count.into()).map(byte).collect()
+}
+
+pub(super) fn join(terms: &mut Terms, bytes: &[Term]) -> Term {
+    (0..).zip(bytes).fold(Term::ZERO, |low, (place, &byte)| {
+        let shifted = terms.apply_by(Operator::ShiftLeft, byte, 8 * place);
+        terms.or(low, shifted)
+    })
+}
+
+pub(super) fn same(terms: &mut Terms, a: &[Term], b: &[Term]) -> Term {
+    let each: Vec<_> = a.iter().zip(b).map(|(&a, &b)| terms.equal(a, b)).collect();
+    terms.all(each)
+}
+
+pub(super) fn choose(terms: &mut Terms, condition: Term, a: &[Term], b: &[Term]) -> Vec<Term> {
+    a.iter().zip(b).map(|(&a, &b)| terms.select(condition, a, b)).collect()
+}
+
+/// Any string of this size, with zeros after its text, and the text's length.
+pub(super) fn any_text(terms: &mut Terms, size: u32) -> (Vec<Term>, Term) {
+    let (wanted, most) = (terms.unknown(size.ilog2() + 1), terms.constant((size - 1).into()));
+    let (fits, filler) = (terms.less(wanted, most), terms.constant(b'a'.into()));
+    let length = terms.select(fits, wanted, most);
+    let byte = |place: u64| {
+        let (place, byte) = (terms.constant(place), terms.unknown(8));
+        let (inside, is_zero) = (terms.less(place, length), terms.equal(byte, Term::ZERO));
+        let letter = terms.select(is_zero, filler, byte);
+        terms.select(inside, letter, Term::ZERO)
+    };
+    let mut bytes: Vec<_> = (0..u64::from(size - 1)).map(byte).collect();
+    bytes.push(Term::ZERO);
+    (bytes, length)
+}
+
+/// The bytes of any value that can be stored in this way.
+pub(super) fn any_value(terms: &mut Terms, storage: &Storage) -> Vec<Term> {
+    let mut bytes = vec![Term::ZERO; storage.size as usize];
+    let parts: Vec<_> = match &storage.form {
+        Form::Number(_) | Form::BigEndian(_) => {
+            return bytes.iter().map(|_| terms.unknown(8)).collect();
+        }
+        Form::Bool => return vec![terms.unknown(1)],
+        Form::Str => return any_text(terms, storage.size).0,
+        Form::Tuple(parts) | Form::Record(_, parts) => parts.iter().collect(),
+        Form::Variant(cases) => {
+            let tag = terms.unknown(cases.len().ilog2() + 1);
+            let tag = split(terms, tag, crate::storage::TAG_BYTES);
+            bytes[..tag.len()].copy_from_slice(&tag);
+            cases.iter().flat_map(|case| &case.1).collect()
+        }
+    };
+    for (offset, part) in parts {
+        bytes[*offset as usize..][..part.size as usize].copy_from_slice(&any_value(terms, part));
+    }
+    bytes
+}

@@ -1,0 +1,198 @@
+//! A map whose entries are terms: what it held at first, and the changes since.
+
+use super::memory::{any_value, choose, join, same, split};
+use crate::storage::MapStorage;
+use sysr_analysis::solver::{Operator, Term, Terms};
+use sysr_frontend::core::{Map, MapKind};
+
+/// The start of a `Prefix` map's key, which says how many bits of the address count.
+const PREFIX_LENGTH_BYTES: usize = 4;
+
+#[derive(Clone)]
+pub(super) struct Entry {
+    pub(super) key: Vec<Term>,
+    pub(super) present: Term,
+    pub(super) value: Vec<Term>,
+}
+
+pub(super) struct Table<'a> {
+    map: &'a Map,
+    storage: &'a MapStorage,
+    /// If the opponent filled it: what each lookup so far would have found before any change.
+    pub(super) filled: Option<Vec<Entry>>,
+    /// Each with the condition under which it was made.
+    changes: Vec<(Term, Entry)>,
+    count: Term,
+    /// For each lookup in an `Lru`, whether the kernel had forgotten the entry.
+    pub(super) forgettings: Vec<Term>,
+}
+
+impl<'a> Table<'a> {
+    pub(super) fn new(
+        terms: &mut Terms,
+        map: &'a Map,
+        storage: &'a MapStorage,
+        filled: bool,
+    ) -> Self {
+        // Any count at all takes in the true one.
+        let count = if filled { terms.unknown(64) } else { Term::ZERO };
+        let (filled, changes, forgettings) = (filled.then(Vec::new), Vec::new(), Vec::new());
+        Self { map, storage, filled, changes, count, forgettings }
+    }
+
+    fn is_array(&self) -> bool {
+        matches!(self.map.kind, MapKind::Array | MapKind::PerCpuArray)
+    }
+
+    fn below_capacity(&self, terms: &mut Terms, number: Term) -> Term {
+        terms.apply_by(Operator::Less, number, self.map.capacity.into())
+    }
+
+    /// Equal just for keys that are the same key.
+    fn identity(&self, terms: &mut Terms, key: &[Term]) -> Vec<Term> {
+        if self.map.kind == MapKind::Prefix { cut_to(terms, key, key) } else { key.to_vec() }
+    }
+
+    fn at_first(&mut self, terms: &mut Terms, key: &[Term]) -> Entry {
+        let value = vec![Term::ZERO; self.storage.value.size as usize];
+        let mut entry = Entry { key: key.to_vec(), present: Term::FALSE, value };
+        let is_array = self.is_array();
+        if is_array {
+            let index = join(terms, key);
+            entry.present = self.below_capacity(terms, index);
+        }
+        let Some(earlier) = &mut self.filled else { return entry };
+        entry.value = any_value(terms, &self.storage.value);
+        if !is_array {
+            entry.present = terms.unknown(1);
+        }
+        for other in earlier.iter() {
+            let hit = same(terms, &other.key, key);
+            entry.replace_if(terms, hit, other);
+        }
+        earlier.push(entry.clone());
+        entry
+    }
+
+    fn exactly(&mut self, terms: &mut Terms, key: &[Term]) -> Entry {
+        let mut entry = self.at_first(terms, key);
+        for (made, change) in &self.changes {
+            let same_key = same(terms, &change.key, key);
+            let hit = terms.and(*made, same_key);
+            entry.replace_if(terms, hit, change);
+        }
+        entry
+    }
+
+    fn longest_prefix(&mut self, terms: &mut Terms, key: &[Term]) -> Entry {
+        if self.filled.is_some() && !self.changes.is_empty() {
+            // A change may uncover or hide a prefix that is not known, so anything may be found.
+            let value = any_value(terms, &self.storage.value);
+            return Entry { key: key.to_vec(), present: terms.unknown(1), value };
+        }
+        let mut best = self.at_first(terms, key);
+        let length = |terms: &mut Terms, key: &[Term]| join(terms, &key[..PREFIX_LENGTH_BYTES]);
+        let stored: Vec<_> = self.changes.iter().map(|(_, change)| change.key.clone()).collect();
+        for prefix in stored {
+            let candidate = self.exactly(terms, &prefix);
+            let [own, wanted, so_far] = [&prefix[..], key, &best.key].map(|key| length(terms, key));
+            let cut = cut_to(terms, key, &prefix);
+            let (longer, first) = (terms.less(so_far, own), terms.not(best.present));
+            let needs = [
+                candidate.present,
+                terms.at_most(own, wanted),
+                same(terms, &cut, &prefix),
+                terms.or(longer, first),
+            ];
+            let wins = terms.all(needs);
+            best.replace_if(terms, wins, &candidate);
+            best.key = choose(terms, wins, &prefix, &best.key);
+        }
+        best
+    }
+
+    pub(super) fn look_up(&mut self, terms: &mut Terms, reached: Term, key: &[Term]) -> Entry {
+        let key = self.identity(terms, key);
+        if self.map.kind == MapKind::Lru {
+            let forgets = terms.unknown(1);
+            self.forgettings.push(forgets);
+            let forgets = terms.and(reached, forgets);
+            self.remove(terms, forgets, &key);
+        }
+        match self.map.kind {
+            MapKind::Prefix => self.longest_prefix(terms, &key),
+            _ => self.exactly(terms, &key),
+        }
+    }
+
+    pub(super) fn set(
+        &mut self,
+        terms: &mut Terms,
+        reached: Term,
+        key: &[Term],
+        value: Vec<Term>,
+        may_replace: bool,
+    ) {
+        let key = self.identity(terms, key);
+        let present = self.known_present(terms, &key);
+        let has_room = match self.map.kind {
+            MapKind::Lru => Term::TRUE,
+            _ if self.is_array() => Term::FALSE,
+            _ => self.below_capacity(terms, self.count),
+        };
+        let absent = terms.not(present);
+        let adds = terms.all([reached, absent, has_room]);
+        let replaces = terms.all([reached, present, Term::truth(may_replace)]);
+        self.count = terms.apply(Operator::Add, self.count, adds);
+        self.changes.push((terms.or(adds, replaces), Entry { key, present: Term::TRUE, value }));
+    }
+
+    pub(super) fn remove(&mut self, terms: &mut Terms, reached: Term, key: &[Term]) {
+        let key = self.identity(terms, key);
+        let present = self.known_present(terms, &key);
+        let removes = terms.and(reached, present);
+        self.count = terms.apply(Operator::Subtract, self.count, removes);
+        let value = vec![Term::ZERO; self.storage.value.size as usize];
+        self.changes.push((removes, Entry { key, present: Term::FALSE, value }));
+    }
+
+    /// In a `Prefix` map that the opponent filled, a lookup's result says nothing of the very key.
+    fn known_present(&mut self, terms: &mut Terms, key: &[Term]) -> Term {
+        match self.map.kind == MapKind::Prefix && self.filled.is_some() {
+            true => terms.unknown(1),
+            false => self.exactly(terms, key).present,
+        }
+    }
+
+    /// Adds to the number in an entry that was just found.
+    pub(super) fn add(&mut self, terms: &mut Terms, reached: Term, found: &Entry, amount: Term) {
+        let old = join(terms, &found.value);
+        let sum = terms.apply(Operator::Add, old, amount);
+        let value = split(terms, sum, self.storage.value.size);
+        self.changes.push((reached, Entry { key: found.key.clone(), present: Term::TRUE, value }));
+    }
+}
+
+impl Entry {
+    /// The key stays.
+    fn replace_if(&mut self, terms: &mut Terms, condition: Term, other: &Self) {
+        self.present = terms.select(condition, other.present, self.present);
+        self.value = choose(terms, condition, &other.value, &self.value);
+    }
+}
+
+/// The key with the length of the prefix, and with zeros in its address after that many bits.
+fn cut_to(terms: &mut Terms, key: &[Term], prefix: &[Term]) -> Vec<Term> {
+    let mut cut = prefix[..PREFIX_LENGTH_BYTES].to_vec();
+    let length = join(terms, &cut);
+    for (place, &byte) in (0..).zip(&key[PREFIX_LENGTH_BYTES..]) {
+        let mask = (0..8).fold(Term::ZERO, |mask, bit| {
+            let before = terms.constant(8 * place + bit);
+            let counts = terms.less(before, length);
+            let shifted = terms.apply_by(Operator::ShiftLeft, counts, 7 - bit);
+            terms.or(mask, shifted)
+        });
+        cut.push(terms.and(byte, mask));
+    }
+    cut
+}

@@ -1,0 +1,201 @@
+//! The program as graphs, and the state that a sequence of events leaves.
+
+use super::memory::{Blank, Memory, any_value};
+use super::run::{Choices, run};
+use super::table::Table;
+use crate::graph::{Area, Condition, Dominators, End, Function, Helper, HelperArgument, Op, Site};
+use crate::sharing::{Plan, WORK_LIMIT};
+use crate::specialise::{Halt, Shared};
+use crate::storage::Stores;
+use crate::{Entry, Lowering};
+use cranelift_entity::PrimaryMap;
+use rustc_hash::FxHashMap;
+use sysr_analysis::solver::{Operator, Solver, Term, Terms};
+use sysr_frontend::core::{DefId, GlobalId, GlobalKind, Hook, HookKind, MapId, Program, Type};
+use sysr_frontend::{Diagnostic, FuelPlan};
+
+/// An entry point with every call inlined.
+pub(super) struct Graph {
+    pub(super) def: DefId,
+    pub(super) hook: Option<HookKind>,
+    pub(super) function: Function,
+    pub(super) dominators: Dominators,
+    pub(super) trace_fields: Vec<crate::layout::TraceField>,
+}
+
+pub(super) struct Subject<'a> {
+    pub(super) program: &'a Program,
+    pub(super) fuel: &'a FuelPlan,
+    pub(super) storage: &'a Stores,
+    pub(super) graphs: Vec<Graph>,
+    /// The entry points that have no graph.
+    pub(super) too_large: Vec<DefId>,
+    /// Each global's first bytes.
+    pub(super) initial: PrimaryMap<GlobalId, Vec<u8>>,
+}
+
+impl<'a> Subject<'a> {
+    pub(super) fn new(
+        lowering: &'a Lowering,
+        fuel: &'a FuelPlan,
+        first: DefId,
+    ) -> Result<Self, Diagnostic> {
+        let inputs = lowering.inputs(fuel, Entry { def: first, hook: None, verdict_codes: &[] });
+        let (program, storage) = (inputs.program, inputs.storage);
+        let initial = lowering.globals(fuel)?.into_iter().map(|(_, bytes)| bytes).collect();
+        let (graphs, too_large) = Default::default();
+        let mut subject = Self { program, fuel, storage, graphs, too_large, initial };
+        if let Some(main) = program.main {
+            check_parameters(program, main)?;
+            subject.add(lowering, main, None)?;
+        }
+        program.hooks.iter().try_for_each(|hook| subject.add(lowering, hook.def, Some(hook)))?;
+        Ok(subject)
+    }
+
+    fn add(
+        &mut self,
+        lowering: &Lowering,
+        def: DefId,
+        hook: Option<&Hook>,
+    ) -> Result<(), Diagnostic> {
+        let program = self.program;
+        let kind = hook.map(|hook| hook.kind);
+        // Only which verdicts are offered matters, and not their codes.
+        let verdicts = hook.and_then(|hook| hook.on_fault).into_iter().flat_map(|verdict| {
+            program.data[program.constructors[verdict].data].constructors.iter().map(|&id| (id, 0))
+        });
+        let offered: Vec<_> = verdicts
+            .filter(|(id, _)| {
+                kind == Some(HookKind::Xdp)
+                    || matches!(&*program.constructors[*id].name, "Pass" | "Drop")
+            })
+            .collect();
+        // Packet hooks all mean the same by their packet, and XDP alone needs no helper for it.
+        let hook = kind.map(|kind| if kind.takes_packet() { HookKind::Xdp } else { kind });
+        let (entry, plan) = (Entry { def, hook, verdict_codes: &offered }, Plan::default());
+        let mut shared =
+            Shared::new(lowering.inputs(self.fuel, entry), &plan, WORK_LIMIT, &|_, _| None);
+        match shared.entry_point() {
+            Err(Halt::Refused(error)) => return Err(error),
+            Err(_) => self.too_large.push(def),
+            Ok(()) => {
+                let (module, ..) = shared.finish();
+                let (_, function) = module.functions.into_iter().last().expect("the entry is last");
+                let dominators = Dominators::of(&function, &function.predecessors());
+                let trace_fields = module.trace_fields;
+                self.graphs.push(Graph { def, hook, function, dominators, trace_fields });
+            }
+        }
+        Ok(())
+    }
+
+    fn operations(&self) -> impl Iterator<Item = &Op> {
+        self.graphs.iter().flat_map(|graph| graph.function.operations())
+    }
+
+    fn changes(&self, map: MapId) -> bool {
+        self.operations().any(|op| match op {
+            Op::CountLoss(changed) => *changed == map,
+            Op::Helper(Helper::MapDelete, arguments) => arguments[0] == HelperArgument::Map(map),
+            _ => false,
+        })
+    }
+
+    /// Whether one event can learn anything of another.
+    pub(super) fn has_state(&self) -> bool {
+        let mut blocks = self.graphs.iter().flat_map(|graph| graph.function.blocks.values());
+        let is_variable = |area| matches!(area, Area::Global(id) if self.program.globals[id].kind == GlobalKind::Var);
+        blocks.any(|block| matches!(block.end, End::Branch { condition: Condition::MapHas(_), .. }))
+            || self
+                .operations()
+                .any(|op| matches!(op, Op::Load(place) if is_variable(place.address.area)))
+    }
+}
+
+fn check_parameters(program: &Program, main: DefId) -> Result<(), Diagnostic> {
+    let is_plain = |ty| match &program.types[ty] {
+        Type::Tuple(items) => items.is_empty(),
+        other => matches!(other, Type::Number(_) | Type::Bool),
+    };
+    let (parameters, _) = program.signature(program.defs[main].ty);
+    let Some(ty) = parameters.into_iter().find(|&ty| !is_plain(ty)) else { return Ok(()) };
+    Err(Diagnostic::new(format!("`main` cannot be given a `{}`", program.show_type(ty)))
+        .label(program.defs[main].span, "it takes numbers and `bool`"))
+}
+
+/// How much of the first state the opponent chooses.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Freedom {
+    Nothing,
+    /// The params, and the maps that the program only reads.
+    Settings,
+    Everything,
+}
+
+/// One event, which runs any one of the entry points.
+pub(super) struct Step {
+    /// For each entry point, whether it is the one, and its input.
+    pub(super) runs: Vec<(Term, Choices)>,
+    pub(super) faults: FxHashMap<Site, Term>,
+}
+
+pub(super) struct World<'a> {
+    pub(super) subject: &'a Subject<'a>,
+    pub(super) globals: PrimaryMap<GlobalId, Memory>,
+    /// The first bytes of those that the opponent chose.
+    pub(super) chosen_globals: Vec<(GlobalId, Vec<Term>)>,
+    pub(super) tables: PrimaryMap<MapId, Table<'a>>,
+    /// The latest reading of the clock, which never goes back.
+    pub(super) clock: Term,
+    /// Where the kernel keeps the fields that were asked about. The interpreter has them all at zero.
+    pub(super) offsets: Vec<Term>,
+    pub(super) runs: u32,
+    pub(super) steps: Vec<Step>,
+}
+
+impl<'a> World<'a> {
+    pub(super) fn new(terms: &mut Terms, subject: &'a Subject, freedom: Freedom) -> Self {
+        let Subject { program, storage, initial, .. } = subject;
+        let is_free = |is_setting| {
+            freedom == Freedom::Everything || freedom == Freedom::Settings && is_setting
+        };
+        let (mut globals, mut chosen_globals) = (PrimaryMap::new(), Vec::new());
+        for (id, global) in &program.globals {
+            let mut bytes: Vec<_> =
+                initial[id].iter().map(|&byte| terms.constant(byte.into())).collect();
+            if is_free(global.kind == GlobalKind::Param) {
+                bytes = any_value(terms, &storage.globals[id]);
+                chosen_globals.push((id, bytes.clone()));
+            }
+            globals.push(Memory::new(Blank::These(bytes)));
+        }
+        let table =
+            |(id, map)| Table::new(terms, map, &storage.maps[id], is_free(!subject.changes(id)));
+        let tables = program.maps.iter().map(table).collect();
+        let (offsets, runs, steps) = Default::default();
+        Self { subject, globals, chosen_globals, tables, clock: Term::ZERO, offsets, runs, steps }
+    }
+
+    /// Adds an event, unless the solver's time runs out first. A fault does not end the sequence.
+    pub(super) fn step(&mut self, terms: &mut Terms, solver: &Solver) -> Option<&Step> {
+        let (graphs, which) = (
+            &self.subject.graphs,
+            terms.unknown(usize::BITS - self.subject.graphs.len().leading_zeros()),
+        );
+        let mut step = Step { runs: Vec::new(), faults: FxHashMap::default() };
+        let mut none_yet = Term::TRUE;
+        for (position, graph) in graphs.iter().enumerate() {
+            let chosen = match position + 1 == graphs.len() {
+                true => none_yet,
+                false => terms.apply_by(Operator::Equal, which, position as u64),
+            };
+            let not_this = terms.not(chosen);
+            none_yet = terms.and(none_yet, not_this);
+            self.runs += 1;
+            step.runs.push((chosen, run(terms, self, graph, chosen, &mut step.faults, solver)?));
+        }
+        self.steps.push(step);
+        self.steps.last()
+    }
+}
