@@ -5,7 +5,7 @@ mod commands;
 mod driver;
 
 use clap::Parser;
-use commands::{build, check, eval, fuzz, inspect, run, test, unroll};
+use commands::{build, check, eval, fuzz, inspect, run, test, unroll, verify};
 use std::process::ExitCode;
 
 /// Compiles a small functional language to loop-free eBPF.
@@ -31,6 +31,8 @@ enum Command {
     Unroll(unroll::Args),
     /// Check a program's types, termination and fuel
     Check(check::Args),
+    /// Search for an input or a client that makes the program fault
+    Verify(verify::Args),
     /// Check each `-- expect:` line on the interpreter and the compiled object
     Test(test::Args),
     /// Compare every evaluator on generated programs, or on generated inputs to one
@@ -47,6 +49,7 @@ fn main() -> ExitCode {
         Command::Eval(args) => eval::run(args, json),
         Command::Unroll(args) => unroll::run(args, json),
         Command::Check(args) => check::run(args, json),
+        Command::Verify(args) => verify::run(args, json),
         Command::Test(args) => test::run(args, json),
         Command::Fuzz(args) => fuzz::run(args, json),
         Command::Inspect(args) => inspect::run(args, json),

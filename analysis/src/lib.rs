@@ -4,8 +4,10 @@
 
 mod counters;
 mod functions;
+pub mod games;
 mod range;
 mod reachable;
+pub mod solver;
 mod termination;
 
 pub use counters::Counter;

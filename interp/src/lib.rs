@@ -13,21 +13,27 @@ mod monitor;
 mod pattern;
 mod primitive;
 mod read;
+mod script;
 mod show;
 mod state;
 mod system;
+mod tracing;
 mod types;
 mod value;
 
 pub use heap::{Fields, Text};
 pub use monitor::{Coverage, SeenCall, Violation};
+pub use script::{Action, Move, Player};
 pub use state::Given;
 pub use system::Uncertainty;
+pub use types::{Closed, Layer};
+pub use tracing::Firing;
 pub use value::{Closure, Value};
 
 use cranelift_entity::{PrimaryMap, SecondaryMap};
 use machine::Machine;
 use maps::Contents;
+use std::collections::VecDeque;
 use sysr_frontend::core::{
     DefId, FaultKind, Fuel, GlobalId, GroupId, HookKind, MapId, PACKET_WINDOW, Program,
 };
@@ -94,9 +100,15 @@ pub struct Interpreter<'a> {
     packet: Vec<u8>,
     /// What `Time.now` gives. It does not move by itself.
     pub time: u64,
+    /// Each `Time.now` first moves the time to the next of these, while there are any.
+    pub ticks: VecDeque<u64>,
+    /// Set while a tracing hook runs.
+    firing: Option<Firing>,
     /// What `Cpu.id` gives. A per-CPU map has one copy, whatever this is.
     pub cpu: u32,
     statistics: Statistics,
+    /// Set while a trace is played.
+    script: Option<script::Script>,
 }
 
 impl<'a> Interpreter<'a> {
@@ -106,10 +118,20 @@ impl<'a> Interpreter<'a> {
         semantics: Semantics<'a>,
         limits: Limits,
     ) -> Result<Self, Stop> {
-        let (globals, packet, time, cpu, statistics) = Default::default();
+        let (globals, packet, time, ticks, firing, cpu, statistics, script) = Default::default();
         let maps = program.maps.values().map(|map| Contents::new(program, map)).collect();
-        let mut this =
-            Self { program, semantics, limits, globals, maps, packet, time, cpu, statistics };
+        let mut this = Self {
+            program,
+            semantics,
+            limits,
+            globals,
+            maps,
+            packet,
+            time, ticks, firing,
+            cpu,
+            statistics,
+            script,
+        };
         for global in program.globals.values() {
             let value = Machine::new(&mut this).evaluate(global.initial)?;
             this.globals.push(value);

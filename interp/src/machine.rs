@@ -55,6 +55,15 @@ impl<'run, 'a> Machine<'run, 'a> {
         let span = self.state.program.defs[def].span;
         let start = self.enter(def, Use::Outer(None), &Environment::default(), span)?;
         let function = self.run(start)?;
+        self.apply_all(function, arguments, span)
+    }
+
+    pub(crate) fn apply_all(
+        mut self,
+        function: Value,
+        arguments: &[Value],
+        span: Span,
+    ) -> Result<Value, Stop> {
         arguments.iter().try_fold(function, |function, argument| {
             let start = self.apply(&function, argument, span)?;
             self.run(start)
@@ -78,7 +87,7 @@ impl<'run, 'a> Machine<'run, 'a> {
                 }
             };
             let kind = &self.state.program.exprs[frame.expr].kind;
-            if let Some(next) = strict_operand(kind, self.values.len() - frame.base) {
+            if let Some(next) = kind.strict_operand(self.values.len() - frame.base) {
                 control = Control::Evaluate(next, frame.environment.clone());
                 self.frames.push(frame);
             } else {
@@ -167,7 +176,7 @@ impl<'run, 'a> Machine<'run, 'a> {
             ExprKind::Primitive(Primitive::Map(operation), _) => {
                 Return(self.state.use_map(operation, operands)?)
             }
-            ExprKind::Primitive(Primitive::System(fact), _) => Return(self.state.ask(fact, span)?),
+            ExprKind::Primitive(Primitive::System(fact), _) => Return(self.state.ask(fact, operands, span)?),
             // So `stop - at` is a measure even where `at` steps past `stop`.
             ExprKind::Primitive(Primitive::Arithmetic(Arithmetic::Subtract, Nat), _)
                 if !self.measuring.is_empty() && operands[0].exact() < operands[1].exact() =>
@@ -196,6 +205,9 @@ impl<'run, 'a> Machine<'run, 'a> {
         scope: &Environment,
         span: Span,
     ) -> Result<Control, Stop> {
+        if self.state.script.is_some() && self.state.program.defs[def].body.is_none() {
+            return self.state.external(def).map(Control::Return);
+        }
         let def = &self.state.program.defs[def];
         let Some(body) = def.body else {
             let error = Diagnostic::new(format!("`{}` is `extern`, so it cannot be run", def.name))
@@ -212,6 +224,9 @@ impl<'run, 'a> Machine<'run, 'a> {
     }
 
     fn apply(&mut self, function: &Value, argument: &Value, span: Span) -> Result<Control, Stop> {
+        if let Value::Foreign(name) = function {
+            return self.state.apply_foreign(name, argument.clone()).map(Control::Return);
+        }
         let Value::Closure(closure) = function else { ill_typed("a function") };
         let binding = Binding::Local(closure.parameter, argument.clone());
         self.start(closure.body, closure.environment.clone().with(binding), span)
@@ -289,7 +304,7 @@ impl<'run, 'a> Machine<'run, 'a> {
                     pending.extend(left.fields().iter().zip(right.fields()).rev());
                     true
                 }
-                (Value::Closure(_) | Value::Map(_), _) => {
+                (Value::Closure(_) | Value::Foreign(_) | Value::Map(_), _) => {
                     let error = Diagnostic::new("functions and maps cannot be compared");
                     return Err(Stop::Unsupported(error.label(span, "compared here").into()));
                 }
@@ -300,32 +315,5 @@ impl<'run, 'a> Machine<'run, 'a> {
             next = pending.pop();
         }
         Ok(true)
-    }
-}
-
-/// The subexpressions that are evaluated before the expression itself does anything.
-fn strict_operand(kind: &ExprKind, index: usize) -> Option<ExprId> {
-    match kind {
-        ExprKind::Apply(function, argument) => [*function, *argument].get(index).copied(),
-        ExprKind::Let { value: only, .. }
-        | ExprKind::If { condition: only, .. }
-        | ExprKind::Match { subject: only, .. }
-        | ExprKind::Field { record: only, .. }
-        | ExprKind::Write(_, only) => (index == 0).then_some(*only),
-        ExprKind::Tuple(items) | ExprKind::Construct(_, items) | ExprKind::Primitive(_, items) => {
-            items.get(index).copied()
-        }
-        ExprKind::Number(..)
-        | ExprKind::Bool(_)
-        | ExprKind::Text(_)
-        | ExprKind::Local(_)
-        | ExprKind::Def(_)
-        | ExprKind::RecursiveDef(..)
-        | ExprKind::RecursiveLocal(..)
-        | ExprKind::Lambda(..)
-        | ExprKind::LetRec { .. }
-        | ExprKind::Map(_)
-        | ExprKind::Read(_)
-        | ExprKind::Fault(_) => None,
     }
 }

@@ -26,6 +26,14 @@ impl Value {
             Ok(())
         })
     }
+
+    /// The same, in parentheses if it needs them after a function.
+    pub fn show_as_argument(&self, program: &Program) -> String {
+        match needs_parentheses(program, self) {
+            true => format!("({})", self.show(program)),
+            false => self.show(program).to_string(),
+        }
+    }
 }
 
 fn write_or_split<'a>(
@@ -51,6 +59,7 @@ fn write_or_split<'a>(
             Value::Packet => out.write_str("<packet>")?,
             Value::Map(map) => out.write_str(&program.maps[*map].name)?,
             Value::Closure(_) => out.write_str("<function>")?,
+            Value::Foreign(name) => out.write_str(name)?,
             Value::Tuple(items) => {
                 out.write_str("(")?;
                 parts

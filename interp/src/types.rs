@@ -11,14 +11,14 @@ const TAG_BYTES: u64 = 4;
 
 /// A type, with the meaning of the variables that it mentions.
 #[derive(Clone)]
-pub(crate) struct Closed<'a> {
+pub struct Closed<'a> {
     pub program: &'a Program,
     ty: TypeId,
     variables: Rc<[(&'a String, Closed<'a>)]>,
 }
 
 /// The outermost layer of a type.
-pub(crate) enum Layer<'a> {
+pub enum Layer<'a> {
     Number(NumberType),
     Bool,
     Str(u32),
@@ -29,7 +29,7 @@ pub(crate) enum Layer<'a> {
 }
 
 impl<'a> Closed<'a> {
-    pub(crate) fn new(program: &'a Program, ty: TypeId) -> Self {
+    pub fn new(program: &'a Program, ty: TypeId) -> Self {
         Self { program, ty, variables: Rc::new([]) }
     }
 
@@ -40,7 +40,24 @@ impl<'a> Closed<'a> {
         meaning.map_or_else(|| Self { ty, ..self.clone() }, |(_, meaning)| meaning.clone())
     }
 
-    pub(crate) fn layer(&self) -> Layer<'a> {
+    /// The parameter and the result of a function type.
+    pub fn function(&self) -> Option<(Self, Self)> {
+        let Type::Function(parameter, result) = self.program.types[self.ty] else { return None };
+        Some((self.part(parameter), self.part(result)))
+    }
+
+    /// Types that have the same one are equal.
+    pub fn identity(&self) -> Vec<TypeId> {
+        let meanings = self.variables.iter().flat_map(|(_, meaning)| meaning.identity());
+        std::iter::once(self.ty).chain(meanings).collect()
+    }
+
+    /// Whether it is a variable that was given no meaning.
+    pub fn is_variable(&self) -> bool {
+        matches!(self.program.types[self.ty], Type::Variable(_))
+    }
+
+    pub fn layer(&self) -> Layer<'a> {
         let program = self.program;
         let parts =
             |scope: &Self, types: &[TypeId]| Vec::from_iter(types.iter().map(|&ty| scope.part(ty)));

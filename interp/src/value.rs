@@ -16,6 +16,8 @@ pub enum Value {
     Tuple(Fields),
     Construct(ConstructorId, Fields),
     Closure(Closure),
+    /// A function that a trace names.
+    Foreign(std::rc::Rc<str>),
 }
 
 #[derive(Clone)]

@@ -17,6 +17,8 @@ pub(crate) enum Status {
     Rejected = 1,
     /// A fault, or a disagreement.
     Fault = 3,
+    #[allow(dead_code, reason = "only `sysr` can be undecided")]
+    Undecided = 4,
 }
 
 /// Why a command could not do its job.

@@ -8,7 +8,10 @@ pub(crate) mod inspect;
 pub(crate) mod run;
 pub(crate) mod test;
 pub(crate) mod unroll;
+pub(crate) mod verify;
 
 mod flags;
+mod pcap;
 mod source;
 mod violation;
+mod z3;

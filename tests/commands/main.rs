@@ -3,11 +3,13 @@
 mod bpftool;
 mod errors;
 mod reports;
+mod search;
 #[path = "../support/mod.rs"]
 mod support;
 mod termination;
+mod verify;
 
-use libtest_mimic::{Arguments, Trial};
+use libtest_mimic::Arguments;
 use std::path::PathBuf;
 use std::process::Command;
 use support::{Finished, SYSR, finish};
@@ -19,8 +21,8 @@ macro_rules! trials {
 use trials;
 
 fn main() {
-    let trials: [Vec<Trial>; 4] =
-        [errors::trials(), reports::trials(), bpftool::trials(), termination::trials()];
+    let trials =
+        [errors::trials(), reports::trials(), bpftool::trials(), termination::trials(), search::trials(), verify::trials()];
     libtest_mimic::run(&Arguments::from_args(), trials.into_iter().flatten().collect()).exit()
 }
 
@@ -30,7 +32,8 @@ struct Folder(tempfile::TempDir);
 impl Folder {
     fn new() -> Self {
         let folder = Self(tempfile::tempdir().unwrap());
-        for example in std::fs::read_dir("examples").unwrap().map(Result::unwrap) {
+        let examples = std::fs::read_dir("examples").unwrap().map(Result::unwrap);
+        for example in examples.filter(|example| example.path().is_file()) {
             std::fs::copy(example.path(), folder.0.path().join(example.file_name())).unwrap();
         }
         folder

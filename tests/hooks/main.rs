@@ -33,7 +33,8 @@ fn main() {
 
 /// An example with no `main` has hooks, and needs a test of its own name.
 fn every_example_is_fired(tests: Vec<String>) {
-    for path in std::fs::read_dir("examples").unwrap().map(|file| file.unwrap().path()) {
+    let paths = std::fs::read_dir("examples").unwrap().map(|file| file.unwrap().path());
+    for path in paths.filter(|path| path.is_file()) {
         let text = std::fs::read_to_string(&path).unwrap();
         let has_main = text.contains("\ndef main ") || text.contains("\nmain :");
         let name = format!("::{}", path.file_stem().unwrap().display());

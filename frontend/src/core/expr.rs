@@ -221,6 +221,34 @@ impl FaultKind {
 }
 
 impl ExprKind {
+    /// The subexpressions that are evaluated before the expression itself does anything.
+    #[inline]
+    pub fn strict_operand(&self, index: usize) -> Option<ExprId> {
+        match self {
+            Self::Apply(function, argument) => [*function, *argument].get(index).copied(),
+            Self::Let { value: only, .. }
+            | Self::If { condition: only, .. }
+            | Self::Match { subject: only, .. }
+            | Self::Field { record: only, .. }
+            | Self::Write(_, only) => (index == 0).then_some(*only),
+            Self::Tuple(items) | Self::Construct(_, items) | Self::Primitive(_, items) => {
+                items.get(index).copied()
+            }
+            Self::Number(..)
+            | Self::Bool(_)
+            | Self::Text(_)
+            | Self::Local(_)
+            | Self::Def(_)
+            | Self::RecursiveDef(..)
+            | Self::RecursiveLocal(..)
+            | Self::Lambda(..)
+            | Self::LetRec { .. }
+            | Self::Map(_)
+            | Self::Read(_)
+            | Self::Fault(_) => None,
+        }
+    }
+
     /// Visits the direct subexpressions, in the order that they are written.
     pub fn each_child(&self, mut visit: impl FnMut(ExprId)) {
         match self {

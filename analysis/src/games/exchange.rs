@@ -1,0 +1,184 @@
+//! The values that pass between the players: fresh ones from the client, and the library's own,
+//! whose functions the client may then call.
+
+use super::machine::{Ending, Machine};
+use super::operations::is_nonzero;
+use super::value::Value;
+use crate::solver::Term;
+use std::rc::Rc;
+use sysr_frontend::Span;
+use sysr_frontend::core::{Data, DefId, NumberType, Program, Type, TypeId};
+use sysr_interp::{Closed, Layer};
+
+/// A function of the client's.
+pub(super) struct Supplied<'a> {
+    pub ty: Closed<'a>,
+    pub external: Option<DefId>,
+}
+
+/// A function that the library hands over, in the plays where `guard` holds.
+pub(super) struct Disclosed<'a> {
+    pub guard: Term,
+    pub function: Value,
+    pub ty: Closed<'a>,
+}
+
+/// Code cannot look into a value whose type is a variable, only compare it, so numbers will do.
+pub(super) fn layer<'a>(ty: &Closed<'a>) -> Layer<'a> {
+    if ty.is_variable() { Layer::Number(NumberType::Nat) } else { ty.layer() }
+}
+
+/// The types of the first parameters, and of what is left after them.
+pub(super) fn split<'a>(ty: &Closed<'a>, count: usize) -> (Vec<Closed<'a>>, Closed<'a>) {
+    let (mut parameters, mut rest) = (Vec::new(), ty.clone());
+    while let Some((parameter, result)) = rest.function().filter(|_| parameters.len() < count) {
+        parameters.push(parameter);
+        rest = result;
+    }
+    (parameters, rest)
+}
+
+fn has_variable(program: &Program, ty: TypeId) -> bool {
+    let ty = &program.types[ty];
+    matches!(ty, Type::Variable(_)) || ty.parts().iter().any(|&part| has_variable(program, part))
+}
+
+/// Why a type has no value to give.
+enum Lack {
+    TooDeep,
+    Unmodelled,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Reach {
+    /// What the bounds let the client make.
+    Bounded,
+    /// Every value of the type.
+    Whole,
+}
+
+const KERNEL_VALUE: Ending =
+    Ending::Unmodelled("a packet, a map, a probe or a string of any size from the client");
+
+impl<'a> Machine<'a> {
+    pub(super) fn external(&mut self, def: DefId, span: Span) -> Option<Value> {
+        let ty = self.program.defs[def].ty;
+        if has_variable(self.program, ty) {
+            return self.end(Ending::Unmodelled("an `extern` with a type variable"), span);
+        }
+        let ty = Closed::new(self.program, ty);
+        let is_function = ty.function().is_some();
+        let supply = || self.supplied.push(Supplied { ty, external: Some(def) });
+        let callee = Value::Client(*self.externs.entry(def).or_insert_with(supply));
+        if is_function { Some(callee) } else { self.wait_for(callee, Vec::new(), span) }
+    }
+
+    /// A value of the client's choosing.
+    pub(super) fn fresh(&mut self, ty: &Closed<'a>, span: Span) -> Option<Value> {
+        match self.make(ty, Reach::Bounded, &mut Vec::new()) {
+            Ok(value) => Some(value),
+            Err(Lack::TooDeep) => self.end(Ending::Unmodelled("data deeper than `--size`"), span),
+            Err(Lack::Unmodelled) => self.end(KERNEL_VALUE, span),
+        }
+    }
+
+    /// A value that stands for all of its type.
+    pub(super) fn anything(&mut self, ty: &Closed<'a>) -> Value {
+        self.make(ty, Reach::Whole, &mut Vec::new()).unwrap_or(Value::Any)
+    }
+
+    /// `within` has the data types that the value is a part of.
+    fn make(
+        &mut self,
+        ty: &Closed<'a>,
+        reach: Reach,
+        within: &mut Vec<&'a Data>,
+    ) -> Result<Value, Lack> {
+        self.take_step().ok_or(Lack::Unmodelled)?;
+        let is_function = ty.function().is_some();
+        if reach == Reach::Whole && (is_function || ty.is_variable()) {
+            return Ok(Value::Any);
+        }
+        Ok(match layer(ty) {
+            Layer::Number(number) => Value::Scalar(self.terms.unknown(number.bits())),
+            Layer::Bool => Value::Scalar(self.terms.unknown(1)),
+            Layer::Str(size) => {
+                let most = if reach == Reach::Whole { size } else { self.bounds.bytes };
+                self.limited.bytes |= most < size - 1;
+                let mut goes_on = Term::TRUE;
+                let bytes = (0..most.min(size - 1)).map(|_| {
+                    let free = self.terms.unknown(8);
+                    let byte = self.terms.select(goes_on, free, Term::FALSE);
+                    goes_on = is_nonzero(&mut self.terms, byte);
+                    byte
+                });
+                Value::Text(bytes.collect())
+            }
+            Layer::Tuple(items) => Value::Tuple(self.make_all(&items, reach, within)?),
+            Layer::Data(data, constructors) => {
+                let nesting = within.iter().filter(|&&outer| std::ptr::eq(outer, data)).count();
+                if reach == Reach::Whole && nesting > 0 {
+                    return Ok(Value::Any);
+                }
+                if nesting > self.bounds.size as usize {
+                    self.limited.size = true;
+                    return Err(Lack::TooDeep);
+                }
+                within.push(data);
+                let made: Vec<_> = (constructors.iter().rev())
+                    .map(|(id, fields)| {
+                        Ok(Value::Construct(*id, self.make_all(fields, reach, within)?))
+                    })
+                    .filter(|made| !matches!(made, Err(Lack::TooDeep)))
+                    .collect();
+                within.pop();
+                let made = made.into_iter().collect::<Result<Vec<_>, _>>()?;
+                let either = |later, earlier| {
+                    let is_later = self.terms.unknown(1);
+                    Value::merge(&mut self.terms, is_later, &later, &earlier)
+                };
+                made.into_iter().reduce(either).ok_or(Lack::TooDeep)?
+            }
+            Layer::Opaque if is_function => {
+                Value::Client(self.supplied.push(Supplied { ty: ty.clone(), external: None }))
+            }
+            Layer::Opaque => return Err(Lack::Unmodelled),
+        })
+    }
+
+    fn make_all(
+        &mut self,
+        types: &[Closed<'a>],
+        reach: Reach,
+        within: &mut Vec<&'a Data>,
+    ) -> Result<Rc<[Value]>, Lack> {
+        types.iter().map(|ty| self.make(ty, reach, within)).collect()
+    }
+
+    /// The value as the client sees it, where `guard` holds.
+    pub(super) fn disclose(&mut self, guard: Term, value: &Value, ty: &Closed<'a>) -> Value {
+        self.take_step();
+        let mut all = |values: &[Value], types: &[Closed<'a>]| {
+            values.iter().zip(types).map(|(value, ty)| self.disclose(guard, value, ty)).collect()
+        };
+        match (value, layer(ty)) {
+            (Value::Tuple(items), Layer::Tuple(types)) => Value::Tuple(all(items, &types)),
+            (Value::Construct(id, fields), Layer::Data(_, constructors)) => {
+                let types = constructors.iter().find(|(own, _)| own == id);
+                Value::Construct(*id, all(fields, types.map_or(&[], |(_, types)| types)))
+            }
+            (Value::Choice(cases), _) if self.gave_up.is_none() => {
+                let disclose = |(when, case): &(Term, Value)| {
+                    let guard = self.terms.and(guard, *when);
+                    (*when, self.disclose(guard, case, ty))
+                };
+                Value::Choice(cases.iter().map(disclose).collect())
+            }
+            (Value::Closure(..), _) if ty.function().is_some() => {
+                let (function, ty) = (value.clone(), ty.clone());
+                Value::Disclosed(self.disclosed.push(Disclosed { guard, function, ty }))
+            }
+            _ => value.clone(),
+        }
+    }
+}

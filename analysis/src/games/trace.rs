@@ -1,0 +1,102 @@
+//! Reads one play out of a model.
+
+use super::exchange::layer;
+use super::game::{Game, Logged, Name};
+use super::value::Value;
+use crate::solver::{Model, Term};
+use std::rc::Rc;
+use sysr_interp::{Closed, Fields, Layer, Move, Player, Text, Value as Concrete};
+
+pub(super) struct Play {
+    pub moves: Vec<Move>,
+    /// The conditions that make a play take these moves, with data of these shapes.
+    pub course: Vec<Term>,
+    /// The numbers and the bytes that the client chose.
+    pub choices: Vec<Term>,
+}
+
+struct Reader<'g, 'a> {
+    game: &'g Game<'a>,
+    model: &'g Model,
+    play: Play,
+    /// The functions that have no name in the source, in order of appearance.
+    anonymous: Vec<Name>,
+}
+
+pub(super) fn read(game: &Game, model: &Model) -> Play {
+    let play = Play { moves: Vec::new(), course: Vec::new(), choices: Vec::new() };
+    let mut reader = Reader { game, model, play, anonymous: Vec::new() };
+    let mut open_calls = Vec::new();
+    for &Logged { guard, by, action, function, ref values } in &game.log {
+        if reader.number(guard) == 0 {
+            continue;
+        }
+        open_calls.extend(function.map(|name| reader.name(name)));
+        let function =
+            if function.is_some() { open_calls.last().cloned() } else { open_calls.pop() };
+        let values = values.iter().map(|(value, ty)| reader.value(value, ty, by)).collect();
+        reader.play.moves.push(Move { by, action, function: function.unwrap_or_default(), values });
+        reader.play.course.push(guard);
+    }
+    reader.play
+}
+
+impl Reader<'_, '_> {
+    fn number(&self, term: Term) -> u64 {
+        self.model.value(&self.game.machine.terms, term)
+    }
+
+    /// No name in the source has a `#`.
+    fn name(&mut self, name: Name) -> Rc<str> {
+        let machine = &self.game.machine;
+        let (def, owner) = match name {
+            Name::Public(def) => (Some(def), "library"),
+            Name::Client(function) => (machine.supplied[function].external, "client"),
+            Name::Disclosed(_) => (None, "library"),
+        };
+        if let Some(def) = def {
+            return machine.program.defs[def].name.as_str().into();
+        }
+        if !self.anonymous.contains(&name) {
+            self.anonymous.push(name);
+        }
+        let earlier = self.anonymous.iter().take_while(|&&other| other != name).count();
+        format!("{owner}#{}", earlier + 1).into()
+    }
+
+    fn chosen(&mut self, term: Term, by: Player) -> u64 {
+        self.play.choices.extend((by == Player::Client).then_some(term));
+        self.number(term)
+    }
+
+    fn value(&mut self, value: &Value, ty: &Closed, by: Player) -> Concrete {
+        let mut all = |values: &[Value], types: &[Closed]| {
+            Fields::new(values.iter().zip(types).map(|(value, ty)| self.value(value, ty, by)))
+        };
+        match (value, layer(ty)) {
+            (Value::Scalar(term), Layer::Bool) => Concrete::Bool(self.chosen(*term, by) != 0),
+            (Value::Scalar(term), Layer::Number(ty)) => {
+                Concrete::Number(ty, self.chosen(*term, by))
+            }
+            (Value::Text(bytes), _) => {
+                let bytes = bytes.iter().map(|&byte| self.chosen(byte, by) as u8);
+                Concrete::Text(Text::new(&Vec::from_iter(bytes.take_while(|&byte| byte != 0))))
+            }
+            (Value::Tuple(items), Layer::Tuple(types)) => Concrete::Tuple(all(items, &types)),
+            (Value::Construct(id, fields), Layer::Data(_, constructors)) => {
+                let types = constructors.iter().find(|(own, _)| own == id);
+                Concrete::Construct(*id, all(fields, types.map_or(&[], |(_, types)| types)))
+            }
+            (Value::Client(function), _) => Concrete::Foreign(self.name(Name::Client(*function))),
+            (Value::Disclosed(id), _) => Concrete::Foreign(self.name(Name::Disclosed(*id))),
+            (Value::Choice(cases), _) => {
+                let taken = cases.iter().find(|(when, _)| self.number(*when) != 0);
+                let Some((when, case)) = taken else { return Concrete::unit() };
+                self.play.course.push(*when);
+                self.value(case, ty, by)
+            }
+            // No play has this, so the replay fails.
+            _ => Concrete::unit(),
+        }
+    }
+}
