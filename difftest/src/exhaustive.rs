@@ -15,7 +15,7 @@ use sysr_frontend::{FuelPlan, Span};
 use sysr_interp::{Interpreter, Limits, Semantics, Stop};
 use sysr_lower::search::{Input, Options, find_faults};
 
-const PATIENCE: Duration = Duration::from_secs(20);
+const PATIENCE: Duration = Duration::from_secs(10);
 
 /// For each place that can fault, the fewest events that get there.
 type Verdict = BTreeMap<(FaultKind, Span), usize>;
@@ -37,8 +37,12 @@ impl Campaign {
         let fuel = &plan(program, &self.setup.fuel)?;
         summary.programs += 1;
         let expected = exhaust(program, fuel, small)?;
-        let options =
-            Options { events: small.events, settings: false, tidy: false, ..Options::default() };
+        let options = Options {
+            events: small.events,
+            settings: false,
+            thorough: false,
+            ..Options::default()
+        };
         let mut solver = Solver::built_in();
         solver.deadline = Some(Instant::now() + PATIENCE);
         let report =

@@ -11,6 +11,8 @@ use sysr_interp::Value;
 use sysr_lower::search::Input;
 
 const LONGEST_PACKET: usize = 48;
+/// A formula grows with the square of a string's size, and longer ones take no other code.
+const LARGEST_STRING: u32 = 64;
 
 pub(crate) struct Small {
     pub source: String,
@@ -23,6 +25,15 @@ pub(crate) struct Small {
 pub(crate) fn narrowed(generator: Generator, random: &mut Random) -> Small {
     loop {
         let Generated { mut module, depth, .. } = generator.generate(random);
+        let mut has_long_string = false;
+        for body in module.bodies() {
+            body.walk(&mut |expr| {
+                has_long_string |= matches!(expr.ty, Ty::Text(size) if size > LARGEST_STRING)
+            });
+        }
+        if has_long_string {
+            continue;
+        }
         let events = if !module.globals.is_empty() && random.percent(40) { 2 } else { 1 };
         let Some(entry) = module.defs.iter().rposition(|def| def.is_entry()) else { continue };
         let example = module.defs[entry].hook.as_ref().and_then(|_| {

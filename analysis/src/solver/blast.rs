@@ -2,7 +2,7 @@
 
 use super::circuit::Circuit;
 use super::term::{Node, Operator, Term, Terms};
-use super::{Answer, Budget, Model};
+use super::{Answer, Budget, Model, guess};
 use batsat::{Lit, SolverInterface, lbool};
 use rustc_hash::FxHashMap;
 
@@ -26,10 +26,22 @@ impl Blaster {
 
     pub(super) fn check(&mut self, terms: &Terms, conditions: &[Term], budget: Budget) -> Answer {
         let cone = terms.cone(conditions);
+        let guessed = || guess::try_values(terms, &cone, conditions, budget);
+        let early = guess::is_heavy(terms, &cone).then(guessed).flatten();
+        early.unwrap_or_else(|| self.solve(terms, &cone, conditions, budget))
+    }
+
+    pub(super) fn solve(
+        &mut self,
+        terms: &Terms,
+        cone: &[Term],
+        conditions: &[Term],
+        budget: Budget,
+    ) -> Answer {
         if self.bits.len() > CLUTTER * cone.len() + FEW_TERMS {
             *self = Self::new();
         }
-        for &term in &cone {
+        for &term in cone {
             if self.bits.contains_key(&term) {
                 continue;
             }
@@ -51,8 +63,8 @@ impl Blaster {
                 return Answer::Impossible;
             } else if outcome != lbool::TRUE {
                 return Answer::out_of_time();
-            } else if !self.reconcile_bytes(terms, &cone) {
-                return Answer::Possible(Model::read(terms, &cone, |term| self.value(term)));
+            } else if !self.reconcile_bytes(terms, cone) {
+                return Answer::Possible(Model::read(terms, cone, |term| self.value(term)));
             }
         }
     }

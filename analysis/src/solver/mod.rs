@@ -5,6 +5,7 @@
 
 mod blast;
 mod circuit;
+mod guess;
 mod language;
 mod model;
 mod simplify;
@@ -16,6 +17,7 @@ mod tests;
 pub use language::Checked;
 pub use model::Model;
 pub use smt::SmtProcess;
+pub(crate) use term::Node;
 pub use term::{Bytes, Operator, Term, Terms};
 
 use blast::Blaster;

@@ -93,7 +93,7 @@ impl Operator {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Node {
+pub(crate) enum Node {
     Constant(u64),
     /// Its range says how many bits it has.
     Unknown,
@@ -166,7 +166,7 @@ impl Terms {
         self.range(term).constant()
     }
 
-    pub(super) fn node(&self, term: Term) -> Node {
+    pub(crate) fn node(&self, term: Term) -> Node {
         self.nodes[term].0
     }
 

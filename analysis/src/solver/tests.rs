@@ -22,16 +22,18 @@ fn leaf(terms: &mut Terms, pins: &mut Vec<Term>, bits: u32, value: u64) -> (Term
 
 /// Both the circuit and evaluation give the term this value, and no other.
 fn is_forced(
-    solver: &mut Solver,
+    blaster: &mut Blaster,
     terms: &mut Terms,
     pins: &[Term],
     term: Term,
     value: u64,
 ) -> bool {
     let same = terms.apply_by(Equal, term, value);
-    let other = terms.not(same);
-    matches!(solver.check(terms, &[pins, &[same]].concat()), Answer::Possible(_))
-        && matches!(solver.check(terms, &[pins, &[other]].concat()), Answer::Impossible)
+    let [right, wrong] = [same, terms.not(same)].map(|last| {
+        let conditions = [pins, &[last]].concat();
+        blaster.solve(terms, &terms.cone(&conditions), &conditions, Budget::default())
+    });
+    matches!((right, wrong), (Answer::Possible(model), Answer::Impossible) if model.value(terms, term) == value)
 }
 
 fn exactly(op: Arithmetic, ty: NumberType, a: u64, b: u64) -> Result<u64, FaultKind> {
@@ -81,7 +83,7 @@ proptest! {
             1..12,
         ),
     ) {
-        let (mut terms, mut pins, mut solver) = (Terms::new(), Vec::new(), Solver::built_in());
+        let (mut terms, mut pins, mut blaster) = (Terms::new(), Vec::new(), Blaster::new());
         let mut made = vec![(Term::TRUE, 1)];
         made.extend(leaves.iter().map(|&(bits, value)| leaf(&mut terms, &mut pins, bits, value)));
         for (operator, picks) in steps {
@@ -94,7 +96,7 @@ proptest! {
                 }
             };
             prop_assert!(terms.range(term).contains(value));
-            prop_assert!(is_forced(&mut solver, &mut terms, &pins, term, value));
+            prop_assert!(is_forced(&mut blaster, &mut terms, &pins, term, value));
             made.push((term, value));
         }
     }
@@ -155,4 +157,18 @@ fn a_search_that_is_cut_short_is_undecided() {
     assert!(matches!(solver.check_within(&terms, &[prime], Some(10)), Answer::Undecided(_)));
     solver.deadline = Some(Instant::now());
     assert!(matches!(solver.check(&terms, &[prime]), Answer::Undecided(_)));
+}
+
+#[test]
+fn evaluation_rules_out_only_what_it_has_exhausted() {
+    let mut terms = Terms::new();
+    let [x, y, wide] = [8, 8, 40].map(|bits| terms.unknown(bits));
+    let product = terms.apply(Multiply, x, y);
+    let mut try_values = |term, value| {
+        let equal = [terms.apply_by(Equal, term, value)];
+        guess::try_values(&terms, &terms.cone(&equal), &equal, Budget::default())
+    };
+    assert!(matches!(try_values(product, 255 * 255), Some(Answer::Possible(_))));
+    assert!(matches!(try_values(product, 257), Some(Answer::Impossible)));
+    assert!(try_values(wide, 123_456_789_012).is_none());
 }

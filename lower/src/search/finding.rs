@@ -7,6 +7,9 @@ use sysr_frontend::core::{DefId, FaultKind, MapKind, Program};
 use sysr_interp::expectation::{self, Answer, Claim, Expectation};
 use sysr_interp::{Firing, Given, Interpreter, Limits, Semantics, Stop, Value};
 
+/// Each takes a run of the interpreter.
+const MOST_BYTES_PARED: usize = 512;
+
 #[derive(Clone)]
 pub enum Input {
     Arguments(Vec<Value>),
@@ -125,6 +128,25 @@ impl Finding {
             }
             _ => None,
         }
+    }
+
+    /// With zeros for the bytes of its packets that make no difference.
+    pub(super) fn pared(mut self, subject: &Subject, givens: &[Given]) -> Self {
+        let mut set = Vec::new();
+        for (event, Event { input, .. }) in self.events.iter().enumerate() {
+            if let Input::Packet(bytes) = input {
+                set.extend((0..bytes.len()).filter(|&at| bytes[at] != 0).map(|at| (event, at)));
+            }
+        }
+        for (event, at) in set.into_iter().take(MOST_BYTES_PARED) {
+            let mut events = self.events.clone();
+            if let Input::Packet(bytes) = &mut events[event].input {
+                bytes[at] = 0;
+            }
+            let plainer = Self::replay(subject, self.kind, givens, events);
+            self = plainer.filter(|plainer| plainer.span == self.span).unwrap_or(self);
+        }
+        self
     }
 
     /// The last event, from the state that the others leave. A line cannot give the kernel's answers.

@@ -23,6 +23,8 @@ pub(super) enum Blank {
 struct Write {
     point: Point,
     at: Term,
+    /// The least and the greatest that `at` can be.
+    bounds: (u64, u64),
     byte: Term,
 }
 
@@ -39,7 +41,8 @@ impl Memory {
     pub(super) fn write(&mut self, terms: &mut Terms, point: Point, start: Term, bytes: &[Term]) {
         for (offset, &byte) in (0..).zip(bytes) {
             let at = terms.apply_by(Operator::Add, start, offset);
-            self.writes.push(Write { point, at, byte });
+            let bounds = (terms.range(at).min(), terms.range(at).max());
+            self.writes.push(Write { point, at, bounds, byte });
         }
     }
 
@@ -52,11 +55,9 @@ impl Memory {
     ) -> Term {
         let (mut possible, mut certain) = (Vec::new(), None);
         let wanted = terms.range(at);
-        for write in self.writes.iter().rev() {
-            let range = terms.range(write.at);
-            if range.max() < wanted.min() || wanted.max() < range.min() {
-                continue;
-            }
+        let (least, most) = (wanted.min(), wanted.max());
+        let near = |write: &&Write| least <= write.bounds.1 && write.bounds.0 <= most;
+        for write in self.writes.iter().rev().filter(near) {
             let same_place = terms.equal(write.at, at);
             let happened = write.point.run == point.run
                 && dominators.dominates(write.point.block, point.block);

@@ -16,13 +16,14 @@ pub use finding::{Event, Finding, Input};
 
 use crate::Lowering;
 use rustc_hash::FxHashMap;
+use std::time::Instant;
 use sysr_analysis::solver::{Answer, Model, Solver, Term, Terms};
 use sysr_frontend::core::{FaultKind, Program};
 use sysr_frontend::{Diagnostic, FuelPlan, Span};
 use witness::Witness;
 use world::{Freedom, Subject, World};
 
-const OUT_OF_TIME: &str = "the time ran out";
+const ANY_STATE: &str = "any state";
 const NOT_REPLAYED: &str = "the events that were found do not fault on the interpreter; they may \
                             need a kernel that forgets entries of an `Lru`";
 
@@ -33,13 +34,13 @@ pub struct Options {
     pub kinds: Vec<FaultKind>,
     /// Whether the opponent sets the params, and fills the maps that the program only reads.
     pub settings: bool,
-    /// Whether to go on to short packets and small numbers, once a fault is found.
-    pub tidy: bool,
+    /// Whether to go on, once the verdict is known, to smaller inputs and to hard proofs.
+    pub thorough: bool,
 }
 
 impl Default for Options {
     fn default() -> Self {
-        Self { events: 1, kinds: FaultKind::ALL.into(), settings: true, tidy: true }
+        Self { events: 1, kinds: FaultKind::ALL.into(), settings: true, thorough: true }
     }
 }
 
@@ -102,6 +103,19 @@ pub fn find_faults(
     Ok(report)
 }
 
+/// Whether an event can fault at a site.
+struct Question {
+    site: Site,
+    /// Plainly true if the event could not be encoded.
+    condition: Term,
+    answer: Answer,
+}
+
+fn unproved(questions: &[Question]) -> Vec<Site> {
+    let open = questions.iter().filter(|question| !matches!(question.answer, Answer::Impossible));
+    open.map(|question| question.site).collect()
+}
+
 struct Search<'a> {
     subject: &'a Subject<'a>,
     options: &'a Options,
@@ -131,63 +145,84 @@ impl Search<'_> {
     fn sequences(&mut self, mut open: Vec<Site>) -> Vec<Site> {
         let freedom = if self.options.settings { Freedom::Settings } else { Freedom::Nothing };
         let mut world = World::new(&mut self.terms, self.subject, freedom);
+        let mut proofs = Vec::new();
         for length in 1..=self.options.events.max(1) {
-            let answers = self.ask(&mut world, &open, &format!("event {length}"), true);
-            open.clear();
-            for (site, condition, answer) in answers {
-                let doubt = match answer {
-                    Answer::Impossible => None,
-                    Answer::Undecided(why) => Some(why),
-                    Answer::Possible(model) => match self.confirm(&world, site, condition, model) {
-                        true => continue,
-                        false => Some(NOT_REPLAYED.into()),
-                    },
-                };
-                self.doubts.extend(doubt.map(|why| (site, why)));
-                open.push(site);
-            }
+            let stage = format!("event {length}");
+            let mut questions = self.ask_briefly(&mut world, &open, &stage);
+            self.insist(&mut questions, &stage);
+            open = questions.into_iter().filter_map(|it| self.left_open(&world, it)).collect();
             if !self.subject.has_state() {
                 open.retain(|site| self.doubts.contains_key(site));
-                break;
+                return open;
             } else if length == 1 && !open.is_empty() {
                 let mut any = World::new(&mut self.terms, self.subject, Freedom::Everything);
-                let answers = self.ask(&mut any, &open, "any state", false).into_iter();
-                let unproved = answers.filter(|(.., answer)| !matches!(answer, Answer::Impossible));
-                open = unproved.map(|(site, ..)| site).collect();
+                proofs = self.ask_briefly(&mut any, &open, ANY_STATE);
+                open = unproved(&proofs);
             }
             if open.is_empty() || world.steps.len() < length {
-                break;
+                return open;
             }
         }
-        open
+        proofs.retain(|question| open.contains(&question.site));
+        if self.options.thorough {
+            // The bounded answer stands without these, so they do not get all the time.
+            let (deadline, now) = (self.solver.deadline, Instant::now());
+            self.solver.deadline = deadline.map(|end| now + end.saturating_duration_since(now) / 4);
+            self.insist(&mut proofs, ANY_STATE);
+            self.solver.deadline = deadline;
+        }
+        unproved(&proofs)
     }
 
-    /// Adds an event, and asks of each site whether that event can fault there. The easy questions
-    /// go first. Unless the answers are `needed`, the hard ones get only part of the time.
-    fn ask(
-        &mut self,
-        world: &mut World,
-        sites: &[Site],
-        stage: &str,
-        needed: bool,
-    ) -> Vec<(Site, Term, Answer)> {
-        let Some(step) = world.step(&mut self.terms, self.solver) else {
-            let undecided = |&site| (site, Term::TRUE, Answer::Undecided(OUT_OF_TIME.into()));
-            return sites.iter().map(undecided).collect();
+    /// Records an answer, and returns its site unless that gave a finding.
+    fn left_open(&mut self, world: &World, question: Question) -> Option<Site> {
+        let Question { site, condition, answer } = question;
+        let why = match answer {
+            Answer::Impossible => return Some(site),
+            Answer::Undecided(why) => why,
+            Answer::Possible(model) => {
+                (!self.confirm(world, site, condition, model)).then_some(NOT_REPLAYED)?.into()
+            }
         };
-        let mut answers = Vec::new();
+        self.doubts.insert(site, why);
+        Some(site)
+    }
+
+    /// Adds an event, and asks of each site whether that event can fault there.
+    fn ask_briefly(&mut self, world: &mut World, sites: &[Site], stage: &str) -> Vec<Question> {
+        let step = match world.step(&mut self.terms, self.solver) {
+            Ok(step) => step,
+            Err(why) => {
+                let answer = || Answer::Undecided(why.into());
+                let unasked = |&site| Question { site, condition: Term::TRUE, answer: answer() };
+                return sites.iter().map(unasked).collect();
+            }
+        };
+        let mut questions = Vec::new();
         for (done, &site) in sites.iter().enumerate() {
             (self.progress)(&format!("{stage}: place {} of {}", done + 1, sites.len()));
-            let condition = step.faults.get(&site).copied().unwrap_or(Term::FALSE);
-            answers.push((site, condition, self.solver.check_briefly(&self.terms, &[condition])));
+            let mut ask = |condition| Question {
+                site,
+                condition,
+                answer: self.solver.check_briefly(&self.terms, &[condition]),
+            };
+            // The first few copies have much smaller formulas, and often fault as well.
+            let copies = step.faults.get(&site).map_or(&[][..], |copies| copies);
+            let counts = std::iter::successors(Some(1), |count| Some(count * 4));
+            let mut early = counts
+                .take_while(|count| 4 * count <= copies.len())
+                .map(|count| ask(copies[count - 1]));
+            let found = early.find(|question| matches!(question.answer, Answer::Possible(_)));
+            questions
+                .push(found.unwrap_or_else(|| ask(copies.last().copied().unwrap_or(Term::FALSE))));
         }
-        let deadline = self.solver.deadline;
-        if !needed {
-            let now = std::time::Instant::now();
-            self.solver.deadline = deadline.map(|end| now + end.saturating_duration_since(now) / 2);
-        }
-        for (site, condition, answer) in &mut answers {
-            if let Answer::Undecided(_) = answer {
+        questions
+    }
+
+    /// Spends the solver's time on the questions that are still undecided.
+    fn insist(&mut self, questions: &mut [Question], stage: &str) {
+        for Question { site, condition, answer } in questions {
+            if matches!(answer, Answer::Undecided(_)) && *condition != Term::TRUE {
                 let at = self.subject.program.sources.position(site.span);
                 (self.progress)(&format!(
                     "{stage}: {} at {}:{}",
@@ -198,8 +233,6 @@ impl Search<'_> {
                 *answer = self.solver.check(&self.terms, &[*condition]);
             }
         }
-        self.solver.deadline = deadline;
-        answers
     }
 
     /// Reports the model's events, if they fault on the interpreter too.
@@ -211,9 +244,10 @@ impl Search<'_> {
         };
         witness.make_replayable();
         let mut found = replay(&witness);
-        if self.options.tidy {
+        if self.options.thorough {
             witness.tidy();
-            found = replay(&witness).or(found);
+            found =
+                replay(&witness).map(|tidy| tidy.pared(self.subject, &witness.givens())).or(found);
         }
         let Some(found) = found else { return false };
         let findings = &mut self.report.findings;

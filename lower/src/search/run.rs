@@ -15,6 +15,9 @@ use std::rc::Rc;
 use sysr_analysis::solver::{Bytes, Operator, Solver, Term, Terms};
 use sysr_frontend::core::{MAX_STR_SIZE, MapId, PACKET_WINDOW, Type};
 
+/// These take about half a gigabyte.
+const MAX_TERMS: usize = 4_000_000;
+
 /// What stays the same throughout one event.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Fact {
@@ -63,16 +66,15 @@ pub(super) struct Run<'r, 'a> {
     strings: Memory,
 }
 
-/// Runs the entry point where `chosen` holds, and adds to the condition of each site. `None` if
-/// the solver's time runs out.
+/// Runs the entry point where `chosen` holds, and adds to the condition of each site.
 pub(super) fn run(
     terms: &mut Terms,
     world: &mut World,
     graph: &Graph,
     chosen: Term,
-    faults: &mut FxHashMap<Site, Term>,
+    faults: &mut FxHashMap<Site, Vec<Term>>,
     solver: &Solver,
-) -> Option<Choices> {
+) -> Result<Choices, &'static str> {
     let program = world.subject.program;
     let (parameters, _) = program.signature(program.defs[graph.def].ty);
     let argument = |ty| match program.types[ty] {
@@ -104,17 +106,19 @@ pub(super) fn run(
         (run.point.reached, run.point.block) = (reached, id);
         for instruction in &block.instructions {
             if solver.is_out_of_time() {
-                return None;
+                return Err("the time ran out");
+            } else if run.terms.count() > MAX_TERMS {
+                return Err("the formula is too large");
             }
             run.values[instruction.result] = Some(run.operation(&instruction.op));
         }
         if let End::Fault(kind) = block.end {
-            let site = faults.entry(Site { kind, span: block.span }).or_insert(Term::FALSE);
-            *site = run.terms.or(*site, reached);
+            let copies = faults.entry(Site { kind, span: block.span }).or_default();
+            copies.push(run.terms.or(copies.last().copied().unwrap_or(Term::FALSE), reached));
         }
         run.leave(&block.end);
     }
-    Some(run.choices)
+    Ok(run.choices)
 }
 
 impl Run<'_, '_> {

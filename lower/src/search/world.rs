@@ -137,7 +137,8 @@ pub(super) enum Freedom {
 pub(super) struct Step {
     /// For each entry point, whether it is the one, and its input.
     pub(super) runs: Vec<(Term, Choices)>,
-    pub(super) faults: FxHashMap<Site, Term>,
+    /// For each copy of a site, in order: whether the event faults there or at an earlier copy.
+    pub(super) faults: FxHashMap<Site, Vec<Term>>,
 }
 
 pub(super) struct World<'a> {
@@ -177,8 +178,12 @@ impl<'a> World<'a> {
         Self { subject, globals, chosen_globals, tables, clock: Term::ZERO, offsets, runs, steps }
     }
 
-    /// Adds an event, unless the solver's time runs out first. A fault does not end the sequence.
-    pub(super) fn step(&mut self, terms: &mut Terms, solver: &Solver) -> Option<&Step> {
+    /// Adds an event, or says why it could not. A fault does not end the sequence.
+    pub(super) fn step(
+        &mut self,
+        terms: &mut Terms,
+        solver: &Solver,
+    ) -> Result<&Step, &'static str> {
         let (graphs, which) = (
             &self.subject.graphs,
             terms.unknown(usize::BITS - self.subject.graphs.len().leading_zeros()),
@@ -196,6 +201,6 @@ impl<'a> World<'a> {
             step.runs.push((chosen, run(terms, self, graph, chosen, &mut step.faults, solver)?));
         }
         self.steps.push(step);
-        self.steps.last()
+        Ok(&self.steps[self.steps.len() - 1])
     }
 }
