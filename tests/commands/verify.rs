@@ -17,6 +17,8 @@ pub(crate) fn trials() -> Vec<Trial> {
         every_kind_is_found_once_and_only_picks,
         the_client_supplies_data_up_to_the_bounds,
         strings_are_symbolic,
+        a_checked_amount_keeps_its_whole_range,
+        a_lock_guards_only_what_respects_it,
         functions_pass_both_ways,
         a_client_can_act_between_two_arguments,
         induction_does_not_hide_what_closures_do,
@@ -118,7 +120,7 @@ fn a_large_library_has_its_three_faults() {
     let found = lengths(example("market", "--depth 3 --calls 2 --timeout 600 --json"));
     assert_eq!(
         json!(found),
-        json!([["assertion failed", 7], ["overflow", 5], ["division by zero", 3]])
+        json!([["assertion failed", 11], ["overflow", 5], ["division by zero", 3]])
     );
 }
 
@@ -176,6 +178,30 @@ fn the_client_supplies_data_up_to_the_bounds() {
           match items with [None, Some (9, true), None] -> error | _ -> () end";
     assert_eq!(only_trace(verify(text, "")), "client calls take [None, Some (9, true), None]");
     assert_eq!(verify(text, "--size 2").exits(0).json()["library"]["size"], 2);
+}
+
+fn a_checked_amount_keeps_its_whole_range() {
+    let text = "var total : nat = 0
+        pub def add (n : nat) : unit = if n > 1024 then () else total := total + n
+        pub def check (u : unit) : unit = assert (total - 1 != 2047)";
+    let found = faults(verify(text, "--calls 3 --only assert"));
+    assert_eq!(
+        found[0].2[..3],
+        ["client calls add 1024", "library returns () from add", "client calls add 1024"]
+    );
+}
+
+fn a_lock_guards_only_what_respects_it() {
+    let text = "extern def pay : nat -> unit
+        var locked : bool = false
+        var held : nat = 9
+        pub def take (n : nat) : unit =
+          if locked || n > held then () else (locked := true; pay n; held := held - n; locked := false)\n";
+    verify(text, "").exits(0);
+    for (leak, moves) in [("held := 0", 5), ("locked := false", 9)] {
+        let text = format!("{text}pub def leak (u : unit) : unit = {leak}");
+        assert_eq!(lengths(verify(&text, "")), [("overflow".into(), moves)]);
+    }
 }
 
 fn strings_are_symbolic() {

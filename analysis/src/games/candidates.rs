@@ -4,7 +4,9 @@ use super::machine::{Machine, State};
 use super::value::Value;
 use crate::each_reachable;
 use crate::solver::Term;
+use cranelift_entity::EntityRef;
 use rustc_hash::FxHashSet;
+use std::collections::BTreeSet;
 use std::mem;
 use std::rc::Rc;
 use sysr_frontend::core::{
@@ -16,6 +18,12 @@ enum Claim {
     Holds(ExprId),
     AtMost(NumberType, ExprId, ExprId),
     NotNegative(ExprId),
+    /// A call that finds the lock so leaves it so, and leaves the global as it was.
+    Locks {
+        lock: GlobalId,
+        when: bool,
+        global: GlobalId,
+    },
 }
 
 pub(super) struct Candidate {
@@ -82,8 +90,23 @@ fn claims_in(program: &Program, body: ExprId, claims: &mut Vec<Claim>) {
     }
 }
 
+/// Each `bool` that a definition writes may guard each number or `bool` that it uses.
+fn locks_in(program: &Program, body: ExprId, locks: &mut BTreeSet<(GlobalId, GlobalId)>) {
+    let (mut flags, mut used) = (Vec::new(), Vec::new());
+    each_reachable(program, Some(body), |expr, is_direct| {
+        if let (ExprKind::Read(global) | ExprKind::Write(global, _), true) = (&expr.kind, is_direct)
+        {
+            let ty = &program.types[program.globals[*global].ty];
+            used.extend(matches!(ty, Type::Bool | Type::Number(_)).then_some(*global));
+            let is_flag = *ty == Type::Bool && matches!(expr.kind, ExprKind::Write(..));
+            flags.extend(is_flag.then_some(*global));
+        }
+    });
+    locks.extend(flags.iter().flat_map(|&lock| used.iter().map(move |&global| (lock, global))));
+}
+
 pub(super) fn guess(program: &Program) -> Vec<Candidate> {
-    let mut claims = Vec::new();
+    let (mut claims, mut locks) = (Vec::new(), BTreeSet::new());
     for body in program.defs.values().filter_map(|def| def.body) {
         let mut reads = false;
         each_reachable(program, Some(body), |expr, is_direct| {
@@ -92,11 +115,18 @@ pub(super) fn guess(program: &Program) -> Vec<Candidate> {
         if reads {
             claims_in(program, body, &mut claims);
         }
+        locks_in(program, body, &mut locks);
+    }
+    for (lock, global) in locks {
+        claims.extend([true, false].map(|when| Claim::Locks { lock, when, global }));
     }
     let candidate = |claim| {
         let parts = match claim {
             Claim::Holds(only) | Claim::NotNegative(only) => vec![only],
             Claim::AtMost(_, a, b) => vec![a, b],
+            Claim::Locks { lock, global, .. } => {
+                return Some(Candidate { claim, globals: vec![lock, global] });
+            }
         };
         let mut globals = Vec::new();
         let is_plain = parts.iter().all(|&part| globals_of_plain(program, part, &mut globals));
@@ -106,16 +136,27 @@ pub(super) fn guess(program: &Program) -> Vec<Candidate> {
 }
 
 impl Candidate {
-    /// Whether it holds of these globals. It does not where working that out faults.
-    pub(super) fn on(&self, machine: &mut Machine, globals: &Rc<[Value]>) -> Term {
+    /// Whether it speaks of a whole call, and not of one state.
+    pub(super) fn is_relation(&self) -> bool {
+        matches!(self.claim, Claim::Locks { .. })
+    }
+
+    /// Whether it holds of these globals, which were `before` when the call or the turn began. It
+    /// does not where working that out faults.
+    pub(super) fn on(
+        &self,
+        machine: &mut Machine,
+        before: &[Value],
+        globals: &Rc<[Value]>,
+    ) -> Term {
         machine.state = State { guard: Term::TRUE, globals: globals.clone() };
         let endings = mem::take(&mut machine.endings);
-        let holds = self.evaluate(machine).unwrap_or(Term::FALSE);
+        let holds = self.evaluate(machine, before).unwrap_or(Term::FALSE);
         machine.endings = endings;
         machine.terms.and(machine.state.guard, holds)
     }
 
-    fn evaluate(&self, machine: &mut Machine) -> Option<Term> {
+    fn evaluate(&self, machine: &mut Machine, before: &[Value]) -> Option<Term> {
         let mut term = |expr| match machine.evaluate_alone(expr)? {
             Value::Scalar(term) => Some(term),
             _ => None,
@@ -124,6 +165,15 @@ impl Candidate {
             Claim::Holds(condition) => return term(condition),
             Claim::AtMost(ty, a, b) => (ty, term(a)?, term(b)?),
             Claim::NotNegative(number) => (NumberType::Int, Term::FALSE, term(number)?),
+            Claim::Locks { lock, when, global } => {
+                let after = machine.state.globals.clone();
+                let is_open =
+                    machine.equal(&before[lock.index()], &Value::Scalar(Term::truth(!when)));
+                let [a, b] =
+                    [lock, global].map(|it| machine.equal(&before[it.index()], &after[it.index()]));
+                let is_kept = machine.terms.and(a, b);
+                return Some(machine.terms.or(is_open, is_kept));
+            }
         };
         Some(machine.terms.order(Order::LessOrEqual, ty, a, b))
     }

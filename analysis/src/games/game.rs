@@ -6,10 +6,13 @@
 
 use super::exchange::split;
 use super::machine::{Frame, Machine, State, Waiting, open_calls};
+use super::slice::Slice;
 use super::value::{ClientFunction, Disclosure, Value};
 use crate::solver::{Operator, Term};
+use cranelift_entity::EntityRef;
 use std::collections::BTreeMap;
 use std::mem;
+use std::rc::Rc;
 use sysr_frontend::Span;
 use sysr_frontend::core::{DefId, ExprId, Program};
 use sysr_interp::{Action, Closed, Player};
@@ -53,6 +56,20 @@ struct Paused<'a> {
 struct Round<'a> {
     returned: Vec<State>,
     waiting: Vec<(Caller<'a>, Waiting)>,
+    /// Where the stand-in of [`Rules::spare_turns`] gives the client a turn.
+    spare: Option<State>,
+}
+
+/// What the client may call. With a slice that tracks all and no spare turns, every play is real.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Rules {
+    /// Its untracked globals may hold anything whenever the library gets control.
+    pub slice: Slice,
+    /// It is called only when no call is open.
+    pub main: Option<DefId>,
+    /// A function outside the slice matters only in that it gives the client more turns. One
+    /// stand-in for them all gives up to this many.
+    pub spare_turns: usize,
 }
 
 pub(super) struct Game<'a> {
@@ -61,8 +78,9 @@ pub(super) struct Game<'a> {
     pub log: Vec<Logged<'a>>,
     /// One for each place in a play where there may be a move: whether there is.
     moves: Vec<Term>,
-    /// Unset while a call is open.
-    main: Option<DefId>,
+    rules: Rules,
+    /// The most turns in which the client can call, within one call of its own.
+    pub most_turns: usize,
     longest: usize,
     /// Whether plays were left out for having more than `longest` moves.
     pub is_partial: bool,
@@ -79,10 +97,10 @@ pub(super) fn arity(program: &Program, code: ExprId) -> usize {
 
 impl<'a> Game<'a> {
     /// Has at least the plays of up to `longest` moves.
-    pub(super) fn new(machine: Machine<'a>, main: Option<DefId>, longest: usize) -> Self {
+    pub(super) fn new(machine: Machine<'a>, rules: Rules, longest: usize) -> Self {
         let (start, room) = (machine.state.clone(), machine.room.clone());
-        let mut this =
-            Self { machine, log: Vec::new(), moves: Vec::new(), main, longest, is_partial: false };
+        let (log, moves, is_partial, most_turns) = Default::default();
+        let mut this = Self { machine, log, moves, rules, longest, is_partial, most_turns };
         this.client_turn(start, &room, 0);
         this
     }
@@ -98,6 +116,14 @@ impl<'a> Game<'a> {
             sums = sums.chunks(2).map(add).collect();
         }
         sums.pop().unwrap_or(Term::FALSE)
+    }
+
+    fn forget_untracked(&mut self, state: &mut State) {
+        let program = self.machine.program;
+        for &global in &self.rules.slice.untracked {
+            let ty = Closed::new(program, program.globals[global].ty);
+            Rc::make_mut(&mut state.globals)[global.index()] = self.machine.anything(&ty);
+        }
     }
 
     fn allows(&mut self, moves: usize) -> bool {
@@ -137,17 +163,25 @@ impl<'a> Game<'a> {
     }
 
     /// One call of any function that the client knows. Gives the state in which it returns.
-    fn client_call(&mut self, start: State, room: &[Term], mut played: usize) -> Option<State> {
+    fn client_call(&mut self, mut start: State, room: &[Term], mut played: usize) -> Option<State> {
         self.moves.push(start.guard);
         self.machine.room = room.to_vec();
+        self.forget_untracked(&mut start);
         let mut round = self.open(&start);
-        let mut returned = Vec::new();
+        let (mut returned, mut turns) = (Vec::new(), 0);
         loop {
             returned.append(&mut round.returned);
-            if round.waiting.is_empty() || !self.allows(played + 2) {
+            if turns >= self.rules.spare_turns || room.len() < 2 {
+                round.spare = None;
+            }
+            if round.waiting.is_empty() && round.spare.is_none() || !self.allows(played + 2) {
                 break;
             }
-            round = self.call_client(round.waiting, room, played + 1);
+            turns += 1;
+            if round.waiting.iter().any(|(_, path)| open_calls(&path.stack) < room.len()) {
+                self.most_turns = self.most_turns.max(turns);
+            }
+            round = self.call_client(round, room, played + 1);
             played += 2;
         }
         let state = self.merge(&returned)?;
@@ -157,9 +191,8 @@ impl<'a> Game<'a> {
 
     /// Starts each function that the client may choose.
     fn open(&mut self, start: &State) -> Round<'a> {
-        let program = self.machine.program;
         let mut choices: Vec<Vec<Name>> = Vec::new();
-        choices.extend(public(program).chain(self.main).map(|def| vec![Name::Public(def)]));
+        choices.extend(self.rules.slice.functions.iter().map(|&def| vec![Name::Public(def)]));
         // Closures of one lambda and one type are run as one.
         let mut by_lambda = BTreeMap::<_, Vec<Name>>::new();
         for (id, disclosed) in &self.machine.disclosed {
@@ -171,7 +204,7 @@ impl<'a> Game<'a> {
         choices.extend(by_lambda.into_values());
 
         let count = choices.iter().map(Vec::len).sum::<usize>();
-        let selector = self.machine.terms.unknown(count.max(2).next_power_of_two().ilog2());
+        let selector = self.machine.terms.unknown((count + 1).max(2).next_power_of_two().ilog2());
         let (mut round, mut numbers) = (Round::default(), 0..);
         for (choice, names) in choices.iter().enumerate() {
             let mut guarded = Vec::new();
@@ -198,6 +231,9 @@ impl<'a> Game<'a> {
                 round.returned.pop();
             }
         }
+        let chosen = self.machine.terms.apply_by(Operator::Equal, selector, count as u64);
+        round.spare =
+            Some(State { guard: self.machine.terms.and(start.guard, chosen), ..start.clone() });
         round
     }
 
@@ -258,12 +294,13 @@ impl<'a> Game<'a> {
     /// Gives the client one turn for all the waiting paths, and resumes them.
     fn call_client(
         &mut self,
-        waiting: Vec<(Caller<'a>, Waiting)>,
+        Round { waiting, spare, .. }: Round<'a>,
         room: &[Term],
         played: usize,
     ) -> Round<'a> {
         let (mut states, mut answers, mut paused) = (Vec::new(), Vec::new(), Vec::new());
-        let mut inner_room: Option<Vec<Term>> = None;
+        let mut inner_room = spare.as_ref().map(|_| room[1..].to_vec());
+        states.extend(spare.clone());
         for (caller, Waiting { state, stack, callee, arguments, span }) in waiting {
             let (machine, guard) = (&mut self.machine, state.guard);
             // Merged generic code can offer a value of another type, on a path that no play takes.
@@ -276,7 +313,8 @@ impl<'a> Game<'a> {
             let (by, action, function) = (Player::Library, Action::Call, Some(Name::Client(id)));
             self.log.push(Logged { guard, by, action, function, values });
 
-            let own = &room[open_calls(&stack)..];
+            // The client's own call counts, even where it is of a definition with no lambda.
+            let own = &room[open_calls(&stack).max(1)..];
             let others = inner_room.as_deref().unwrap_or(own);
             let at = |room: &[Term], depth| room.get(depth).copied().unwrap_or(Term::FALSE);
             let select = |depth| machine.terms.select(guard, at(own, depth), at(others, depth));
@@ -288,14 +326,23 @@ impl<'a> Game<'a> {
         let mut round = Round::default();
         let Some(before) = self.merge(&states) else { return round };
         let inner_room = inner_room.unwrap_or_default();
-        let main = self.main.take();
-        let after = self.client_turn(before.clone(), &inner_room, played);
-        self.main = main;
+        let barred = self.rules.main.filter(|main| self.rules.slice.functions.remove(main));
+        let mut after = self.client_turn(before.clone(), &inner_room, played);
+        self.forget_untracked(&mut after);
+        self.rules.slice.functions.extend(barred);
         self.moves.extend([before.guard, after.guard]);
         for (guard, answer, ty) in answers {
             let guard = self.machine.terms.and(guard, after.guard);
             let (by, action, values) = (Player::Client, Action::Return, vec![(answer, ty)]);
             self.log.push(Logged { guard, by, action, function: None, values });
+        }
+        if let Some(spare) = spare {
+            let terms = &mut self.machine.terms;
+            let (guard, again) = (terms.and(spare.guard, after.guard), terms.unknown(1));
+            let [again, done] = [again, terms.not(again)]
+                .map(|choice| State { guard: terms.and(guard, choice), ..after.clone() });
+            round.spare = Some(again);
+            round.returned.push(done);
         }
         self.machine.room = room.to_vec();
         for Paused { caller, guard, stack, answer } in paused {

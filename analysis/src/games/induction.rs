@@ -2,15 +2,15 @@
 //!
 //! Each `pub` function is run once, from any state, and finds any state again after each call of
 //! the client. The candidates that all of them keep are an invariant, and a site that is out of
-//! reach under it is out of every play's reach. A closure that is stored or handed over is not
-//! followed: its sites stay open, and nothing is assumed of the globals that it writes.
+//! reach under it is out of every play's reach. A closure that is stored or handed over is
+//! run in the same way, as if it had captured anything.
 
 use super::Limited;
 use super::candidates::{self, Candidate};
 use super::exchange::split;
 use super::game::{arity, public};
-use super::machine::{Frame, Machine, Site, State, Waiting, position};
-use super::value::{Binding, Value};
+use super::machine::{Frame, Machine, Site, State, Waiting};
+use super::value::{Binding, Scope, Value};
 use crate::each_reachable;
 use crate::solver::{Answer, Solver, Term};
 use cranelift_entity::EntityRef;
@@ -18,30 +18,29 @@ use rustc_hash::FxHashSet;
 use std::collections::{BTreeMap, BTreeSet};
 use std::mem;
 use std::rc::Rc;
-use sysr_frontend::Span;
 use sysr_frontend::core::{DefId, ExprId, ExprKind, GlobalId};
-use sysr_interp::Closed;
+use sysr_interp::{Action, Closed};
 
 /// A function with more paths to the client than this is left to the game, which merges them.
 const MOST_PATHS: usize = 256;
+/// Closures that make closures with less fuel can go on for as long as the fuel.
+const MOST_CLOSURES: usize = 4096;
 
 /// Where a fault has not been ruled out.
 #[derive(Default)]
 pub(super) struct Open {
     sites: BTreeSet<Site>,
-    /// Of the code that was not followed.
-    positions: BTreeSet<Span>,
     everything: bool,
     pub limited: Limited,
 }
 
 impl Open {
     pub(super) fn has(&self, site: &Site) -> bool {
-        self.everything || self.sites.contains(site) || self.positions.contains(&site.0)
+        self.everything || self.sites.contains(site)
     }
 
     pub(super) fn is_empty(&self) -> bool {
-        !self.everything && self.sites.is_empty() && self.positions.is_empty()
+        !self.everything && self.sites.is_empty()
     }
 }
 
@@ -50,8 +49,12 @@ impl Open {
 struct Run {
     /// What each candidate says of the states that the client leaves.
     assumed: Vec<(usize, Term)>,
-    /// When a candidate that the function may have changed is false as the client gets control.
-    broken: Vec<(usize, Term)>,
+    /// When a candidate that the function may have changed is false as the client gets control,
+    /// and how many of `assumed` come before that.
+    broken: Vec<(usize, Term, usize)>,
+    /// The states that the client leaves, from the one that the function starts in.
+    left: Vec<Rc<[Value]>>,
+    changed: BTreeSet<usize>,
     endings: BTreeMap<Site, Vec<Term>>,
 }
 
@@ -60,8 +63,10 @@ struct Induction<'a> {
     initial: Rc<[Value]>,
     written: BTreeSet<GlobalId>,
     candidates: Vec<Candidate>,
-    /// The lambdas whose closures outlive a run.
-    escaped: BTreeSet<ExprId>,
+    /// The closures that outlive a run, by their lambda and the fuel in their scope.
+    escaped: BTreeSet<(ExprId, Vec<u64>)>,
+    /// Those of them that have not been run.
+    pending: Vec<(ExprId, Scope)>,
 }
 
 pub(super) fn open_sites(
@@ -80,41 +85,24 @@ pub(super) fn open_sites(
         _ => None,
     });
     let mut candidates = candidates::guess(program);
-    candidates.retain(|candidate| candidate.on(&mut machine, &initial) == Term::TRUE);
+    candidates.retain(|candidate| candidate.on(&mut machine, &initial, &initial) == Term::TRUE);
     let (written, escaped) = (written.collect(), BTreeSet::new());
-    let mut this = Induction { machine, initial, written, candidates, escaped };
+    let mut this =
+        Induction { machine, initial, written, candidates, escaped, pending: Vec::new() };
     this.escape_globals(&this.initial.clone());
-    let Some(runs) =
-        public(program).chain(main).map(|def| this.run(def)).collect::<Option<Vec<_>>>()
-    else {
+    let Some(runs) = this.run_all(main).filter(|_| this.machine.gave_up.is_none()) else {
         return everything;
     };
 
     let mut open = Open { limited: this.machine.limited, ..Open::default() };
     let mut kept = vec![true; this.candidates.len()];
-    // Such code can also call the closures of the globals that never change.
-    if !this.escaped.is_empty() {
-        this.escape(this.initial.to_vec());
-    }
-    for &lambda in &this.escaped {
-        each_reachable(program, Some(lambda), |expr, _| {
-            open.positions.insert(position(expr.span));
-            if let ExprKind::Write(global, _) = expr.kind {
-                for (kept, candidate) in kept.iter_mut().zip(&this.candidates) {
-                    *kept &= !candidate.globals.contains(&global);
-                }
-            }
-        });
-    }
-    if this.machine.gave_up.is_some() {
-        return everything;
-    }
     while runs.iter().filter(|run| this.drop_broken(run, &mut kept, solver)).count() > 0 {}
     for run in &runs {
         solver.reset();
         for (site, guards) in run.endings.iter().filter(|(site, _)| is_wanted(site)) {
             let reached = this.machine.terms.any(guards.iter().copied());
-            let conditions = Vec::from_iter(run.assumptions(&kept).chain([reached]));
+            let conditions =
+                Vec::from_iter(run.assumptions(run.assumed.len(), &kept).chain([reached]));
             if !open.has(site)
                 && !matches!(solver.check(&this.machine.terms, &conditions), Answer::Impossible)
             {
@@ -126,25 +114,29 @@ pub(super) fn open_sites(
 }
 
 impl Run {
-    fn assumptions(&self, kept: &[bool]) -> impl Iterator<Item = Term> {
-        self.assumed.iter().filter(|(candidate, _)| kept[*candidate]).map(|&(_, holds)| holds)
+    fn assumptions(&self, count: usize, kept: &[bool]) -> impl Iterator<Item = Term> {
+        self.assumed[..count]
+            .iter()
+            .filter(|(candidate, _)| kept[*candidate])
+            .map(|&(_, holds)| holds)
     }
 }
 
-impl Induction<'_> {
+impl<'a> Induction<'a> {
     /// Drops the candidates that a run can break, and says whether there were any.
     fn drop_broken(&mut self, run: &Run, kept: &mut [bool], solver: &mut Solver) -> bool {
         let (terms, mut dropped) = (&mut self.machine.terms, false);
         solver.reset();
-        for &(candidate, broken) in &run.broken {
+        for &(candidate, broken, count) in &run.broken {
             if !kept[candidate] {
                 continue;
             }
-            match solver.check(terms, &Vec::from_iter(run.assumptions(kept).chain([broken]))) {
+            match solver.check(terms, &Vec::from_iter(run.assumptions(count, kept).chain([broken])))
+            {
                 Answer::Impossible => continue,
                 Answer::Undecided(_) => {}
                 Answer::Possible(model) => {
-                    for &(other, broken) in &run.broken {
+                    for &(other, broken, _) in run.broken.iter().filter(|it| it.2 <= count) {
                         kept[other] = kept[other] && !model.holds(terms, broken);
                     }
                 }
@@ -154,10 +146,47 @@ impl Induction<'_> {
         dropped
     }
 
-    fn run(&mut self, id: DefId) -> Option<Run> {
-        let program = self.machine.program;
-        let (def, mut touched) = (&program.defs[id], BTreeSet::new());
-        each_reachable(program, def.body, |expr, _| {
+    fn run_all(&mut self, main: Option<DefId>) -> Option<Vec<Run>> {
+        let (program, mut runs) = (self.machine.program, Vec::new());
+        for id in public(program).chain(main) {
+            let def = &program.defs[id];
+            let (types, _) = split(&Closed::new(program, def.ty), arity(program, def.body?));
+            runs.push(self.run(def.body?, |machine| {
+                let argument = |ty| machine.fresh(ty, def.span).map(Frame::Argument);
+                let stack = types.iter().rev().map(argument).collect::<Option<_>>()?;
+                machine.start(id, stack)
+            })?);
+        }
+        while let Some((lambda, scope)) = self.pending.pop() {
+            let ExprKind::Lambda(parameter, _) = program.exprs[lambda].kind else { return None };
+            let span = program.exprs[lambda].span;
+            runs.push(self.run(lambda, |machine| {
+                let mut any =
+                    |local| machine.anything(&Closed::new(program, program.locals[local].ty));
+                let bindings =
+                    Vec::from_iter(scope.bindings().map(|(binding, _)| match *binding {
+                        Binding::Local(local, _) => Binding::Local(local, any(local)),
+                        _ => binding.clone(),
+                    }));
+                let scope =
+                    bindings.into_iter().rev().fold(Scope::default(), |outer, it| outer.with(it));
+                let stack = vec![Frame::Argument(any(parameter))];
+                machine.resume(stack, Value::Closure(lambda, scope), span)
+            })?);
+            if self.escaped.len() > MOST_CLOSURES {
+                return None;
+            }
+        }
+        Some(runs)
+    }
+
+    fn run(
+        &mut self,
+        code: ExprId,
+        start: impl FnOnce(&mut Machine<'a>) -> Option<Value>,
+    ) -> Option<Run> {
+        let mut touched = BTreeSet::new();
+        each_reachable(self.machine.program, Some(code), |expr, _| {
             if let ExprKind::Read(global) | ExprKind::Write(global, _) = expr.kind {
                 touched.insert(global);
             }
@@ -166,16 +195,12 @@ impl Induction<'_> {
         let assumed = Vec::from_iter((0..self.candidates.len()).filter(|&candidate| {
             self.candidates[candidate].globals.iter().any(|global| touched.contains(global))
         }));
-        let (mut run, mut left) = (Run::default(), Vec::new());
-        let globals = self.any_state(&assumed, &mut run, &mut left);
-        self.machine.state = State { guard: Term::TRUE, globals };
-        let (types, _) = split(&Closed::new(program, def.ty), arity(program, def.body?));
-        let argument = |ty| self.machine.fresh(ty, def.span).map(Frame::Argument);
-        let stack: Option<_> = types.iter().rev().map(argument).collect();
-        let mut result = stack.and_then(|stack| self.machine.start(id, stack));
+        let mut run = Run::default();
+        self.take_any_state(None, &assumed, &mut run);
+        let mut result = start(&mut self.machine);
         for _ in 0..MOST_PATHS {
             if let Some(value) = result {
-                self.hand_over(self.machine.state.clone(), &[value], &left, &mut run);
+                self.hand_over(Action::Return, self.machine.state.clone(), &[value], &mut run);
             }
             let Some(Waiting { state, stack, callee, arguments, span }) =
                 self.machine.waiting.pop()
@@ -183,9 +208,8 @@ impl Induction<'_> {
                 run.endings = mem::take(&mut self.machine.endings);
                 return Some(run);
             };
-            self.hand_over(state.clone(), &arguments, &left, &mut run);
-            let globals = self.any_state(&assumed, &mut run, &mut left);
-            self.machine.state = State { globals, ..state };
+            self.hand_over(Action::Call, state.clone(), &arguments, &mut run);
+            self.take_any_state(Some(&state), &assumed, &mut run);
             let answer = match callee {
                 Value::Client(function) => {
                     let (_, ty) = split(&self.machine.supplied[function].ty, arguments.len());
@@ -198,29 +222,25 @@ impl Induction<'_> {
         None
     }
 
-    /// Globals as the client may leave them. They are added to `left`.
-    fn any_state(
-        &mut self,
-        assumed: &[usize],
-        run: &mut Run,
-        left: &mut Vec<Rc<[Value]>>,
-    ) -> Rc<[Value]> {
-        let (program, mut globals) = (self.machine.program, self.initial.to_vec());
+    /// Gives the machine globals as the client may leave them, at a call or after a turn.
+    fn take_any_state(&mut self, turn: Option<&State>, assumed: &[usize], run: &mut Run) {
+        let (machine, mut globals) = (&mut self.machine, self.initial.to_vec());
         for &global in &self.written {
-            let ty = Closed::new(program, program.globals[global].ty);
-            globals[global.index()] = self.machine.anything(&ty);
+            let ty = Closed::new(machine.program, machine.program.globals[global].ty);
+            globals[global.index()] = machine.anything(&ty);
         }
         let globals: Rc<[Value]> = globals.into();
+        let (guard, before) = turn.map_or((Term::TRUE, &globals), |it| (it.guard, &it.globals));
         for &candidate in assumed {
-            let holds = self.candidates[candidate].on(&mut self.machine, &globals);
-            run.assumed.push((candidate, holds));
+            let holds = self.candidates[candidate].on(machine, before, &globals);
+            run.assumed.push((candidate, machine.terms.select(guard, holds, Term::TRUE)));
         }
-        left.push(globals.clone());
-        globals
+        run.left.push(globals.clone());
+        machine.state = State { guard, globals };
     }
 
     /// The client gets control, and these values.
-    fn hand_over(&mut self, state: State, values: &[Value], left: &[Rc<[Value]>], run: &mut Run) {
+    fn hand_over(&mut self, action: Action, state: State, values: &[Value], run: &mut Run) {
         self.escape(values.to_vec());
         self.escape_globals(&state.globals);
         for (index, candidate) in self.candidates.iter().enumerate() {
@@ -231,10 +251,16 @@ impl Induction<'_> {
                     earlier[at].is(&state.globals[at]) && !matches!(earlier[at], Value::Any)
                 })
             };
-            if !left.iter().any(is_as_in) {
-                let holds = candidate.on(&mut self.machine, &state.globals);
+            if !run.left.iter().any(is_as_in) {
+                run.changed.insert(index);
+            }
+            if run.changed.contains(&index)
+                && (action == Action::Return || !candidate.is_relation())
+            {
+                let holds = candidate.on(&mut self.machine, &run.left[0], &state.globals);
                 let fails = self.machine.terms.not(holds);
-                run.broken.push((index, self.machine.terms.and(state.guard, fails)));
+                let broken = self.machine.terms.and(state.guard, fails);
+                run.broken.push((index, broken, run.assumed.len()));
             }
         }
     }
@@ -252,15 +278,18 @@ impl Induction<'_> {
                 }
                 Value::Choice(cases) => values.extend(cases.iter().map(|(_, case)| case.clone())),
                 Value::Closure(lambda, scope) => {
-                    self.escaped.insert(lambda);
-                    let unseen = scope.bindings().take_while(|(_, own)| seen.insert(own.address()));
-                    for (binding, _) in unseen {
-                        match binding {
-                            Binding::Local(_, value) => values.push(value.clone()),
-                            Binding::Recursive(_, lambda) => _ = self.escaped.insert(*lambda),
-                            Binding::Inside(..) => {}
-                        }
+                    let fuels = scope.bindings().filter_map(|(binding, _)| match binding {
+                        Binding::Inside(_, fuel) => Some(*fuel),
+                        _ => None,
+                    });
+                    if self.escaped.insert((lambda, fuels.collect())) {
+                        self.pending.push((lambda, scope.clone()));
                     }
+                    let unseen = scope.bindings().take_while(|(_, own)| seen.insert(own.address()));
+                    values.extend(unseen.filter_map(|(binding, _)| match binding {
+                        Binding::Local(_, value) => Some(value.clone()),
+                        _ => None,
+                    }));
                 }
                 _ => {}
             }

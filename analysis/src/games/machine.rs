@@ -2,6 +2,7 @@
 //! the client is set aside with its stack.
 
 use super::exchange::{Disclosed, Supplied};
+use super::narrow;
 use super::value::{Binding, ClientFunction, Disclosure, Scope, Value};
 use super::{Bounds, Limited};
 use crate::solver::{Term, Terms};
@@ -10,13 +11,16 @@ use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
 use std::rc::Rc;
 use std::time::Instant;
-use sysr_frontend::core::{DefId, ExprId, ExprKind, FaultKind, GroupId, Program, Use};
+use sysr_frontend::core::{DefId, ExprId, ExprKind, FaultKind, Fuel, GroupId, Program, Use};
 use sysr_frontend::{FuelPlan, Span};
 
 /// More steps than this would make a formula that fills the memory.
 const MOST_STEPS: u64 = 20_000_000;
 /// How deep the calls that compute a global's first value may nest.
 const INITIAL_DEPTH: usize = 10_000;
+
+/// The fuel of a recursion that has none stated.
+pub(super) const UNLIMITED: Fuel = Fuel(u64::MAX);
 
 /// Why a path ends early.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -250,7 +254,12 @@ impl<'a> Machine<'a> {
                     Binding::Local(local, value) if *local == name => Some(value.clone()),
                     _ => None,
                 });
-                Some(found.expect("a variable is in scope"))
+                Some(match found.expect("a variable is in scope") {
+                    Value::Scalar(number) if self.narrows() => {
+                        Value::Scalar(narrow::under(&mut self.terms, self.state.guard, number))
+                    }
+                    value => value,
+                })
             }
             ExprKind::Def(def) => self.enter(def, Use::Outer(None), scope, span),
             ExprKind::RecursiveDef(def, how) => self.enter(def, how, scope, span),
@@ -301,6 +310,14 @@ impl<'a> Machine<'a> {
         }
     }
 
+    /// Whether the value at hand is about to be stored. One that is compared stays as it is, so
+    /// that later tests on the path speak of the same term.
+    fn narrows(&self) -> bool {
+        let Some(Frame::Operands(expr, ..)) = self.stack.last() else { return false };
+        let kind = &self.program.exprs[*expr].kind;
+        matches!(kind, ExprKind::Write(..) | ExprKind::Construct(..) | ExprKind::Tuple(_))
+    }
+
     fn enter(&mut self, id: DefId, how: Use, scope: &Scope, span: Span) -> Option<Value> {
         let def = &self.program.defs[id];
         let Some(body) = def.body else { return self.external(id, span) };
@@ -322,7 +339,7 @@ impl<'a> Machine<'a> {
             }),
         };
         let fuel = fuel.expect("every group has fuel, and an inner use is inside its group");
-        match fuel.checked_sub((how == Use::Inner).into()) {
+        match fuel.checked_sub((how == Use::Inner && fuel != UNLIMITED.0).into()) {
             Some(left) => Some(Binding::Inside(group, left)),
             None => self.end(Ending::Fault(FaultKind::OutOfFuel), span),
         }

@@ -9,8 +9,10 @@ mod exchange;
 mod game;
 mod induction;
 mod machine;
+mod narrow;
 mod operations;
 mod search;
+mod slice;
 mod trace;
 mod value;
 

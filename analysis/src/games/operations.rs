@@ -1,11 +1,14 @@
 //! Patterns and primitives on symbolic values.
 
 use super::machine::{Ending, Machine};
+use super::narrow;
 use super::value::{Binding, Scope, Value, byte};
 use crate::solver::{Checked, Operator, Term, Terms};
 use std::rc::Rc;
 use sysr_frontend::Span;
-use sysr_frontend::core::{ExprId, FaultKind, Pattern, PatternId, Primitive};
+use sysr_frontend::core::{
+    Arithmetic, ExprId, FaultKind, NumberType, Pattern, PatternId, Primitive,
+};
 use sysr_interp::Closed;
 
 impl Machine<'_> {
@@ -103,7 +106,7 @@ impl Machine<'_> {
         })
     }
 
-    fn equal(&mut self, a: &Value, b: &Value) -> Term {
+    pub(super) fn equal(&mut self, a: &Value, b: &Value) -> Term {
         if self.take_step().is_none() {
             return Term::FALSE;
         }
@@ -137,9 +140,17 @@ impl Machine<'_> {
         let mut term = |index: usize, bits| self.scalar(&operands[index], bits);
         let result = match primitive {
             Primitive::Arithmetic(operator, ty) => {
-                let (a, b) = (term(0, ty.bits()), term(1, ty.bits()));
+                let operands = [term(0, ty.bits()), term(1, ty.bits())];
+                let [a, b] =
+                    operands.map(|it| narrow::under(&mut self.terms, self.state.guard, it));
                 let checked = self.terms.arithmetic(operator, ty, a, b);
-                self.check(checked, span)?
+                let (result, most) = (self.check(checked, span)?, self.terms.range(a).max());
+                match (operator, ty) {
+                    (Arithmetic::Subtract, NumberType::Nat) => {
+                        narrow::below(&mut self.terms, result, most)
+                    }
+                    _ => result,
+                }
             }
             Primitive::Order(order, ty) => {
                 let (a, b) = (term(0, ty.bits()), term(1, ty.bits()));
