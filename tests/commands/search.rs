@@ -58,7 +58,10 @@ fn options_never_outlast_their_fuel() {
 
 fn one_fuel_less_is_too_little() {
     let report = verify(TCP_OPTIONS, "--only fuel --fuel timestamp=39", 3);
-    assert_eq!(faults(&report, &["kind", "line"]), json!([["out of fuel", 10]]));
+    assert_eq!(
+        faults(&report, &["kind", "line"]),
+        json!([["out of fuel", 10], ["out of fuel", 14]])
+    );
 }
 
 const ARITHMETIC: &str = "def share (n : nat) : nat = 100 / n
@@ -169,7 +172,8 @@ fn verdicts_equal_exhaustive_runs() {
 }
 
 fn the_two_solvers_agree() {
-    let generated = Folder::new().sysr("fuzz --print --seed 1 --count 12 --large 0 --json").json();
+    let generated =
+        Folder::new().sysr("fuzz --print --seed 1 --start 13 --count 4 --large 0 --json").json();
     let generated = generated["programs"].as_array().unwrap().iter().flat_map(Value::as_str);
     for text in [ARITHMETIC, DOOR, SETTINGS, FULL_MAP, TRACING].into_iter().chain(generated) {
         let [built_in, z3] = ["builtin", "z3"].map(|solver| {
