@@ -26,8 +26,8 @@ pub use monitor::{Coverage, SeenCall, Violation};
 pub use script::{Action, Move, Player};
 pub use state::Given;
 pub use system::Uncertainty;
-pub use types::{Closed, Layer};
 pub use tracing::Firing;
+pub use types::{Closed, Layer};
 pub use value::{Closure, Value};
 
 use cranelift_entity::{PrimaryMap, SecondaryMap};
@@ -127,7 +127,9 @@ impl<'a> Interpreter<'a> {
             globals,
             maps,
             packet,
-            time, ticks, firing,
+            time,
+            ticks,
+            firing,
             cpu,
             statistics,
             script,

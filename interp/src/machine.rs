@@ -176,7 +176,9 @@ impl<'run, 'a> Machine<'run, 'a> {
             ExprKind::Primitive(Primitive::Map(operation), _) => {
                 Return(self.state.use_map(operation, operands)?)
             }
-            ExprKind::Primitive(Primitive::System(fact), _) => Return(self.state.ask(fact, operands, span)?),
+            ExprKind::Primitive(Primitive::System(fact), _) => {
+                Return(self.state.ask(fact, operands, span)?)
+            }
             // So `stop - at` is a measure even where `at` steps past `stop`.
             ExprKind::Primitive(Primitive::Arithmetic(Arithmetic::Subtract, Nat), _)
                 if !self.measuring.is_empty() && operands[0].exact() < operands[1].exact() =>

@@ -21,8 +21,14 @@ macro_rules! trials {
 use trials;
 
 fn main() {
-    let trials =
-        [errors::trials(), reports::trials(), bpftool::trials(), termination::trials(), search::trials(), verify::trials()];
+    let trials = [
+        errors::trials(),
+        reports::trials(),
+        bpftool::trials(),
+        termination::trials(),
+        search::trials(),
+        verify::trials(),
+    ];
     libtest_mimic::run(&Arguments::from_args(), trials.into_iter().flatten().collect()).exit()
 }
 
