@@ -9,7 +9,7 @@ use crate::small::{Small, narrowed};
 use crate::summary::Summary;
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
-use sysr_analysis::solver::Solver;
+use sysr_analysis::solver::{OUT_OF_TIME, Solver};
 use sysr_frontend::core::{FaultKind, MapKind, Program};
 use sysr_frontend::{FuelPlan, Span};
 use sysr_interp::{Interpreter, Limits, Semantics, Stop};
@@ -56,7 +56,7 @@ impl Campaign {
         let may_forget = program.maps.values().any(|map| map.kind == MapKind::Lru);
         if let Some(doubt) = report.undecided.first() {
             summary.count_verdict(match () {
-                _ if solver.is_out_of_time() => "undecided for time",
+                _ if doubt.why == OUT_OF_TIME => "undecided for time",
                 _ if doubt.kind.is_none() => "undecided for size",
                 _ if may_forget => "undecided with an Lru",
                 _ => return Err(Failure::new(FailureKind::Verdict, &doubt.why)),

@@ -52,6 +52,12 @@ impl<'a> Closed<'a> {
         std::iter::once(self.ty).chain(meanings).collect()
     }
 
+    /// How many parts it has when written out, itself included.
+    pub fn size(&self) -> usize {
+        let parts = self.program.types[self.ty].parts().into_iter();
+        1 + parts.map(|part| self.part(part).size()).sum::<usize>()
+    }
+
     /// Whether it is a variable that was given no meaning.
     pub fn is_variable(&self) -> bool {
         matches!(self.program.types[self.ty], Type::Variable(_))

@@ -14,6 +14,8 @@ pub(crate) fn trials() -> Vec<Trial> {
         the_sequence_is_the_shortest_and_safety_names_its_bound,
         the_opponent_sets_params_and_fills_maps,
         maps_keep_their_meaning,
+        each_cpu_has_its_own_values,
+        inferred_fuel_does_not_run_out,
         the_kernel_answers_a_tracing_hook,
         the_clock_never_goes_back,
         what_is_not_settled_is_undecided,
@@ -123,6 +125,24 @@ fn maps_keep_their_meaning() {
     assert_eq!(faults(&report, &["trace"]), json!([[["main 0", "main 1", "main 2"]]]));
     // The kernel may forget an entry at any time, which the interpreter cannot show.
     verify(&FULL_MAP.replace("Hash", "Lru"), "", 4);
+}
+
+fn each_cpu_has_its_own_values() {
+    let text = "var ready : bool = false
+var slot : PerCpuArray u64 = Map.create 1
+def main : unit =
+  if ready then assert (Map.get slot 0 == Some 1) else (Map.set slot 0 1; ready := true)";
+    assert!(verify(text, "", 4)["undecided"][0]["why"].as_str().unwrap().contains("two CPUs"));
+    verify(&text.replace("PerCpuArray", "Array"), "", 0);
+    verify(&text.replace("Some 1", "Some 0"), "", 3);
+}
+
+fn inferred_fuel_does_not_run_out() {
+    let text = "def gcd (a : u64) (b : u64) : u64 = if b == 0 then a else gcd b (a % b)
+def main (a : u64) (b : u64) : u64 = gcd a b";
+    assert_eq!(verify(text, "", 0)["entries"]["proved"], true);
+    let starved = format!("{text} + @fuel(2) gcd a b");
+    assert_eq!(faults(&verify(&starved, "", 3), &["kind"]), json!([["out of fuel"]]));
 }
 
 const TRACING: &str = "@kernel(\"task_struct\")

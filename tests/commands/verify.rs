@@ -16,6 +16,8 @@ pub(crate) fn trials() -> Vec<Trial> {
         each_callback_gives_the_client_new_calls,
         every_kind_is_found_once_and_only_picks,
         the_client_supplies_data_up_to_the_bounds,
+        the_size_is_of_each_list,
+        hard_arithmetic_hides_no_easy_fault,
         strings_are_symbolic,
         a_checked_amount_keeps_its_whole_range,
         a_lock_guards_only_what_respects_it,
@@ -178,6 +180,20 @@ fn the_client_supplies_data_up_to_the_bounds() {
           match items with [None, Some (9, true), None] -> error | _ -> () end";
     assert_eq!(only_trace(verify(text, "")), "client calls take [None, Some (9, true), None]");
     assert_eq!(verify(text, "--size 2").exits(0).json()["library"]["size"], 2);
+}
+
+fn the_size_is_of_each_list() {
+    let text =
+        "pub def take (rows : List (List u8)) : unit = assert (rows != [[], [4], [1, 2, 3]])";
+    assert_eq!(only_trace(verify(text, "")), "client calls take [[], [4], [1, 2, 3]]");
+}
+
+fn hard_arithmetic_hides_no_easy_fault() {
+    let text = "type Expr = Num int | Add Expr Expr | Div Expr Expr
+        pub def eval (e : Expr) : int =
+          match e with Num n -> n | Add a b -> eval a + eval b | Div a b -> eval a / eval b end";
+    let found = lengths(verify(text, "--size 2"));
+    assert_eq!(json!(found), json!([["overflow", 1], ["division by zero", 1], ["overflow", 1]]));
 }
 
 fn a_checked_amount_keeps_its_whole_range() {

@@ -87,12 +87,12 @@ impl<'a> Machine<'a> {
         self.make(ty, Reach::Whole, &mut Vec::new()).unwrap_or(Value::Any)
     }
 
-    /// `within` has the data types that the value is a part of.
+    /// `within` has the data types that the value is a part of, each with its size.
     fn make(
         &mut self,
         ty: &Closed<'a>,
         reach: Reach,
-        within: &mut Vec<&'a Data>,
+        within: &mut Vec<(&'a Data, usize)>,
     ) -> Result<Value, Lack> {
         self.take_step().ok_or(Lack::Unmodelled)?;
         let is_function = ty.function().is_some();
@@ -116,7 +116,11 @@ impl<'a> Machine<'a> {
             }
             Layer::Tuple(items) => Value::Tuple(self.make_all(&items, reach, within)?),
             Layer::Data(data, constructors) => {
-                let nesting = within.iter().filter(|&&outer| std::ptr::eq(outer, data)).count();
+                // An item of a list of lists has a smaller type, and is no recurrence of that list.
+                let size = ty.size();
+                let recurs =
+                    |outer: &&(&Data, usize)| std::ptr::eq(outer.0, data) && outer.1 <= size;
+                let nesting = within.iter().filter(recurs).count();
                 if reach == Reach::Whole && nesting > 0 {
                     return Ok(Value::Any);
                 }
@@ -124,7 +128,7 @@ impl<'a> Machine<'a> {
                     self.limited.size = true;
                     return Err(Lack::TooDeep);
                 }
-                within.push(data);
+                within.push((data, size));
                 let made: Vec<_> = (constructors.iter().rev())
                     .map(|(id, fields)| {
                         Ok(Value::Construct(*id, self.make_all(fields, reach, within)?))
@@ -150,7 +154,7 @@ impl<'a> Machine<'a> {
         &mut self,
         types: &[Closed<'a>],
         reach: Reach,
-        within: &mut Vec<&'a Data>,
+        within: &mut Vec<(&'a Data, usize)>,
     ) -> Result<Rc<[Value]>, Lack> {
         types.iter().map(|ty| self.make(ty, reach, within)).collect()
     }

@@ -12,7 +12,7 @@ use super::game::{arity, public};
 use super::machine::{Frame, Machine, Site, State, Waiting};
 use super::value::{Binding, Scope, Value};
 use crate::each_reachable;
-use crate::solver::{Answer, Solver, Term};
+use crate::solver::{Answer, Effort, Solver, Term};
 use cranelift_entity::EntityRef;
 use rustc_hash::FxHashSet;
 use std::collections::{BTreeMap, BTreeSet};
@@ -29,19 +29,11 @@ const MOST_CLOSURES: usize = 4096;
 /// Where a fault has not been ruled out.
 #[derive(Default)]
 pub(super) struct Open {
-    sites: BTreeSet<Site>,
-    everything: bool,
+    /// Unset if it is everywhere.
+    pub sites: Option<BTreeSet<Site>>,
     pub limited: Limited,
-}
-
-impl Open {
-    pub(super) fn has(&self, site: &Site) -> bool {
-        self.everything || self.sites.contains(site)
-    }
-
-    pub(super) fn is_empty(&self) -> bool {
-        !self.everything && self.sites.is_empty()
-    }
+    /// Whether more effort might rule out more.
+    pub is_unfinished: bool,
 }
 
 /// The run of one function. A candidate is known by its index.
@@ -60,6 +52,8 @@ struct Run {
 
 struct Induction<'a> {
     machine: Machine<'a>,
+    effort: Effort,
+    is_unfinished: bool,
     initial: Rc<[Value]>,
     written: BTreeSet<GlobalId>,
     candidates: Vec<Candidate>,
@@ -73,9 +67,10 @@ pub(super) fn open_sites(
     mut machine: Machine,
     main: Option<DefId>,
     is_wanted: impl Fn(&Site) -> bool,
+    effort: Effort,
     solver: &mut Solver,
 ) -> Open {
-    let everything = Open { everything: true, ..Open::default() };
+    let everything = Open::default();
     if machine.state.guard != Term::TRUE {
         return everything;
     }
@@ -86,15 +81,23 @@ pub(super) fn open_sites(
     });
     let mut candidates = candidates::guess(program);
     candidates.retain(|candidate| candidate.on(&mut machine, &initial, &initial) == Term::TRUE);
-    let (written, escaped) = (written.collect(), BTreeSet::new());
-    let mut this =
-        Induction { machine, initial, written, candidates, escaped, pending: Vec::new() };
+    let (written, (escaped, pending, is_unfinished)) = (written.collect(), Default::default());
+    let mut this = Induction {
+        machine,
+        effort,
+        is_unfinished,
+        initial,
+        written,
+        candidates,
+        escaped,
+        pending,
+    };
     this.escape_globals(&this.initial.clone());
     let Some(runs) = this.run_all(main).filter(|_| this.machine.gave_up.is_none()) else {
         return everything;
     };
 
-    let mut open = Open { limited: this.machine.limited, ..Open::default() };
+    let mut open = BTreeSet::new();
     let mut kept = vec![true; this.candidates.len()];
     while runs.iter().filter(|run| this.drop_broken(run, &mut kept, solver)).count() > 0 {}
     for run in &runs {
@@ -103,14 +106,13 @@ pub(super) fn open_sites(
             let reached = this.machine.terms.any(guards.iter().copied());
             let conditions =
                 Vec::from_iter(run.assumptions(run.assumed.len(), &kept).chain([reached]));
-            if !open.has(site)
-                && !matches!(solver.check(&this.machine.terms, &conditions), Answer::Impossible)
+            if !open.contains(site) && !matches!(this.ask(&conditions, solver), Answer::Impossible)
             {
-                open.sites.insert(*site);
+                open.insert(*site);
             }
         }
     }
-    open
+    Open { sites: Some(open), limited: this.machine.limited, is_unfinished: this.is_unfinished }
 }
 
 impl Run {
@@ -123,21 +125,26 @@ impl Run {
 }
 
 impl<'a> Induction<'a> {
+    fn ask(&mut self, conditions: &[Term], solver: &mut Solver) -> Answer {
+        let answer = solver.check_with(&self.machine.terms, conditions, self.effort);
+        self.is_unfinished |= answer.is_unfinished();
+        answer
+    }
+
     /// Drops the candidates that a run can break, and says whether there were any.
     fn drop_broken(&mut self, run: &Run, kept: &mut [bool], solver: &mut Solver) -> bool {
-        let (terms, mut dropped) = (&mut self.machine.terms, false);
+        let mut dropped = false;
         solver.reset();
         for &(candidate, broken, count) in &run.broken {
             if !kept[candidate] {
                 continue;
             }
-            match solver.check(terms, &Vec::from_iter(run.assumptions(count, kept).chain([broken])))
-            {
+            match self.ask(&Vec::from_iter(run.assumptions(count, kept).chain([broken])), solver) {
                 Answer::Impossible => continue,
                 Answer::Undecided(_) => {}
                 Answer::Possible(model) => {
                     for &(other, broken, _) in run.broken.iter().filter(|it| it.2 <= count) {
-                        kept[other] = kept[other] && !model.holds(terms, broken);
+                        kept[other] = kept[other] && !model.holds(&self.machine.terms, broken);
                     }
                 }
             }

@@ -5,7 +5,7 @@ use super::exchange::{Disclosed, Supplied};
 use super::narrow;
 use super::value::{Binding, ClientFunction, Disclosure, Scope, Value};
 use super::{Bounds, Limited};
-use crate::solver::{Term, Terms};
+use crate::solver::{OUT_OF_TIME, Term, Terms};
 use cranelift_entity::{EntityRef, PrimaryMap};
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
@@ -151,7 +151,7 @@ impl<'a> Machine<'a> {
         if self.steps > MOST_STEPS {
             self.gave_up = Some("the game is too large at these bounds");
         } else if self.steps % 1024 == 1 && self.deadline.is_some_and(|end| Instant::now() >= end) {
-            self.gave_up = Some("the time ran out");
+            self.gave_up = Some(OUT_OF_TIME);
         }
         self.gave_up.is_none().then_some(())
     }
@@ -359,7 +359,9 @@ impl<'a> Machine<'a> {
 
     fn call(&mut self, body: ExprId, scope: &Scope, span: Span) -> Option<Value> {
         let Some(&has_room) = self.room.get(self.depth) else {
-            self.limited.call.get_or_insert(span);
+            if self.depth >= self.bounds.depth as usize {
+                self.limited.call.get_or_insert(span);
+            }
             return None;
         };
         self.assume(has_room)?;

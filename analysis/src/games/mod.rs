@@ -11,12 +11,13 @@ mod induction;
 mod machine;
 mod narrow;
 mod operations;
+mod rounds;
 mod search;
 mod slice;
 mod trace;
 mod value;
 
-pub use search::find_clients;
+pub use rounds::find_clients;
 
 use sysr_frontend::core::FaultKind;
 use sysr_frontend::{FuelOptions, Span};
@@ -52,6 +53,14 @@ pub struct Limited {
     pub call: Option<Span>,
     pub size: bool,
     pub bytes: bool,
+}
+
+impl Limited {
+    fn include(&mut self, other: Self) {
+        self.call = self.call.or(other.call);
+        self.size |= other.size;
+        self.bytes |= other.bytes;
+    }
 }
 
 /// A play that ends in a fault, on the interpreter too.

@@ -2,12 +2,17 @@
 
 use super::circuit::Circuit;
 use super::term::{Node, Operator, Term, Terms};
-use super::{Answer, Budget, Model, guess};
+use super::{Answer, Budget, Effort, Model, guess};
 use batsat::{Lit, SolverInterface, lbool};
 use rustc_hash::FxHashMap;
 
 /// A circuit of this many gates takes about a gigabyte.
 const MAX_GATES: u32 = 3_000_000;
+/// A conflict costs more in a larger circuit, so it counts once more for each this many gates.
+const GATES_PER_CONFLICT: u32 = 10_000;
+const DEAREST_CONFLICT: u32 = 20;
+/// Unknowns of more bits than this are first tried with small values, in heavy circuits.
+const WIDE: u32 = 16;
 /// An assignment has to cover the gates of earlier questions too, so they are dropped once they
 /// outnumber a question's own by this factor.
 const CLUTTER: usize = 4;
@@ -17,18 +22,44 @@ pub(super) struct Blaster {
     circuit: Circuit,
     /// Without the high bits that are always zero.
     bits: FxHashMap<Term, Vec<Lit>>,
+    /// How many bits a wide unknown gets. With fewer than 64, only a model means anything.
+    wide_bits: usize,
+}
+
+fn is_wide_unknown(terms: &Terms, term: Term) -> bool {
+    terms.node(term) == Node::Unknown && terms.range(term).bits().count_ones() > WIDE
 }
 
 impl Blaster {
     pub(super) fn new() -> Self {
-        Self { circuit: Circuit::new(), bits: FxHashMap::default() }
+        Self { circuit: Circuit::new(), bits: FxHashMap::default(), wide_bits: 64 }
     }
 
     pub(super) fn check(&mut self, terms: &Terms, conditions: &[Term], budget: Budget) -> Answer {
         let cone = terms.cone(conditions);
-        let guessed = || guess::try_values(terms, &cone, conditions, budget);
+        let guessed = || {
+            guess::try_values(terms, &cone, conditions, budget)
+                .or_else(|| Self::try_small_values(terms, &cone, conditions, budget))
+        };
         let early = guess::is_heavy(terms, &cone).then(guessed).flatten();
         early.unwrap_or_else(|| self.solve(terms, &cone, conditions, budget))
+    }
+
+    /// Most faults need no large numbers, and without them products and quotients are small.
+    fn try_small_values(
+        terms: &Terms,
+        cone: &[Term],
+        conditions: &[Term],
+        budget: Budget,
+    ) -> Option<Answer> {
+        cone.iter().find(|&&term| is_wide_unknown(terms, term))?;
+        let widths = [3, 8, 14].into_iter().take(1 + budget.multiple().ilog(5) as usize);
+        let conflicts = budget.conflicts.or(Some(Effort::BRIEF.0));
+        let budget = Budget { conflicts, ..budget }.divided_by(4);
+        let small = |wide_bits| Self { wide_bits, ..Self::new() };
+        widths
+            .map(|bits| small(bits).solve(terms, cone, conditions, budget))
+            .find(|answer| matches!(answer, Answer::Possible(_)))
     }
 
     pub(super) fn solve(
@@ -56,7 +87,8 @@ impl Blaster {
             self.bits.insert(term, bits);
         }
         let assumed: Vec<_> = conditions.iter().map(|&term| self.low(term, 1)[0]).collect();
-        *self.circuit.sat.cb_mut() = budget;
+        let cost = (1 + self.circuit.sat.num_vars() / GATES_PER_CONFLICT).min(DEAREST_CONFLICT);
+        *self.circuit.sat.cb_mut() = budget.divided_by(cost.into());
         loop {
             let outcome = self.circuit.sat.solve_limited(&assumed);
             if outcome == lbool::FALSE {
@@ -76,13 +108,26 @@ impl Blaster {
     /// Two reads of one position are equal. Few pairs ever meet, so the solver is told of a pair
     /// only when its assignment gets it wrong. Returns whether it did.
     fn reconcile_bytes(&mut self, terms: &Terms, cone: &[Term]) -> bool {
+        let reads = cone.iter().filter_map(|&term| match terms.node(term) {
+            Node::Byte(bytes, at) => Some((bytes, at, term)),
+            _ => None,
+        });
+        let (fixed, moving): (Vec<_>, Vec<_>) =
+            reads.partition(|read| terms.as_constant(read.1).is_some());
         let (mut first, mut clashes) = (FxHashMap::default(), Vec::new());
-        for &term in cone {
-            let Node::Byte(bytes, at) = terms.node(term) else { continue };
+        for &(bytes, at, term) in fixed.iter().chain(&moving) {
             let (other, other_at) = *first.entry((bytes, self.value(at))).or_insert((term, at));
-            if self.value(other) != self.value(term) {
+            if self.value(other) == self.value(term) {
+                continue;
+            } else if terms.as_constant(other_at).is_none() {
                 clashes.push([(at, other_at), (term, other)]);
+                continue;
             }
+            // It would otherwise go on to meet each of the other fixed reads in turn.
+            let near = fixed
+                .iter()
+                .filter(|read| read.0 == bytes && terms.range(at).contains(self.value(read.1)));
+            clashes.extend(near.map(|read| [(at, read.1), (term, read.2)]));
         }
         for clash in &clashes {
             let [same_place, same_byte] =
@@ -99,11 +144,19 @@ impl Blaster {
     }
 
     fn blast(&mut self, terms: &Terms, term: Term) -> Vec<Lit> {
-        let open = terms.range(term).bits();
-        let width = (64 - open.leading_zeros()) as usize;
+        let range = terms.range(term);
+        let (open, is_signed) = (range.bits(), range.signed_min() < 0);
+        // Above its width, a number that may be negative has copies of its sign.
+        let width = match is_signed {
+            true => 65 - (!range.signed_min() | range.signed_max().max(0)).leading_zeros(),
+            false => 64 - open.leading_zeros(),
+        } as usize;
         let mut bits = match terms.node(term) {
             Node::Constant(_) => vec![self.circuit.constant(true); width],
-            Node::Unknown | Node::Byte(..) => (0..width).map(|_| self.circuit.input()).collect(),
+            Node::Unknown | Node::Byte(..) => {
+                let most = if is_wide_unknown(terms, term) { self.wide_bits } else { width };
+                (0..width.min(most)).map(|_| self.circuit.input()).collect()
+            }
             Node::Select(condition, a, b) => {
                 let condition = self.low(condition, 1)[0];
                 self.circuit.choose(condition, &self.low(a, width), &self.low(b, width))
@@ -116,17 +169,29 @@ impl Blaster {
                 *bit = self.circuit.zero;
             }
         }
+        if is_signed {
+            bits.resize(64, bits[width - 1]);
+        }
         bits
     }
 
     fn apply(&mut self, operator: Operator, a: Term, b: Term, width: usize) -> Vec<Lit> {
         use Operator::*;
-        let lengths = [a, b].map(|term| self.bits[&term].len());
+        let length = |term| {
+            let highest = self.bits[&term].iter().rposition(|&bit| bit != self.circuit.zero);
+            highest.map_or(0, |place| place + 1)
+        };
         let (x, y) = match operator {
-            Divide | Remainder => (self.low(a, lengths[0]), self.low(b, lengths[1])),
+            Divide | Remainder => (self.low(a, length(a)), self.low(b, length(b))),
             ShiftLeft => (self.low(a, width), self.low(b, 6)),
             ShiftRight | ShiftRightSigned => (self.low(a, 64), self.low(b, 6)),
-            Equal | Less | LessSigned => (self.low(a, 64), self.low(b, 64)),
+            Equal | Less | LessSigned => {
+                // Copies of the top bits change no comparison.
+                let (x, y) = (self.low(a, 64), self.low(b, 64));
+                let copies = (0..63).rev().take_while(|&at| (x[at], y[at]) == (x[63], y[63]));
+                let count = 64 - copies.count();
+                (self.low(a, count), self.low(b, count))
+            }
             _ => (self.low(a, width), self.low(b, width)),
         };
         let circuit = &mut self.circuit;
@@ -153,7 +218,8 @@ impl Blaster {
             Equal => vec![circuit.equal(&x, &y)],
             Less => vec![circuit.less(&x, &y)],
             LessSigned => {
-                let [x, y] = [x, y].map(|bits| [&bits[..63], &[!bits[63]]].concat());
+                let top = x.len() - 1;
+                let [x, y] = [x, y].map(|bits| [&bits[..top], &[!bits[top]]].concat());
                 vec![circuit.less(&x, &y)]
             }
         }

@@ -1,5 +1,5 @@
 //! Answers by evaluation, where a circuit would be slower: all the values of a few unknown bits,
-//! or some random values of many.
+//! or some likely values of many.
 
 use super::term::{Node, Operator, Term, Terms};
 use super::{Answer, Budget, Model};
@@ -23,6 +23,19 @@ pub(super) fn is_heavy(terms: &Terms, cone: &[Term]) -> bool {
     gates.sum::<u64>() >= MANY_GATES
 }
 
+/// Faults gather at the edges: near zero, the ends of a type and the numbers that the program names.
+fn likely(random: &mut fastrand::Rng, constants: &[u64], mask: u64) -> u64 {
+    let edge = match random.u8(..8) {
+        _ if mask == 1 => random.u64(..),
+        0 | 1 => 0,
+        2 => mask / 2 + 1,
+        3 => random.choice(constants).copied().unwrap_or(0),
+        4 => return random.u64(..) & mask,
+        _ => return (random.u64(..) & mask) >> random.u32(..mask.count_ones()),
+    };
+    edge.wrapping_add_signed(random.i64(-1..=1)) & mask
+}
+
 /// `None` if that settles nothing.
 pub(super) fn try_values(
     terms: &Terms,
@@ -43,12 +56,15 @@ pub(super) fn try_values(
         _ => 0,
     });
     let all = Some(free_bits.sum::<u64>()).filter(|&bits| bits <= MAX_BITS_TO_EXHAUST.into());
+    let constants: Vec<_> = cone.iter().filter_map(|&term| terms.as_constant(term)).collect();
+    let guesses = GUESSES.saturating_mul(budget.multiple());
     let mut values = vec![0; cone.len()];
-    for attempt in 0..all.map_or(GUESSES, |bits| 1 << bits) {
+    for attempt in 0..all.map_or(guesses, |bits| 1 << bits) {
         if budget.is_spent() {
             return None;
         }
         let (mut random, mut digits) = (fastrand::Rng::with_seed(attempt), attempt);
+        let filler = random.bool().then(|| likely(&mut random, &constants, 0xff));
         for (at, &(node, [a, b, c], mask)) in steps.iter().enumerate() {
             values[at] = match node {
                 Node::Constant(value) => value,
@@ -57,8 +73,10 @@ pub(super) fn try_values(
                     digits >>= mask.count_ones();
                     digit
                 }
-                Node::Unknown => (random.u64(..) & mask) >> random.u32(..mask.count_ones()),
-                Node::Byte(..) => fastrand::Rng::with_seed(attempt << 32 ^ values[a]).u8(..).into(),
+                Node::Unknown => likely(&mut random, &constants, mask),
+                Node::Byte(..) => filler.unwrap_or_else(|| {
+                    fastrand::Rng::with_seed(attempt << 32 ^ values[a]).u8(..).into()
+                }),
                 Node::Apply(operator, ..) => operator.on(values[a], values[b]),
                 Node::Select(..) => values[if values[a] != 0 { b } else { c }],
             };

@@ -23,8 +23,22 @@ pub use term::{Bytes, Operator, Term, Terms};
 use blast::Blaster;
 use std::time::Instant;
 
-/// What a brief search may take. It is no time, so that answers do not depend on the machine.
-const FEW_CONFLICTS: u64 = 2_000;
+/// The reason for whatever more effort or more time might decide.
+pub const OUT_OF_TIME: &str = "the time ran out";
+
+/// How hard to try, as a number of conflicts. It is no time, so that answers do not depend on the
+/// machine.
+#[derive(Clone, Copy)]
+pub struct Effort(u64);
+
+impl Effort {
+    pub const BRIEF: Self = Self(2_000);
+
+    /// Ever more, for rounds over several questions, so that a hard one holds up no easier one.
+    pub fn rising() -> impl Iterator<Item = Self> {
+        (1..).map(|round| Self(Self::BRIEF.0.saturating_mul(5u64.saturating_pow(round))))
+    }
+}
 
 #[derive(Debug)]
 pub enum Answer {
@@ -37,7 +51,11 @@ pub enum Answer {
 
 impl Answer {
     fn out_of_time() -> Self {
-        Self::Undecided("the time ran out".into())
+        Self::Undecided(OUT_OF_TIME.into())
+    }
+
+    pub fn is_unfinished(&self) -> bool {
+        matches!(self, Self::Undecided(why) if why == OUT_OF_TIME)
     }
 }
 
@@ -50,6 +68,15 @@ struct Budget {
 impl Budget {
     fn is_spent(&self) -> bool {
         self.conflicts == Some(0) || self.deadline.is_some_and(|end| Instant::now() >= end)
+    }
+
+    /// How many brief efforts it is worth.
+    fn multiple(&self) -> u64 {
+        self.conflicts.map_or(1, |conflicts| (conflicts / Effort::BRIEF.0).max(1))
+    }
+
+    fn divided_by(self, parts: u64) -> Self {
+        Self { conflicts: self.conflicts.map(|conflicts| conflicts.div_ceil(parts)), ..self }
     }
 }
 
@@ -96,9 +123,22 @@ impl Solver {
         self.check_within(terms, conditions, None)
     }
 
+    pub fn check_with(&mut self, terms: &Terms, conditions: &[Term], effort: Effort) -> Answer {
+        self.check_within(terms, conditions, Some(effort.0))
+    }
+
     /// Gives up soon, so that easy questions need not wait for hard ones.
     pub fn check_briefly(&mut self, terms: &Terms, conditions: &[Term]) -> Answer {
-        self.check_within(terms, conditions, Some(FEW_CONFLICTS))
+        self.check_with(terms, conditions, Effort::BRIEF)
+    }
+
+    /// Does some work with only one part in so many of the time that is left.
+    pub fn with_share<T>(&mut self, parts: u32, work: impl FnOnce(&mut Self) -> T) -> T {
+        let (deadline, now) = (self.deadline, Instant::now());
+        self.deadline = deadline.map(|end| now + end.saturating_duration_since(now) / parts);
+        let result = work(self);
+        self.deadline = deadline;
+        result
     }
 
     fn check_within(

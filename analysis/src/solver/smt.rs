@@ -7,8 +7,8 @@ use std::collections::BTreeSet;
 use std::io;
 use std::time::{Duration, Instant};
 
-/// The time for a question that the built-in solver would get only some conflicts for.
-const BRIEF: Duration = Duration::from_secs(1);
+/// The time for a brief effort.
+const BRIEF_SECONDS: u64 = 1;
 
 /// A running solver that speaks SMT-LIB.
 pub trait SmtProcess {
@@ -24,7 +24,8 @@ pub(super) fn check(
 ) -> io::Result<Answer> {
     let cone = terms.cone(conditions);
     let left = budget.deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()));
-    let time = left.into_iter().chain(budget.conflicts.map(|_| BRIEF)).min();
+    let effort = budget.conflicts.map(|_| Duration::from_secs(BRIEF_SECONDS * budget.multiple()));
+    let time = left.into_iter().chain(effort).min();
     let milliseconds = time.unwrap_or(Duration::MAX).as_millis().clamp(1, u32::MAX.into());
     let question = script(terms, &cone, conditions);
     match process.ask(&format!("(reset)(set-option :timeout {milliseconds}){question}"))?.trim() {

@@ -35,6 +35,8 @@ pub struct Finding {
     pub settings: Vec<(String, String)>,
     /// The last one faults.
     pub events: Vec<Event>,
+    /// False if a sequence of fewer events was left undecided.
+    pub is_shortest: bool,
     /// The globals and maps that are not as they were at first, before the last event.
     state: Vec<(String, String)>,
 }
@@ -124,7 +126,7 @@ impl Finding {
         let state = changes(&interpreter);
         match last.replay(&mut interpreter) {
             Err(Stop::Fault(found, span)) if found == kind => {
-                Some(Self { kind, span, settings, events, state })
+                Some(Self { kind, span, settings, events, is_shortest: true, state })
             }
             _ => None,
         }

@@ -8,8 +8,9 @@ use sysr_analysis::solver::{Operator, Term};
 
 impl Run<'_, '_> {
     fn fact(&mut self, fact: Fact) -> Term {
-        let bits = if fact == Fact::Cpu { 32 } else { 64 };
-        *self.choices.facts.entry(fact).or_insert_with(|| self.terms.unknown(bits))
+        let cpu = self.world.cpu;
+        let unknown = || if fact == Fact::Cpu { cpu } else { self.terms.unknown(64) };
+        *self.choices.facts.entry(fact).or_insert_with(unknown)
     }
 
     pub(super) fn probe(&mut self, value: ProbeValue) -> Term {

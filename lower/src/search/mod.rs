@@ -16,23 +16,27 @@ pub use finding::{Event, Finding, Input};
 
 use crate::Lowering;
 use rustc_hash::FxHashMap;
-use std::time::Instant;
-use sysr_analysis::solver::{Answer, Model, Solver, Term, Terms};
-use sysr_frontend::core::{FaultKind, Program};
+use sysr_analysis::solver::{Answer, Effort, Model, Solver, Term, Terms};
+use sysr_frontend::core::{ExprKind, FaultKind, GroupId, Program, Use};
 use sysr_frontend::{Diagnostic, FuelPlan, Span};
 use witness::Witness;
-use world::{Freedom, Subject, World};
+use world::{Freedom, Step, Subject, World};
 
 const ANY_STATE: &str = "any state";
 const NOT_REPLAYED: &str = "the events that were found do not fault on the interpreter; they may \
-                            need a kernel that forgets entries of an `Lru`";
+                            need an `Lru` to forget an entry, or a per-CPU map on two CPUs";
+/// The bounded answer stands without a proof, which so gets one part in this many of the time.
+const PROOF_SHARE: u32 = 4;
 
 #[derive(Clone, Debug)]
 pub struct Options {
     /// The longest sequence to try. One event is always tried.
     pub events: usize,
     pub kinds: Vec<FaultKind>,
-    /// Whether the opponent sets the params, and fills the maps that the program only reads.
+    /// The groups whose fuel has been proved to suffice at every use.
+    pub well_fuelled: Vec<GroupId>,
+    /// Whether the opponent sets the params, fills the maps that the program only reads, and picks
+    /// each event's CPU.
     pub settings: bool,
     /// Whether to go on, once the verdict is known, to smaller inputs and to hard proofs.
     pub thorough: bool,
@@ -40,7 +44,8 @@ pub struct Options {
 
 impl Default for Options {
     fn default() -> Self {
-        Self { events: 1, kinds: FaultKind::ALL.into(), settings: true, thorough: true }
+        let (kinds, well_fuelled) = (FaultKind::ALL.into(), Vec::new());
+        Self { events: 1, kinds, well_fuelled, settings: true, thorough: true }
     }
 }
 
@@ -56,7 +61,6 @@ pub struct Doubt {
 /// Each list is in source order. At any other place no event faults, whatever state it starts in.
 #[derive(Default)]
 pub struct Report {
-    /// Each has the fewest events that lead to its place.
     pub findings: Vec<Finding>,
     pub undecided: Vec<Doubt>,
     /// No sequence within the bound faults at these, but a longer one or another first state may.
@@ -106,9 +110,19 @@ pub fn find_faults(
 /// Whether an event can fault at a site.
 struct Question {
     site: Site,
-    /// Plainly true if the event could not be encoded.
     condition: Term,
+    /// Why the condition leaves some ways to the site out.
+    cut_short: Option<&'static str>,
     answer: Answer,
+}
+
+impl Question {
+    fn ask(&mut self, solver: &mut Solver, terms: &Terms, effort: Effort) {
+        self.answer = match (solver.check_with(terms, &[self.condition], effort), self.cut_short) {
+            (Answer::Impossible, Some(why)) => Answer::Undecided(why.into()),
+            (answer, _) => answer,
+        };
+    }
 }
 
 fn unproved(questions: &[Question]) -> Vec<Site> {
@@ -136,6 +150,16 @@ impl Search<'_> {
         });
         let mut sites: Vec<_> =
             sites.filter(|site| self.options.kinds.contains(&site.kind)).collect();
+        for expr in self.subject.program.exprs.values() {
+            let group = match expr.kind {
+                ExprKind::RecursiveDef(def, Use::Inner) => self.subject.program.defs[def].group,
+                ExprKind::RecursiveLocal(_, group, Use::Inner) => Some(group),
+                _ => continue,
+            };
+            if group.is_some_and(|group| self.options.well_fuelled.contains(&group)) {
+                sites.retain(|site| *site != Site { kind: FaultKind::OutOfFuel, span: expr.span });
+            }
+        }
         sites.sort_by_key(|site| (site.span, site.kind));
         sites.dedup();
         sites
@@ -146,10 +170,12 @@ impl Search<'_> {
         let freedom = if self.options.settings { Freedom::Settings } else { Freedom::Nothing };
         let mut world = World::new(&mut self.terms, self.subject, freedom);
         let mut proofs = Vec::new();
-        for length in 1..=self.options.events.max(1) {
+        let events = if self.subject.has_state() { self.options.events.max(1) } else { 1 };
+        for length in 1..=events {
             let stage = format!("event {length}");
             let mut questions = self.ask_briefly(&mut world, &open, &stage);
-            self.insist(&mut questions, &stage);
+            // A hard question leaves time for the longer sequences.
+            self.insist(&mut questions, &stage, if length < events { 2 } else { 1 });
             open = questions.into_iter().filter_map(|it| self.left_open(&world, it)).collect();
             if !self.subject.has_state() {
                 open.retain(|site| self.doubts.contains_key(site));
@@ -159,24 +185,20 @@ impl Search<'_> {
                 proofs = self.ask_briefly(&mut any, &open, ANY_STATE);
                 open = unproved(&proofs);
             }
-            if open.is_empty() || world.steps.len() < length {
+            if open.is_empty() || world.steps[length - 1].cut_short.is_some() {
                 return open;
             }
         }
         proofs.retain(|question| open.contains(&question.site));
         if self.options.thorough {
-            // The bounded answer stands without these, so they do not get all the time.
-            let (deadline, now) = (self.solver.deadline, Instant::now());
-            self.solver.deadline = deadline.map(|end| now + end.saturating_duration_since(now) / 4);
-            self.insist(&mut proofs, ANY_STATE);
-            self.solver.deadline = deadline;
+            self.insist(&mut proofs, ANY_STATE, PROOF_SHARE);
         }
         unproved(&proofs)
     }
 
     /// Records an answer, and returns its site unless that gave a finding.
     fn left_open(&mut self, world: &World, question: Question) -> Option<Site> {
-        let Question { site, condition, answer } = question;
+        let Question { site, condition, answer, .. } = question;
         let why = match answer {
             Answer::Impossible => return Some(site),
             Answer::Undecided(why) => why,
@@ -190,21 +212,15 @@ impl Search<'_> {
 
     /// Adds an event, and asks of each site whether that event can fault there.
     fn ask_briefly(&mut self, world: &mut World, sites: &[Site], stage: &str) -> Vec<Question> {
-        let step = match world.step(&mut self.terms, self.solver) {
-            Ok(step) => step,
-            Err(why) => {
-                let answer = || Answer::Undecided(why.into());
-                let unasked = |&site| Question { site, condition: Term::TRUE, answer: answer() };
-                return sites.iter().map(unasked).collect();
-            }
-        };
+        let step @ &Step { cut_short, .. } = world.step(&mut self.terms, self.solver);
         let mut questions = Vec::new();
         for (done, &site) in sites.iter().enumerate() {
             (self.progress)(&format!("{stage}: place {} of {}", done + 1, sites.len()));
-            let mut ask = |condition| Question {
-                site,
-                condition,
-                answer: self.solver.check_briefly(&self.terms, &[condition]),
+            let mut ask = |condition| {
+                let mut question =
+                    Question { site, condition, cut_short, answer: Answer::Impossible };
+                question.ask(self.solver, &self.terms, Effort::BRIEF);
+                question
             };
             // The first few copies have much smaller formulas, and often fault as well.
             let copies = step.faults.get(&site).map_or(&[][..], |copies| copies);
@@ -219,20 +235,28 @@ impl Search<'_> {
         questions
     }
 
-    /// Spends the solver's time on the questions that are still undecided.
-    fn insist(&mut self, questions: &mut [Question], stage: &str) {
-        for Question { site, condition, answer } in questions {
-            if matches!(answer, Answer::Undecided(_)) && *condition != Term::TRUE {
-                let at = self.subject.program.sources.position(site.span);
-                (self.progress)(&format!(
-                    "{stage}: {} at {}:{}",
-                    site.kind.name(),
-                    at.file,
-                    at.line
-                ));
-                *answer = self.solver.check(&self.terms, &[*condition]);
+    /// Spends one part in so many of the time on the questions that are still undecided.
+    fn insist(&mut self, questions: &mut [Question], stage: &str, parts: u32) {
+        self.solver.with_share(parts, |solver| {
+            for effort in Effort::rising() {
+                let hard = questions.iter_mut().filter(|it| it.answer.is_unfinished());
+                let hard: Vec<_> = hard.collect();
+                if hard.is_empty() || solver.is_out_of_time() {
+                    return;
+                }
+                for question in hard {
+                    let Site { kind, span } = question.site;
+                    let at = self.subject.program.sources.position(span);
+                    (self.progress)(&format!(
+                        "{stage}: {} at {}:{}",
+                        kind.name(),
+                        at.file,
+                        at.line
+                    ));
+                    question.ask(solver, &self.terms, effort);
+                }
             }
-        }
+        })
     }
 
     /// Reports the model's events, if they fault on the interpreter too.
@@ -249,7 +273,8 @@ impl Search<'_> {
             found =
                 replay(&witness).map(|tidy| tidy.pared(self.subject, &witness.givens())).or(found);
         }
-        let Some(found) = found else { return false };
+        let Some(mut found) = found else { return false };
+        found.is_shortest = !self.doubts.contains_key(&site);
         let findings = &mut self.report.findings;
         if !findings.iter().any(|other| (other.kind, other.span) == (found.kind, found.span)) {
             findings.push(found);

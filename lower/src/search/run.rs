@@ -2,17 +2,16 @@
 
 use super::memory::{Blank, Memory, Point, join, split};
 use super::table::Entry;
-use super::world::{Graph, World};
+use super::world::{Graph, Step, World};
 use crate::graph::{
     self, Address, Area, Binary, BlockId, Comparison, Condition, End, Extent, Function, Op, Site,
     Size, Value, Width,
 };
 use crate::layout::FieldFact;
 use cranelift_entity::SecondaryMap;
-use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
 use std::rc::Rc;
-use sysr_analysis::solver::{Bytes, Operator, Solver, Term, Terms};
+use sysr_analysis::solver::{Bytes, OUT_OF_TIME, Operator, Solver, Term, Terms};
 use sysr_frontend::core::{MAX_STR_SIZE, MapId, PACKET_WINDOW, Type};
 
 /// These take about half a gigabyte.
@@ -72,9 +71,9 @@ pub(super) fn run(
     world: &mut World,
     graph: &Graph,
     chosen: Term,
-    faults: &mut FxHashMap<Site, Vec<Term>>,
+    step: &mut Step,
     solver: &Solver,
-) -> Result<Choices, &'static str> {
+) -> Choices {
     let program = world.subject.program;
     let (parameters, _) = program.signature(program.defs[graph.def].ty);
     let argument = |ty| match program.types[ty] {
@@ -106,19 +105,21 @@ pub(super) fn run(
         (run.point.reached, run.point.block) = (reached, id);
         for instruction in &block.instructions {
             if solver.is_out_of_time() {
-                return Err("the time ran out");
+                step.cut_short = Some(OUT_OF_TIME);
+                return run.choices;
             } else if run.terms.count() > MAX_TERMS {
-                return Err("the formula is too large");
+                step.cut_short = Some("the formula is too large");
+                return run.choices;
             }
             run.values[instruction.result] = Some(run.operation(&instruction.op));
         }
         if let End::Fault(kind) = block.end {
-            let copies = faults.entry(Site { kind, span: block.span }).or_default();
+            let copies = step.faults.entry(Site { kind, span: block.span }).or_default();
             copies.push(run.terms.or(copies.last().copied().unwrap_or(Term::FALSE), reached));
         }
         run.leave(&block.end);
     }
-    Ok(run.choices)
+    run.choices
 }
 
 impl Run<'_, '_> {

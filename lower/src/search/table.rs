@@ -13,6 +13,8 @@ pub(super) struct Entry {
     pub(super) key: Vec<Term>,
     pub(super) present: Term,
     pub(super) value: Vec<Term>,
+    /// Whose value it is. In most maps all CPUs share one, and this is zero.
+    cpu: Term,
 }
 
 pub(super) struct Table<'a> {
@@ -23,6 +25,8 @@ pub(super) struct Table<'a> {
     /// Each with the condition under which it was made.
     changes: Vec<(Term, Entry)>,
     count: Term,
+    /// Whose values the current event sees.
+    cpu: Term,
     /// For each lookup in an `Lru`, whether the kernel had forgotten the entry.
     pub(super) forgettings: Vec<Term>,
 }
@@ -37,7 +41,17 @@ impl<'a> Table<'a> {
         // Any count at all takes in the true one.
         let count = if filled { terms.unknown(64) } else { Term::ZERO };
         let (filled, changes, forgettings) = (filled.then(Vec::new), Vec::new(), Vec::new());
-        Self { map, storage, filled, changes, count, forgettings }
+        Self { map, storage, filled, changes, count, cpu: Term::ZERO, forgettings }
+    }
+
+    pub(super) fn move_to(&mut self, cpu: Term) {
+        if matches!(self.map.kind, MapKind::PerCpuHash | MapKind::PerCpuArray) {
+            self.cpu = cpu;
+        }
+    }
+
+    fn entry(&self, key: &[Term], present: Term, value: Vec<Term>) -> Entry {
+        Entry { key: key.to_vec(), present, value, cpu: self.cpu }
     }
 
     fn is_array(&self) -> bool {
@@ -55,7 +69,7 @@ impl<'a> Table<'a> {
 
     fn at_first(&mut self, terms: &mut Terms, key: &[Term]) -> Entry {
         let value = vec![Term::ZERO; self.storage.value.size as usize];
-        let mut entry = Entry { key: key.to_vec(), present: Term::FALSE, value };
+        let mut entry = self.entry(key, Term::FALSE, value);
         let is_array = self.is_array();
         if is_array {
             let index = join(terms, key);
@@ -68,7 +82,7 @@ impl<'a> Table<'a> {
         }
         for other in earlier.iter() {
             let hit = same(terms, &other.key, key);
-            entry.replace_if(terms, hit, other);
+            entry.replace_if(terms, hit, other, Term::FALSE);
         }
         earlier.push(entry.clone());
         entry
@@ -79,7 +93,9 @@ impl<'a> Table<'a> {
         for (made, change) in &self.changes {
             let same_key = same(terms, &change.key, key);
             let hit = terms.and(*made, same_key);
-            entry.replace_if(terms, hit, change);
+            // Removing an entry clears it for every CPU.
+            let is_removal = terms.not(change.present);
+            entry.replace_if(terms, hit, change, is_removal);
         }
         entry
     }
@@ -88,7 +104,7 @@ impl<'a> Table<'a> {
         if self.filled.is_some() && !self.changes.is_empty() {
             // A change may uncover or hide a prefix that is not known, so anything may be found.
             let value = any_value(terms, &self.storage.value);
-            return Entry { key: key.to_vec(), present: terms.unknown(1), value };
+            return self.entry(key, terms.unknown(1), value);
         }
         let mut best = self.at_first(terms, key);
         let length = |terms: &mut Terms, key: &[Term]| join(terms, &key[..PREFIX_LENGTH_BYTES]);
@@ -105,7 +121,7 @@ impl<'a> Table<'a> {
                 terms.or(longer, first),
             ];
             let wins = terms.all(needs);
-            best.replace_if(terms, wins, &candidate);
+            best.replace_if(terms, wins, &candidate, Term::TRUE);
             best.key = choose(terms, wins, &prefix, &best.key);
         }
         best
@@ -144,7 +160,7 @@ impl<'a> Table<'a> {
         let adds = terms.all([reached, absent, has_room]);
         let replaces = terms.all([reached, present, Term::truth(may_replace)]);
         self.count = terms.apply(Operator::Add, self.count, adds);
-        self.changes.push((terms.or(adds, replaces), Entry { key, present: Term::TRUE, value }));
+        self.changes.push((terms.or(adds, replaces), self.entry(&key, Term::TRUE, value)));
     }
 
     pub(super) fn remove(&mut self, terms: &mut Terms, reached: Term, key: &[Term]) {
@@ -153,7 +169,7 @@ impl<'a> Table<'a> {
         let removes = terms.and(reached, present);
         self.count = terms.apply(Operator::Subtract, self.count, removes);
         let value = vec![Term::ZERO; self.storage.value.size as usize];
-        self.changes.push((removes, Entry { key, present: Term::FALSE, value }));
+        self.changes.push((removes, self.entry(&key, Term::FALSE, value)));
     }
 
     /// In a `Prefix` map that the opponent filled, a lookup's result says nothing of the very key.
@@ -169,14 +185,17 @@ impl<'a> Table<'a> {
         let old = join(terms, &found.value);
         let sum = terms.apply(Operator::Add, old, amount);
         let value = split(terms, sum, self.storage.value.size);
-        self.changes.push((reached, Entry { key: found.key.clone(), present: Term::TRUE, value }));
+        self.changes.push((reached, self.entry(&found.key, Term::TRUE, value)));
     }
 }
 
 impl Entry {
-    /// The key stays.
-    fn replace_if(&mut self, terms: &mut Terms, condition: Term, other: &Self) {
+    /// The key stays, and so does the value if the other's is another CPU's and not `for_all`.
+    fn replace_if(&mut self, terms: &mut Terms, condition: Term, other: &Self, for_all: Term) {
         self.present = terms.select(condition, other.present, self.present);
+        let is_own = terms.equal(self.cpu, other.cpu);
+        let applies = terms.or(is_own, for_all);
+        let condition = terms.and(condition, applies);
         self.value = choose(terms, condition, &other.value, &self.value);
     }
 }

@@ -60,6 +60,10 @@ impl<'w> Witness<'w> {
         let world = self.world;
         world.tables.values().for_each(|table| self.prefer_zeros(&table.forgettings));
         self.prefer_zeros(&world.offsets);
+        for pair in world.steps.windows(2) {
+            let stays = self.terms.equal(pair[0].cpu, pair[1].cpu);
+            self.prefer(stays);
+        }
     }
 
     pub(super) fn tidy(&mut self) {

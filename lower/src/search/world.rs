@@ -81,7 +81,8 @@ impl<'a> Subject<'a> {
             Err(_) => self.too_large.push(def),
             Ok(()) => {
                 let (module, ..) = shared.finish();
-                let (_, function) = module.functions.into_iter().last().expect("the entry is last");
+                let (_, function) =
+                    module.functions.into_iter().next_back().expect("the entry is last");
                 let dominators = Dominators::of(&function, &function.predecessors());
                 let trace_fields = module.trace_fields;
                 self.graphs.push(Graph { def, hook, function, dominators, trace_fields });
@@ -127,6 +128,7 @@ fn check_parameters(program: &Program, main: DefId) -> Result<(), Diagnostic> {
 /// How much of the first state the opponent chooses.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Freedom {
+    /// Nor does it move events between CPUs.
     Nothing,
     /// The params, and the maps that the program only reads.
     Settings,
@@ -135,6 +137,9 @@ pub(super) enum Freedom {
 
 /// One event, which runs any one of the entry points.
 pub(super) struct Step {
+    pub(super) cpu: Term,
+    /// Why its later parts are missing. It can then show a fault, but rule out none.
+    pub(super) cut_short: Option<&'static str>,
     /// For each entry point, whether it is the one, and its input.
     pub(super) runs: Vec<(Term, Choices)>,
     /// For each copy of a site, in order: whether the event faults there or at an earlier copy.
@@ -147,6 +152,9 @@ pub(super) struct World<'a> {
     /// The first bytes of those that the opponent chose.
     pub(super) chosen_globals: Vec<(GlobalId, Vec<Term>)>,
     pub(super) tables: PrimaryMap<MapId, Table<'a>>,
+    freedom: Freedom,
+    /// Where the latest event runs.
+    pub(super) cpu: Term,
     /// The latest reading of the clock, which never goes back.
     pub(super) clock: Term,
     /// Where the kernel keeps the fields that were asked about. The interpreter has them all at zero.
@@ -175,20 +183,22 @@ impl<'a> World<'a> {
             |(id, map)| Table::new(terms, map, &storage.maps[id], is_free(!subject.changes(id)));
         let tables = program.maps.iter().map(table).collect();
         let (offsets, runs, steps) = Default::default();
-        Self { subject, globals, chosen_globals, tables, clock: Term::ZERO, offsets, runs, steps }
+        let (cpu, clock) = (Term::ZERO, Term::ZERO);
+        Self { subject, globals, chosen_globals, tables, freedom, cpu, clock, offsets, runs, steps }
     }
 
-    /// Adds an event, or says why it could not. A fault does not end the sequence.
-    pub(super) fn step(
-        &mut self,
-        terms: &mut Terms,
-        solver: &Solver,
-    ) -> Result<&Step, &'static str> {
+    /// Adds an event. A fault does not end the sequence.
+    pub(super) fn step(&mut self, terms: &mut Terms, solver: &Solver) -> &Step {
+        if self.freedom != Freedom::Nothing {
+            self.cpu = terms.unknown(32);
+        }
+        self.tables.values_mut().for_each(|table| table.move_to(self.cpu));
         let (graphs, which) = (
             &self.subject.graphs,
             terms.unknown(usize::BITS - self.subject.graphs.len().leading_zeros()),
         );
-        let mut step = Step { runs: Vec::new(), faults: FxHashMap::default() };
+        let (cut_short, runs, faults) = Default::default();
+        let mut step = Step { cpu: self.cpu, cut_short, runs, faults };
         let mut none_yet = Term::TRUE;
         for (position, graph) in graphs.iter().enumerate() {
             let chosen = match position + 1 == graphs.len() {
@@ -198,9 +208,10 @@ impl<'a> World<'a> {
             let not_this = terms.not(chosen);
             none_yet = terms.and(none_yet, not_this);
             self.runs += 1;
-            step.runs.push((chosen, run(terms, self, graph, chosen, &mut step.faults, solver)?));
+            let choices = run(terms, self, graph, chosen, &mut step, solver);
+            step.runs.push((chosen, choices));
         }
         self.steps.push(step);
-        Ok(&self.steps[self.steps.len() - 1])
+        &self.steps[self.steps.len() - 1]
     }
 }

@@ -12,10 +12,10 @@ use indicatif::{ProgressBar, ProgressStyle};
 use report::Report;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
-use sysr_analysis::each_reachable;
 use sysr_analysis::games::{self, Bounds, Question};
 use sysr_analysis::solver::Solver;
-use sysr_frontend::core::{ExprKind, FaultKind, GlobalKind, Program};
+use sysr_analysis::{FuelSource, Planning, each_reachable};
+use sysr_frontend::core::{ExprKind, FaultKind, GlobalKind, GroupId, Program};
 use sysr_interp::expectation;
 use sysr_lower::search;
 
@@ -152,7 +152,10 @@ fn search_all<'a>(args: &Args, source: &'a Source) -> Result<Report<'a>, Failure
         // The library keeps at least half of the time.
         solver.deadline = deadline.map(|end| end - args.timeout / 2 * has_library.into());
         let (plan, kinds) = (source.plan(&args.fuel)?, args.kinds());
-        let options = search::Options { events: args.calls as _, kinds, ..Default::default() };
+        let well_fuelled =
+            well_fuelled(&Planning::new(program, &args.fuel.options()).map_err(refuse)?);
+        let options =
+            search::Options { events: args.calls as _, kinds, well_fuelled, ..Default::default() };
         let show = &mut |what: &str| progress.show(what);
         let found = search::find_faults(program, &plan, &options, &mut solver, show);
         report.entries = Some(found.map_err(refuse)?);
@@ -166,6 +169,13 @@ fn search_all<'a>(args: &Args, source: &'a Source) -> Result<Report<'a>, Failure
         report.library = Some(found.map_err(refuse)?);
     }
     Ok(report)
+}
+
+/// The groups that have inferred fuel at every use. The solver could seldom repeat those proofs.
+fn well_fuelled(Planning { sources, uses, .. }: &Planning) -> Vec<GroupId> {
+    let inferred = sources.iter().filter(|(_, source)| matches!(source, FuelSource::Inferred(_)));
+    let is_unstated = |id: &_| !uses.iter().any(|used| used.group == *id && used.written.is_some());
+    inferred.map(|(id, _)| id).filter(is_unstated).collect()
 }
 
 /// Whether `main` uses an `extern` or a stored function, which only the game has a model of.

@@ -71,7 +71,7 @@ impl Report<'_> {
             site: source.fault_site(found.kind.name(), found.span),
             settings: &found.settings,
             trace: found.events.iter().map(|event| (0, event.show(program))).collect(),
-            is_shortest: true,
+            is_shortest: found.is_shortest,
             expectation: found.expectation(program),
         });
         let clients = self.library.iter().flat_map(|it| &it.counterexamples).map(|found| Fault {
@@ -114,7 +114,7 @@ impl Report<'_> {
             lines.extend(settings.iter().map(|(name, value)| format!("  with {name} = {value}")));
             lines.extend(trace.iter().map(|(open, line)| "  ".repeat(open + 1) + line));
             if !is_shortest {
-                lines.push("  (the time ran out in the search for a shorter trace)".into());
+                lines.push("  (a shorter trace was not ruled out)".into());
             }
             lines.push(String::new());
         }
