@@ -17,6 +17,7 @@ pub(crate) fn trials() -> Vec<Trial> {
         each_cpu_has_its_own_values,
         inferred_fuel_does_not_run_out,
         the_kernel_answers_a_tracing_hook,
+        text_that_is_only_copied_costs_nothing,
         the_clock_never_goes_back,
         what_is_not_settled_is_undecided,
         verdicts_equal_exhaustive_runs,
@@ -167,6 +168,12 @@ fn the_kernel_answers_a_tracing_hook() {
         let event = report["faults"][position]["trace"][0].as_str().unwrap();
         assert!(event.contains(part), "{event}");
     }
+}
+
+fn text_that_is_only_copied_costs_nothing() {
+    let report = verify(include_str!("../../examples/full_path.sr"), "--only error", 3);
+    assert_eq!(faults(&report, &["line"]), json!([[21]]));
+    assert_eq!(report["undecided"], json!([]));
 }
 
 fn the_clock_never_goes_back() {

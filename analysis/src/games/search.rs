@@ -8,6 +8,9 @@ use crate::solver::{Answer, Effort, Model, Solver, Term};
 use sysr_frontend::FuelPlan;
 use sysr_interp::{Interpreter, Limits, Move, Semantics, Stop};
 
+/// Each is a question to the solver.
+const MOST_SIMPLIFICATIONS: usize = 32;
+
 pub(super) enum Outcome {
     Clear,
     Found(Counterexample),
@@ -134,11 +137,18 @@ impl Search<'_> {
         }
     }
 
-    /// The same moves, with values that are easier to read.
+    /// As many moves, with values that are easier to read.
     fn with_small_values(&mut self, game: &mut Game, mut model: Model) -> Vec<Move> {
-        let play = trace::read(game, &model);
-        let mut conditions =
-            [play.course, reaches(game, &self.site, Some(play.moves.len()))].concat();
+        let (mut play, mut tried) = (trace::read(game, &model), Vec::new());
+        let mut conditions = reaches(game, &self.site, Some(play.moves.len()));
+        while let Some(&wish) = play.plainer.iter().find(|wish| !tried.contains(*wish))
+            && tried.len() < MOST_SIMPLIFICATIONS
+        {
+            tried.push(wish);
+            model = self.solver.prefer(&game.machine.terms, &mut conditions, wish, model);
+            play = trace::read(game, &model);
+        }
+        conditions.extend(play.course);
         for choice in play.choices {
             model = self.solver.minimise(&mut game.machine.terms, &mut conditions, choice, model);
         }

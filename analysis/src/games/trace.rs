@@ -7,10 +7,14 @@ use crate::solver::{Model, Term};
 use std::rc::Rc;
 use sysr_interp::{Closed, Fields, Layer, Move, Player, Text, Value as Concrete};
 
+#[derive(Default)]
 pub(super) struct Play {
     pub moves: Vec<Move>,
     /// The conditions that make a play take these moves, with data of these shapes.
     pub course: Vec<Term>,
+    /// For each constructor of the client's that is not its type's first, outermost first: the
+    /// condition under which it would be.
+    pub plainer: Vec<Term>,
     /// The numbers and the bytes that the client chose.
     pub choices: Vec<Term>,
 }
@@ -24,7 +28,7 @@ struct Reader<'g, 'a> {
 }
 
 pub(super) fn read(game: &Game, model: &Model) -> Play {
-    let play = Play { moves: Vec::new(), course: Vec::new(), choices: Vec::new() };
+    let play = Play::default();
     let mut reader = Reader { game, model, play, anonymous: Vec::new() };
     let mut open_calls = Vec::new();
     for &Logged { guard, by, action, function, ref values } in &game.log {
@@ -93,6 +97,8 @@ impl Reader<'_, '_> {
                 let taken = cases.iter().find(|(when, _)| self.number(*when) != 0);
                 let Some((when, case)) = taken else { return Concrete::unit() };
                 self.play.course.push(*when);
+                let first = cases.last().filter(|first| by == Player::Client && first.0 != *when);
+                self.play.plainer.extend(first.map(|first| first.0));
                 self.value(case, ty, by)
             }
             // No play has this, so the replay fails.

@@ -2,7 +2,20 @@
 
 use crate::graph::{BlockId, Dominators};
 use crate::storage::{Form, Storage};
-use sysr_analysis::solver::{Bytes, Operator, Term, Terms};
+use std::cell::OnceCell;
+use std::rc::Rc;
+use sysr_analysis::solver::{Bytes, OUT_OF_TIME, Operator, Solver, Term, Terms};
+
+/// These take about half a gigabyte.
+const MAX_TERMS: usize = 4_000_000;
+
+/// Why no more terms may be made. Reads give nonsense from then on.
+pub(super) fn exhaustion(terms: &Terms, solver: &Solver) -> Option<&'static str> {
+    match solver.is_out_of_time() {
+        true => Some(OUT_OF_TIME),
+        false => (terms.count() > MAX_TERMS).then_some("the formula is too large"),
+    }
+}
 
 /// A block in one run of an entry point.
 #[derive(Clone, Copy)]
@@ -20,12 +33,53 @@ pub(super) enum Blank {
     Unknown(Bytes),
 }
 
+/// What a read needs to know of its run.
+#[derive(Clone, Copy)]
+pub(super) struct Reader<'a> {
+    pub(super) point: Point,
+    pub(super) dominators: &'a Dominators,
+    pub(super) strings: &'a Memory,
+    pub(super) solver: &'a Solver,
+}
+
+/// Most text is only copied, and a copy to a varying place is a large formula. So a byte of the
+/// strings gets its term only when something looks at it.
+#[derive(Clone)]
+pub(super) enum Byte {
+    Known(Term),
+    Unread(Rc<Unread>),
+}
+
+pub(super) struct Unread {
+    point: Point,
+    /// How many writes came before it.
+    writes: usize,
+    at: Term,
+    term: OnceCell<Term>,
+}
+
+impl Byte {
+    pub(super) fn term(&self, terms: &mut Terms, reader: Reader) -> Term {
+        let unread = match self {
+            Self::Known(term) => return *term,
+            Self::Unread(unread) => unread,
+        };
+        *unread.term.get_or_init(|| {
+            if exhaustion(terms, reader.solver).is_some() {
+                return Term::ZERO;
+            }
+            let then = Reader { point: unread.point, ..reader };
+            reader.strings.read_after(unread.writes, terms, then, unread.at)
+        })
+    }
+}
+
 struct Write {
     point: Point,
     at: Term,
     /// The least and the greatest that `at` can be.
     bounds: (u64, u64),
-    byte: Term,
+    byte: Byte,
 }
 
 pub(super) struct Memory {
@@ -38,36 +92,47 @@ impl Memory {
         Self { blank, writes: Vec::new() }
     }
 
-    pub(super) fn write(&mut self, terms: &mut Terms, point: Point, start: Term, bytes: &[Term]) {
-        for (offset, &byte) in (0..).zip(bytes) {
+    pub(super) fn write(&mut self, terms: &mut Terms, point: Point, start: Term, bytes: Vec<Byte>) {
+        for (offset, byte) in (0..).zip(bytes) {
             let at = terms.apply_by(Operator::Add, start, offset);
             let bounds = (terms.range(at).min(), terms.range(at).max());
             self.writes.push(Write { point, at, bounds, byte });
         }
     }
 
-    /// The result is right wherever control gets to `point`.
-    pub(super) fn read(
-        &self,
-        terms: &mut Terms,
-        (point, dominators): (Point, &Dominators),
-        at: Term,
-    ) -> Term {
+    /// Of the strings.
+    pub(super) fn read_later(&self, point: Point, at: Term) -> Byte {
+        Byte::Unread(Rc::new(Unread {
+            point,
+            writes: self.writes.len(),
+            at,
+            term: OnceCell::new(),
+        }))
+    }
+
+    /// The result is right wherever control gets to the reader's point.
+    pub(super) fn read(&self, terms: &mut Terms, reader: Reader, at: Term) -> Term {
+        self.read_after(self.writes.len(), terms, reader, at)
+    }
+
+    fn read_after(&self, writes: usize, terms: &mut Terms, reader: Reader, at: Term) -> Term {
+        let Reader { point, dominators, .. } = reader;
         let (mut possible, mut certain) = (Vec::new(), None);
         let wanted = terms.range(at);
         let (least, most) = (wanted.min(), wanted.max());
         let near = |write: &&Write| least <= write.bounds.1 && write.bounds.0 <= most;
-        for write in self.writes.iter().rev().filter(near) {
+        for write in self.writes[..writes].iter().rev().filter(near) {
             let same_place = terms.equal(write.at, at);
             let happened = write.point.run == point.run
                 && dominators.dominates(write.point.block, point.block);
             let hit =
                 if happened { same_place } else { terms.and(write.point.reached, same_place) };
             if hit == Term::TRUE {
-                certain = Some(write.byte);
+                certain = Some(write.byte.term(terms, reader));
                 break;
+            } else if hit != Term::FALSE {
+                possible.push((hit, write.byte.term(terms, reader)));
             }
-            possible.push((hit, write.byte));
         }
         let oldest = certain.unwrap_or_else(|| match &self.blank {
             Blank::Unknown(bytes) => terms.byte(*bytes, at),

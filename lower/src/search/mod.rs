@@ -27,6 +27,8 @@ const NOT_REPLAYED: &str = "the events that were found do not fault on the inter
                             need an `Lru` to forget an entry, or a per-CPU map on two CPUs";
 /// The bounded answer stands without a proof, which so gets one part in this many of the time.
 const PROOF_SHARE: u32 = 4;
+/// An event that is too large to encode leaves time to search the part that was.
+const BUILDING_SHARE: u32 = 2;
 
 #[derive(Clone, Debug)]
 pub struct Options {
@@ -114,11 +116,14 @@ struct Question {
     /// Why the condition leaves some ways to the site out.
     cut_short: Option<&'static str>,
     answer: Answer,
+    is_worth_more: bool,
 }
 
 impl Question {
     fn ask(&mut self, solver: &mut Solver, terms: &Terms, effort: Effort) {
-        self.answer = match (solver.check_with(terms, &[self.condition], effort), self.cut_short) {
+        let answer = solver.check_with(terms, &[self.condition], effort);
+        self.is_worth_more = answer.is_unfinished();
+        self.answer = match (answer, self.cut_short) {
             (Answer::Impossible, Some(why)) => Answer::Undecided(why.into()),
             (answer, _) => answer,
         };
@@ -212,13 +217,19 @@ impl Search<'_> {
 
     /// Adds an event, and asks of each site whether that event can fault there.
     fn ask_briefly(&mut self, world: &mut World, sites: &[Site], stage: &str) -> Vec<Question> {
-        let step @ &Step { cut_short, .. } = world.step(&mut self.terms, self.solver);
+        let step @ &Step { cut_short, .. } =
+            self.solver.with_share(BUILDING_SHARE, |solver| world.step(&mut self.terms, solver));
         let mut questions = Vec::new();
         for (done, &site) in sites.iter().enumerate() {
             (self.progress)(&format!("{stage}: place {} of {}", done + 1, sites.len()));
             let mut ask = |condition| {
-                let mut question =
-                    Question { site, condition, cut_short, answer: Answer::Impossible };
+                let mut question = Question {
+                    site,
+                    condition,
+                    cut_short,
+                    answer: Answer::Impossible,
+                    is_worth_more: false,
+                };
                 question.ask(self.solver, &self.terms, Effort::BRIEF);
                 question
             };
@@ -239,7 +250,7 @@ impl Search<'_> {
     fn insist(&mut self, questions: &mut [Question], stage: &str, parts: u32) {
         self.solver.with_share(parts, |solver| {
             for effort in Effort::rising() {
-                let hard = questions.iter_mut().filter(|it| it.answer.is_unfinished());
+                let hard = questions.iter_mut().filter(|it| it.is_worth_more);
                 let hard: Vec<_> = hard.collect();
                 if hard.is_empty() || solver.is_out_of_time() {
                     return;

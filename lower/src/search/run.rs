@@ -1,6 +1,6 @@
 //! One run of an entry point as terms. Each block is visited once, for all the paths to it.
 
-use super::memory::{Blank, Memory, Point, join, split};
+use super::memory::{Blank, Byte, Memory, Point, Reader, exhaustion, join, split};
 use super::table::Entry;
 use super::world::{Graph, Step, World};
 use crate::graph::{
@@ -11,11 +11,8 @@ use crate::layout::FieldFact;
 use cranelift_entity::SecondaryMap;
 use std::collections::BTreeMap;
 use std::rc::Rc;
-use sysr_analysis::solver::{Bytes, OUT_OF_TIME, Operator, Solver, Term, Terms};
+use sysr_analysis::solver::{Bytes, Operator, Solver, Term, Terms};
 use sysr_frontend::core::{MAX_STR_SIZE, MapId, PACKET_WINDOW, Type};
-
-/// These take about half a gigabyte.
-const MAX_TERMS: usize = 4_000_000;
 
 /// What stays the same throughout one event.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -55,7 +52,10 @@ pub(super) struct Run<'r, 'a> {
     pub(super) graph: &'r Graph,
     pub(super) choices: Choices,
     pub(super) point: Point,
+    solver: &'r Solver,
     values: SecondaryMap<Value, Option<Term>>,
+    /// The values that were loaded from the strings, in place of their terms.
+    unread: SecondaryMap<Value, Vec<Byte>>,
     /// For each block, the condition under which it is reached by the edges seen so far.
     reached: SecondaryMap<BlockId, Option<Term>>,
     /// What the last lookup before each block found.
@@ -90,7 +90,9 @@ pub(super) fn run(
         world,
         graph,
         choices: Choices { arguments, packet, length, facts, command, times, readings },
+        solver,
         values: SecondaryMap::new(),
+        unread: SecondaryMap::new(),
         reached: SecondaryMap::new(),
         found: SecondaryMap::new(),
         packet: Memory::new(Blank::Unknown(packet)),
@@ -104,14 +106,12 @@ pub(super) fn run(
         };
         (run.point.reached, run.point.block) = (reached, id);
         for instruction in &block.instructions {
-            if solver.is_out_of_time() {
-                step.cut_short = Some(OUT_OF_TIME);
-                return run.choices;
-            } else if run.terms.count() > MAX_TERMS {
-                step.cut_short = Some("the formula is too large");
-                return run.choices;
+            if exhaustion(run.terms, solver).is_none() {
+                run.define(instruction.result, &instruction.op);
             }
-            run.values[instruction.result] = Some(run.operation(&instruction.op));
+        }
+        if exhaustion(run.terms, solver).is_some() {
+            break;
         }
         if let End::Fault(kind) = block.end {
             let copies = step.faults.entry(Site { kind, span: block.span }).or_default();
@@ -119,14 +119,36 @@ pub(super) fn run(
         }
         run.leave(&block.end);
     }
+    step.cut_short = exhaustion(run.terms, solver);
     run.choices
 }
 
 impl Run<'_, '_> {
     /// A value that was never defined is used only where it does not matter.
     pub(super) fn term(&mut self, term: graph::Term) -> Term {
-        let base = term.base.and_then(|base| self.values[base]).unwrap_or(Term::ZERO);
+        let base = match term.base {
+            Some(base) if !self.unread[base].is_empty() => {
+                let (point, dominators, solver) = (self.point, &self.graph.dominators, self.solver);
+                let reader = Reader { point, dominators, strings: &self.strings, solver };
+                let bytes = self.unread[base].iter().map(|byte| byte.term(self.terms, reader));
+                let bytes: Vec<_> = bytes.collect();
+                join(self.terms, &bytes)
+            }
+            base => base.and_then(|base| self.values[base]).unwrap_or(Term::ZERO),
+        };
         self.terms.apply_by(Operator::Add, base, term.offset)
+    }
+
+    fn define(&mut self, result: Value, op: &Op) {
+        match *op {
+            Op::Load(place) if matches!(place.address.area, Area::Strings(_)) => {
+                let start = self.start(place.address);
+                let places = places(self.terms, start, place.size.bytes());
+                self.unread[result] =
+                    places.into_iter().map(|at| self.strings.read_later(self.point, at)).collect();
+            }
+            _ => self.values[result] = Some(self.operation(op)),
+        }
     }
 
     fn enter(&mut self, target: BlockId, condition: Term) {
@@ -241,26 +263,43 @@ impl Run<'_, '_> {
 
     pub(super) fn read(&mut self, address: Address, count: u32) -> Vec<Term> {
         let (start, offset) = (self.start(address), address.offset as usize);
-        let memory = match address.area {
-            Area::Global(global) => &self.world.globals[global],
-            Area::Mailbox => &self.mailbox,
-            Area::Strings(_) => &self.strings,
-            Area::Found => return self.last_found().1.value[offset..][..count as usize].to_vec(),
+        match address.area {
+            Area::Global(_) | Area::Mailbox | Area::Strings(_) => {
+                self.read_memory(Some(address.area), start, count)
+            }
+            Area::Found => self.last_found().1.value[offset..][..count as usize].to_vec(),
             // Every process is traced.
-            Area::TracedProcess => return vec![Term::ZERO; count as usize],
+            Area::TracedProcess => vec![Term::ZERO; count as usize],
             // Each field lies in the record itself and is as wide as can be, so it has any value.
             Area::TraceField(index) => {
                 let is_text_width = self.graph.trace_fields[index].is_text && offset == 2;
                 let number =
                     self.terms.constant(if is_text_width { MAX_STR_SIZE.into() } else { 0 });
-                return split(self.terms, number, count);
+                split(self.terms, number, count)
             }
             Area::Scratch => unreachable!("nothing has been spilled"),
+        }
+    }
+
+    /// With no area, from the packet.
+    fn read_memory(&mut self, area: Option<Area>, start: Term, count: u32) -> Vec<Term> {
+        let memory = match area {
+            None => &self.packet,
+            Some(Area::Global(global)) => &self.world.globals[global],
+            Some(Area::Mailbox) => &self.mailbox,
+            Some(_) => &self.strings,
         };
-        read_all(self.terms, memory, (self.point, &self.graph.dominators), start, count)
+        let (point, dominators, solver) = (self.point, &self.graph.dominators, self.solver);
+        let reader = Reader { point, dominators, strings: &self.strings, solver };
+        let places = places(self.terms, start, count);
+        places.into_iter().map(|at| memory.read(self.terms, reader, at)).collect()
     }
 
     pub(super) fn write(&mut self, address: Address, bytes: &[Term]) {
+        self.write_bytes(address, known(bytes));
+    }
+
+    fn write_bytes(&mut self, address: Address, bytes: Vec<Byte>) {
         let start = self.start(address);
         let memory = match address.area {
             Area::Global(global) => &mut self.world.globals[global],
@@ -292,9 +331,8 @@ impl Run<'_, '_> {
             Op::Test(comparison) => self.compare(comparison),
             Op::PacketLength => self.choices.length,
             Op::PacketLoad(extent, size) => {
-                let (start, here) =
-                    (self.position(extent, size.bytes()), (self.point, &self.graph.dominators));
-                let bytes = read_all(self.terms, &self.packet, here, start, size.bytes());
+                let start = self.position(extent, size.bytes());
+                let bytes = self.read_memory(None, start, size.bytes());
                 join(self.terms, &bytes)
             }
             Op::Load(place) => self.load(place),
@@ -318,6 +356,13 @@ impl Run<'_, '_> {
 
     fn store(&mut self, op: &Op) {
         match *op {
+            // A global outlives this run's strings.
+            Op::Store(place, graph::Term { base: Some(base), offset: 0 })
+                if !matches!(place.address.area, Area::Global(_))
+                    && let Some(bytes) = self.unread[base].get(..place.size.bytes() as usize) =>
+            {
+                self.write_bytes(place.address, bytes.to_vec());
+            }
             Op::Store(place, term) => {
                 let bytes = self.bytes_of(term, place.size);
                 self.write(place.address, &bytes);
@@ -335,23 +380,17 @@ impl Run<'_, '_> {
             Op::PacketStore(extent, size, term) => {
                 let (start, bytes) =
                     (self.position(extent, size.bytes()), self.bytes_of(term, size));
-                self.packet.write(self.terms, self.point, start, &bytes);
+                self.packet.write(self.terms, self.point, start, known(&bytes));
             }
             _ => unreachable!("it is no store"),
         }
     }
 }
 
-fn read_all(
-    terms: &mut Terms,
-    memory: &Memory,
-    here: (Point, &graph::Dominators),
-    start: Term,
-    count: u32,
-) -> Vec<Term> {
-    let byte = |offset| {
-        let at = terms.apply_by(Operator::Add, start, offset);
-        memory.read(terms, here, at)
-    };
-    (0..count.into()).map(byte).collect()
+fn known(bytes: &[Term]) -> Vec<Byte> {
+    bytes.iter().copied().map(Byte::Known).collect()
+}
+
+fn places(terms: &mut Terms, start: Term, count: u32) -> Vec<Term> {
+    (0..count.into()).map(|offset| terms.apply_by(Operator::Add, start, offset)).collect()
 }
