@@ -171,8 +171,8 @@ fn the_kernel_answers_a_tracing_hook() {
 }
 
 fn text_that_is_only_copied_costs_nothing() {
-    let report = verify(include_str!("../../examples/full_path.sr"), "--only error", 3);
-    assert_eq!(faults(&report, &["line"]), json!([[21]]));
+    let report = verify(include_str!("../../examples/full_path.sr"), "", 3);
+    assert_eq!(faults(&report, &["line"]), json!([[21], [35], [36]]));
     assert_eq!(report["undecided"], json!([]));
 }
 

@@ -3,6 +3,10 @@
 use crate::Range;
 use cranelift_entity::{PrimaryMap, entity_impl};
 use rustc_hash::{FxHashMap, FxHashSet};
+use std::collections::BTreeSet;
+
+/// How much of a term to look through for the constants that it chooses among.
+const MOST_CHOICES: usize = 256;
 
 /// A number as the interpreter holds it. A condition is a term that is 0 or 1.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -164,6 +168,25 @@ impl Terms {
 
     pub fn as_constant(&self, term: Term) -> Option<u64> {
         self.range(term).constant()
+    }
+
+    /// All that it can be, if it is a choice among constants.
+    pub fn few_values(&self, term: Term) -> Option<BTreeSet<u64>> {
+        let (mut pending, mut seen) = (vec![(term, 0u64)], FxHashSet::default());
+        let mut values = BTreeSet::new();
+        while let Some((term, added)) = pending.pop() {
+            match self.node(term) {
+                _ if !seen.insert((term, added)) => {}
+                _ if seen.len() > MOST_CHOICES => return None,
+                Node::Constant(value) => _ = values.insert(value.wrapping_add(added)),
+                Node::Select(_, a, b) => pending.extend([(a, added), (b, added)]),
+                Node::Apply(Operator::Add, a, b) => {
+                    pending.push((a, added.wrapping_add(self.as_constant(b)?)))
+                }
+                _ => return None,
+            }
+        }
+        Some(values)
     }
 
     pub(crate) fn node(&self, term: Term) -> Node {

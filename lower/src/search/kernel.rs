@@ -59,9 +59,10 @@ impl Run<'_, '_> {
                 let (bytes, length) = any_text(self.terms, size);
                 self.write(to, &bytes);
                 let failed = self.reading(bytes, Some(length));
-                let (error, copied) =
-                    (self.terms.constant(u64::MAX), self.terms.apply_by(Operator::Add, length, 1));
-                return self.terms.select(failed, error, copied);
+                // The graph takes any result outside the size for an error. Zero keeps the range
+                // small, and with it the places that a later copy can reach.
+                let copied = self.terms.apply_by(Operator::Add, length, 1);
+                return self.terms.select(failed, Term::ZERO, copied);
             }
             (
                 Helper::MapUpdate,

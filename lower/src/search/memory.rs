@@ -69,7 +69,16 @@ impl Byte {
                 return Term::ZERO;
             }
             let then = Reader { point: unread.point, ..reader };
-            reader.strings.read_after(unread.writes, terms, then, unread.at)
+            let read =
+                |terms: &mut _, at| reader.strings.read_after(unread.writes, terms, then, at);
+            // One of several buffers is meant, and nothing that lies between them.
+            let Some(places) = terms.few_values(unread.at) else { return read(terms, unread.at) };
+            let bytes = places.into_iter().fold(None, |others, place| {
+                let place = terms.constant(place);
+                let (here, byte) = (terms.equal(unread.at, place), read(terms, place));
+                Some(terms.select(here, byte, others.unwrap_or(byte)))
+            });
+            bytes.expect("a term has a value")
         })
     }
 }
