@@ -164,11 +164,13 @@ fn evaluation_rules_out_only_what_it_has_exhausted() {
     let mut terms = Terms::new();
     let [x, y, wide] = [8, 8, 40].map(|bits| terms.unknown(bits));
     let product = terms.apply(Multiply, x, y);
+    let thrice = terms.apply_by(Multiply, wide, 3);
     let mut try_values = |term, value| {
         let equal = [terms.apply_by(Equal, term, value)];
         guess::try_values(&terms, &terms.cone(&equal), &equal, Budget::default())
     };
     assert!(matches!(try_values(product, 255 * 255), Some(Answer::Possible(_))));
     assert!(matches!(try_values(product, 257), Some(Answer::Impossible)));
-    assert!(try_values(wide, 123_456_789_012).is_none());
+    assert!(matches!(try_values(wide, 123_456_789_012), Some(Answer::Possible(_))));
+    assert!(try_values(thrice, 3 * 123_456_789_012).is_none());
 }
