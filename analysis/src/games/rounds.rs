@@ -171,7 +171,11 @@ impl<'a> Rounds<'a> {
 
     fn report(self, gave_up: Option<String>) -> Report {
         let mut report = Report { limited: self.limited, ..Report::default() };
-        for ((span, _), Standing { found, doubt, .. }) in self.standings {
+        for ((span, ending), Standing { found, doubt, .. }) in self.standings {
+            let doubt = doubt.map(|why| match ending {
+                Ending::Fault(kind) => format!("`{}`: {why}", kind.name()),
+                Ending::Unmodelled(_) => why,
+            });
             match found {
                 Some(found) => report.counterexamples.push(found),
                 None => {

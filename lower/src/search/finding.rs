@@ -132,6 +132,13 @@ impl Finding {
         }
     }
 
+    /// Without the first events, if it faults as well without them.
+    pub(super) fn shortened(self, subject: &Subject, givens: &[Given]) -> Self {
+        let from = |first| Self::replay(subject, self.kind, givens, self.events[first..].to_vec());
+        let mut shorter = (1..self.events.len()).rev().filter_map(from);
+        shorter.find(|shorter| shorter.span == self.span).unwrap_or(self)
+    }
+
     /// With zeros for the bytes of its packets that make no difference.
     pub(super) fn pared(mut self, subject: &Subject, givens: &[Given]) -> Self {
         let mut set = Vec::new();

@@ -285,7 +285,10 @@ impl Search<'_> {
                 replay(&witness).map(|tidy| tidy.pared(self.subject, &witness.givens())).or(found);
         }
         let Some(mut found) = found else { return false };
-        found.is_shortest = !self.doubts.contains_key(&site);
+        if self.doubts.contains_key(&site) {
+            found = found.shortened(self.subject, &witness.givens());
+            found.is_shortest = found.events.len() == 1;
+        }
         let findings = &mut self.report.findings;
         if !findings.iter().any(|other| (other.kind, other.span) == (found.kind, found.span)) {
             findings.push(found);
