@@ -6,7 +6,7 @@ mod driver;
 
 use clap::{CommandFactory, Parser};
 use cli::help::examples;
-use commands::{build, check, eval, fmt, fuzz, inspect, run, test, unroll};
+use commands::{build, check, eval, fmt, fuzz, inspect, run, test, unroll, verify};
 use std::process::ExitCode;
 
 /// Compiles a small functional language to loop-free eBPF.
@@ -56,6 +56,12 @@ enum Command {
         ("sysr check gcd.sr --total", "Fail unless every recursion is proved to end"),
     ]))]
     Check(check::Args),
+    /// Search for an input or a client that makes the program fault
+    #[command(after_help = examples(&[
+        ("sysr verify filter.sr --only fuel --pcap found.pcap", "Save packets that use up the fuel"),
+        ("sysr verify dao.sr --depth 3 --calls 2", "Look for a client that breaks a library"),
+    ]))]
+    Verify(verify::Args),
     /// Check each `-- expect:` line on the interpreter and the compiled object
     #[command(after_help = examples(&[
         ("sysr test gcd.sr filter.sr", "Check lines such as `-- expect: 1071 462 => 21`"),
@@ -95,6 +101,7 @@ fn main() -> ExitCode {
         Command::Eval(args) => eval::run(args, json),
         Command::Unroll(args) => unroll::run(args, json),
         Command::Check(args) => check::run(args, json),
+        Command::Verify(args) => verify::run(args, json),
         Command::Test(args) => test::run(args, json),
         Command::Fuzz(args) => fuzz::run(args, json),
         Command::Inspect(args) => inspect::run(args, json),

@@ -32,7 +32,7 @@ impl<'p> Lowering<'p> {
         })
     }
 
-    fn inputs<'a>(&'a self, fuel: &'a FuelPlan, entry: Entry<'a>) -> Inputs<'a> {
+    pub(crate) fn inputs<'a>(&'a self, fuel: &'a FuelPlan, entry: Entry<'a>) -> Inputs<'a> {
         Inputs {
             program: self.program,
             functions: &self.functions,

@@ -7,9 +7,11 @@ mod grammar;
 mod help;
 mod manual;
 mod reports;
+mod search;
 #[path = "../support/mod.rs"]
 mod support;
 mod termination;
+mod verify;
 
 use libtest_mimic::Arguments;
 use std::path::PathBuf;
@@ -32,6 +34,8 @@ fn main() {
         grammar::trials(),
         help::trials(),
         manual::trials(),
+        search::trials(),
+        verify::trials(),
     ];
     libtest_mimic::run(&Arguments::from_args(), trials.into_iter().flatten().collect()).exit()
 }
@@ -42,7 +46,8 @@ struct Folder(tempfile::TempDir);
 impl Folder {
     fn new() -> Self {
         let folder = Self(tempfile::tempdir().unwrap());
-        for example in std::fs::read_dir("examples").unwrap().map(Result::unwrap) {
+        let examples = std::fs::read_dir("examples").unwrap().map(Result::unwrap);
+        for example in examples.filter(|example| example.path().is_file()) {
             std::fs::copy(example.path(), folder.0.path().join(example.file_name())).unwrap();
         }
         folder

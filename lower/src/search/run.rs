@@ -1,0 +1,396 @@
+//! One run of an entry point as terms. Each block is visited once, for all the paths to it.
+
+use super::memory::{Blank, Byte, Memory, Point, Reader, exhaustion, join, split};
+use super::table::Entry;
+use super::world::{Graph, Step, World};
+use crate::graph::{
+    self, Address, Area, Binary, BlockId, Comparison, Condition, End, Extent, Function, Op, Site,
+    Size, Value, Width,
+};
+use crate::layout::FieldFact;
+use cranelift_entity::SecondaryMap;
+use std::collections::BTreeMap;
+use std::rc::Rc;
+use sysr_analysis::solver::{Bytes, Operator, Solver, Term, Terms};
+use sysr_frontend::core::{MAX_STR_SIZE, MapId, PACKET_WINDOW, Type};
+
+/// What stays the same throughout one event.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Fact {
+    Cpu,
+    PidAndTid,
+    UidAndGid,
+    Task,
+    Argument(u8),
+    Result,
+}
+
+pub(super) struct Reading {
+    pub(super) reached: Term,
+    pub(super) failed: Term,
+    pub(super) bytes: Vec<Term>,
+    /// Of the text, if it is one.
+    pub(super) length: Option<Term>,
+}
+
+/// What the opponent chooses for one run.
+pub(super) struct Choices {
+    pub(super) arguments: Vec<Term>,
+    pub(super) packet: Bytes,
+    pub(super) length: Term,
+    pub(super) facts: BTreeMap<Fact, Term>,
+    /// With its length.
+    pub(super) command: Option<(Vec<Term>, Term)>,
+    /// In order, each with the condition under which the clock is read there.
+    pub(super) times: Vec<(Term, Term)>,
+    pub(super) readings: Vec<Reading>,
+}
+
+pub(super) struct Run<'r, 'a> {
+    pub(super) terms: &'r mut Terms,
+    pub(super) world: &'r mut World<'a>,
+    pub(super) graph: &'r Graph,
+    pub(super) choices: Choices,
+    pub(super) point: Point,
+    solver: &'r Solver,
+    values: SecondaryMap<Value, Option<Term>>,
+    /// The values that were loaded from the strings, in place of their terms.
+    unread: SecondaryMap<Value, Vec<Byte>>,
+    /// For each block, the condition under which it is reached by the edges seen so far.
+    reached: SecondaryMap<BlockId, Option<Term>>,
+    /// What the last lookup before each block found.
+    found: SecondaryMap<BlockId, Option<Rc<(MapId, Entry)>>>,
+    packet: Memory,
+    mailbox: Memory,
+    strings: Memory,
+}
+
+/// Runs the entry point where `chosen` holds, and adds to the condition of each site.
+pub(super) fn run(
+    terms: &mut Terms,
+    world: &mut World,
+    graph: &Graph,
+    chosen: Term,
+    step: &mut Step,
+    solver: &Solver,
+) -> Choices {
+    let program = world.subject.program;
+    let (parameters, _) = program.signature(program.defs[graph.def].ty);
+    let argument = |ty| match program.types[ty] {
+        Type::Number(ty) => terms.unknown(ty.bits()),
+        Type::Bool => terms.unknown(1),
+        _ => Term::ZERO,
+    };
+    let arguments = parameters.into_iter().map(argument).collect();
+    let (packet, length) = (terms.unknown_bytes(), terms.unknown(PACKET_WINDOW.count_ones()));
+    let (facts, command, times, readings) = Default::default();
+    let mut run = Run {
+        point: Point { reached: chosen, run: world.runs, block: Function::START },
+        terms,
+        world,
+        graph,
+        choices: Choices { arguments, packet, length, facts, command, times, readings },
+        solver,
+        values: SecondaryMap::new(),
+        unread: SecondaryMap::new(),
+        reached: SecondaryMap::new(),
+        found: SecondaryMap::new(),
+        packet: Memory::new(Blank::Unknown(packet)),
+        mailbox: Memory::new(Blank::These(Vec::new())),
+        strings: Memory::new(Blank::These(Vec::new())),
+    };
+    run.reached[Function::START] = Some(chosen);
+    for (id, block) in &graph.function.blocks {
+        let Some(reached) = run.reached[id].filter(|&reached| reached != Term::FALSE) else {
+            continue;
+        };
+        (run.point.reached, run.point.block) = (reached, id);
+        for instruction in &block.instructions {
+            if exhaustion(run.terms, solver).is_none() {
+                run.define(instruction.result, &instruction.op);
+            }
+        }
+        if exhaustion(run.terms, solver).is_some() {
+            break;
+        }
+        if let End::Fault(kind) = block.end {
+            let copies = step.faults.entry(Site { kind, span: block.span }).or_default();
+            copies.push(run.terms.or(copies.last().copied().unwrap_or(Term::FALSE), reached));
+        }
+        run.leave(&block.end);
+    }
+    step.cut_short = exhaustion(run.terms, solver);
+    run.choices
+}
+
+impl Run<'_, '_> {
+    /// A value that was never defined is used only where it does not matter.
+    pub(super) fn term(&mut self, term: graph::Term) -> Term {
+        let base = match term.base {
+            Some(base) if !self.unread[base].is_empty() => {
+                let (point, dominators, solver) = (self.point, &self.graph.dominators, self.solver);
+                let reader = Reader { point, dominators, strings: &self.strings, solver };
+                let bytes = self.unread[base].iter().map(|byte| byte.term(self.terms, reader));
+                let bytes: Vec<_> = bytes.collect();
+                join(self.terms, &bytes)
+            }
+            base => base.and_then(|base| self.values[base]).unwrap_or(Term::ZERO),
+        };
+        self.terms.apply_by(Operator::Add, base, term.offset)
+    }
+
+    fn define(&mut self, result: Value, op: &Op) {
+        match *op {
+            Op::Load(place) if matches!(place.address.area, Area::Strings(_)) => {
+                let start = self.start(place.address);
+                let places = places(self.terms, start, place.size.bytes());
+                self.unread[result] =
+                    places.into_iter().map(|at| self.strings.read_later(self.point, at)).collect();
+            }
+            _ => self.values[result] = Some(self.operation(op)),
+        }
+    }
+
+    fn enter(&mut self, target: BlockId, condition: Term) {
+        let edge = self.terms.and(self.point.reached, condition);
+        self.reached[target] =
+            Some(self.terms.or(self.reached[target].unwrap_or(Term::FALSE), edge));
+        self.found[target] = self.found[self.point.block].clone();
+    }
+
+    fn leave(&mut self, end: &End) {
+        match end {
+            End::Jump(target, arguments) => {
+                let parameters = &self.graph.function.blocks[*target].parameters;
+                for (&parameter, &argument) in parameters.iter().zip(arguments) {
+                    let value = self.term(argument);
+                    let otherwise = self.values[parameter].unwrap_or(value);
+                    self.values[parameter] =
+                        Some(self.terms.select(self.point.reached, value, otherwise));
+                }
+                self.enter(*target, Term::TRUE);
+            }
+            End::Branch { condition, then, otherwise } => {
+                let holds = self.condition(*condition);
+                let fails = self.terms.not(holds);
+                self.enter(*then, holds);
+                self.enter(*otherwise, fails);
+            }
+            End::Return(_) | End::Fault(_) => {}
+        }
+    }
+
+    fn condition(&mut self, condition: Condition) -> Term {
+        match condition {
+            Condition::Compare(comparison) => self.compare(comparison),
+            Condition::PacketHas(extent) => {
+                let (base, end) = (self.position(extent, extent.end), self.position(extent, 0));
+                let most = self.terms.constant(PACKET_WINDOW);
+                let both =
+                    [self.terms.at_most(base, most), self.terms.at_most(end, self.choices.length)];
+                self.terms.all(both)
+            }
+            Condition::MapHas(map) => {
+                let key =
+                    self.read(Area::Mailbox.at(0), self.world.subject.storage.maps[map].key.size);
+                let entry = self.world.tables[map].look_up(self.terms, self.point.reached, &key);
+                let present = entry.present;
+                self.found[self.point.block] = Some(Rc::new((map, entry)));
+                present
+            }
+        }
+    }
+
+    /// This many bytes before the extent's end.
+    fn position(&mut self, extent: Extent, before: u32) -> Term {
+        self.term(graph::Term { base: extent.base, offset: (extent.end - before).into() })
+    }
+
+    fn compare(&mut self, Comparison { relation, left, right, .. }: Comparison) -> Term {
+        let (left, right) = (self.term(left), self.term(right));
+        let less = if relation.signed { Operator::LessSigned } else { Operator::Less };
+        // Of three outcomes, either one holds or all but one do.
+        let outcomes = [relation.less, relation.equal, relation.greater];
+        let inverted = outcomes.into_iter().filter(|&holds| holds).count() > 1;
+        let alone = match outcomes.map(|holds| holds != inverted) {
+            [true, ..] => self.terms.apply(less, left, right),
+            [_, true, _] => self.terms.equal(left, right),
+            [.., true] => self.terms.apply(less, right, left),
+            _ => Term::FALSE,
+        };
+        if inverted { self.terms.not(alone) } else { alone }
+    }
+
+    fn binary(&mut self, op: Binary, width: Width, operands: [graph::Term; 2]) -> Term {
+        let operator = match op {
+            Binary::Add => Operator::Add,
+            Binary::Subtract => Operator::Subtract,
+            Binary::Multiply => Operator::Multiply,
+            Binary::Divide => Operator::Divide,
+            Binary::Remainder => Operator::Remainder,
+            Binary::And => Operator::And,
+            Binary::Or => Operator::Or,
+            Binary::Xor => Operator::Xor,
+            Binary::ShiftLeft => Operator::ShiftLeft,
+            Binary::ShiftRight => Operator::ShiftRight,
+            Binary::ShiftRightSigned => Operator::ShiftRightSigned,
+        };
+        let [mut a, mut b] = operands.map(|term| {
+            let whole = self.term(term);
+            self.terms.apply_by(Operator::And, whole, width.mask())
+        });
+        if op.is_shift() {
+            b = self.terms.apply_by(Operator::Remainder, b, width.bits().into());
+        }
+        if op == Binary::ShiftRightSigned {
+            let spare = u64::from(64 - width.bits());
+            let raised = self.terms.apply_by(Operator::ShiftLeft, a, spare);
+            a = self.terms.apply_by(operator, raised, spare);
+        }
+        let result = self.terms.apply(operator, a, b);
+        self.terms.apply_by(Operator::And, result, width.mask())
+    }
+
+    fn bytes_of(&mut self, term: graph::Term, size: Size) -> Vec<Term> {
+        let number = self.term(term);
+        split(self.terms, number, size.bytes())
+    }
+
+    fn start(&mut self, Address { area, offset }: Address) -> Term {
+        let base = if let Area::Strings(base) = area { base } else { graph::Term::constant(0) };
+        self.term(base.plus(offset.into()))
+    }
+
+    pub(super) fn read(&mut self, address: Address, count: u32) -> Vec<Term> {
+        let (start, offset) = (self.start(address), address.offset as usize);
+        match address.area {
+            Area::Global(_) | Area::Mailbox | Area::Strings(_) => {
+                self.read_memory(Some(address.area), start, count)
+            }
+            Area::Found => self.last_found().1.value[offset..][..count as usize].to_vec(),
+            // Every process is traced.
+            Area::TracedProcess => vec![Term::ZERO; count as usize],
+            // Each field lies in the record itself and is as wide as can be, so it has any value.
+            Area::TraceField(index) => {
+                let is_text_width = self.graph.trace_fields[index].is_text && offset == 2;
+                let number =
+                    self.terms.constant(if is_text_width { MAX_STR_SIZE.into() } else { 0 });
+                split(self.terms, number, count)
+            }
+            Area::Scratch => unreachable!("nothing has been spilled"),
+        }
+    }
+
+    /// With no area, from the packet.
+    fn read_memory(&mut self, area: Option<Area>, start: Term, count: u32) -> Vec<Term> {
+        let memory = match area {
+            None => &self.packet,
+            Some(Area::Global(global)) => &self.world.globals[global],
+            Some(Area::Mailbox) => &self.mailbox,
+            Some(_) => &self.strings,
+        };
+        let (point, dominators, solver) = (self.point, &self.graph.dominators, self.solver);
+        let reader = Reader { point, dominators, strings: &self.strings, solver };
+        let places = places(self.terms, start, count);
+        places.into_iter().map(|at| memory.read(self.terms, reader, at)).collect()
+    }
+
+    pub(super) fn write(&mut self, address: Address, bytes: &[Term]) {
+        self.write_bytes(address, known(bytes));
+    }
+
+    fn write_bytes(&mut self, address: Address, bytes: Vec<Byte>) {
+        let start = self.start(address);
+        let memory = match address.area {
+            Area::Global(global) => &mut self.world.globals[global],
+            Area::Mailbox => &mut self.mailbox,
+            Area::Strings(_) => &mut self.strings,
+            area => unreachable!("a specialised graph does not store to {area:?}"),
+        };
+        memory.write(self.terms, self.point, start, bytes);
+    }
+
+    fn last_found(&self) -> Rc<(MapId, Entry)> {
+        self.found[self.point.block].clone().expect("a lookup comes before its entry is used")
+    }
+
+    fn load(&mut self, place: graph::Place) -> Term {
+        let bytes = self.read(place.address, place.size.bytes());
+        join(self.terms, &bytes)
+    }
+
+    fn operation(&mut self, op: &Op) -> Term {
+        match *op {
+            Op::Argument(position) => self.choices.arguments[position],
+            Op::Binary(op, width, a, b) => self.binary(op, width, [a, b]),
+            Op::SwapBytes(size, term) => {
+                let mut bytes = self.bytes_of(term, size);
+                bytes.reverse();
+                join(self.terms, &bytes)
+            }
+            Op::Test(comparison) => self.compare(comparison),
+            Op::PacketLength => self.choices.length,
+            Op::PacketLoad(extent, size) => {
+                let start = self.position(extent, size.bytes());
+                let bytes = self.read_memory(None, start, size.bytes());
+                join(self.terms, &bytes)
+            }
+            Op::Load(place) => self.load(place),
+            Op::Helper(helper, ref arguments) => self.helper(helper, arguments),
+            Op::Probe(value) => self.probe(value),
+            // As with a tracepoint's fields, the widest that a field can be takes in the others.
+            Op::KernelField(_, FieldFact::ByteSize) => self.terms.constant(MAX_STR_SIZE.into()),
+            Op::KernelField(_, FieldFact::ByteOffset) => {
+                let offset = self.terms.unknown(31);
+                self.world.offsets.push(offset);
+                offset
+            }
+            Op::KernelField(..) | Op::CountLoss(_) => Term::ZERO,
+            Op::Store(..) | Op::AtomicAdd(..) | Op::PacketStore(..) => {
+                self.store(op);
+                Term::ZERO
+            }
+            Op::Call(..) | Op::StringBytes => unreachable!("every call was inlined"),
+        }
+    }
+
+    fn store(&mut self, op: &Op) {
+        match *op {
+            // A global outlives this run's strings.
+            Op::Store(place, graph::Term { base: Some(base), offset: 0 })
+                if !matches!(place.address.area, Area::Global(_))
+                    && let Some(bytes) = self.unread[base].get(..place.size.bytes() as usize) =>
+            {
+                self.write_bytes(place.address, bytes.to_vec());
+            }
+            Op::Store(place, term) => {
+                let bytes = self.bytes_of(term, place.size);
+                self.write(place.address, &bytes);
+            }
+            Op::AtomicAdd(place, amount) if place.address.area == Area::Found => {
+                let (amount, found) = (self.term(amount), self.last_found());
+                self.world.tables[found.0].add(self.terms, self.point.reached, &found.1, amount);
+            }
+            Op::AtomicAdd(place, amount) => {
+                let (old, amount) = (self.load(place), self.term(amount));
+                let sum = self.terms.apply(Operator::Add, old, amount);
+                let bytes = split(self.terms, sum, place.size.bytes());
+                self.write(place.address, &bytes);
+            }
+            Op::PacketStore(extent, size, term) => {
+                let (start, bytes) =
+                    (self.position(extent, size.bytes()), self.bytes_of(term, size));
+                self.packet.write(self.terms, self.point, start, known(&bytes));
+            }
+            _ => unreachable!("it is no store"),
+        }
+    }
+}
+
+fn known(bytes: &[Term]) -> Vec<Byte> {
+    bytes.iter().copied().map(Byte::Known).collect()
+}
+
+fn places(terms: &mut Terms, start: Term, count: u32) -> Vec<Term> {
+    (0..count.into()).map(|offset| terms.apply_by(Operator::Add, start, offset)).collect()
+}
