@@ -147,6 +147,12 @@ fn unrolling_has_a_size_limit() {
     let folder = Folder::with("fib.sr", include_str!("../cases/fib.sr"));
     folder.sysr("unroll --literal fib.sr").exits(1).prints("").says("more than").says("`fib`");
     folder.sysr("unroll --fuel fib=4000000000 fib.sr").exits(1).prints("").says("less fuel");
+    let name = "f".repeat(100_000);
+    folder.write(
+        "long.sr",
+        format!("def {name} (n : nat) : nat = {name} n\ndef main : nat = {name} 0"),
+    );
+    folder.sysr("unroll --fuel 100000 long.sr").exits(1).prints("").says("more than 512 MiB");
 }
 
 fn failed_build_keeps_the_old_object() {

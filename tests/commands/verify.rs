@@ -67,7 +67,7 @@ fn only_trace(done: Finished) -> String {
 fn the_papers_examples_give_its_traces() {
     example("dao", "").exits(3).prints(
         "fault: assertion failed at examples/verify/dao.sr:12:5
-   12 |     assert (balance >= 0))
+   12 |     assert (balance >= 0)
   client calls withdraw 1
     library calls send 1
       client calls withdraw 100
