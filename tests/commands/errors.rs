@@ -244,8 +244,10 @@ fn standard_input() {
         finish(folder.command(SYSR, arguments).stdin(input))
     };
     for command in SOURCE_COMMANDS {
-        piped(&format!("{command} -"), "next.sr").exits(0);
+        let output = if command == "build" { "-o next.o" } else { "" };
+        piped(&format!("{command} - {output}"), "next.sr").exits(0);
     }
+    piped("build -", "next.sr").exits(1).says("add `-o OBJ`");
     piped("eval -", "sum.rl").exits(0).prints("7\n");
     folder.write("bad.sr", "def main : nat = true");
     piped("check -", "bad.sr").exits(1).says("<stdin>:1:18");
