@@ -107,7 +107,7 @@ fn exhaust(program: &Program, fuel: &FuelPlan, small: &Small) -> Result<Verdict,
                 let outcome = match input {
                     Input::Arguments(arguments) => interpreter.call(entry, arguments),
                     Input::Packet(bytes) => interpreter.call_on_packet(entry, bytes),
-                    Input::Probe(_) => unreachable!("a tracing hook has too many inputs"),
+                    Input::Probe(..) => unreachable!("a tracing hook has too many inputs"),
                 };
                 match outcome {
                     Ok(_) => {}

@@ -3,6 +3,7 @@
 use crate::core::Origin;
 use crate::decode::too_large;
 use crate::limits::{ERRORS, FILE_BYTES, FILES, IMPORT_DEPTH, PROGRAM_BYTES, TOKENS};
+use crate::source::{LIBRARY_FOLDER, PRELUDE_NAME};
 use crate::syntax::{self, ast};
 use crate::{Diagnostic, Result, Sources, Span, builtin, library};
 use cranelift_entity::{PrimaryMap, entity_impl};
@@ -55,7 +56,7 @@ pub(crate) fn load(
         tokens: 0,
         errors: Vec::new(),
     };
-    let root = (loader.embedded("<prelude>", include_str!("prelude.sr")))
+    let root = (loader.embedded(PRELUDE_NAME, include_str!("prelude.sr")))
         .and_then(|_| loader.add(Path::new(name), text.to_owned(), String::new()));
     loader.errors.truncate(ERRORS - usize::from(root.is_err()));
     loader.errors.extend(root.err());
@@ -214,7 +215,7 @@ impl Loader<'_, '_> {
     fn library(&mut self, name: &str) -> Result<Option<ModuleId>> {
         let loaded = self.libraries.iter().find(|(other, _)| other == name).map(|&(_, id)| id);
         let (None, Some(text)) = (loaded, library::source(name)) else { return Ok(loaded) };
-        let path = format!("<library>/{}.sr", name.to_ascii_lowercase());
+        let path = format!("{LIBRARY_FOLDER}{}.sr", name.to_ascii_lowercase());
         let module = self.embedded(&path, text)?;
         self.modules[module].origin = library::origin(name);
         self.libraries.push((name.to_owned(), module));

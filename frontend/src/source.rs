@@ -2,6 +2,9 @@
 
 use cranelift_entity::{PrimaryMap, entity_impl};
 
+pub(crate) const PRELUDE_NAME: &str = "<prelude>";
+pub(crate) const LIBRARY_FOLDER: &str = "<library>/";
+
 /// One file of a program.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct FileId(u32);
@@ -42,6 +45,11 @@ pub struct SourceFile {
 }
 
 impl SourceFile {
+    /// Whether it is the prelude or a module of the library.
+    pub fn is_embedded(&self) -> bool {
+        self.name == PRELUDE_NAME || self.name.starts_with(LIBRARY_FOLDER)
+    }
+
     /// The line that a byte is on, from 0.
     pub(crate) fn line_of(&self, offset: u32) -> usize {
         self.line_starts.partition_point(|&start| start <= offset) - 1

@@ -19,6 +19,9 @@ pub(crate) fn trials() -> Vec<Trial> {
         the_kernel_answers_a_tracing_hook,
         text_that_is_only_copied_costs_nothing,
         the_clock_never_goes_back,
+        a_trace_names_all_that_was_asked,
+        a_remainder_is_below_its_divisor,
+        a_capture_says_what_it_leaves_out,
         what_is_not_settled_is_undecided,
         verdicts_equal_exhaustive_runs,
     ];
@@ -174,6 +177,26 @@ fn text_that_is_only_copied_costs_nothing() {
     let report = verify(include_str!("../../examples/full_path.sr"), "", 3);
     assert_eq!(faults(&report, &["line"]), json!([[21], [35], [36]]));
     assert_eq!(report["undecided"], json!([]));
+}
+
+fn a_trace_names_all_that_was_asked() {
+    let zeros = "@kprobe(\"vfs_read\") def f (c : Probe) : unit = assert (Probe.arg2 c != 0)";
+    assert_eq!(verify(zeros, "", 3)["faults"][0]["trace"][0], "f with argument 2 = 0");
+    let fields = "type Open = { flags : u32 }
+@tracepoint(\"syscalls/sys_enter_openat\") def f (e : Open) : unit = assert (e.flags != 2)";
+    assert_eq!(verify(fields, "", 3)["faults"][0]["trace"][0], "f with flags = 2");
+}
+
+fn a_remainder_is_below_its_divisor() {
+    let main = |body| format!("def main (a : nat) (b : nat) : nat = if b == 0 then 0 else {body}");
+    verify(&main("(assert (a % b < b); a - a % b)"), "", 0);
+    verify(&main("(assert (a % b < b - 1); 0)"), "", 3);
+}
+
+fn a_capture_says_what_it_leaves_out() {
+    let text = "param port : u16 = 53
+@xdp(on_fault = Drop) def f (_p : packet) : Verdict = assert (port == 53); Pass";
+    Folder::with("t.sr", text).sysr("verify t.sr --pcap t.pcap").exits(3).says("a `--set` for");
 }
 
 fn the_clock_never_goes_back() {

@@ -29,6 +29,8 @@ pub(crate) fn trials() -> Vec<Trial> {
         a_file_may_have_main_and_a_library,
         a_main_that_cannot_be_compiled_is_played,
         expect_lines_are_printed_and_appended_once,
+        the_embedded_library_takes_no_depth,
+        wider_bounds_keep_a_short_trace,
         a_file_without_a_way_in_is_an_error,
     ];
     let has_z3 = Command::new("z3").arg("--version").output().is_ok();
@@ -316,6 +318,23 @@ fn expect_lines_are_printed_and_appended_once() {
         assert_eq!(folder.read("it.sr"), format!("{text}\n{line}").as_bytes());
     }
     folder.sysr("test it.sr --on vm").exits(0);
+
+    let wide = |text: String| {
+        Vec::from_iter(text.replace('\n', "\r\n").encode_utf16().flat_map(u16::to_be_bytes))
+    };
+    folder.write("it.sr", wide(format!("\u{feff}{text}\n")));
+    folder.sysr("verify it.sr --append").exits(3);
+    assert_eq!(folder.read("it.sr"), wide(format!("\u{feff}{text}\n{line}")));
+}
+
+fn the_embedded_library_takes_no_depth() {
+    let text = "pub def f (items : List u64) : unit = assert (List.length items != 3)";
+    assert_eq!(only_trace(verify(text, "--depth 1")), "client calls f [0, 0, 0]");
+}
+
+fn wider_bounds_keep_a_short_trace() {
+    let found = lengths(example("flat_combiner", "--depth 5 --calls 3 --json"));
+    assert_eq!(json!(found), json!([["assertion failed", 9]]));
 }
 
 fn a_file_without_a_way_in_is_an_error() {

@@ -16,6 +16,9 @@ use sysr_frontend::{FuelPlan, Span};
 
 /// More steps than this would make a formula that fills the memory.
 const MOST_STEPS: u64 = 20_000_000;
+const MOST_TERMS: usize = 4_000_000;
+/// Evaluation recurses once for each frame.
+const MOST_FRAMES: usize = 200_000;
 /// How deep the calls that compute a global's first value may nest.
 const INITIAL_DEPTH: usize = 10_000;
 
@@ -52,6 +55,8 @@ pub(super) enum Frame {
     Argument(Value),
     /// The paper's evaluation box: a call that has not returned.
     Call,
+    /// The same for one of sysr's own functions, such as `List.fold`. The bound k leaves those out.
+    Embedded,
 }
 
 /// A path that waits for the client to return.
@@ -148,7 +153,10 @@ impl<'a> Machine<'a> {
 
     pub(super) fn take_step(&mut self) -> Option<()> {
         self.steps += 1;
-        if self.steps > MOST_STEPS {
+        if self.steps > MOST_STEPS
+            || self.terms.count() > MOST_TERMS
+            || self.stack.len() > MOST_FRAMES
+        {
             self.gave_up = Some("the game is too large at these bounds");
         } else if self.steps % 1024 == 1 && self.deadline.is_some_and(|end| Instant::now() >= end) {
             self.gave_up = Some(OUT_OF_TIME);
@@ -214,6 +222,7 @@ impl<'a> Machine<'a> {
         while let Some(frame) = self.stack.pop() {
             match frame {
                 Frame::Call => self.depth -= 1,
+                Frame::Embedded => {}
                 Frame::Argument(argument) => value = self.apply(&value, &argument, span)?,
                 Frame::Operands(expr, scope, mut operands) => {
                     operands.push(value);
@@ -358,6 +367,9 @@ impl<'a> Machine<'a> {
     }
 
     fn call(&mut self, body: ExprId, scope: &Scope, span: Span) -> Option<Value> {
+        if self.program.sources.file(self.program.exprs[body].span.file).is_embedded() {
+            return self.call_embedded(body, scope, span);
+        }
         let Some(&has_room) = self.room.get(self.depth) else {
             if self.depth >= self.bounds.depth as usize {
                 self.limited.call.get_or_insert(span);
@@ -369,6 +381,20 @@ impl<'a> Machine<'a> {
         self.depth += 1;
         let value = self.evaluate(body, scope);
         self.depth -= 1;
+        self.stack.pop();
+        value
+    }
+
+    /// These nest deep enough to walk a string of the client's, or a few of its lists.
+    fn call_embedded(&mut self, body: ExprId, scope: &Scope, span: Span) -> Option<Value> {
+        let Bounds { depth, size, bytes, .. } = self.bounds;
+        let open = self.stack.iter().filter(|frame| matches!(frame, Frame::Embedded)).count();
+        if open >= bytes as usize + 4 * self.room.len().max(depth.max(size) as usize) {
+            self.limited.call.get_or_insert(span);
+            return None;
+        }
+        self.stack.push(Frame::Embedded);
+        let value = self.evaluate(body, scope);
         self.stack.pop();
         value
     }
@@ -404,6 +430,7 @@ impl<'a> Machine<'a> {
             Frame::Operands(expr, _, operands) => (Some(*expr), operands.len()),
             Frame::Argument(_) => (None, 1),
             Frame::Call => (None, 0),
+            Frame::Embedded => (None, 2),
         };
         let terms = &mut self.terms;
         let merge = |pair: (&Frame, &Frame)| match pair {
@@ -414,7 +441,7 @@ impl<'a> Machine<'a> {
             (Frame::Argument(a), Frame::Argument(b)) => {
                 Some(Frame::Argument(Value::merge(terms, first, a, b)))
             }
-            _ => Some(Frame::Call),
+            (call, _) => Some(call.clone()),
         };
         a.iter().map(place).eq(b.iter().map(place)).then(|| a.iter().zip(b).map(merge).collect())?
     }

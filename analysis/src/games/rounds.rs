@@ -164,7 +164,8 @@ impl<'a> Rounds<'a> {
             if !whole.is_partial {
                 break;
             }
-            longest = 2 * longest + 1;
+            // A game grows very fast with its length, so a long step could hide an easy play.
+            longest += 2 * (longest / 5).max(1);
         }
         Ok(())
     }

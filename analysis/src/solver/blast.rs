@@ -204,10 +204,23 @@ impl Blaster {
                 let (quotient, mut rest) = circuit.divide(&x, &y);
                 let (divides, zeros) = (circuit.any(&y), vec![circuit.zero; x.len()]);
                 rest.resize(x.len(), circuit.zero);
-                match operator {
+                let result = match operator {
                     Divide => circuit.choose(divides, &quotient, &zeros),
                     _ => circuit.choose(divides, &rest, &x),
+                };
+                // These follow from the circuit, but the solver would not find that out.
+                let grows = circuit.less(&x, &result);
+                circuit.require(&[!grows]);
+                if operator == Remainder {
+                    let width = x.len().max(y.len());
+                    let [rest, y] = [result.clone(), y].map(|mut bits| {
+                        bits.resize(width, circuit.zero);
+                        bits
+                    });
+                    let is_below = circuit.less(&rest, &y);
+                    circuit.require(&[!divides, is_below]);
                 }
+                result
             }
             And => circuit.bitwise(&x, &y, Circuit::and),
             Or => circuit.bitwise(&x, &y, Circuit::or),

@@ -14,7 +14,8 @@ const MOST_BYTES_PARED: usize = 512;
 pub enum Input {
     Arguments(Vec<Value>),
     Packet(Vec<u8>),
-    Probe(Box<Firing>),
+    /// With what the hook asked of the kernel, in words.
+    Probe(Box<Firing>, Vec<String>),
 }
 
 /// One run of an entry point.
@@ -41,12 +42,12 @@ pub struct Finding {
     state: Vec<(String, String)>,
 }
 
-fn hex(bytes: &[u8]) -> String {
+pub(super) fn hex(bytes: &[u8]) -> String {
     bytes.iter().map(|byte| format!("{byte:02x}")).collect()
 }
 
 impl Event {
-    /// On one line. What the kernel says is left out where it is zero or empty.
+    /// On one line.
     pub fn show(&self, program: &Program) -> String {
         let (mut line, mut details) = (program.defs[self.entry].name.clone(), Vec::new());
         match &self.input {
@@ -55,7 +56,7 @@ impl Event {
             }
             Input::Packet(bytes) if bytes.is_empty() => line += " on an empty packet",
             Input::Packet(bytes) => line += &format!(" packet {}", hex(bytes)),
-            Input::Probe(firing) => details = describe(firing),
+            Input::Probe(_, answers) => details.clone_from(answers),
         }
         details.extend(self.times.iter().map(|time| format!("time {time}")));
         details.extend(self.cpu.map(|cpu| format!("cpu {cpu}")));
@@ -70,31 +71,9 @@ impl Event {
         match &self.input {
             Input::Arguments(arguments) => interpreter.call(self.entry, arguments),
             Input::Packet(bytes) => interpreter.call_on_packet(self.entry, bytes),
-            Input::Probe(firing) => interpreter.call_on_firing(self.entry, (**firing).clone()),
+            Input::Probe(firing, _) => interpreter.call_on_firing(self.entry, (**firing).clone()),
         }
     }
-}
-
-fn describe(firing: &Firing) -> Vec<String> {
-    let Firing { pid, tid, uid, gid, command, task, arguments, result, readings } = firing;
-    let ids = [("pid", pid), ("tid", tid), ("uid", uid), ("gid", gid)];
-    let mut numbers = Vec::from(ids.map(|(name, &id)| (name.to_owned(), i128::from(id))));
-    numbers.extend(
-        (0..).zip(arguments).map(|(at, &value)| (format!("argument {at} ="), value.into())),
-    );
-    numbers.extend([("result".into(), (*result as i64).into()), ("task".into(), (*task).into())]);
-    let numbers = numbers.into_iter().filter(|(_, number)| *number != 0);
-    let mut details: Vec<_> = numbers.map(|(name, number)| format!("{name} {number}")).collect();
-    details
-        .extend((!command.is_empty()).then(|| format!("command \"{}\"", command.escape_ascii())));
-    details.extend(readings.iter().map(|reading| match reading {
-        None => "a read that fails".to_owned(),
-        Some(bytes) if bytes.iter().all(|byte| (b' '..=b'~').contains(byte)) => {
-            format!("a read of \"{}\"", bytes.escape_ascii())
-        }
-        Some(bytes) => format!("a read of the bytes {}", hex(bytes)),
-    }));
-    details
 }
 
 impl Finding {
@@ -169,7 +148,7 @@ impl Finding {
                 hook: Some(program.defs[last.entry].name.clone()),
                 bytes: bytes.clone(),
             },
-            Input::Probe(_) => return None,
+            Input::Probe(..) => return None,
         };
         let (given, answer) = (self.state.clone(), Answer::Fault(self.kind));
         Some(Expectation { given, input, answer, claims: Vec::new() })

@@ -4,6 +4,7 @@
 //! So one pass over it gives, for each place that can fault, the condition under which it does.
 
 mod finding;
+mod firing;
 mod kernel;
 mod memory;
 mod run;
@@ -24,7 +25,8 @@ use world::{Freedom, Step, Subject, World};
 
 const ANY_STATE: &str = "any state";
 const NOT_REPLAYED: &str = "the events that were found do not fault on the interpreter; they may \
-                            need an `Lru` to forget an entry, or a per-CPU map on two CPUs";
+                            need an `Lru` to forget an entry, a map to be over its capacity, \
+                            or a per-CPU map on two CPUs";
 /// The bounded answer stands without a proof, which so gets one part in this many of the time.
 const PROOF_SHARE: u32 = 4;
 /// An event that is too large to encode leaves time to search the part that was.

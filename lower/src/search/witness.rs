@@ -1,5 +1,6 @@
 //! From a solver's model to plain inputs, as few and as small as can easily be had.
 
+use super::firing::describe;
 use super::memory::same;
 use super::run::{Choices, Fact};
 use super::world::{Graph, World};
@@ -134,7 +135,11 @@ impl<'w> Witness<'w> {
                 let places = 0..self.value(choices.length);
                 Input::Packet(places.map(|at| self.model.byte(choices.packet, at)).collect())
             }
-            Some(_) => Input::Probe(Box::new(self.firing(choices))),
+            Some(_) => {
+                let firing = self.firing(choices);
+                let answers = describe(&firing, graph, choices);
+                Input::Probe(Box::new(firing), answers)
+            }
         };
         let times = choices.times.iter().filter(|time| self.value(time.0) == 1);
         Event {

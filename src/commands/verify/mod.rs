@@ -1,12 +1,12 @@
 //! `sysr verify`
 
 mod report;
+mod save;
 
 use super::flags::FuelFlags;
 use super::source::Source;
-use super::{pcap, z3::Z3};
+use super::z3::Z3;
 use crate::cli::{Failure, Status, output};
-use crate::driver;
 use clap::value_parser;
 use indicatif::{ProgressBar, ProgressStyle};
 use report::Report;
@@ -16,7 +16,6 @@ use sysr_analysis::games::{self, Bounds, Question};
 use sysr_analysis::solver::Solver;
 use sysr_analysis::{FuelSource, Planning, each_reachable};
 use sysr_frontend::core::{ExprKind, FaultKind, GlobalKind, GroupId, Program};
-use sysr_interp::expectation;
 use sysr_lower::search;
 
 /// How often the spinner turns.
@@ -110,6 +109,10 @@ impl Args {
 }
 
 pub(crate) fn run(args: &Args, json: bool) -> Result<Status, Failure> {
+    if args.append && args.file == Path::new("-") {
+        let failure = Failure::new("`--append` cannot add to standard input");
+        return Err(failure.hint("`--expect` prints the lines instead"));
+    }
     let source = Source::read_until_exit(&args.file)?;
     let report = search_all(args, &source)?;
     if json {
@@ -120,16 +123,13 @@ pub(crate) fn run(args: &Args, json: bool) -> Result<Status, Failure> {
         output::print(report.text())?;
     }
     if (args.expect || args.append) && report.lacks_expectations() {
-        output::note("note: an expect line cannot state a client, a probe or the clock");
+        output::note("note: an expect line cannot state a client, a probe, the clock or the CPU");
     }
     if args.append {
-        append(&args.file, &report)?;
+        save::append(&args.file, &report)?;
     }
     if let Some(path) = &args.pcap {
-        match report.packets().count() {
-            0 => output::note(format_args!("note: no packet to save in `{}`", path.display())),
-            _ => write(path, &pcap::bytes(report.packets()))?,
-        }
+        save::capture(path, &report)?;
     }
     Ok(report.status())
 }
@@ -192,25 +192,6 @@ fn needs_game(program: &Program) -> bool {
         }
     });
     needs
-}
-
-fn write(path: &Path, bytes: &[u8]) -> Result<(), Failure> {
-    driver::write_atomically(path, bytes)
-        .map_err(|cause| Failure::new(format!("cannot write `{}`: {cause}", path.display())))
-}
-
-fn append(path: &Path, report: &Report) -> Result<(), Failure> {
-    let mut text = std::fs::read_to_string(path)
-        .map_err(|cause| Failure::new(format!("cannot read `{}`: {cause}", path.display())))?;
-    let mut added = 0;
-    for line in report.expectations() {
-        if !expectation::find(&text).any(|(_, present)| present.as_ref() == Ok(&line)) {
-            text += &format!("{}{line}\n", if text.ends_with('\n') { "" } else { "\n" });
-            added += 1;
-        }
-    }
-    output::note(format_args!("expect lines added to `{}`: {added}", path.display()));
-    if added > 0 { write(path, text.as_bytes()) } else { Ok(()) }
 }
 
 struct Progress {

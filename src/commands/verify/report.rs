@@ -5,7 +5,7 @@ use crate::commands::source::Source;
 use serde_json::{Value, json};
 use sysr_analysis::games::{self, Bounds};
 use sysr_frontend::Span;
-use sysr_frontend::core::{FaultKind, Program};
+use sysr_frontend::core::{FaultKind, GlobalKind, Program};
 use sysr_interp::expectation::Expectation;
 use sysr_interp::{Action, Move, Player};
 use sysr_loader::FaultSite;
@@ -62,6 +62,29 @@ impl Report<'_> {
 
     pub(super) fn packets(&self) -> impl Iterator<Item = &[u8]> {
         self.findings().flat_map(Finding::packets)
+    }
+
+    /// What a capture of all the packets leaves out.
+    pub(super) fn replay_notes(&self) -> impl Iterator<Item = &'static str> {
+        let program = &self.source.program;
+        let traces = || self.findings().filter(|found| found.packets().next().is_some());
+        let has_state = !program.maps.is_empty()
+            || program.globals.values().any(|global| global.kind == GlobalKind::Var);
+        let notes = [
+            (
+                traces().any(|found| !found.settings.is_empty()),
+                "note: a capture holds no settings; give `replay` a `--set` for each `with` line",
+            ),
+            (
+                program.hooks.len() > 1,
+                "note: a capture does not say which hook each packet is for; `replay` runs the one `--program`",
+            ),
+            (
+                has_state && traces().count() > 1,
+                "note: the traces follow one another in the capture, so one may change the state that the next needs",
+            ),
+        ];
+        notes.into_iter().filter_map(|(applies, note)| applies.then_some(note))
     }
 
     /// Where both searches reach a site, the entry point's input is the one shown.
@@ -142,7 +165,7 @@ impl Report<'_> {
         }
         let sites = entries.bounded.iter().map(|site| {
             let place = self.source.place(site.span);
-            format!("\nnote: more events might reach `{}` at {place}", site.kind.name())
+            format!("\nnote: more events, or a loader that sets the globals and maps, might reach `{}` at {place}", site.kind.name())
         });
         let events = counted(self.bounds.calls, "event");
         format!("in up to {events} from the initial state{}", sites.collect::<String>())
@@ -161,7 +184,9 @@ impl Report<'_> {
         }
         if let Some(span) = library.limited.call {
             let place = self.source.place(span);
-            text += &format!("\nnote: the library's own calls can pass that depth, as at {place}");
+            text += &format!(
+                "\nnote: the library's own calls can pass that depth, as at {place}; raise `--depth` to follow them"
+            );
         }
         text
     }

@@ -1,0 +1,46 @@
+//! What the kernel told a tracing hook, in words.
+
+use super::finding::hex;
+use super::run::{Choices, Fact};
+use super::world::Graph;
+use crate::layout::TraceField;
+use sysr_interp::Firing;
+
+fn fact(fact: Fact, firing: &Firing) -> Option<String> {
+    Some(match fact {
+        Fact::Cpu => return None,
+        Fact::PidAndTid => format!("pid {}, tid {}", firing.pid, firing.tid),
+        Fact::UidAndGid => format!("gid {}, uid {}", firing.gid, firing.uid),
+        Fact::Task => format!("task {}", firing.task),
+        Fact::Argument(at) => format!("argument {at} = {}", firing.arguments[usize::from(at)]),
+        Fact::Result => format!("result {}", firing.result as i64),
+    })
+}
+
+fn reading(field: Option<&TraceField>, bytes: Option<&[u8]>) -> String {
+    let Some(bytes) = bytes else { return "a read that fails".to_owned() };
+    match field {
+        Some(TraceField { name, is_text: true }) => {
+            format!("{name} = \"{}\"", bytes.escape_ascii())
+        }
+        Some(TraceField { name, is_text: false }) => {
+            let number = bytes.iter().rev().fold(0, |high: u64, &low| high << 8 | u64::from(low));
+            format!("{name} = {number}")
+        }
+        None if bytes.iter().all(|byte| (b' '..=b'~').contains(byte)) => {
+            format!("a read of \"{}\"", bytes.escape_ascii())
+        }
+        None => format!("a read of the bytes {}", hex(bytes)),
+    }
+}
+
+/// Only what the hook can ask for. A tracepoint's fields are its first readings.
+pub(super) fn describe(firing: &Firing, graph: &Graph, choices: &Choices) -> Vec<String> {
+    let facts = choices.facts.keys().filter_map(|&asked| fact(asked, firing));
+    let command =
+        choices.command.iter().map(|_| format!("command \"{}\"", firing.command.escape_ascii()));
+    let readings = firing.readings.iter().enumerate();
+    let readings =
+        readings.map(|(at, bytes)| reading(graph.trace_fields.get(at), bytes.as_deref()));
+    facts.chain(command).chain(readings).collect()
+}
