@@ -9,6 +9,9 @@ pub(crate) const PROGRAM_BYTES: usize = 2 * FILE_BYTES;
 /// Tokens in all the files of a program, which is what its syntax trees take memory for.
 pub(crate) const TOKENS: usize = 8_000_000;
 
+/// Tokens and comments in a file to format. Each takes some hundreds of bytes to lay out.
+pub(crate) const FORMATTED_PIECES: usize = 2_000_000;
+
 /// Expressions and patterns in the core. A record's update or pattern has one for every field.
 pub(crate) const CORE_PARTS: usize = 10_000_000;
 

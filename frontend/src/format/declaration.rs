@@ -26,6 +26,13 @@ impl Layout<'_> {
                     def.body.iter().for_each(|body| _ = self.clause(start, body));
                 }
             }
+            let body = match &item.kind {
+                ItemKind::Global(global) => Some(&global.initial),
+                ItemKind::Def(def) => def.body.as_ref(),
+                ItemKind::Import(_) | ItemKind::Type(_) => None,
+            };
+            let body = body.map_or(whole.clone(), |body| self.tokens.of(body.span));
+            self.keep_closing_comments(body, self.tokens[whole.start].gap.indentation());
             self.must_break(whole.end);
         }
     }

@@ -1,6 +1,7 @@
 //! The layout of expressions. The parts of one are marked first, since it may ask about them.
 
 use super::layout::{Break, Layout, STEP, gap, token};
+use crate::syntax::Token;
 use crate::syntax::ast::{Arm, Expr, ExprKind, Infix, Name, Pattern, Statement};
 use std::ops::Range;
 
@@ -163,11 +164,22 @@ impl Layout<'_> {
         while let ExprKind::If(condition, then, otherwise) = &rest.kind {
             self.between_keywords(condition);
             let hangs = self.clause(start, then);
+            self.end_branch(then);
             (rest, start) = (otherwise, self.tokens.of(then.span).end);
             gaps.extend((!hangs).then_some(start));
         }
         let hangs = self.clause(start, rest);
         self.break_together(whole, &gaps, hangs);
+    }
+
+    /// A comment that is indented past the `else` or `|` after a branch is about the branch.
+    fn end_branch(&mut self, branch: &Expr) {
+        let place = self.tokens.of(branch.span);
+        let next = &self.tokens[place.end];
+        // Every comment before `end` is indented, so there it says nothing.
+        if next.token != Token::End {
+            self.keep_closing_comments(place, next.gap.indentation());
+        }
     }
 
     /// The `c` of `if c then` or of `match c with`. After several lines, the keyword starts one.
@@ -194,6 +206,7 @@ impl Layout<'_> {
                 self.fill(place.start - 1..place.end);
             }
             self.clause(start, &arm.body);
+            self.end_branch(&arm.body);
             starts.push(start);
         }
         let mut gaps = self.bars(starts);

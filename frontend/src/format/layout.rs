@@ -23,6 +23,8 @@ pub(super) struct Joint {
     pub space: bool,
     /// Whether the new line starts with the optional `|`.
     pub bar: bool,
+    /// How many of its first lines of comment belong to the code before it.
+    pub closing_comments: u32,
 }
 
 /// A point in the output: before the gap of a token, or between that gap and the token.
@@ -59,8 +61,12 @@ pub(super) struct Layout<'a> {
 
 impl<'a> Layout<'a> {
     pub(super) fn new(tokens: &'a Tokens<'a>) -> Self {
-        let joint =
-            |at| Joint { breaks: Break::Never, space: space_before(tokens, at), bar: false };
+        let joint = |at| Joint {
+            breaks: Break::Never,
+            space: space_before(tokens, at),
+            bar: false,
+            closing_comments: 0,
+        };
         let joints = (0..tokens.len()).map(joint).collect();
         let broken = (0..tokens.len()).filter(|&at| tokens[at].gap.has_comment()).collect();
         Self { tokens, joints, regions: Vec::new(), broken }
@@ -81,6 +87,17 @@ impl<'a> Layout<'a> {
     pub(super) fn must_break(&mut self, position: usize) {
         self.joints[position].breaks = Break::Always;
         self.broken.insert(position);
+    }
+
+    /// The comments right below `body`, if they are indented past `margin`, stay under it. A body
+    /// that may start a line of its own then does, so that they line up with it.
+    pub(super) fn keep_closing_comments(&mut self, body: Range<usize>, margin: usize) {
+        let lines = self.tokens[body.end].gap.comments().filter(|comment| !comment.trails);
+        let count = lines.take_while(|it| !it.after_blank_line && it.indentation > margin).count();
+        self.joints[body.end].closing_comments = count as u32;
+        if count > 0 && self.joints[body.start].breaks == Break::WithGroup {
+            self.must_break(body.start);
+        }
     }
 
     pub(super) fn was_broken(&self, gaps: &[usize]) -> bool {

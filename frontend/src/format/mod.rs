@@ -11,7 +11,7 @@ mod render;
 mod spacing;
 mod tokens;
 
-use crate::limits::FILE_BYTES;
+use crate::limits::{FILE_BYTES, FORMATTED_PIECES};
 use crate::syntax::{self, Syntax};
 use crate::{Diagnostic, Rejection, Sources};
 use layout::Layout;
@@ -29,11 +29,21 @@ pub fn format(name: &str, text: &str) -> Result<Option<String>, Rejection> {
         let error = Diagnostic::new(format!("internal error: formatting `{name}` {what}"));
         refuse(error.hint("nothing was written; please report this bug in sysr with the source"))
     };
+    if Syntax::of_file(name) == Syntax::Sysr
+        && let pieces = syntax::count_pieces(text)
+        && pieces > FORMATTED_PIECES
+    {
+        let error = format!("`{name}` is too long to format: it has {pieces} tokens and comments");
+        let hint = format!("the limit is {FORMATTED_PIECES}; move a part of it to an import");
+        return Err(refuse(Diagnostic::new(error).hint(hint)));
+    }
     let mut current = text.to_owned();
     for round in 0..ROUNDS {
         if current.len() > FILE_BYTES {
-            let error = Diagnostic::new(format!("`{name}` is too large to format"));
-            return Err(refuse(error.hint(format!("a file may have {} MiB", FILE_BYTES >> 20))));
+            let error = Diagnostic::new(format!("`{name}` would be too large once it is indented"));
+            let hint =
+                format!("a file may have {} MiB; move a part of it to an import", FILE_BYTES >> 20);
+            return Err(refuse(error.hint(hint)));
         }
         match lay_out(name, &current) {
             Ok(Round::Ringell) => return Ok(None),

@@ -1,6 +1,6 @@
 //! Marked tokens to text.
 
-use super::layout::{Break, Edge, Effect, Layout, Region, STEP, gap, token};
+use super::layout::{Break, Edge, Effect, Joint, Layout, Region, STEP, gap, token};
 use super::tokens::Tokens;
 use crate::syntax::Token;
 use pretty::{Arena, Doc, DocAllocator, DocBuilder};
@@ -80,11 +80,11 @@ impl<'a> Writer<'a> {
         let has_comment = layout.tokens[at].gap.has_comment();
         let flat = if joint.space { arena.space() } else { arena.nil() };
         match joint.breaks {
-            _ if has_comment => self.new_line(layout.tokens, at, joint.breaks == Break::Never),
+            _ if has_comment => self.new_line(layout.tokens, at, joint),
             _ if at == 0 => {}
             Break::Never => self.add(flat),
             Break::WithGroup => self.add(arena.hardline().flat_alt(flat)),
-            Break::Always => self.new_line(layout.tokens, at, false),
+            Break::Always => self.new_line(layout.tokens, at, joint),
         }
         if joint.bar {
             let as_written = if layout.tokens[at].follows_bar { "| " } else { "" };
@@ -93,15 +93,16 @@ impl<'a> Writer<'a> {
     }
 
     /// The gap's comments and single blank lines, up to the start of the token's line.
-    /// `interrupts` says that the line would have gone on, but for a comment.
-    fn new_line(&mut self, tokens: &Tokens<'a>, at: usize, interrupts: bool) {
+    fn new_line(&mut self, tokens: &Tokens<'a>, at: usize, joint: Joint) {
         let (arena, word) = (self.arena, &tokens[at]);
         let step = |wanted: bool| arena.text(" ".repeat(if wanted { STEP } else { 0 }));
         let line = |blank: bool| match blank {
             true => arena.hardline().append(arena.hardline()),
             false => arena.hardline(),
         };
-        let (continues, closes) = (interrupts && at > 0, closes(word.token));
+        // Whether the line would have gone on, but for a comment.
+        let continues = joint.breaks == Break::Never && at > 0;
+        let (closes, mut closing_comments) = (closes(word.token), joint.closing_comments);
         let mut may_be_blank = at > 0 && !opens(tokens[at - 1].token);
         for (number, comment) in word.gap.comments().enumerate() {
             if comment.trails {
@@ -113,7 +114,8 @@ impl<'a> Writer<'a> {
             if at > 0 || number > 0 {
                 self.add(line(comment.after_blank_line && may_be_blank));
             }
-            self.add(step(continues || closes).append(comment.text));
+            self.add(step(continues || closes || closing_comments > 0).append(comment.text));
+            closing_comments = closing_comments.saturating_sub(1);
             may_be_blank = true;
         }
         let blank = may_be_blank && word.gap.ends_in_blank_line();

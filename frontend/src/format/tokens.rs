@@ -25,6 +25,8 @@ pub(super) struct Comment<'a> {
     /// Whether it follows a token on its line. Only one that does not can be an expect line.
     pub trails: bool,
     pub after_blank_line: bool,
+    /// The blanks before it.
+    pub indentation: usize,
 }
 
 /// The last is the end of the file. The optional `|` before a first arm or constructor is left
@@ -101,6 +103,12 @@ impl<'a> Gap<'a> {
         lines.next().is_some_and(|line| !line.contains("--")) && lines.next().is_some()
     }
 
+    /// That of the token after it, or zero if that starts no line.
+    pub(super) fn indentation(self) -> usize {
+        let last = self.text.rsplit_once('\n').map(|(_, last)| last);
+        last.or(self.starts_file.then_some(self.text)).map_or(0, indentation)
+    }
+
     pub(super) fn comments(self) -> impl Iterator<Item = Comment<'a>> {
         let mut blank = false;
         self.text.split('\n').enumerate().filter_map(move |(number, line)| {
@@ -108,9 +116,14 @@ impl<'a> Gap<'a> {
             let after_blank_line = std::mem::replace(&mut blank, start.is_none() && number > 0);
             let text = line[start?..].trim_end_matches('\r');
             let text = if text.contains("expect:") { text } else { text.trim_ascii_end() };
-            Some(Comment { text, trails: number == 0 && !self.starts_file, after_blank_line })
+            let (trails, indentation) = (number == 0 && !self.starts_file, indentation(line));
+            Some(Comment { text, trails, after_blank_line, indentation })
         })
     }
+}
+
+fn indentation(line: &str) -> usize {
+    line.chars().take_while(|blank| blank.is_whitespace()).count()
 }
 
 #[cfg(test)]

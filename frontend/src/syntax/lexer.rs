@@ -103,6 +103,19 @@ pub(crate) fn tokenise(file: FileId, text: &str) -> Result<Vec<(Token, Span)>> {
     Ok(tokens)
 }
 
+/// How many tokens and comments a text has. It takes no memory to find out.
+pub(crate) fn count_pieces(text: &str) -> usize {
+    let comments = |gap: Option<&str>| {
+        gap.unwrap_or_default().lines().filter(|line| line.contains("--")).count()
+    };
+    let (mut count, mut end) = (0, 0);
+    for (_, range) in Token::lexer(text).spanned() {
+        count += 1 + comments(text.get(end..range.start));
+        end = range.end;
+    }
+    count + comments(text.get(end..))
+}
+
 /// What the kernel calls a record's field. `type_` stands for the reserved word `type`, and so
 /// `type__` for `type_`.
 pub fn kernel_field_name(field: &str) -> &str {

@@ -27,7 +27,7 @@ pub(crate) enum Syntax {
     Ringell,
 }
 
-pub(crate) use lexer::{ends_in_comment, too_many_tokens};
+pub(crate) use lexer::{count_pieces, ends_in_comment, too_many_tokens};
 
 impl Syntax {
     pub(crate) fn of_file(name: &str) -> Self {

@@ -114,3 +114,11 @@ fn types_that_explode_are_refused() {
     let deep = [("let f y = [y] in ", 1), ("let f y = f (f y) in ", 12), ("let x = f x in ", 125)];
     assert_eq!(main_of(&[&deep[..], &[("0", 1)]].concat()), too_large);
 }
+
+#[test]
+fn formatting_counts_tokens_and_comments() {
+    let text = format!("def f : string = \"--\" -- a -- b\n{}", "--\n".repeat(1_999_994));
+    let Err(refusal) = sysr_frontend::format("a.sr", &text) else { panic!("it was formatted") };
+    let title = "`a.sr` is too long to format: it has 2000001 tokens and comments";
+    assert_eq!(refusal.diagnostics[0].title, title);
+}

@@ -5,7 +5,13 @@ use crate::trials;
 use libtest_mimic::Trial;
 
 pub(super) fn trials() -> Vec<Trial> {
-    trials![every_form_is_laid_out, spacing_is_mended, long_lines_are_broken, comments_stay_put]
+    trials![
+        every_form_is_laid_out,
+        spacing_is_mended,
+        long_lines_are_broken,
+        comments_stay_put,
+        a_closing_comment_stays_with_its_code
+    ]
 }
 
 /// Formatted already.
@@ -121,4 +127,34 @@ fn comments_stay_put() {
         "def f : nat = match 1 with | -- expect: => 2\n_ -> 1 end",
         "def f : nat =\n  match 1 with\n  |  -- expect: => 2\n    _ -> 1\n  end\n",
     );
+}
+
+fn a_closing_comment_stays_with_its_code() {
+    let formatted = "\
+type T =
+  | A
+  -- | Old
+
+def f (n : nat) : nat =
+  n + 2
+  -- + 3
+-- About `g`.
+def g (n : nat) : nat =
+  if n == 1 then
+    2
+    -- About the 2.
+  -- About the rest.
+  else
+    match n with
+    | 0 ->
+      1
+      -- About the 1.
+    -- About the other arm.
+    | _ -> 3
+    end
+  -- The last word.
+";
+    becomes(formatted, formatted);
+    becomes(&String::from_iter(formatted.lines().map(|line| format!("   {line}\n"))), formatted);
+    becomes("def f : nat = 1\n\t-- + 2", "def f : nat =\n  1\n  -- + 2\n");
 }
