@@ -53,6 +53,10 @@ const VALUES: Habits = &[
         "a program prints nothing: return a value from `main`, or report one with `Ring.send`",
     ),
     ("land lor lxor lsl lsr xor", "the operators on words are `& | ^ << >> ~`"),
+    (
+        "nat int u8 u16 u32 u64 uint8_t uint16_t uint32_t uint64_t",
+        "this is a type; a conversion follows its value, as in `n as u32`",
+    ),
     ("fst snd", "take a pair apart with `let (a, b) = pair in ...`"),
     ("XDP_PASS XDP_DROP XDP_TX XDP_ABORTED", "the verdicts are `Pass`, `Drop`, `Tx` and `Aborted`"),
 ];
@@ -100,7 +104,7 @@ const SYMBOLS: Habits = &[
     (";;", "a definition needs nothing to end it"),
     ("<<= >>= += -= *= %= |= &= ^=", "change a `var` with `:=`, as in `seen := seen + 1`"),
     ("++", "add one with `x + 1`; join with `List.append a b` or `Str.append a b`"),
-    ("**", "there is no operator for powers; for a power of two, write `1 << n`"),
+    ("**", "there is no operator for powers: write `n * n`, or for 2 to the `n`, `1 << n as u64`"),
     ("..= ... ..", "there are no ranges: compare with `<`, or count with a recursive function"),
     ("?", "write `if condition then a else b`, and take an `Option` apart with `match`"),
     ("$ `", "apply a function with parentheses, `f (g x)`, or with `g x |> f`"),
@@ -125,6 +129,11 @@ pub(crate) fn type_name(word: &str) -> Option<&'static str> {
 
 pub(crate) fn declaration(word: &str) -> Option<&'static str> {
     find(DECLARATIONS, word)
+}
+
+/// Whether the library's `member` does what another language calls `word`.
+pub(crate) fn is_synonym(word: &str, member: &str) -> bool {
+    [word, member].iter().all(|name| matches!(*name, "len" | "length"))
 }
 
 /// The foreign symbol that `text` starts with, and its hint.

@@ -86,6 +86,7 @@ impl<'a> Body<'_, 'a> {
                 Statement::Let(binding) => self.binding(binding)?,
                 Statement::Discard(expr) => {
                     let value = self.infer(expr)?;
+                    self.pending.dropped.values.push((value.id, expr.span));
                     self.discard(value)
                 }
             });

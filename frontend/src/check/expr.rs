@@ -114,6 +114,7 @@ impl<'a> Body<'_, 'a> {
     fn list_literal(&mut self, items: &'a [ast::Expr], expected: Ty, span: Span) -> Result<Typed> {
         let list = self.list();
         self.expect(list.ty, expected, span)?;
+        self.pending.dropped.note_list(items);
         let items = items.iter().map(|item| self.check(item, list.element));
         let items = items.collect::<Result<Vec<_>>>()?;
         let nil = self.emit(ExprKind::Construct(list.nil, Vec::new()), list.ty, span);

@@ -1,6 +1,7 @@
 //! The work on a definition that waits until all of its types are known.
 
 use super::body::Body;
+use super::dropped::Dropped;
 use super::solver::Ty;
 use super::text::{self, Strings};
 use super::{Owner, coverage, kernel, map};
@@ -22,6 +23,7 @@ pub(super) struct Pending {
     pub instances: Vec<(Generic, Ty, Span)>,
     pub matches: Vec<(Vec<(PatternId, Span)>, Span)>,
     pub irrefutable: Vec<(PatternId, Span)>,
+    pub dropped: Dropped,
 }
 
 pub(super) struct NumberPattern {
@@ -82,10 +84,9 @@ impl Body<'_, '_> {
                 coverage::check_match(program, &alternatives, span, steps)
             })?;
             let checker = &mut *self.checker;
-            if checker.gets_warnings(checker.module) && checker.usage.unreachable.len() <= WARNINGS
-            {
+            if checker.gets_warnings(checker.module) && checker.usage.noted.len() <= WARNINGS {
                 let warnings = coverage::unreachable_arms(&checker.program, &alternatives);
-                checker.usage.unreachable.extend(warnings);
+                checker.usage.noted.extend(warnings);
             }
         }
         for (pattern, span) in pending.irrefutable {
@@ -93,6 +94,7 @@ impl Body<'_, '_> {
                 coverage::check_binding(program, pattern, span, steps)
             })?;
         }
+        self.checker.warn_of_dropped(&pending.dropped);
         Ok(root)
     }
 

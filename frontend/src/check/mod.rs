@@ -11,6 +11,7 @@ mod calls;
 mod coverage;
 mod data;
 mod declare;
+mod dropped;
 mod equality;
 mod expr;
 mod finish;

@@ -123,18 +123,16 @@ impl<'a> Checker<'a> {
             Wanted::Record => None,
         };
         let in_library = || {
-            let owners = library_modules().filter(|module| members(module).any(|it| it == name));
-            let paths: std::collections::BTreeSet<_> =
-                owners.map(|module| format!("{module}.{name}")).collect();
+            let paths = library_modules().flat_map(|module| {
+                let meant = members(module).filter(|it| *it == name || habit::is_synonym(name, it));
+                meant.map(move |member| format!("{module}.{member}"))
+            });
+            let paths = std::collections::BTreeSet::from_iter(paths);
             (wanted == Wanted::Value && !paths.is_empty())
                 .then(|| format!("the library has {}", listed(paths)))
         };
-        let guesses = [habit.map(String::from), closest(name, visible).map(did_you_mean)];
-        match guesses {
-            [Some(habit), _] => Some(habit),
-            [None, Some(near)] => Some(in_library().map_or(near.clone(), |it| near + "\n" + &it)),
-            [None, None] => in_library(),
-        }
+        let guess = habit.map(String::from).or_else(|| closest(name, visible).map(did_you_mean));
+        guess.into_iter().chain(in_library()).reduce(|first, second| first + "\n" + &second)
     }
 
     fn names_in(&self, module: ModuleId, wanted: Wanted) -> Vec<&'a str> {

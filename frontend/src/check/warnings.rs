@@ -19,7 +19,8 @@ pub(super) struct Usage {
     pub mentions: FxHashMap<Owner, Vec<Owner>>,
     /// The records that a file found by the name of a field alone.
     pub inferred_records: FxHashSet<(ModuleId, DataId)>,
-    pub unreachable: Vec<Diagnostic>,
+    /// Warnings that were found with the types of a body.
+    pub noted: Vec<Diagnostic>,
 }
 
 pub(super) struct Bound {
@@ -37,7 +38,7 @@ impl Checker<'_> {
     }
 
     pub(super) fn warnings(&mut self) -> Vec<Diagnostic> {
-        let mut warnings = std::mem::take(&mut self.usage.unreachable);
+        let mut warnings = std::mem::take(&mut self.usage.noted);
         warnings.extend(self.unused_locals().take(WARNINGS + 1));
         for module in self.modules.keys().filter(|&module| self.gets_warnings(module)) {
             warnings.extend(self.unused_imports(module));

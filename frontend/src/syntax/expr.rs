@@ -77,6 +77,12 @@ impl Parser<'_> {
         let result = self.annotation()?;
         self.expect_in(Token::Equals, "`=`", "write `let name = value in body`")?;
         let value = self.expr()?;
+        if self.peek() != Token::In
+            && let ExprKind::Block(statements, _) = &value.kind
+            && let Statement::Discard(first) = &statements[0]
+        {
+            return Err(self.semicolon_for_in(keyword, first.span));
+        }
         self.close(Token::In, "`in`", keyword)?;
         let span = self.since(start);
         Ok(Box::new(Let { span, attributes, recursive, pattern, parameters, result, value }))
@@ -118,7 +124,9 @@ impl Parser<'_> {
         let then = Box::new(self.statement(Bar::IsOperator)?);
         let hint = match self.peek() {
             Token::Equals => habit::COMPARE_OR_ASSIGN,
-            Token::Semicolon => "a branch does not take in `;`: write `then (a; b) else c`",
+            Token::Semicolon if self.has_spare_else() => {
+                "a branch does not take in `;`: write `then (a; b) else c`"
+            }
             _ => "every `if` has an `else`; write `else ()` if there is nothing to do",
         };
         self.close(Token::Else, "`else`", start).map_err(|error| error.hint(hint))?;
@@ -134,9 +142,8 @@ impl Parser<'_> {
             self.deepen()?;
             arguments.push(self.selection()?);
         }
-        if let Token::Fun | Token::If = self.peek() {
-            let hint = "put it in parentheses if it is an argument, or write `;` before it";
-            return Err(self.expected("an argument or an operator").hint(hint));
+        if let Token::Fun | Token::If | Token::Bang | Token::Tilde = self.peek() {
+            return Err(self.bare_argument());
         }
         if arguments.is_empty() {
             return Ok(function);
@@ -166,7 +173,8 @@ impl Parser<'_> {
         while self.eat(Token::Dot) {
             self.deepen()?;
             let field = self.name(Token::Lower, "a field's name").map_err(|error| {
-                error.or_hint("numbers are whole, and a tuple is taken apart by `let (a, b) = t`")
+                let hint = "numbers are whole, and a tuple is taken apart by `let (a, b) = t`";
+                self.dotted_address().unwrap_or_else(|| error.or_hint(hint))
             })?;
             expr = self.node(start, ExprKind::Field(Box::new(expr), field));
         }

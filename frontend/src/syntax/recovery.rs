@@ -22,6 +22,7 @@ impl Parser<'_> {
         let cause = (self.foreign_word(region.clone()))
             .or_else(|| self.block_in_braces())
             .or_else(|| self.foreign_symbol().filter(|_| blames_next))
+            .or_else(|| self.appending())
             .or_else(|| self.misspelt_keyword(region.clone()));
         match (cause, self.match_without_end(region)) {
             (Some(cause), _) => cause,
@@ -143,12 +144,84 @@ impl Parser<'_> {
     fn symbol_at(&self, at: usize) -> Option<Diagnostic> {
         let span = self.tokens[at].1;
         let (symbol, hint) = habit::symbol(&self.source[span.start as usize..])?;
-        Some(foreign(symbol, Span { end: span.start + symbol.len() as u32, ..span }, hint))
+        let divides = symbol == "//" && !self.starts_line(at);
+        let hint = format!("{hint}{}", if divides { "; to divide, write `/`" } else { "" });
+        Some(foreign(symbol, Span { end: span.start + symbol.len() as u32, ..span }, &hint))
+    }
+
+    /// An `@` between two operands. At the top level it was taken to start an attribute.
+    fn appending(&self) -> Option<Diagnostic> {
+        use Token::*;
+        let at = (self.at.saturating_sub(2).max(1)..=self.at).find(|&at| {
+            self.tokens[at].0 == At
+                && !self.starts_line(at)
+                && matches!(self.tokens[at - 1].0, Lower | CloseParen | CloseBracket)
+                && match self.tokens[at + 1].0 {
+                    Lower => !self.gap_before(at + 1).is_empty(),
+                    next => matches!(next, Upper | OpenParen | OpenBracket),
+                }
+        })?;
+        let error = Diagnostic::new("`@` is not an operator").label(self.tokens[at].1, "here");
+        Some(error.hint("join two lists with `List.append a b`"))
+    }
+
+    /// What is left of this definition.
+    fn rest(&self) -> impl Iterator<Item = Token> {
+        self.tokens[self.at..].iter().map(|it| it.0).take_while(|&token| token != Token::Def)
+    }
+
+    /// Whether an `else` lies ahead that no `if` ahead takes.
+    pub(super) fn has_spare_else(&self) -> bool {
+        let open = self.rest().try_fold(0_usize, |open, token| match token {
+            Token::If => Some(open + 1),
+            Token::Else => open.checked_sub(1),
+            _ => Some(open),
+        });
+        open.is_none()
+    }
+
+    /// The error for a next token that could start an expression, but not an argument.
+    pub(super) fn bare_argument(&self) -> Diagnostic {
+        let keyword = self.rest().find(|token| matches!(token, Token::Then | Token::Else));
+        self.expected("an argument or an operator").hint(match (self.peek(), keyword) {
+            (Token::If, Some(Token::Else)) => {
+                "the condition comes first: `if condition then a else b`".to_owned()
+            }
+            (Token::Bang | Token::Tilde, _) => {
+                format!("an argument with an operator needs parentheses: `f ({}x)`", self.text())
+            }
+            _ => "put it in parentheses if it is an argument, or write `;` before it".to_owned(),
+        })
+    }
+
+    /// The error for `10.0.0.1`, if the next token is its second number.
+    pub(super) fn dotted_address(&self) -> Option<Diagnostic> {
+        use Token::{Dot, Number};
+        let first = self.at.checked_sub(2)?;
+        let tokens = self.tokens.get(first..first + 7)?;
+        tokens.iter().map(|it| it.0).eq([Number, Dot, Number, Dot, Number, Dot, Number]).then(
+            || {
+                let bytes = [0, 2, 4, 6].map(|at| self.text_at(first + at)).join(" ");
+                Diagnostic::new("an address is not written with dots")
+                    .label(tokens[0].1.to(tokens[6].1), "here")
+                    .hint(format!("write `Ipv4.address {bytes}`"))
+            },
+        )
+    }
+
+    /// The error for a `let` that has no `in`, and a `;` after the value `first`.
+    pub(super) fn semicolon_for_in(&self, keyword: Span, first: Span) -> Diagnostic {
+        let semicolon = self.tokens.partition_point(|it| it.1.start < first.end);
+        Diagnostic::new("expected `in`, found `;`")
+            .label(self.tokens[semicolon].1, "expected `in`")
+            .label(keyword, "this `let` is still open")
+            .hint("a `let` ends with `in`, not `;`: `let x = 1 in x + x`")
     }
 
     /// The one habit that has the same cure in both syntaxes.
     pub(super) fn foreign_comment(&self) -> Option<Diagnostic> {
-        self.foreign_symbol().filter(|error| error.hint.as_deref() == Some(habit::COMMENT))
+        let error = self.foreign_symbol()?;
+        error.hint.as_ref()?.starts_with(habit::COMMENT).then(|| error.hint(habit::COMMENT))
     }
 
     fn block_in_braces(&self) -> Option<Diagnostic> {

@@ -26,6 +26,9 @@ mod from_c {
         switch: "def f (x : nat) : nat = switch (x) { case 0: 1 }";
         type_name: "def f (x : uint32_t) : void = ()";
         verdict: "def f : Verdict = XDP_PASS";
+        cast: "def f (n : nat) : u32 = (u32) n";
+        dotted_address: "def f (a : u32) : bool = a == 10.0.0.1";
+        negated_argument: "def f (b : bool) : bool = f !b";
     }
 }
 
@@ -67,6 +70,9 @@ mod from_ocaml {
         guard: "def f (a : nat) : nat = match a with n when n > 1 -> 1 end";
         remainder: "def f (a : nat) : nat = a mod 2";
         begin: "def f : nat = begin 1 end";
+        append: "def f : nat = List.length ([1] @ [2])";
+        append_of_names: "def f (a : List u8) : List u8 = a @ a";
+        if_without_else: "var c : u64 = 0\ndef f : u64 = if c > 1 then c := 1; if c > 0 then c else 1";
     }
 }
 
@@ -96,6 +102,9 @@ mod from_python {
         capital_true: "def f : bool = True";
         lambda: "def f : nat -> nat = lambda x: x";
         power: "def f : nat = 2 ** 8";
+        floor_division: "def f (n : nat) : nat = n // 2";
+        conditional: "def f (n : nat) : nat = 1 if n > 0 else 2";
+        len: "def f : nat = len([1])";
         import: "import net";
         print: "def f : unit = print(1)";
     }
@@ -153,4 +162,9 @@ fn a_program_may_define_the_words_of_other_languages() {
     crate::accept(defined);
     let shown = crate::reject(&format!("{defined} && * 2"));
     assert!(shown.starts_with("error: expected an expression, found `*`"), "{shown}");
+}
+
+#[test]
+fn the_hint_for_powers_works_on_a_nat() {
+    crate::accept("def square (n : nat) : nat = n * n  def power (n : nat) : u64 = 1 << n as u64");
 }

@@ -29,6 +29,10 @@ warnings! {
     arm_after_a_name: "def f (a : nat) : nat = match a with limit -> limit | _ -> 1 end";
     repeated_string: r#"def f (s : string) : nat = match s with "a" | "b" | "a" -> 0 | _ -> 1 end"#;
     arm_after_all_cases: "def f (a : bool) : nat = match a with true -> 0 | false -> 1 | _ -> 2 end";
+    semicolon_in_a_list: "def f : List nat = [1; 2]";
+    dropped_function: "var m : Hash u32 u64 = Map.create 8\ndef f : unit = Map.add m 1; ()";
+    dropped_verdict: "def f (b : bool) : Verdict = if b then Drop else Pass; Pass";
+    dropped_number: "def f (n : nat) : nat = n + 1; n";
     mixed_line_endings: "def f : nat = 1\n-- one\rdef g : nat = 2\n";
 }
 
@@ -38,6 +42,7 @@ fn what_is_meant_gets_no_warning() {
         var seen : u64 = 0
         def _spare : nat = helper  def helper : nat = 1
         pub def offered (_x : nat) (u : unit) : nat = let _y = List.length [Ringell.main] in 0
+        def _drops (f : unit -> 'a) : unit = let _ = 1 in f (); assert true; error; ()
         def port : unit = let _get r = r.port in seen := 1
         @xdp(on_fault = Drop) def hook (p : packet) : Verdict = port; Pass";
     let net = "type Flow = { port : u16 }  def spare : nat = 1";
