@@ -18,7 +18,7 @@
 mod driver;
 
 use std::path::{Path, PathBuf};
-use std::{fmt, io};
+use std::{fmt, fs, io};
 use sysr_ebpf_emit::{Architecture, Options};
 use sysr_frontend::core::Fuel;
 use sysr_frontend::{FuelOptions, Rejection};
@@ -96,8 +96,8 @@ impl Compiler {
     /// Compiles a `.sr` or `.rl` file.
     pub fn compile_file(&self, path: impl AsRef<Path>) -> Result<Object, Error> {
         let path = path.as_ref();
-        let mut object =
-            self.compile_source(path, &driver::read_text(path).map_err(Error::new)?)?;
+        let text = driver::read_text(&path.to_string_lossy(), fs::File::open(path));
+        let mut object = self.compile_source(path, &text.map_err(Error::new)?)?;
         object.source_files.insert(0, path.to_owned());
         Ok(object)
     }

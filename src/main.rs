@@ -65,6 +65,7 @@ enum Command {
     /// Check each `-- expect:` line on the interpreter and the compiled object
     #[command(after_help = examples(&[
         ("sysr test gcd.sr filter.sr", "Check lines such as `-- expect: 1071 462 => 21`"),
+        ("sysr test .", "Check every file under this folder that has such lines"),
     ]))]
     Test(test::Args),
     /// Compare every evaluator on generated programs, or on generated inputs to one

@@ -44,14 +44,37 @@ pub enum Answer {
 
 /// Each expect line of a file, with the bytes that it takes up. An `Err` says what is wrong with it.
 pub fn find(text: &str) -> impl Iterator<Item = (Range<usize>, Result<Expectation, String>)> {
+    lines(text).filter_map(|(place, line)| Some((place, parse(after_marker(line)?))))
+}
+
+/// The comments that look as if they were meant to be expect lines, and are not.
+pub fn near_misses(text: &str) -> impl Iterator<Item = Range<usize>> {
+    lines(text).filter(|(_, line)| after_marker(line).is_none()).filter_map(|(place, line)| {
+        let (code, comment) = line.split_once("--")?;
+        let comment = comment.trim_start_matches('-').trim_start();
+        let rest = comment.trim_start_matches(|letter: char| letter.is_ascii_alphabetic());
+        let word = comment[..comment.len() - rest.len()].to_ascii_lowercase();
+        let is_meant = match rest.contains("=>") {
+            true => strsim::osa_distance(&word, "expect") <= 2,
+            false => word == "expect" && rest.trim_start().starts_with(':'),
+        };
+        let in_string = code.matches('"').count() % 2 == 1;
+        (is_meant && !in_string).then(|| place.start + code.len()..place.end)
+    })
+}
+
+/// Each without the blanks around it, and with its place.
+fn lines(text: &str) -> impl Iterator<Item = (Range<usize>, &str)> {
     let mut next_start = 0;
-    text.split_inclusive('\n').filter_map(move |line| {
+    text.split_inclusive('\n').map(move |line| {
         let start = next_start + (line.len() - line.trim_start().len());
         next_start += line.len();
-        let line = line.trim();
-        let claim = line.strip_prefix("--")?.trim_start().strip_prefix("expect:")?;
-        Some((start..start + line.len(), parse(claim)))
+        (start..start + line.trim().len(), line.trim())
     })
+}
+
+fn after_marker(line: &str) -> Option<&str> {
+    line.strip_prefix("--")?.trim_start().strip_prefix("expect:")
 }
 
 /// Splits at each separator that is not inside a string or a character.

@@ -2,6 +2,7 @@
 
 pub(crate) mod arguments;
 pub(crate) mod completions;
+pub(crate) mod files;
 pub(crate) mod help;
 pub(crate) mod output;
 pub(crate) mod run;
@@ -97,11 +98,20 @@ pub(crate) fn finish(result: Result<Status, Failure>, json: bool) -> ExitCode {
 
 pub(crate) fn read_object(path: &Path) -> Result<Object, Failure> {
     let unreadable = |cause: &dyn std::error::Error| {
-        Failure::new(format!("cannot read `{}`: {cause}", path.display()))
+        Failure::new(format!("cannot read `{}`: {cause}", files::name(path).display()))
     };
     let mut bytes = Vec::new();
     // One byte too many is enough for a refusal, and a device may have no end.
     let read = |file: File| file.take(Object::LARGEST as u64 + 1).read_to_end(&mut bytes);
-    File::open(path).and_then(read).map_err(|cause| unreadable(&cause))?;
-    Object::parse(&bytes).map_err(|cause| unreadable(&cause))
+    files::open(path).and_then(read).map_err(|cause| unreadable(&cause))?;
+    let is_source = path.extension().is_some_and(|extension| {
+        extension.eq_ignore_ascii_case("sr") || extension.eq_ignore_ascii_case("rl")
+    });
+    let defines = || str::from_utf8(&bytes).is_ok_and(|text| text.contains("def "));
+    Object::parse(&bytes).map_err(|cause| match is_source || defines() {
+        true => {
+            unreadable(&cause).hint("this looks like source; `sysr build` makes an object of it")
+        }
+        false => unreadable(&cause),
+    })
 }

@@ -13,7 +13,7 @@ pub(crate) fn print(text: impl Display) -> Result<(), Failure> {
 }
 
 /// A reader that has seen enough and left is no failure.
-fn print_with(
+pub(crate) fn print_with(
     write: impl FnOnce(&mut BufWriter<StdoutLock>) -> io::Result<()>,
 ) -> Result<(), Failure> {
     let mut out = BufWriter::new(io::stdout().lock());
@@ -65,6 +65,11 @@ impl serde_json::ser::Formatter for Printable {
 /// Writes a line to standard error. If that fails, there is nowhere to say so.
 pub(crate) fn note(line: impl Display) {
     let _ = io::stderr().write_all(format!("{line}\n").as_bytes());
+}
+
+/// `1 packet`, `2 packets`.
+pub(crate) fn counted(count: u64, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
 /// Reports the value that a run ended in. `on` is what ran it.

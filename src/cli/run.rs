@@ -53,7 +53,7 @@ impl SetArgs {
 pub(crate) struct RunArgs {
     /// The arguments of `main`: numbers (`12`, `-3`, `0xff`), `true`, `false` or `()`
     #[arg(value_name = "ARGS", allow_negative_numbers = true)]
-    arguments: Vec<String>,
+    pub arguments: Vec<String>,
     /// Where to run the object
     #[arg(long, value_enum, default_value = "auto")]
     pub on: On,

@@ -1,13 +1,14 @@
 //! `sysr build`
 
 use super::flags::CompileFlags;
+use super::folders::cannot;
 use super::source::Source;
 use super::unroll::{print_listing, unrolled_text};
-use crate::cli::{Failure, Status, output};
+use crate::cli::{Failure, Status, files, output};
 use crate::driver::{parse_target, write_atomically};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use serde_json::json;
-use std::os::unix::fs::MetadataExt;
+use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use sysr_ebpf_emit::{Architecture, Options, Report, Stage};
 use sysr_lower::unroll::Form;
@@ -16,7 +17,7 @@ use sysr_lower::unroll::Form;
 pub(crate) struct Args {
     /// A `.sr` or `.rl` file
     file: PathBuf,
-    /// Where to write [default: the file's name with `.o`, in the current folder]
+    /// Where to write, or `-` for standard output [default: the file's name with `.o`, in the current folder]
     #[arg(short, long, value_name = "OBJ")]
     output: Option<PathBuf>,
     /// Print a stage of the compiler instead of writing an object
@@ -73,22 +74,34 @@ pub(crate) fn run(args: &Args, json: bool) -> Result<Status, Failure> {
             source.compile(&flags.fuel, &options)?.listing.expect("a stage was asked for")
         }
     };
-    match &args.output {
+    match args.output.as_ref().filter(|path| !files::is_stream(path)) {
         Some(path) => write(&source, path, listing.as_bytes()).map(|()| Status::Success),
         None => print_listing(&listing, json),
     }
 }
 
 fn build_object(source: &Source, args: &Args, json: bool) -> Result<Status, Failure> {
-    if args.file == Path::new("-") && args.output.is_none() {
+    if files::is_stream(&args.file) && args.output.is_none() {
         return Err(
             Failure::new("standard input has no name to give the object").hint("add `-o OBJ`")
         );
     }
-    let compiled = source.compile(&args.compile.fuel, &args.options())?;
     let beside = || Path::new(args.file.file_name().unwrap_or_default()).with_extension("o");
     let path = args.output.clone().unwrap_or_else(beside);
-    write(source, &path, &compiled.object)?;
+    let is_piped = files::is_stream(&path);
+    if is_piped && json {
+        let failure = Failure::new("the object cannot share standard output with `--json`");
+        return Err(failure.hint("give `-o` a file"));
+    }
+    if is_piped && io::stdout().is_terminal() {
+        let failure = Failure::new("an object is binary, and standard output is a terminal");
+        return Err(failure.hint("redirect it, or read the instructions with `--emit final`"));
+    }
+    let compiled = source.compile(&args.compile.fuel, &args.options())?;
+    match is_piped {
+        true => output::print_with(|out| out.write_all(&compiled.object))?,
+        false => write(source, &path, &compiled.object)?,
+    }
     if json {
         let programs: Vec<_> = compiled.reports.iter().map(report_json).collect();
         output::json(&json!({ "object": path.to_string_lossy(), "programs": programs }))?;
@@ -99,18 +112,8 @@ fn build_object(source: &Source, args: &Args, json: bool) -> Result<Status, Fail
 }
 
 fn write(source: &Source, path: &Path, bytes: &[u8]) -> Result<(), Failure> {
-    let refuse = |cause: &dyn std::fmt::Display| {
-        Failure::new(format!("cannot write `{}`: {cause}", path.display()))
-    };
-    let identity = |path: &Path| {
-        path.metadata().ok().filter(|file| file.is_file()).map(|file| (file.dev(), file.ino()))
-    };
-    if let Some(existing) = identity(path)
-        && source.paths.iter().any(|input| identity(input) == Some(existing))
-    {
-        return Err(refuse(&"it is a source file of this program").hint("give `-o` another path"));
-    }
-    write_atomically(path, bytes).map_err(|cause| refuse(&cause))
+    files::refuse_overwrite(path, "-o", &source.paths)?;
+    write_atomically(path, bytes).map_err(cannot("write", path))
 }
 
 fn report_line(report: &Report) -> String {

@@ -61,7 +61,7 @@ pub(crate) fn run(args: &Args, json: bool) -> Result<Status, Failure> {
         }))?;
     } else {
         let groups: String = groups.iter().map(GroupReport::text).collect();
-        output::print(format_args!("{}: well typed\n{groups}", args.file.display()))?;
+        output::print(format_args!("{}: well typed\n{groups}", source.paths[0].display()))?;
     }
     for warning in warnings {
         source.warn(&warning);

@@ -1,14 +1,13 @@
 //! `sysr fmt`
 
+use super::folders::{self, cannot};
 use super::source::{read_text, rejected};
-use crate::cli::{Failure, Status, output};
+use crate::cli::{Failure, Status, files, output};
 use crate::driver;
 use serde::Serialize;
 use serde_json::json;
+use std::fs;
 use std::path::{Path, PathBuf};
-use std::{fs, io};
-
-const STANDARD_INPUT: &str = "-";
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -40,15 +39,11 @@ enum Outcome {
 pub(crate) fn run(args: &Args, json: bool) -> Result<Status, Failure> {
     let mut paths = Vec::new();
     for path in &args.files {
-        if path.is_dir() && path != STANDARD_INPUT {
-            let before = paths.len();
-            find_sources(path, &mut paths)?;
-            if paths.len() == before {
-                output::note(format_args!("note: `{}` holds no `.sr` file", path.display()));
-            }
-        } else {
-            paths.push(path.clone());
+        let found = folders::sources(path, &["sr"])?.unwrap_or_else(|| vec![path.clone()]);
+        if found.is_empty() {
+            output::note(format_args!("note: `{}` holds no `.sr` file", path.display()));
         }
+        paths.extend(found);
     }
     let (mut status, mut reports) = (Status::Success, Vec::new());
     for path in &paths {
@@ -58,7 +53,7 @@ pub(crate) fn run(args: &Args, json: bool) -> Result<Status, Failure> {
                     status = Status::Rejected;
                 }
                 if !json {
-                    describe(path, &outcome)?;
+                    describe(files::name(path), &outcome)?;
                 }
                 json!(outcome)
             }
@@ -68,7 +63,7 @@ pub(crate) fn run(args: &Args, json: bool) -> Result<Status, Failure> {
                 json!({ "status": "failed", "errors": failure.errors })
             }
         };
-        report["file"] = path.to_string_lossy().into();
+        report["file"] = files::name(path).to_string_lossy().into();
         reports.push(report);
     }
     if json {
@@ -91,26 +86,8 @@ fn describe(path: &Path, outcome: &Outcome) -> Result<(), Failure> {
     Ok(())
 }
 
-/// Leaves out hidden folders, build caches such as Cargo's `target`, and links to folders.
-fn find_sources(folder: &Path, found: &mut Vec<PathBuf>) -> Result<(), Failure> {
-    let entries = fs::read_dir(folder).and_then(Iterator::collect::<io::Result<Vec<_>>>);
-    let mut entries = entries.map_err(cannot("read", folder))?;
-    entries.sort_by_key(fs::DirEntry::file_name);
-    for entry in entries.iter().filter(|it| !it.file_name().as_encoded_bytes().starts_with(b".")) {
-        let path = entry.path();
-        if entry.file_type().is_ok_and(|kind| kind.is_dir()) {
-            if !path.join("CACHEDIR.TAG").exists() {
-                find_sources(&path, found)?;
-            }
-        } else if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("sr")) {
-            found.push(path);
-        }
-    }
-    Ok(())
-}
-
 fn format_file(path: &Path, check: bool) -> Result<Outcome, Failure> {
-    let is_piped = path == STANDARD_INPUT;
+    let is_piped = files::is_stream(path);
     if !is_piped && fs::metadata(path).is_ok_and(|found| !found.is_file()) {
         let failure = Failure::new(format!("`{}` is not a regular file", path.display()));
         return Err(failure.hint("to format a stream, pipe it to `sysr fmt -`"));
@@ -159,10 +136,6 @@ fn with_legacy_comments(formatted: &str, text: &str, saved: &[u8]) -> Vec<u8> {
 /// The byte-order mark is not, since the text may have lost it.
 fn is_foreign(letter: char) -> bool {
     !letter.is_ascii() && letter != '\u{feff}'
-}
-
-fn cannot(verb: &str, path: &Path) -> impl Fn(io::Error) -> Failure {
-    move |cause| Failure::new(format!("cannot {verb} `{}`: {cause}", path.display()))
 }
 
 #[cfg(test)]

@@ -12,6 +12,7 @@ pub(crate) mod unroll;
 pub(crate) mod verify;
 
 mod flags;
+mod folders;
 mod pcap;
 mod source;
 mod violation;

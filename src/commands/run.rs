@@ -1,5 +1,6 @@
 //! `sysr run`
 
+use super::eval::main_arguments;
 use super::flags::CompileFlags;
 use super::source::Source;
 use crate::cli::run::{RunArgs, run_main};
@@ -19,5 +20,8 @@ pub(crate) struct Args {
 pub(crate) fn run(args: &Args, json: bool) -> Result<Status, Failure> {
     let source = Source::read_until_exit(&args.file)?;
     source.main()?;
-    run_main(&source.object(&args.compile)?, &args.run, json)
+    let object = source.object(&args.compile)?;
+    // The loader would refuse them too, but it cannot show the parameters.
+    main_arguments(&source, &args.run.arguments)?;
+    run_main(&object, &args.run, json)
 }

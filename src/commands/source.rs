@@ -1,7 +1,7 @@
 //! A checked source file, and what commands do with one, each with its errors ready to report.
 
 use super::flags::{CompileFlags, FuelFlags};
-use crate::cli::{Failure, Place, Problem, output};
+use crate::cli::{Failure, Place, Problem, files, output};
 use crate::driver;
 use std::env;
 use std::io::{self, IsTerminal};
@@ -11,8 +11,6 @@ use sysr_ebpf_emit::{Options, Output};
 use sysr_frontend::core::{DefId, Program};
 use sysr_frontend::{Diagnostic, FuelPlan, Rejection, Sources, Span};
 use sysr_loader::{FaultSite, Object};
-
-const STANDARD_INPUT: &str = "<stdin>";
 
 pub(super) struct Source {
     pub program: Program,
@@ -87,11 +85,9 @@ impl Source {
 
 /// The name that messages give a file, and its text. The path `-` is standard input.
 pub(super) fn read_text(path: &Path) -> Result<(&Path, String), Failure> {
-    if path != "-" {
-        return Ok((path, driver::read_text(path).map_err(rejected)?));
-    }
-    let text = driver::files::read_stream(STANDARD_INPUT, Ok(io::stdin())).map_err(rejected)?;
-    Ok((Path::new(STANDARD_INPUT), text))
+    let name = files::name(path);
+    let text = driver::read_text(&name.to_string_lossy(), files::open(path));
+    Ok((name, text.map_err(rejected)?))
 }
 
 pub(super) fn rejected(rejection: Rejection) -> Failure {

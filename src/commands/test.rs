@@ -2,23 +2,24 @@
 
 use super::eval::{INTERPRETER, fault_of, main_arguments};
 use super::flags::CompileFlags;
-use super::source::Source;
+use super::folders;
+use super::source::{Source, read_text};
 use crate::cli::arguments::parse_values;
 use crate::cli::run::{On, engine_name};
-use crate::cli::{Failure, Status, output};
+use crate::cli::{Failure, Status, files, output};
 use serde::Serialize;
 use serde_json::json;
 use std::path::{Path, PathBuf};
 use sysr_difftest::{Call, Observation, execute, load_given};
 use sysr_frontend::core::Hook;
-use sysr_frontend::{Diagnostic, FuelPlan, Span};
+use sysr_frontend::{Diagnostic, FileId, FuelPlan, Span};
 use sysr_interp::expectation::{self, Claim, Expectation, Input};
 use sysr_interp::{Given, Limits, Semantics, Uncertainty};
 use sysr_loader::{Engine, Error, Loaded};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// `.sr` or `.rl` files with `-- expect:` lines
+    /// `.sr` or `.rl` files with `-- expect:` lines, or folders to search for them
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
     /// Where to run the object. Here `auto` is the VM, and the kernel too where that is allowed
@@ -58,6 +59,7 @@ struct Tally {
 }
 
 pub(crate) fn run(args: &Args, json: bool) -> Result<Status, Failure> {
+    let paths = args.files.iter().map(|path| files_to_test(path)).collect::<Result<Vec<_>, _>>()?;
     let mut engines = vec![args.on.engine()?];
     if args.on == On::Auto && engines != [Engine::Vm] {
         engines.insert(0, Engine::Vm);
@@ -69,14 +71,14 @@ pub(crate) fn run(args: &Args, json: bool) -> Result<Status, Failure> {
     let on: Vec<_> =
         [INTERPRETER].into_iter().chain(engines.iter().copied().map(engine_name)).collect();
     let (mut status, mut reports) = (Status::Success, Vec::new());
-    for path in &args.files {
+    for path in paths.iter().flatten() {
         let mut report = match test_file(path, &args.compile, &engines) {
             Ok(tally) => {
                 if !tally.mismatches.is_empty() {
                     status = Status::Fault;
                 }
                 if !json {
-                    output::print(describe(path, &tally, &on))?;
+                    output::print(describe(files::name(path), &tally, &on))?;
                 }
                 json!(tally)
             }
@@ -86,13 +88,30 @@ pub(crate) fn run(args: &Args, json: bool) -> Result<Status, Failure> {
                 json!({ "errors": failure.errors })
             }
         };
-        report["file"] = path.to_string_lossy().into();
+        report["file"] = files::name(path).to_string_lossy().into();
         reports.push(report);
     }
     if json {
         output::json(&json!({ "passed": status == Status::Success, "on": on, "files": reports }))?;
     }
     Ok(status)
+}
+
+/// A folder also holds imports and probes, so there a file without expect lines is passed over.
+fn files_to_test(path: &Path) -> Result<Vec<PathBuf>, Failure> {
+    let Some(mut found) = folders::sources(path, &["sr", "rl"])? else {
+        return Ok(vec![path.to_owned()]);
+    };
+    let has_lines = |text: &str| {
+        expectation::find(text).next().is_some() || expectation::near_misses(text).next().is_some()
+    };
+    // One that cannot be read is kept, to be reported.
+    found.retain(|file| read_text(file).map_or(true, |(_, text)| has_lines(&text)));
+    if found.is_empty() {
+        let message = format!("no file under `{}` has an `-- expect:` line", path.display());
+        return Err(Failure::new(message).hint(FORMS));
+    }
+    Ok(found)
 }
 
 fn describe(path: &Path, tally: &Tally, on: &[&str]) -> String {
@@ -120,6 +139,8 @@ fn describe(path: &Path, tally: &Tally, on: &[&str]) -> String {
 
 fn test_file(path: &Path, flags: &CompileFlags, engines: &[Engine]) -> Result<Tally, Failure> {
     let source = Source::read(path)?;
+    let path = files::name(path);
+    warn_of_near_misses(&source)?;
     let cases = read_cases(&source)?;
     if cases.is_empty() {
         let failure = Failure::new(format!("`{}` has no `-- expect:` line", path.display()));
@@ -173,12 +194,29 @@ fn packet_hooks(source: &Source) -> impl Iterator<Item = &Hook> {
     source.program.hooks.iter().filter(|hook| hook.kind.takes_packet())
 }
 
-pub(super) fn read_cases(source: &Source) -> Result<Vec<Case>, Failure> {
+/// A file without an entry point of its own has nothing to test.
+fn tested_file(source: &Source) -> Result<FileId, Failure> {
     let program = &source.program;
-    // A file without an entry point of its own has nothing to test.
     let entry = program.entries().find(|&def| source.holds(program.defs[def].span));
     let entry = entry.map_or_else(|| source.main(), Ok)?;
-    let file = program.defs[entry].span.file;
+    Ok(program.defs[entry].span.file)
+}
+
+fn warn_of_near_misses(source: &Source) -> Result<(), Failure> {
+    const MOST: usize = 20;
+    let file = tested_file(source)?;
+    for place in expectation::near_misses(&source.program.sources.file(file).text).take(MOST) {
+        let span = Span { file, start: place.start as u32, end: place.end as u32 };
+        let warning = Diagnostic::new("this comment is not an expect line")
+            .label(span, "it is not tested")
+            .hint("an expect line has a line to itself, and starts with exactly `-- expect:`");
+        source.warn(&warning);
+    }
+    Ok(())
+}
+
+pub(super) fn read_cases(source: &Source) -> Result<Vec<Case>, Failure> {
+    let (program, file) = (&source.program, tested_file(source)?);
     let text = &program.sources.file(file).text;
     let read = |(place, parsed): (std::ops::Range<usize>, Result<Expectation, String>)| {
         let span = Span { file, start: place.start as u32, end: place.end as u32 };

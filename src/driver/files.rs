@@ -6,12 +6,8 @@ use std::path::{Path, PathBuf};
 use sysr_frontend::core::Program;
 use sysr_frontend::{Diagnostic, MAX_SOURCE_BYTES, Rejection, Sources, decode};
 
-pub(crate) fn read_text(path: &Path) -> Result<String, Rejection> {
-    read_stream(&path.to_string_lossy(), fs::File::open(path))
-}
-
 /// The text of a source that need not be a file. `name` is for errors.
-pub(crate) fn read_stream(name: &str, stream: io::Result<impl Read>) -> Result<String, Rejection> {
+pub(crate) fn read_text(name: &str, stream: io::Result<impl Read>) -> Result<String, Rejection> {
     let bytes = stream.and_then(read_bytes).map_err(|cause| Rejection {
         sources: Sources::default(),
         diagnostics: vec![Diagnostic::new(format!("cannot read `{name}`: {cause}"))],

@@ -23,6 +23,10 @@ pub(crate) fn trials() -> Vec<Trial> {
         build_never_overwrites_its_source,
         inspect_refuses_other_files,
         test_needs_sound_expect_lines,
+        test_warns_of_near_misses,
+        test_searches_folders,
+        run_shows_the_parameters,
+        an_object_goes_through_pipes,
         warnings_change_no_result,
         the_examples_give_no_warning,
         files_as_people_save_them,
@@ -37,12 +41,17 @@ pub(crate) fn trials() -> Vec<Trial> {
         has_terminal,
         trial("colour_follows_the_terminal", colour_follows_the_terminal),
     ));
+    all.push(only_if(
+        has_terminal,
+        trial("no_object_goes_to_a_terminal", no_object_goes_to_a_terminal),
+    ));
     let can_lack_them =
         !kernel_is_allowed() || Folder::new().path(".").metadata().unwrap().uid() == 0;
     all.push(only_if(can_lack_them, trial("missing_privileges", missing_privileges)));
     all
 }
 
+const LOADER: &str = env!("CARGO_BIN_EXE_sysr-load");
 const SOURCE_COMMANDS: [&str; 6] = ["run", "build", "eval", "unroll", "check", "test"];
 
 fn syntax_error() {
@@ -173,12 +182,14 @@ fn failed_build_keeps_the_old_object() {
 fn build_never_overwrites_its_source() {
     let folder = Folder::new();
     let before = folder.read("gcd.sr");
-    folder.sysr("build gcd.sr -o ./gcd.sr").exits(1).says("it is a source file");
+    folder.sysr("build gcd.sr -o ./gcd.sr").exits(1).says("would destroy the input `gcd.sr`");
+    let input = std::fs::File::open(folder.path("gcd.sr")).unwrap();
+    finish(folder.command(SYSR, "build - -o gcd.sr").stdin(input)).exits(1).says("`<stdin>`");
     assert_eq!(folder.read("gcd.sr"), before);
 }
 
 fn inspect_refuses_other_files() {
-    Folder::new().sysr("inspect gcd.sr").exits(1).says("not a sysr object");
+    Folder::new().sysr("inspect gcd.sr").exits(1).says("not a sysr object").says("`sysr build`");
 }
 
 fn test_needs_sound_expect_lines() {
@@ -196,6 +207,59 @@ fn test_needs_sound_expect_lines() {
     refused("var n : u8 = 0\n-- expect: n = 256; 1 => 1").says("fits `u8`").says("id.sr:3:1");
     refused("@kprobe(\"f\") def f (c : Probe) : unit = ()\n-- expect: f packet 00 => Pass")
         .says("needs the kernel");
+}
+
+fn test_warns_of_near_misses() {
+    let test = |lines: &str| {
+        let text = format!("def main (n : nat) : nat = n {lines}\n-- expect: 1 => 1");
+        Folder::with("id.sr", &text).sysr("test id.sr --on vm").exits(0)
+    };
+    for line in
+        ["Expect: 2 => 9", "expect 3 => 9", "expected: 5 => 9", "expcet: 1 => 2", "expect : 1"]
+    {
+        test(&format!("\n-- {line}"))
+            .says("warning: this comment is not an expect")
+            .says("id.sr:2:1");
+    }
+    test("-- expect: 1 => 2").says("id.sr:1:30");
+    let prose = "\n-- Expects a number.\n-- Expected: any.\n-- So 1 => 1.\n-- -- expect: 1 => 2";
+    assert_eq!(test(prose).stderr, "");
+    assert_eq!(test("+ 0 * Str.len (\"-- expect: 1 => 2\" : string)").stderr, "");
+}
+
+fn test_searches_folders() {
+    let folder = Folder::new();
+    std::fs::create_dir_all(folder.path("src/deep")).unwrap();
+    folder.write("src/shared.sr", "def one : nat = 1");
+    folder.sysr("test src").exits(1).says("no file under `src` has an `-- expect:` line");
+    folder.write("src/a.sr", "import \"shared.sr\" def main : nat = Shared.one\n-- expect: => 1");
+    folder.write("src/deep/b.rl", "main : nat\nmain = 2\n-- expect: => 2");
+    let held = "ok, 1 of 1 lines hold (interpreter, vm)";
+    let expected = format!("src/a.sr: {held}\nsrc/deep/b.rl: {held}\n");
+    folder.sysr("test src --on vm").exits(0).prints(&expected);
+}
+
+fn run_shows_the_parameters() {
+    let folder = Folder::with("id.sr", "def main (port : u16) : u16 = port");
+    folder.sysr("run id.sr").exits(1).says("takes 1 argument, not 0").says("(port : u16)");
+    let summary = folder.sysr("fuzz id.sr --count 1 --on vm").exits(0).stdout;
+    assert!(summary.contains("ok: 1 run in"), "{summary}");
+}
+
+fn an_object_goes_through_pipes() {
+    let folder = Folder::new();
+    let shell = |script: String| finish(folder.command("sh", "-c").arg(script));
+    let build = format!("'{SYSR}' build gcd.sr -o -");
+    shell(format!("{build} | '{LOADER}' run - 4 6 --on vm")).exits(0).prints("2\n");
+    let listing = shell(format!("{build} | '{SYSR}' inspect -")).exits(0).stdout;
+    folder.sysr("build gcd.sr").exits(0);
+    folder.sysr("inspect gcd.o").prints(&listing);
+    folder
+        .sysr("build gcd.sr --emit core -o -")
+        .prints(&folder.sysr("build gcd.sr --emit core").stdout);
+    folder.sysr("build gcd.sr -o - --json").exits(1).says("cannot share standard output");
+    shell(format!("'{SYSR}' inspect - < gcd.sr")).exits(1).says("`<stdin>`").says("`sysr build`");
+    assert!(!folder.path("-").exists());
 }
 
 fn warnings_change_no_result() {
@@ -247,6 +311,8 @@ fn standard_input() {
         let output = if command == "build" { "-o next.o" } else { "" };
         piped(&format!("{command} - {output}"), "next.sr").exits(0);
     }
+    assert!(piped("check -", "next.sr").stdout.starts_with("<stdin>: well typed\n"));
+    piped("test - --on vm", "next.sr").prints("<stdin>: ok, 1 of 1 lines hold (interpreter, vm)\n");
     piped("build -", "next.sr").exits(1).says("add `-o OBJ`");
     piped("eval -", "sum.rl").exits(0).prints("7\n");
     folder.write("bad.sr", "def main : nat = true");
@@ -273,7 +339,6 @@ fn an_import_cycle() {
 }
 
 fn a_closed_pipe_is_no_failure() {
-    const LOADER: &str = env!("CARGO_BIN_EXE_sysr-load");
     let folder = Folder::new();
     folder.sysr("build gcd.sr").exits(0);
     let closed = || std::io::pipe().unwrap().1;
@@ -304,6 +369,13 @@ fn colour_follows_the_terminal() {
         assert!(is_coloured("xterm", "") && !is_coloured("xterm", "1") && !is_coloured("dumb", ""));
         assert!(!folder.sysr(&format!("check {file}")).stderr.contains('\x1b'));
     }
+}
+
+fn no_object_goes_to_a_terminal() {
+    let folder = Folder::new();
+    let mut script = folder.command("script", "-q /dev/null -c");
+    let shown = finish(script.arg(format!("'{SYSR}' build gcd.sr -o -"))).stdout;
+    assert!(shown.starts_with("error: an object is binary"), "{shown}");
 }
 
 fn missing_privileges() {

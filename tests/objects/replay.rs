@@ -8,6 +8,9 @@ use serde_json::json;
 pub(crate) const TESTS: &[Test] = named![
     a_cut_capture_is_reported_after_what_it_has,
     no_damage_to_a_capture_panics,
+    no_input_is_overwritten,
+    packets_come_from_standard_input,
+    a_capture_is_not_one_packet,
     other_files_and_links_are_refused,
     the_vm_keeps_the_time_of_the_capture,
     a_snapped_packet_is_run_and_noted,
@@ -124,6 +127,40 @@ fn a_cut_capture_is_reported_after_what_it_has() {
         assert_eq!(built.read("out"), None);
         let done = replay(&whole[..10], "--on vm --program early").1.exits(1);
         assert_eq!(done.stderr, "error: cannot read `in`: the capture is cut short\n");
+    }
+}
+
+fn no_input_is_overwritten() {
+    let (built, capture) = (Built::from(FILTER), pcap(ETHERNET, &traffic()));
+    let object = built.read("a.o");
+    built.write("in", &capture);
+    built.run("ln", &["-s", "in", "link"]).exits(0);
+    for rest in ["in --write a.o", "in --write ./in", "in --write link", "- --write in < in"] {
+        let done = in_shell(&built, &format!("replay a.o --on vm --program early {rest}"));
+        assert_has(&done.exits(1).stderr, "would destroy the input");
+    }
+    assert_has(&built.load("replay a.o in --write -").exits(1).stderr, "standard output");
+    assert_eq!((built.read("a.o"), built.read("in")), (object, Some(capture)));
+}
+
+fn in_shell(built: &Built, arguments: &str) -> Finished {
+    built.run("sh", &["-c", &format!("'{}' {arguments}", env!("CARGO_BIN_EXE_sysr-load"))])
+}
+
+fn packets_come_from_standard_input() {
+    let built = Built::from("@xdp(on_fault = Drop) def f (p : packet) : Verdict = Pass");
+    built.write("in", pcap(ETHERNET, &traffic()));
+    built.write("one", packet(1, b""));
+    assert_eq!(in_shell(&built, "replay a.o - < in").exits(0).stdout, "4 packets: 4 Pass\n");
+    assert_eq!(in_shell(&built, "run a.o --packet - < one").exits(0).stdout, "Pass\n");
+    assert_has(&in_shell(&built, "run - --packet - < a.o").exits(1).stderr, "only one file");
+}
+
+fn a_capture_is_not_one_packet() {
+    let built = Built::from(FILTER);
+    for capture in [pcap(ETHERNET, &traffic()), pcapng(ETHERNET, &[vec![0; 70_000]])] {
+        built.write("in", capture);
+        assert_has(&built.load("run a.o --packet in").exits(1).stderr, "`sysr-load replay");
     }
 }
 

@@ -143,7 +143,7 @@ fn ready_line(programs: &[Attachment], pin: Option<&Pin>) -> String {
     let pinned = pin.map(|pin| format!(", and pinned at {}", pin.path().display()));
     format!(
         "ready: {} attached{}",
-        report::counted(count as u64, "program"),
+        output::counted(count as u64, "program"),
         pinned.unwrap_or_default()
     )
 }

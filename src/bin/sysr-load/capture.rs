@@ -1,6 +1,6 @@
 //! Reads pcap and pcapng files, and writes pcap.
 
-use crate::cli::Failure;
+use crate::cli::{Failure, files};
 use pcap_file::DataLink;
 use pcap_file::pcap::{PcapHeader, PcapPacket, PcapReader, PcapTsResolution, PcapWriter};
 use pcap_file::pcapng::{Block, PcapNgReader};
@@ -83,8 +83,9 @@ pub(crate) struct Reader {
 
 impl Reader {
     pub(crate) fn open(path: &Path) -> Result<Self, Failure> {
-        let format = Format::open(path).map_err(|problem| problem.failure(path, 0))?;
-        Ok(Self { format, path: path.into(), packets: 0, time: Duration::ZERO })
+        let name = files::name(path);
+        let format = Format::open(path).map_err(|problem| problem.failure(name, 0))?;
+        Ok(Self { format, path: name.into(), packets: 0, time: Duration::ZERO })
     }
 
     /// `None` at the end of the file.
@@ -103,13 +104,13 @@ impl Reader {
 
 impl Format {
     fn open(path: &Path) -> Result<Self, Problem> {
-        let (mut file, mut start) = (File::open(path)?, Vec::new());
+        let (mut file, mut start) = (files::open(path)?, Vec::new());
         file.by_ref().take(4).read_to_end(&mut start)?;
-        let magic = start.first_chunk().map_or(0, |&magic| u32::from_le_bytes(magic));
+        let (magic, is_capture) = (magic(&start), is_capture(&start));
         let input = Cursor::new(start).chain(file);
         if magic == PCAPNG_MAGIC {
             Ok(Self::PcapNg(PcapNgReader::new(input)?))
-        } else if PCAP_MAGICS.contains(&magic) || PCAP_MAGICS.contains(&magic.swap_bytes()) {
+        } else if is_capture {
             let reader = PcapReader::new(input)?;
             // The upper bits say whether frames end in a check sequence.
             require_ethernet((u32::from(reader.header().datalink) & 0xffff).into())?;
@@ -118,6 +119,16 @@ impl Format {
             Err(Problem::Other("it is not a pcap or pcapng file".into()))
         }
     }
+}
+
+fn magic(start: &[u8]) -> u32 {
+    start.first_chunk().map_or(0, |&magic| u32::from_le_bytes(magic))
+}
+
+/// Whether a file starts as pcap or pcapng does.
+pub(crate) fn is_capture(start: &[u8]) -> bool {
+    let either_order = [magic(start), magic(start).swap_bytes()];
+    either_order.iter().any(|magic| *magic == PCAPNG_MAGIC || PCAP_MAGICS.contains(magic))
 }
 
 fn require_ethernet(link: DataLink) -> Result<(), Problem> {

@@ -1,9 +1,9 @@
 //! Packets given on the command line.
 
-use crate::cli::Failure;
-use std::fs::File;
+use crate::capture::is_capture;
+use crate::cli::{Failure, files};
 use std::io::Read;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 /// In bytes. A program can address no more, and a larger file is surely not one packet.
 const LONGEST_PACKET: u64 = 0xffff;
@@ -21,16 +21,21 @@ pub(crate) struct PacketArgs {
 
 impl PacketArgs {
     pub(crate) fn read(&self) -> Result<Vec<Vec<u8>>, Failure> {
-        self.files.iter().map(read_file).chain(self.hex.iter().map(|hex| parse_hex(hex))).collect()
+        let files = self.files.iter().map(|path| read_file(path));
+        files.chain(self.hex.iter().map(|hex| parse_hex(hex))).collect()
     }
 }
 
-fn read_file(path: &PathBuf) -> Result<Vec<u8>, Failure> {
+fn read_file(path: &Path) -> Result<Vec<u8>, Failure> {
     let mut packet = Vec::new();
     let read =
-        File::open(path).and_then(|file| file.take(LONGEST_PACKET + 1).read_to_end(&mut packet));
-    let path = path.display();
+        files::open(path).and_then(|file| file.take(LONGEST_PACKET + 1).read_to_end(&mut packet));
+    let path = files::name(path).display();
     match read.map_err(|cause| Failure::new(format!("cannot read `{path}`: {cause}")))? as u64 {
+        _ if is_capture(&packet) => {
+            Err(Failure::new(format!("`{path}` is a capture, and `--packet` takes one raw frame"))
+                .hint("run a capture with `sysr-load replay OBJ CAPTURE`"))
+        }
         0..=LONGEST_PACKET => Ok(packet),
         _ => {
             Err(Failure::new(format!("`{path}` is longer than a packet's {LONGEST_PACKET} bytes")))

@@ -1,9 +1,10 @@
 //! `sysr-load replay`
 
 use crate::capture::{Packet, Reader, Writer};
+use crate::cli::output::counted;
 use crate::cli::run::{On, SetArgs, engine_name};
-use crate::cli::{Failure, Status, output, read_object};
-use crate::report::{self, counted};
+use crate::cli::{Failure, Status, files, output, read_object};
+use crate::report;
 use crate::run::{choose, load_for_packets};
 use serde_json::json;
 use std::collections::BTreeMap;
@@ -14,7 +15,7 @@ use sysr_loader::{Engine, Loaded, PacketRun, Program, Verdict};
 pub(crate) struct Args {
     /// An object written by `sysr build`
     object: PathBuf,
-    /// A pcap or pcapng file of Ethernet packets
+    /// A pcap or pcapng file of Ethernet packets, or `-` for standard input
     capture: PathBuf,
     /// Where to run the program
     #[arg(long, value_enum, default_value = "auto")]
@@ -33,6 +34,13 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: &Args, json: bool) -> Result<Status, Failure> {
+    if let Some(path) = &args.write {
+        if files::is_stream(path) {
+            let failure = Failure::new("`--write` cannot share standard output with the report");
+            return Err(failure.hint("give it a file"));
+        }
+        files::refuse_overwrite(path, "--write", &[&args.object, &args.capture])?;
+    }
     let object = read_object(&args.object)?;
     let program = choose(&object, args.program.as_deref(), true)?;
     if !program.takes_packet() {
@@ -71,7 +79,8 @@ pub(crate) fn run(args: &Args, json: bool) -> Result<Status, Failure> {
 /// `auto` prefers the VM to leaving out packets that the kernel cannot take.
 fn engine(args: &Args, program: &Program) -> Result<Engine, Failure> {
     let engine = args.on.engine()?;
-    if (args.on, engine) == (On::Auto, Engine::Kernel) && args.capture.is_file() {
+    let can_read_twice = !files::is_stream(&args.capture) && args.capture.is_file();
+    if (args.on, engine) == (On::Auto, Engine::Kernel) && can_read_twice {
         let mut capture = Reader::open(&args.capture)?;
         while let Ok(Some(Packet { bytes, .. })) = capture.next_packet() {
             if Engine::Vm.takes(program, &bytes) && !engine.takes(program, &bytes) {

@@ -1,5 +1,6 @@
 //! Prints what programs send and leave behind, as text or as JSON.
 
+use crate::cli::output::counted;
 use crate::cli::{Failure, output};
 use serde::Serialize;
 use serde_json::{Value, json};
@@ -32,11 +33,6 @@ pub(crate) fn events(events: &[Event<'_>], as_json: bool) -> Result<(), Failure>
     }
     let line = |event: &Event<'_>| format!("{}: {}\n", event.ring.name, event.value);
     output::print(events.iter().map(line).collect::<String>())
-}
-
-/// `1 packet`, `2 packets`.
-pub(crate) fn counted(count: u64, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
 /// The globals, maps, faults and losses, in lines.

@@ -3,10 +3,11 @@
 mod report;
 
 use super::flags::{CompileFlags, parse_count};
+use super::folders::cannot;
 use super::source::Source;
 use super::test::read_cases;
 use crate::cli::run::On;
-use crate::cli::{Failure, Status, output};
+use crate::cli::{Failure, Status, files, output};
 use crate::driver;
 use indicatif::{ProgressBar, ProgressStyle};
 use serde::Serialize;
@@ -141,7 +142,8 @@ pub(crate) fn run(args: &Args, json: bool) -> Result<Status, Failure> {
         }
     };
     let seconds = started.elapsed().as_secs_f64();
-    let save = |found| save(found, seed, args);
+    let inputs = source.as_ref().map_or(&[][..], |source| &source.paths);
+    let save = |found| save(found, seed, args, inputs);
     let saved = counterexamples.iter().map(save).collect::<Result<Vec<_>, _>>()?;
     report::closing(&campaign, source.is_some(), seconds, &summary, &saved, json)?;
     Ok(if saved.is_empty() { Status::Success } else { Status::Fault })
@@ -156,7 +158,12 @@ fn progress_bar(campaign: &Campaign) -> ProgressBar {
         .with_message(campaign.seed.to_string())
 }
 
-fn save(found: &Counterexample, seed: u64, args: &Args) -> Result<Saved, Failure> {
+fn save(
+    found: &Counterexample,
+    seed: u64,
+    args: &Args,
+    inputs: &[PathBuf],
+) -> Result<Saved, Failure> {
     let Counterexample { index, kind, detail, source, cramped } = found;
     let origin = match (&args.file, args.generator) {
         (Some(_), _) => "file",
@@ -165,12 +172,12 @@ fn save(found: &Counterexample, seed: u64, args: &Args) -> Result<Saved, Failure
         (None, GeneratorName::Loops) => "loops",
     };
     let file = args.out.join(format!("fuzz-{origin}-{seed}-{index}.sr"));
-    let written = std::fs::create_dir_all(&args.out)
-        .and_then(|()| driver::write_atomically(&file, source.as_bytes()));
-    written.map_err(|cause| {
-        output::note(format_args!("{kind}: {detail}\n{source}"));
-        Failure::new(format!("cannot write `{}`: {cause}", file.display()))
-    })?;
+    let written = files::refuse_overwrite(&file, "--out", inputs).and_then(|()| {
+        std::fs::create_dir_all(&args.out)
+            .and_then(|()| driver::write_atomically(&file, source.as_bytes()))
+            .map_err(cannot("write", &file))
+    });
+    written.inspect_err(|_| output::note(format_args!("{kind}: {detail}\n{source}")))?;
     let mut replay = match &args.file {
         // What was written has been through the printer, which may be what is at fault.
         Some(given) => format!(

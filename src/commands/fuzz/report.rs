@@ -62,14 +62,15 @@ pub(super) fn closing(
         }
         let verdict = if failures.is_empty() { "ok" } else { "FAILED" };
         let (count, unit) = if of_file && !setup.termination {
-            (summary.runs, "runs")
+            (summary.runs, "run")
         } else {
-            (summary.programs, "programs")
+            (summary.programs, "program")
         };
+        let counted = output::counted(count, unit);
         let (rate, place) = (count as f64 / seconds, if setup.kernel { "with" } else { "without" });
         writeln!(
             out,
-            "\n{verdict}: {count} {unit} in {seconds:.1} s ({rate:.0} a second), {place} the kernel, seed {seed}"
+            "\n{verdict}: {counted} in {seconds:.1} s ({rate:.0} a second), {place} the kernel, seed {seed}"
         )
     }))
 }

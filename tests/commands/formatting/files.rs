@@ -91,7 +91,7 @@ fn fmt_filters_standard_input() {
     piped("fmt -", TIDY).exits(0).prints(TIDY);
     piped("fmt -", "def\ndef").exits(1).prints("").says("<stdin>:2:");
     piped("fmt -", "main:nat  main=1").exits(0).prints("main:nat  main=1");
-    piped("fmt --check -", UNTIDY).exits(1).prints("-:2: not formatted\n");
+    piped("fmt --check -", UNTIDY).exits(1).prints("<stdin>:2: not formatted\n");
     assert_eq!(piped("fmt --json -", UNTIDY).exits(0).json()["files"][0]["text"], TIDY);
 }
 
