@@ -196,7 +196,10 @@ fn a_remainder_is_below_its_divisor() {
 fn a_capture_says_what_it_leaves_out() {
     let text = "param port : u16 = 53
 @xdp(on_fault = Drop) def f (_p : packet) : Verdict = assert (port == 53); Pass";
-    Folder::with("t.sr", text).sysr("verify t.sr --pcap t.pcap").exits(3).says("a `--set` for");
+    let folder = Folder::with("t.sr", text);
+    folder.sysr("verify t.sr --pcap t.pcap").exits(3).says("a `--set` for");
+    folder.sysr("verify t.sr --pcap t.sr").exits(1);
+    assert_eq!(folder.read("t.sr"), text.as_bytes());
 }
 
 fn the_clock_never_goes_back() {

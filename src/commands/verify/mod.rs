@@ -6,6 +6,7 @@ mod save;
 use super::flags::FuelFlags;
 use super::source::Source;
 use super::z3::Z3;
+use crate::cli::files::refuse_overwrite;
 use crate::cli::{Failure, Status, output};
 use clap::value_parser;
 use indicatif::{ProgressBar, ProgressStyle};
@@ -114,6 +115,9 @@ pub(crate) fn run(args: &Args, json: bool) -> Result<Status, Failure> {
         return Err(failure.hint("`--expect` prints the lines instead"));
     }
     let source = Source::read_until_exit(&args.file)?;
+    if let Some(path) = &args.pcap {
+        refuse_overwrite(path, "--pcap", &source.paths)?;
+    }
     let report = search_all(args, &source)?;
     if json {
         output::json(&report.json())?;

@@ -1,5 +1,6 @@
 //! What the two searches found, as one report.
 
+use crate::cli::output::counted;
 use crate::cli::{Status, output};
 use crate::commands::source::Source;
 use serde_json::{Value, json};
@@ -41,10 +42,6 @@ fn trace_lines(program: &Program, trace: &[Move]) -> Vec<(usize, String)> {
         (open - 1, format!("{by} calls {function}{}", arguments.collect::<String>()))
     };
     trace.iter().map(line).collect()
-}
-
-fn counted(count: u32, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
 impl Report<'_> {
@@ -167,20 +164,22 @@ impl Report<'_> {
             let place = self.source.place(site.span);
             format!("\nnote: more events, or a loader that sets the globals and maps, might reach `{}` at {place}", site.kind.name())
         });
-        let events = counted(self.bounds.calls, "event");
+        let events = counted(self.bounds.calls.into(), "event");
         format!("in up to {events} from the initial state{}", sites.collect::<String>())
     }
 
     /// The clients that a verdict on the library covers.
     fn clients(&self, library: &games::Report) -> String {
         let Bounds { depth, calls, size, bytes } = self.bounds;
-        let mut text =
-            format!("for any client, to depth {depth} with {} in a row", counted(calls, "call"));
+        let mut text = format!(
+            "for any client, to depth {depth} with {} in a row",
+            counted(calls.into(), "call")
+        );
         if library.limited.size {
             text += &format!(", data of size up to {size}");
         }
         if library.limited.bytes {
-            text += &format!(", strings of up to {}", counted(bytes, "byte"));
+            text += &format!(", strings of up to {}", counted(bytes.into(), "byte"));
         }
         if let Some(span) = library.limited.call {
             let place = self.source.place(span);

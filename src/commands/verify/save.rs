@@ -2,6 +2,7 @@
 
 use super::report::Report;
 use crate::cli::{Failure, output};
+use crate::commands::folders::cannot;
 use crate::commands::pcap;
 use crate::commands::source::read_text;
 use crate::driver;
@@ -9,8 +10,7 @@ use std::path::Path;
 use sysr_interp::expectation;
 
 fn write(path: &Path, bytes: &[u8]) -> Result<(), Failure> {
-    driver::write_atomically(path, bytes)
-        .map_err(|cause| Failure::new(format!("cannot write `{}`: {cause}", path.display())))
+    driver::write_atomically(path, bytes).map_err(cannot("write", path))
 }
 
 pub(super) fn capture(path: &Path, report: &Report) -> Result<(), Failure> {
