@@ -5,7 +5,7 @@ mod commands;
 mod driver;
 
 use clap::Parser;
-use commands::{build, check, eval, fuzz, inspect, run, test, unroll, verify};
+use commands::{analyze, build, check, eval, fuzz, inspect, run, test, unroll, verify};
 use std::process::ExitCode;
 
 /// Compiles a small functional language to loop-free eBPF.
@@ -33,6 +33,8 @@ enum Command {
     Check(check::Args),
     /// Search for an input or a client that makes the program fault
     Verify(verify::Args),
+    /// Infer what values can be, and prove assertions at every depth
+    Analyze(analyze::Args),
     /// Check each `-- expect:` line on the interpreter and the compiled object
     Test(test::Args),
     /// Compare every evaluator on generated programs, or on generated inputs to one
@@ -50,6 +52,7 @@ fn main() -> ExitCode {
         Command::Unroll(args) => unroll::run(args, json),
         Command::Check(args) => check::run(args, json),
         Command::Verify(args) => verify::run(args, json),
+        Command::Analyze(args) => analyze::run(args, json),
         Command::Test(args) => test::run(args, json),
         Command::Fuzz(args) => fuzz::run(args, json),
         Command::Inspect(args) => inspect::run(args, json),

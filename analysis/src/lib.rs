@@ -3,6 +3,7 @@
 //! This crate is a part of `sysr` and changes with it. The stable interface is the `sysr` crate.
 
 mod counters;
+pub mod demand;
 mod functions;
 pub mod games;
 mod range;

@@ -3,6 +3,10 @@
 //!
 //! Operations wrap at 64 bits. Each result contains every value that its operands could give.
 
+mod stepped;
+
+pub(crate) use stepped::{Bounds, Stepped, limits, literal};
+
 /// Never empty.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Range {
@@ -308,7 +312,7 @@ mod tests {
     use super::Range;
     use proptest::prelude::*;
 
-    fn edgy() -> impl Strategy<Value = u64> {
+    pub(super) fn edgy() -> impl Strategy<Value = u64> {
         let near_power = (0..=64u32, -3..=3i64)
             .prop_map(|(bit, by)| 1u64.checked_shl(bit).unwrap_or(0).wrapping_add_signed(by));
         prop_oneof![near_power, 0..70u64, any::<u64>()]

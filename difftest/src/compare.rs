@@ -1,6 +1,7 @@
 //! Runs a program on every evaluator, at several fuels, against the System L interpreter.
 
 use crate::compiled::Compiled;
+use crate::demand::demand_interpreter;
 use crate::failure::{Evaluator, Failure, FailureKind, catching};
 use crate::observe::{Call, Observation, execute, interpret};
 use crate::summary::{Gap, Summary};
@@ -33,6 +34,8 @@ pub struct Setup {
     pub kernel: bool,
     /// Whether to test the termination prover, and not the compiler.
     pub termination: bool,
+    /// Whether to test the demand interpreter and analysis, and not the compiler.
+    pub demand: bool,
 }
 
 /// Which fuels to try beside the program's own.
@@ -125,7 +128,7 @@ pub(crate) fn run_capped(
     }
 }
 
-fn agree(
+pub(crate) fn agree(
     evaluator: Evaluator,
     call: &Call,
     expected: &Observation,
@@ -143,6 +146,9 @@ impl Comparison<'_> {
     pub(crate) fn check(&mut self, calls: &[Call], fuels: Fuels) -> Result<(), Failure> {
         if self.setup.termination {
             return catching(|| self.soundness(calls));
+        }
+        if self.setup.demand {
+            return catching(|| self.demand(calls));
         }
         let mut deepest = None;
         self.at_fuel(None, calls, |this, plan, runs| {
@@ -202,7 +208,7 @@ impl Comparison<'_> {
 
     /// Returns the run that recursed most within its fuel, with System R's account of it.
     fn system_r(&mut self, runs: &[Run]) -> Result<Option<(usize, Ended)>, Failure> {
-        let mut sufficed = Vec::new();
+        let (mut sufficed, demand) = (Vec::new(), demand_interpreter(self.program));
         for (position, Run { call, reference }) in runs.iter().enumerate() {
             let Some((expected, statistics)) = reference else { continue };
             let cap = Some(statistics.steps + STEPS_PAST_FUEL);
@@ -217,6 +223,9 @@ impl Comparison<'_> {
                 Some(ended) => {
                     self.summary.count_comparison(Evaluator::SystemR);
                     agree(Evaluator::SystemR, call, expected, &ended.0)?;
+                    if let (Some(demand), Call::Main(_)) = (&demand, call) {
+                        self.demanded(demand, call, expected, &ended.1)?;
+                    }
                     sufficed.extend((!expected.ran_out_of_fuel()).then_some((position, ended)));
                 }
             }
@@ -381,7 +390,7 @@ fn execute_all(
     outcomes.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }
 
-fn unfinished(evaluator: Evaluator, call: &Call) -> Failure {
+pub(crate) fn unfinished(evaluator: Evaluator, call: &Call) -> Failure {
     let detail = format!("{} does not end where the reference does", evaluator.name());
     Failure::new(FailureKind::Disagreement(evaluator), detail).on(call)
 }

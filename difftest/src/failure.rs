@@ -11,6 +11,7 @@ use sysr_frontend::FuelOptions;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Evaluator {
     SystemR,
+    Demand,
     /// The core, printed and parsed again.
     Printed,
     Literal,
@@ -25,6 +26,8 @@ pub enum FailureKind {
     /// The least sufficient fuel does not suffice, or one less does.
     LeastFuel,
     InferredFuel,
+    /// A run computed a value, or took a branch, that the demand analysis ruled out.
+    OutsideAnalysis,
     /// A program that was proved to terminate does not.
     Diverges,
     /// The search for faults says otherwise than running every input does.
@@ -75,6 +78,7 @@ impl Evaluator {
     pub(crate) fn name(self) -> &'static str {
         match self {
             Self::SystemR => "System R",
+            Self::Demand => "the demand interpreter",
             Self::Printed => "the printed core",
             Self::Literal => "literal System L",
             Self::Shared => "shared System L",
@@ -93,6 +97,7 @@ impl fmt::Display for FailureKind {
             Self::Engine(evaluator) => return write!(out, "error in {}", evaluator.name()),
             Self::LeastFuel => "wrong least fuel",
             Self::InferredFuel => "inferred fuel ran out",
+            Self::OutsideAnalysis => "value outside the analysis",
             Self::Diverges => "wrong proof of termination",
             Self::Verdict => "wrong verdict",
             Self::Rejected => "rejected by the frontend",

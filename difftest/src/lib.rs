@@ -5,6 +5,7 @@
 mod campaign;
 mod compare;
 mod compiled;
+mod demand;
 mod exhaustive;
 mod failure;
 mod full;

@@ -1,7 +1,7 @@
 //! One run of an entry point, on the interpreter or on a loaded object.
 
 use std::fmt;
-use sysr_frontend::core::{FaultKind, Program, Type};
+use sysr_frontend::core::{DefId, FaultKind, Program, Type};
 use sysr_interp::expectation::{Answer, Claim, Expectation, Input, show_entries, show_events};
 use sysr_interp::{Given, Interpreter, Limits, Semantics, Statistics, Stop};
 use sysr_loader::{Engine, Error, Loaded, MapKind, Object, Outcome, Value};
@@ -24,6 +24,25 @@ pub struct Observation {
 impl Call {
     pub(crate) fn entry(&self) -> &str {
         if let Self::Hook { hook, .. } = self { hook } else { "main" }
+    }
+
+    /// The definition that is called, and its arguments as the interpreters take them.
+    pub(crate) fn entered(&self, program: &Program) -> (DefId, Vec<sysr_interp::Value>) {
+        let Self::Main(arguments) = self else {
+            let mut hooks = program.hooks.iter().map(|hook| hook.def);
+            let def = hooks.find(|&def| program.defs[def].name == self.entry());
+            return (def.expect("the call fits the program"), vec![sysr_interp::Value::Packet]);
+        };
+        let main = program.main.expect("the call fits the program");
+        let (types, _) = program.signature(program.defs[main].ty);
+        let convert = |(ty, argument): (_, &Value)| match (&program.types[ty], *argument) {
+            (&Type::Number(ty), Value::Number(number)) => {
+                sysr_interp::Value::Number(ty, number as u64)
+            }
+            (_, Value::Bool(truth)) => sysr_interp::Value::Bool(truth),
+            _ => sysr_interp::Value::unit(),
+        };
+        (main, types.into_iter().zip(arguments).map(convert).collect())
     }
 
     pub(crate) fn input(&self) -> Input {
@@ -73,6 +92,18 @@ impl fmt::Display for Observation {
     }
 }
 
+/// A fault is an answer too.
+pub(crate) fn answer(
+    program: &Program,
+    outcome: Result<sysr_interp::Value, Stop>,
+) -> Result<Answer, Stop> {
+    match outcome {
+        Ok(value) => Ok(Answer::Value(value.show(program).to_string())),
+        Err(Stop::Fault(kind, _)) => Ok(Answer::Fault(kind)),
+        Err(other) => Err(other),
+    }
+}
+
 /// Runs from the initial state, with what is given. A fault is an answer, so the error is never
 /// [`Stop::Fault`].
 pub fn interpret(
@@ -82,45 +113,22 @@ pub fn interpret(
     given: &[Given],
     call: &Call,
 ) -> Result<(Observation, Statistics), Stop> {
-    let fault = |stop| match stop {
-        Stop::Fault(kind, _) => Ok(Answer::Fault(kind)),
-        other => Err(other),
-    };
     let mut interpreter = match Interpreter::new(program, semantics, limits) {
         Ok(interpreter) => interpreter,
         Err(stop) => {
             return Ok((
-                Observation { answer: fault(stop)?, claims: Vec::new() },
+                Observation { answer: answer(program, Err(stop))?, claims: Vec::new() },
                 Statistics::default(),
             ));
         }
     };
     given.iter().for_each(|given| interpreter.give(given));
+    let (def, arguments) = call.entered(program);
     let outcome = match call {
-        Call::Main(arguments) => {
-            let main = program.main.expect("the call fits the program");
-            let (types, _) = program.signature(program.defs[main].ty);
-            let convert = |(ty, argument): (_, &Value)| match (&program.types[ty], *argument) {
-                (&Type::Number(ty), Value::Number(number)) => {
-                    sysr_interp::Value::Number(ty, number as u64)
-                }
-                (_, Value::Bool(truth)) => sysr_interp::Value::Bool(truth),
-                _ => sysr_interp::Value::unit(),
-            };
-            interpreter
-                .call(main, &types.into_iter().zip(arguments).map(convert).collect::<Vec<_>>())
-        }
-        Call::Hook { hook, packet } => {
-            let def = program
-                .hooks
-                .iter()
-                .map(|hook| hook.def)
-                .find(|&def| program.defs[def].name == *hook);
-            interpreter.call_on_packet(def.expect("the call fits the program"), packet)
-        }
+        Call::Main(_) => interpreter.call(def, &arguments),
+        Call::Hook { packet, .. } => interpreter.call_on_packet(def, packet),
     };
-    let answer =
-        outcome.map(|value| Answer::Value(value.show(program).to_string())).or_else(fault)?;
+    let answer = answer(program, outcome)?;
     let mut claims = interpreter.claims();
     if let Call::Hook { .. } = call {
         claims.push(Claim::Packet(interpreter.packet().into()));

@@ -38,6 +38,8 @@ pub struct Summary {
     pub constructs: Counts,
     /// What the termination prover said, and how that was tested.
     pub termination: Counts,
+    /// How the demand interpreter and analysis were tested.
+    pub demand: Counts,
     /// What the search for faults said, where every input was run too.
     pub verdicts: Counts,
     /// Objects, by what they hold.
@@ -161,6 +163,10 @@ impl Summary {
         add(&mut self.comparisons, evaluator.name(), 1);
     }
 
+    pub(crate) fn count_demand(&mut self, what: &'static str, more: u64) {
+        add(&mut self.demand, what, more);
+    }
+
     pub(crate) fn count_proof(&mut self, what: &'static str) {
         add(&mut self.termination, what, 1);
     }
@@ -219,6 +225,7 @@ impl Summary {
             (&mut self.comparisons, other.comparisons),
             (&mut self.not_compared, other.not_compared),
             (&mut self.constructs, other.constructs),
+            (&mut self.demand, other.demand),
             (&mut self.termination, other.termination),
             (&mut self.verdicts, other.verdicts),
             (&mut self.objects, other.objects),

@@ -1,10 +1,12 @@
-//! What programs mean: the reference interpreters for System R and System L.
+//! What programs mean: the reference interpreters for System R and System L, and the demand
+//! semantics.
 //!
 //! They share the core's types with the compiler, and no arithmetic or evaluation code, so that
 //! their agreement with it proves something. Nothing here recurses on a program's data.
 //!
 //! This crate is a part of `sysr` and changes with it. The stable interface is the `sysr` crate.
 
+mod demand;
 pub mod expectation;
 mod heap;
 mod machine;
@@ -21,6 +23,7 @@ mod tracing;
 mod types;
 mod value;
 
+pub use demand::Demand;
 pub use heap::{Fields, Text};
 pub use monitor::{Coverage, SeenCall, Violation};
 pub use script::{Action, Move, Player};
@@ -35,7 +38,7 @@ use machine::Machine;
 use maps::Contents;
 use std::collections::VecDeque;
 use sysr_frontend::core::{
-    DefId, FaultKind, Fuel, GlobalId, GroupId, HookKind, MapId, PACKET_WINDOW, Program,
+    DefId, ExprId, FaultKind, Fuel, GlobalId, GroupId, HookKind, MapId, PACKET_WINDOW, Program,
 };
 use sysr_frontend::{Diagnostic, FuelPlan, Span};
 
@@ -90,6 +93,15 @@ pub struct Statistics {
     pub uncertainty: Option<Uncertainty>,
 }
 
+/// What a watcher is told. The depth is how many expressions are waiting for an operand, so a value
+/// is that of every expression that was begun at its depth and has had none yet.
+pub enum Event<'a> {
+    Begun { expr: ExprId, depth: usize },
+    Gave { value: &'a Value, depth: usize },
+}
+
+pub type Watcher<'a> = &'a mut dyn FnMut(Event);
+
 /// A program with its globals and maps, which last from one run to the next.
 pub struct Interpreter<'a> {
     program: &'a Program,
@@ -142,6 +154,18 @@ impl<'a> Interpreter<'a> {
     /// Applies a definition, such as `main`, to arguments of its parameters' types.
     pub fn call(&mut self, def: DefId, arguments: &[Value]) -> Result<Value, Stop> {
         Machine::new(self).call(def, arguments)
+    }
+
+    /// As [`Self::call`], and tells the watcher of every step. A hook is given the packet.
+    pub fn call_watched(
+        &mut self,
+        def: DefId,
+        arguments: &[Value],
+        packet: &[u8],
+        watcher: Watcher,
+    ) -> Result<Value, Stop> {
+        self.packet = packet[..packet.len().min(PACKET_WINDOW as usize)].into();
+        Machine::new(self).watched_by(watcher).call(def, arguments)
     }
 
     /// Runs a hook's definition on a packet. A fault is left for the caller to make a verdict of.

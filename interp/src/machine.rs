@@ -7,7 +7,7 @@ use crate::heap::{self, Binding, Environment, Level};
 use crate::monitor::{self, Monitor};
 use crate::value::ill_typed;
 use crate::{
-    Closure, Fields, Interpreter, Semantics, Statistics, Stop, Text, Value, pattern, primitive,
+    Closure, Event, Fields, Interpreter, Semantics, Statistics, Stop, Text, Value, Watcher, pattern, primitive,
 };
 use sysr_frontend::core::NumberType::Nat;
 use sysr_frontend::core::{
@@ -35,6 +35,7 @@ pub(crate) struct Machine<'run, 'a> {
     monitor: Option<Box<Monitor<'a>>>,
     /// The measures that this machine, and those that started it, are evaluating.
     measuring: Vec<ExprId>,
+    watcher: Option<Watcher<'run>>,
 }
 
 impl<'run, 'a> Machine<'run, 'a> {
@@ -44,7 +45,12 @@ impl<'run, 'a> Machine<'run, 'a> {
             Semantics::Monitored(coverage) => Some(Monitor::new(state.program, coverage).into()),
             Semantics::SystemR | Semantics::SystemL(_) => None,
         };
-        Self { state, frames: Vec::new(), values: Vec::new(), monitor, measuring: Vec::new() }
+        let (frames, values, measuring) = Default::default();
+        Self { state, frames, values, monitor, measuring, watcher: None }
+    }
+
+    pub(crate) fn watched_by(self, watcher: Watcher<'run>) -> Self {
+        Self { watcher: Some(watcher), ..self }
     }
 
     pub(crate) fn evaluate(mut self, expr: ExprId) -> Result<Value, Stop> {
@@ -72,6 +78,13 @@ impl<'run, 'a> Machine<'run, 'a> {
 
     fn run(&mut self, mut control: Control) -> Result<Value, Stop> {
         loop {
+            if let Some(watcher) = &mut self.watcher {
+                let depth = self.frames.len();
+                watcher(match &control {
+                    Control::Evaluate(expr, _) => Event::Begun { expr: *expr, depth },
+                    Control::Return(value) => Event::Gave { value, depth },
+                });
+            }
             let frame = match control {
                 Control::Evaluate(expr, environment) => {
                     self.take_step()?;
@@ -254,7 +267,7 @@ impl<'run, 'a> Machine<'run, 'a> {
             let (frames, values) = Default::default();
             let (monitor, measuring) =
                 (Some(monitor.into()), [&measuring[..], &[measure]].concat());
-            Machine { state, frames, values, monitor, measuring }
+            Machine { state, frames, values, monitor, measuring, watcher: None }
                 .run(Control::Evaluate(measure, scope.clone()))
         })
     }

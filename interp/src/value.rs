@@ -27,6 +27,13 @@ pub struct Closure {
     pub(crate) environment: Environment,
 }
 
+impl Closure {
+    /// It tells which lambda this was made from.
+    pub fn parameter(&self) -> LocalId {
+        self.parameter
+    }
+}
+
 impl Value {
     pub fn unit() -> Self {
         Self::Tuple(Fields::new([]))

@@ -8,7 +8,7 @@ use crate::cli::{Failure, Status, output};
 use std::path::PathBuf;
 use sysr_frontend::core::{FaultKind, Type};
 use sysr_frontend::{Diagnostic, Span};
-use sysr_interp::{Coverage, Interpreter, Limits, Semantics, Stop, Value};
+use sysr_interp::{Coverage, Demand, Interpreter, Limits, Semantics, Stop, Value};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -23,6 +23,9 @@ pub(crate) struct Args {
     /// Stop with a size-change violation as soon as a recursion could be endless
     #[arg(long, conflicts_with_all = ["unrolled", "given"])]
     monitor: bool,
+    /// Use the pure demand semantics, whose only state is the call stack. Effects are refused
+    #[arg(long, conflicts_with_all = ["unrolled", "given", "monitor"])]
+    demand: bool,
     #[command(flatten)]
     fuel: FuelFlags,
     /// Give up after evaluating this many expressions
@@ -43,8 +46,13 @@ pub(crate) fn run(args: &Args, json: bool) -> Result<Status, Failure> {
         None => Semantics::Monitored(Coverage::Contracts),
     };
     let limits = Limits { steps: args.max_steps, ..Limits::default() };
-    let outcome = Interpreter::new(&source.program, semantics, limits)
-        .and_then(|mut interpreter| interpreter.call(main, &arguments));
+    let outcome = if args.demand {
+        let demand = Demand::new(&source.program, main).map_err(|error| source.failure(error))?;
+        demand.call(&arguments, limits)
+    } else {
+        Interpreter::new(&source.program, semantics, limits)
+            .and_then(|mut interpreter| interpreter.call(main, &arguments))
+    };
     match outcome {
         Ok(value) => output::value(value.show(&source.program), INTERPRETER, json),
         Err(Stop::Violation(found)) => violation::report(&source, &found, json),

@@ -1,6 +1,7 @@
 //! The flags that several commands take.
 
 use std::fmt;
+use std::time::Duration;
 use sysr_ebpf_emit::Options;
 use sysr_frontend::FuelOptions;
 use sysr_frontend::core::Fuel;
@@ -70,4 +71,16 @@ fn parse_fuel(text: &str) -> Result<(Option<String>, Fuel), String> {
 pub(super) fn parse_count(text: &str) -> Result<u64, String> {
     let count = parse_number(text).and_then(|number| number.try_into().ok());
     count.ok_or_else(|| format!("`{text}` is not a number from 0 to {}", u64::MAX))
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+pub(super) enum SolverName {
+    Builtin,
+    /// The `z3` on the PATH
+    Z3,
+}
+
+pub(super) fn parse_seconds(text: &str) -> Result<Duration, String> {
+    let time = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    time.ok_or_else(|| format!("`{text}` is not a number of seconds"))
 }

@@ -1,5 +1,6 @@
 //! One module a command, and the steps that several of them take.
 
+pub(crate) mod analyze;
 pub(crate) mod build;
 pub(crate) mod check;
 pub(crate) mod eval;

@@ -1,5 +1,6 @@
 //! The `z3` program, as a solver.
 
+use crate::cli::Failure;
 use std::io::{self, BufRead, BufReader, Write};
 use std::process::{Child, ChildStdin, ChildStdout, Command, Stdio};
 use std::thread;
@@ -15,10 +16,13 @@ pub(super) struct Z3 {
 }
 
 impl Z3 {
-    pub(super) fn start() -> io::Result<Self> {
+    pub(super) fn start() -> Result<Self, Failure> {
         let mut command = Command::new("z3");
         command.args(["-smt2", "-in"]).stdin(Stdio::piped()).stdout(Stdio::piped());
-        let mut child = command.spawn()?;
+        let mut child = command.spawn().map_err(|cause| {
+            Failure::new(format!("cannot start `z3`: {cause}"))
+                .hint("install it, or leave out `--solver z3` to use the built-in solver")
+        })?;
         let (input, output) = child.stdin.take().zip(child.stdout.take()).expect("both are piped");
         Ok(Self { child, input, output: BufReader::new(output) })
     }

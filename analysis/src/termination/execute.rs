@@ -4,7 +4,8 @@
 //! to unknown arguments, which covers whatever could be done with it later.
 
 use super::linear::{Atom, Facts, Linear, Maximum};
-use super::numbers::literal;
+use crate::demand::Facts as Ranges;
+use crate::range::{Bounds, literal};
 use super::recursion::Event;
 use super::value::{Built, Closure, Code, Norm, Scope, Unknown, Value, is_on_spine};
 use crate::Functions;
@@ -57,6 +58,8 @@ pub(super) struct Executor<'p> {
     pub(super) wants_depth: bool,
     /// Where the application that is being executed is.
     pub(super) call_site: Option<Span>,
+    /// What holds in every run from an entry point, which is of no use for other arguments.
+    pub(super) ranges: Option<&'p Ranges<'p>>,
 }
 
 impl<'p> Executor<'p> {
@@ -84,6 +87,7 @@ impl<'p> Executor<'p> {
             generalised: None,
             wants_depth: false,
             call_site: None,
+            ranges: None,
         };
         let length = executor.atom();
         executor.names.insert(length, "Packet.len".to_owned());
@@ -189,7 +193,47 @@ impl<'p> Executor<'p> {
         })
     }
 
+    /// Adds a number's bounds, given with those of its type. `None` if the path cannot meet them.
+    pub(super) fn confined(
+        &mut self,
+        mut facts: Facts,
+        value: &Value,
+        bounds: Option<(Bounds, Bounds)>,
+    ) -> Option<Facts> {
+        let Some(((low, high), (least, most))) = bounds else { return Some(facts) };
+        let number = value.norm(Norm::Number);
+        // A bound near the end of an exact type says only that there was no overflow.
+        let is_useful = |bound: i128, end| bound != end && bound.unsigned_abs() < 1 << 62;
+        let below = is_useful(low, least).then(|| number.offset(-low));
+        let above = is_useful(high, most).then(|| number.negated().offset(high));
+        for fact in below.into_iter().chain(above) {
+            if !facts.imply(&fact, &mut self.work) {
+                facts = facts.assuming(fact, &mut self.work)?;
+            }
+        }
+        Some(facts)
+    }
+
     pub(super) fn evaluate(&mut self, id: ExprId, scope: &Scope, facts: &Facts) -> Outcomes {
+        let Some(ranges) = self.ranges else { return self.reduce(id, scope, facts) };
+        if !ranges.reaches(id) {
+            return Ok(Vec::new());
+        }
+        // Only these can give a number that execution knows nothing of.
+        let bounds = match self.program.exprs[id].kind {
+            ExprKind::Local(_) | ExprKind::Def(_) | ExprKind::Apply(..) | ExprKind::Field { .. } => {
+                ranges.bounds_of_expr(id)
+            }
+            _ => None,
+        };
+        let outcomes = self.reduce(id, scope, facts)?.into_iter();
+        let confined = |Outcome { facts, value }| {
+            Some(Outcome { facts: self.confined(facts, &value, bounds)?, value })
+        };
+        Ok(outcomes.filter_map(confined).collect())
+    }
+
+    fn reduce(&mut self, id: ExprId, scope: &Scope, facts: &Facts) -> Outcomes {
         self.spend()?;
         let expr = &self.program.exprs[id];
         let mut on_operands =

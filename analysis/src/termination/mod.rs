@@ -19,8 +19,12 @@ mod system;
 mod value;
 
 pub use plan::{FuelSource, Planning, plan_fuel};
+pub(crate) use value::is_on_spine;
 
 use crate::Functions;
+use crate::demand::Facts as Ranges;
+use std::cell::LazyCell;
+use std::ops::Deref;
 use cranelift_entity::{EntitySet, PrimaryMap, SecondaryMap};
 use depth::Depth;
 use execute::{Executor, GaveUp};
@@ -219,14 +223,21 @@ impl<'p> Prover<'p> {
     /// For each group, fuel that is enough at every use that an entry point reaches and that has
     /// none written at it. A group that no such use reaches gets zero.
     pub fn infer_fuel(&self) -> PrimaryMap<GroupId, Inference> {
-        let bounds = self.bounds(ALLOWANCE);
-        self.program.groups.keys().map(|group| bounds.sufficient(group)).collect()
+        let bounds = self.bounds(ALLOWANCE, None);
+        let informed = LazyCell::new(|| self.informed_bounds(ALLOWANCE));
+        self.program.groups.keys().map(|group| bounds.sufficient_or(&informed, group)).collect()
     }
 
-    fn bounds(&self, allowance: u64) -> Bounds {
+    /// With the ranges of the demand analysis, which follows numbers through data and closures.
+    fn informed_bounds(&self, allowance: u64) -> Bounds {
+        let ranges = Ranges::of(self.program, self.program.entries(), Default::default());
+        self.bounds(allowance, Some(&ranges))
+    }
+
+    fn bounds(&self, allowance: u64, ranges: Option<&Ranges>) -> Bounds {
         let (mut executor, facts) =
             Executor::new(self.program, &self.functions, &self.recursive, allowance);
-        executor.wants_depth = true;
+        (executor.wants_depth, executor.ranges) = (true, ranges);
         let mut run = || {
             let initials = self
                 .program
@@ -256,6 +267,11 @@ impl<'p> Prover<'p> {
 struct Bounds(Option<SecondaryMap<GroupId, Vec<Option<Depth>>>>);
 
 impl Bounds {
+    /// The other bounds are worked out only if these have none.
+    fn sufficient_or(&self, other: &impl Deref<Target = Self>, group: GroupId) -> Inference {
+        self.sufficient(group).or_else(|why| other.sufficient(group).map_err(|_| why))
+    }
+
     fn sufficient(&self, group: GroupId) -> Inference {
         let depths = self.0.as_ref().ok_or(TOO_LARGE)?;
         if depths[group].iter().any(Option::is_none) {

@@ -6,19 +6,8 @@
 use super::execute::{Executor, Outcome, Outcomes, between, only};
 use super::linear::{Facts, Linear};
 use super::value::{Norm, Value};
+use crate::range::limits;
 use sysr_frontend::core::{Arithmetic, ExprId, MAX_STR_SIZE, NumberType, Order, Primitive, Type};
-
-pub(super) fn literal(ty: NumberType, bits: u64) -> i128 {
-    if ty == NumberType::Int { (bits as i64).into() } else { bits.into() }
-}
-
-fn limits(ty: NumberType) -> (i128, i128) {
-    if ty == NumberType::Int {
-        (i64::MIN.into(), i64::MAX.into())
-    } else {
-        (0, (1 << ty.bits()) - 1)
-    }
-}
 
 fn flags(
     holds: impl IntoIterator<Item = Facts>,

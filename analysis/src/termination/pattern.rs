@@ -2,7 +2,7 @@
 
 use super::execute::{Executor, Outcome, Outcomes, between, equal};
 use super::linear::{Facts, Linear};
-use super::numbers::literal;
+use crate::range::literal;
 use super::recursion::MAX_NESTING;
 use super::value::{Norm, Scope, Unknown, Value, is_on_spine};
 use cranelift_entity::EntityRef;

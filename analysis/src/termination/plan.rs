@@ -72,9 +72,10 @@ impl Planning {
 
         let optional = ALLOWANCE / 20 + OPTIONAL_WORK * program.exprs.len() as u64;
         let allowance = if lacking.is_empty() { optional } else { optional.max(ALLOWANCE) };
-        let bounds = LazyCell::new(|| prover.bounds(allowance));
+        let bounds = LazyCell::new(|| prover.bounds(allowance, None));
+        let informed = LazyCell::new(|| prover.informed_bounds(allowance));
         for &group in &lacking {
-            sources[group] = match bounds.sufficient(group) {
+            sources[group] = match bounds.sufficient_or(&informed, group) {
                 Ok((fuel, reason)) => {
                     plan.supply(group, fuel);
                     FuelSource::Inferred(reason)

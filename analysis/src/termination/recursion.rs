@@ -403,6 +403,8 @@ impl Executor<'_> {
                 self.names.insert(named.0, self.program.locals[parameter].name.clone());
                 facts = equal(&facts, &named.0.into(), &argument.norm(Norm::Number));
                 *argument = Value::Unknown(named);
+                let bounds = self.ranges.and_then(|ranges| ranges.bounds_of_local(parameter));
+                facts = self.confined(facts.clone(), argument, bounds).unwrap_or(facts);
             }
         }
         let facts = &facts;

@@ -79,7 +79,7 @@ pub(super) struct Built {
 }
 
 /// Whether a constructor's field is of the constructor's own type.
-pub(super) fn is_on_spine(program: &Program, constructor: ConstructorId, position: usize) -> bool {
+pub(crate) fn is_on_spine(program: &Program, constructor: ConstructorId, position: usize) -> bool {
     let constructor = &program.constructors[constructor];
     matches!(program.types[constructor.fields[position]], Type::Data(data, _) if data == constructor.data)
 }

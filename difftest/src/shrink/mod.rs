@@ -200,6 +200,7 @@ mod tests {
             options: Default::default(),
             kernel: false,
             termination: false,
+            demand: false,
         };
         for index in 0..10 {
             // The back end refuses a global that holds a list.

@@ -40,6 +40,9 @@ pub(crate) struct Args {
     /// Test `sysr verify` against running every input, on programs that are given few inputs
     #[arg(long, conflicts_with_all = ["file", "termination", "print", "large"])]
     verify: bool,
+    /// Test the demand interpreter and `sysr analyze` against System R, and leave out the compiler
+    #[arg(long, conflicts_with_all = ["termination", "verify"])]
+    demand: bool,
     /// How many programs to test, or how many inputs for a file
     #[arg(long, value_name = "N", value_parser = parse_count, default_value_t = 10_000)]
     count: u64,
@@ -103,7 +106,7 @@ pub(crate) fn run(args: &Args, json: bool) -> Result<Status, Failure> {
         return report::programs(generator, seed, indices, json);
     }
     let termination = args.termination;
-    let kernel = !termination && !args.verify && args.on.engine()? == Engine::Kernel;
+    let kernel = !termination && !args.demand && !args.verify && args.on.engine()? == Engine::Kernel;
     let campaign = Campaign {
         seed,
         indices,
@@ -112,6 +115,7 @@ pub(crate) fn run(args: &Args, json: bool) -> Result<Status, Failure> {
             options: args.compile.options(),
             kernel,
             termination,
+            demand: args.demand,
         },
         threads: args
             .threads
@@ -124,7 +128,7 @@ pub(crate) fn run(args: &Args, json: bool) -> Result<Status, Failure> {
     let Findings { summary, counterexamples } = match &source {
         Some(source) => {
             // A program that cannot be compiled is its author's to mend, and no finding.
-            if !termination {
+            if !termination && !args.demand {
                 source.object(&args.compile)?;
             }
             let examples: Vec<_> = read_cases(source)?.into_iter().map(|case| case.call).collect();
@@ -187,6 +191,7 @@ fn save(found: &Counterexample, seed: u64, args: &Args) -> Result<Saved, Failure
         None => format!("sysr fuzz {} --count 0", shell_word(&file)),
     };
     replay.extend(args.termination.then_some(" --termination"));
+    replay.extend(args.demand.then_some(" --demand"));
     replay.extend(cramped.then_some(" --cramped"));
     let (kind, lines) = (kind.to_string(), source.lines().count());
     Ok(Saved { index: *index, kind, detail: detail.clone(), file, lines, replay })

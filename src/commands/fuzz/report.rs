@@ -51,6 +51,7 @@ pub(super) fn closing(
     output::print(fmt::from_fn(|out| {
         match setup.termination {
             true => row(out, "termination", plain(&summary.termination))?,
+            false if setup.demand => row(out, "demand", plain(&summary.demand))?,
             false if !summary.verdicts.is_empty() => {
                 row(out, "verdicts", plain(&summary.verdicts))?
             }
@@ -61,7 +62,7 @@ pub(super) fn closing(
             writeln!(out, "written to {} ({lines} lines)\nreplay: {replay}", file.display())?;
         }
         let verdict = if failures.is_empty() { "ok" } else { "FAILED" };
-        let (count, unit) = if of_file && !setup.termination {
+        let (count, unit) = if of_file && !setup.termination && !setup.demand {
             (summary.runs, "runs")
         } else {
             (summary.programs, "programs")

@@ -2,7 +2,7 @@
 
 mod report;
 
-use super::flags::FuelFlags;
+use super::flags::{FuelFlags, SolverName, parse_seconds};
 use super::source::Source;
 use super::{pcap, z3::Z3};
 use crate::cli::{Failure, Status, output};
@@ -32,13 +32,6 @@ enum Kind {
     Division,
     Bounds,
     Error,
-}
-
-#[derive(Clone, Copy, clap::ValueEnum)]
-enum SolverName {
-    Builtin,
-    /// The `z3` on the PATH
-    Z3,
 }
 
 #[derive(clap::Args)]
@@ -79,11 +72,6 @@ pub(crate) struct Args {
     append: bool,
 }
 
-fn parse_seconds(text: &str) -> Result<Duration, String> {
-    let time = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-    time.ok_or_else(|| format!("`{text}` is not a number of seconds"))
-}
-
 impl Args {
     fn kinds(&self) -> Vec<FaultKind> {
         let kinds = self.only.iter().map(|kind| match kind {
@@ -101,10 +89,7 @@ impl Args {
     fn solver(&self) -> Result<Solver, Failure> {
         Ok(match self.solver {
             SolverName::Builtin => Solver::built_in(),
-            SolverName::Z3 => Solver::external(Box::new(Z3::start().map_err(|cause| {
-                Failure::new(format!("cannot start `z3`: {cause}"))
-                    .hint("install it, or leave out `--solver z3` to use the built-in solver")
-            })?)),
+            SolverName::Z3 => Solver::external(Box::new(Z3::start()?)),
         })
     }
 }

@@ -1,0 +1,299 @@
+//! Works out one activation, along all of its paths at once. `None` is a path that goes no further.
+
+use super::Code;
+use super::cache::{CellId, Phase, Widening};
+use super::path::Path;
+use super::scalars::{Scalars, Sort};
+use super::solver::{Solver, Visit};
+use super::terms::{TermId, shape_of};
+use super::value::{Object, Shape, Value};
+use smallvec::SmallVec;
+use sysr_frontend::core::{
+    Arithmetic, Arm, ExprId, ExprKind, NumberType, Pattern, PatternId, Primitive, Type,
+};
+
+pub(super) struct Walk<'s, 'c> {
+    pub(super) solver: &'s mut Solver<'c>,
+    pub(super) code: &'c Code<'c>,
+    pub(super) visit: Visit,
+    pub(super) path: Path,
+    /// The constants that have been compared with, where widening stops first.
+    pub(super) stops: Vec<i128>,
+    /// How much further the current question about a term may be followed.
+    pub(super) effort: u32,
+    /// Whether the current branch could have gone another way.
+    is_in_doubt: bool,
+    written: Vec<CellId>,
+}
+
+impl<'s, 'c> Walk<'s, 'c> {
+    /// Returns the cells that it wrote, in order. `before` is what the visit before returned.
+    pub(super) fn through(solver: &'s mut Solver<'c>, visit: Visit, before: &[CellId]) -> Vec<CellId> {
+        let (code, (path, stops, effort, is_in_doubt, written)) = (solver.code, Default::default());
+        let mut this = Self { solver, code, visit, path, stops, effort, is_in_doubt, written };
+        this.body();
+        this.written.sort_unstable();
+        for &cell in before.iter().filter(|cell| this.written.binary_search(cell).is_err()) {
+            let widening = Widening { writer: visit.activation, is_computed: false, stops: &[] };
+            this.solver.cache.write(cell, &Value::default(), widening);
+        }
+        this.written
+    }
+
+    fn is_recording(&self) -> bool {
+        self.solver.cache.phase == Phase::Settled
+    }
+
+    fn body(&mut self) -> Option<()> {
+        let activation = &self.solver.activations[self.visit.activation];
+        let (code, mut body, result) = (self.code, activation.code, activation.result);
+        if let ExprKind::Lambda(..) = code.program.exprs[body].kind {
+            let lambda = &code.lambdas[body];
+            for (at, &local) in [lambda.parameter].iter().chain(&*lambda.captured).enumerate() {
+                let value = self.solver.cache.read(result.after(1 + at), self.visit).clone();
+                let value = value.typed(code.program, code.program.locals[local].ty);
+                let value = self.learn(code.terms.of_local(local), value)?;
+                if at == 0 && self.is_recording() {
+                    self.solver.solution.locals[local].add(&value);
+                }
+            }
+            body = lambda.body;
+        }
+        let value = self.evaluate(body)?;
+        self.write(result, code.terms.of_expr(body), &value);
+        Some(())
+    }
+
+    fn write(&mut self, cell: CellId, term: TermId, value: &Value) {
+        let (writer, is_computed) = (self.visit.activation, self.code.terms.is_computed(term));
+        self.solver.cache.write(cell, value, Widening { writer, is_computed, stops: &self.stops });
+        self.written.push(cell);
+    }
+
+    /// Writes the values that terms have now to the cells of an expression.
+    fn store(&mut self, id: ExprId, terms: impl ExactSizeIterator<Item = TermId>) -> Option<CellId> {
+        let cells = self.solver.cells(self.visit.activation, id, terms.len())?;
+        for (at, term) in terms.enumerate() {
+            let value = self.current(term).or_none()?;
+            self.write(cells.after(at), term, &value);
+        }
+        Some(cells)
+    }
+
+    fn evaluate(&mut self, id: ExprId) -> Option<Value> {
+        let Code { program, terms, .. } = self.code;
+        self.solver.cache.work += 1;
+        if self.is_recording() {
+            self.solver.solution.reached.insert(id);
+        }
+        self.solver.nesting += 1;
+        let value = self.reduce(id);
+        self.solver.nesting -= 1;
+        let value = self.learn(terms.of_expr(id), value?.typed(program, program.exprs[id].ty))?;
+        if self.is_recording() {
+            self.solver.solution.values[id].add(&value);
+        }
+        Some(value)
+    }
+
+    fn reduce(&mut self, id: ExprId) -> Option<Value> {
+        let Code { program, terms, lambdas } = self.code;
+        let kind = &program.exprs[id].kind;
+        for operand in (0..).map_while(|at| kind.strict_operand(at)) {
+            self.evaluate(operand)?;
+        }
+        let term_of = |operand: &ExprId| terms.of_expr(*operand);
+        Some(match kind {
+            ExprKind::Number(..) | ExprKind::Bool(_) | ExprKind::Text(_) | ExprKind::Local(_) => {
+                self.current(term_of(&id))
+            }
+            ExprKind::Def(def) | ExprKind::RecursiveDef(def, _) => match program.defs[*def].body {
+                None => Value::unknown(),
+                Some(body) if matches!(program.exprs[body].kind, ExprKind::Lambda(..)) => {
+                    self.function(body, id)?
+                }
+                Some(body) => self.solver.definition(body, self.visit),
+            },
+            ExprKind::RecursiveLocal(name, ..) => self.function(lambdas.recursive[name], id)?,
+            ExprKind::Lambda(..) => self.function(id, id)?,
+            ExprKind::Apply(function, argument) => {
+                self.apply(id, term_of(function), term_of(argument))?
+            }
+            ExprKind::Let { pattern, value, body } => {
+                let value = self.current(term_of(value));
+                self.bind(*pattern, value)?;
+                self.evaluate(*body)?
+            }
+            ExprKind::LetRec { body, .. } => self.evaluate(*body)?,
+            ExprKind::If { condition, then, otherwise } => {
+                self.branch(term_of(condition), *then, *otherwise)?
+            }
+            ExprKind::Match { subject, arms } => self.choose_arm(term_of(subject), arms)?,
+            ExprKind::Tuple(parts) => self.build(id, Shape::Tuple(parts.len() as u32), parts)?,
+            ExprKind::Construct(constructor, parts) => {
+                self.build(id, Shape::Data(*constructor), parts)?
+            }
+            ExprKind::Field { record, constructor, index } => {
+                let record = self.current(term_of(record));
+                self.part(&record, Shape::Data(*constructor), *index)
+            }
+            ExprKind::Primitive(primitive, operands) => self.primitive(id, *primitive, operands)?,
+            ExprKind::Map(_) | ExprKind::Read(_) => Value::unknown(),
+            ExprKind::Write(_, value) => {
+                let cell = self.store(id, [term_of(value)].into_iter())?;
+                self.solver.cache.escape(cell);
+                Value::unknown()
+            }
+            ExprKind::Fault(_) => return None,
+        })
+    }
+
+    /// The function that the expression `id` makes of a lambda.
+    fn function(&mut self, lambda: ExprId, id: ExprId) -> Option<Value> {
+        let Code { terms, lambdas, .. } = self.code;
+        let captured = lambdas[lambda].captured.iter().map(|&local| terms.of_local(local));
+        let cells = if captured.len() == 0 { None } else { Some(self.store(id, captured)?) };
+        let function = Object { shape: Shape::Function(lambda), cells }.into();
+        if self.is_recording() {
+            self.solver.solution.reached.insert(lambda);
+            self.solver.solution.values[lambda].add(&function);
+        }
+        Some(function)
+    }
+
+    fn build(&mut self, id: ExprId, shape: Shape, parts: &[ExprId]) -> Option<Value> {
+        let code = self.code;
+        let parts = parts.iter().map(|&part| code.terms.of_expr(part));
+        let cells = if parts.len() == 0 { None } else { Some(self.store(id, parts)?) };
+        Some(Object { shape, cells }.into())
+    }
+
+    fn apply(&mut self, id: ExprId, function: TermId, argument: TermId) -> Option<Value> {
+        let (functions, argument) = (self.current(function), self.store(id, [argument].into_iter())?);
+        let mut result = Value { unknown: functions.unknown, ..Value::default() };
+        if functions.unknown {
+            self.solver.cache.escape(argument);
+        }
+        for &function in &functions.objects {
+            result.add(&self.solver.call((self.visit, id), function, argument, self.is_in_doubt));
+        }
+        // A predicate's term may say more than its stack does.
+        let term = self.code.terms.of_expr(id);
+        if self.code.terms.is_computed(term) {
+            result = result.intersect(&self.current(term));
+        }
+        Some(result)
+    }
+
+    fn primitive(&mut self, id: ExprId, primitive: Primitive, operands: &[ExprId]) -> Option<Value> {
+        let Code { program, terms, .. } = self.code;
+        let of: SmallVec<[_; 3]> = operands.iter().map(|&it| terms.of_expr(it)).collect();
+        let value = self.current(terms.of_expr(id));
+        // To have got past a check is to have passed it.
+        match primitive {
+            Primitive::Assert => self.suppose(of[0], true)?,
+            Primitive::Arithmetic(Arithmetic::Subtract, NumberType::Nat) => {
+                let least = self.current(of[1]).of_sort(Sort::NAT)?.bounds().0;
+                self.bound(of[0], Sort::NAT, (least, i128::MAX))?
+            }
+            Primitive::PacketRead(ty, _) | Primitive::PacketWrite(ty, _) => {
+                self.fits_packet(of[0], of[1], (ty.bits() / 8).into())?
+            }
+            Primitive::StrLen => {
+                if let Type::Str(size) = program.types[program.exprs[operands[0]].ty]
+                    && let Type::Size(size) = program.types[size]
+                {
+                    let lengths = Scalars::between(Sort::NAT, (0, i128::from(size) - 1));
+                    return Some(value.intersect(&lengths.into()));
+                }
+            }
+            _ => {}
+        }
+        Some(value)
+    }
+
+    fn branch(&mut self, condition: TermId, then: ExprId, otherwise: ExprId) -> Option<Value> {
+        if let Some(truth) = self.current(condition).constant() {
+            self.suppose(condition, truth == 1)?;
+            return self.evaluate(if truth == 1 { then } else { otherwise });
+        }
+        let (mut fork, mut result) = (self.path.fork(), Value::default());
+        let was_in_doubt = std::mem::replace(&mut self.is_in_doubt, true);
+        for (truth, body) in [(true, then), (false, otherwise)] {
+            if let Some(value) = self.suppose(condition, truth).and_then(|()| self.evaluate(body)) {
+                result.add(&value);
+                self.solver.cache.work += self.path.arrive(&mut fork) as u64;
+            }
+            self.path.go_back(fork.start);
+        }
+        self.is_in_doubt = was_in_doubt;
+        self.path.join(fork).map(|()| result)
+    }
+
+    fn choose_arm(&mut self, subject: TermId, arms: &[Arm]) -> Option<Value> {
+        let terms = &self.code.terms;
+        let (mut fork, mut result) = (self.path.fork(), Value::default());
+        let was_in_doubt = self.is_in_doubt;
+        for arm in arms {
+            let mut alternatives = self.path.fork();
+            let (start, mut is_last) = (alternatives.start, false);
+            for &pattern in &arm.patterns {
+                let before = self.path.mark();
+                let bound = self.suppose(terms.test(pattern), true).and_then(|()| {
+                    let subject = self.current(subject);
+                    self.bind(pattern, subject)
+                });
+                if bound.is_some() {
+                    self.solver.cache.work += self.path.arrive(&mut alternatives) as u64;
+                }
+                self.path.go_back(before);
+                is_last = self.suppose(terms.test(pattern), false).is_none();
+                if is_last {
+                    break;
+                }
+            }
+            if self.path.join(alternatives).is_some() {
+                self.is_in_doubt |= !is_last;
+                if let Some(value) = self.evaluate(arm.body) {
+                    result.add(&value);
+                    self.solver.cache.work += self.path.arrive(&mut fork) as u64;
+                }
+            }
+            self.path.go_back(start);
+            if is_last || arm.patterns.iter().any(|&it| self.suppose(terms.test(it), false).is_none()) {
+                break;
+            }
+        }
+        self.is_in_doubt = was_in_doubt;
+        self.path.join(fork).map(|()| result)
+    }
+
+    /// Gives a pattern's variables their values, on a path where it matches.
+    fn bind(&mut self, id: PatternId, value: Value) -> Option<()> {
+        let Code { program, terms, .. } = self.code;
+        self.solver.cache.work += 1;
+        let value = self.learn(terms.of_pattern(id), value)?;
+        match &program.patterns[id] {
+            Pattern::Bind(local) => {
+                let value = value.typed(program, program.locals[*local].ty);
+                let value = self.learn(terms.of_local(*local), value)?;
+                if self.is_recording() {
+                    self.solver.solution.locals[*local].add(&value);
+                }
+            }
+            Pattern::Suc(inner) => {
+                let one = Scalars::exactly(Sort::NAT, 1);
+                let less = value.of_sort(Sort::NAT)?.arithmetic(Arithmetic::Subtract, &one);
+                self.bind(*inner, less.into())?;
+            }
+            pattern @ (Pattern::Tuple(parts) | Pattern::Construct(_, parts)) => {
+                for (index, &inner) in parts.iter().enumerate() {
+                    let part = self.part(&value, shape_of(pattern), index);
+                    self.bind(inner, part)?;
+                }
+            }
+            Pattern::Wildcard | Pattern::Number(..) | Pattern::Bool(_) | Pattern::Text(_) => {}
+        }
+        Some(())
+    }
+}

@@ -1,0 +1,206 @@
+//! A set of numbers, of `bool`s or of packet lengths: a range, and its members while they are few.
+
+use crate::range::{Bounds, Stepped, limits};
+use smallvec::SmallVec;
+use std::rc::Rc;
+use sysr_frontend::core::{Arithmetic, NumberType, PACKET_WINDOW, Type};
+
+/// This many values are kept apart.
+const FEW: usize = 8;
+
+type Members = SmallVec<[i128; FEW]>;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Sort {
+    Number(NumberType),
+    /// As 0 or 1.
+    Bool,
+    /// As its length.
+    Packet,
+}
+
+impl Sort {
+    pub(super) const NAT: Self = Self::Number(NumberType::Nat);
+
+    pub(super) fn of(ty: &Type) -> Option<Self> {
+        match *ty {
+            Type::Number(ty) => Some(Self::Number(ty)),
+            Type::Bool => Some(Self::Bool),
+            Type::Packet => Some(Self::Packet),
+            _ => None,
+        }
+    }
+
+    fn carrier(self) -> NumberType {
+        if let Self::Number(ty) = self { ty } else { NumberType::Nat }
+    }
+
+    pub(super) fn limits(self) -> Bounds {
+        match self {
+            Self::Number(ty) => limits(ty),
+            Self::Bool => (0, 1),
+            Self::Packet => (0, PACKET_WINDOW.into()),
+        }
+    }
+
+    /// A place in some fixed order.
+    pub(super) fn rank(self) -> u8 {
+        match self {
+            Self::Number(ty) => 2 + ty as u8,
+            Self::Bool => 0,
+            Self::Packet => 1,
+        }
+    }
+}
+
+/// Never empty.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) struct Scalars {
+    pub(super) sort: Sort,
+    hull: Stepped,
+    /// In order, and only if the hull has more.
+    few: Option<Rc<[i128]>>,
+}
+
+impl Scalars {
+    pub(super) fn all(sort: Sort) -> Self {
+        Self::between(sort, sort.limits()).expect("every sort has values")
+    }
+
+    pub(super) fn exactly(sort: Sort, value: i128) -> Self {
+        Self::of_range(sort, Stepped::exactly(sort.carrier(), value))
+    }
+
+    pub(super) fn between(sort: Sort, (low, high): Bounds) -> Option<Self> {
+        let (least, most) = sort.limits();
+        let hull = Stepped::between(sort.carrier(), (low.max(least), high.min(most)))?;
+        Some(Self::of_range(sort, hull))
+    }
+
+    pub(super) fn of_range(sort: Sort, hull: Stepped) -> Self {
+        Self { sort, hull, few: None }
+    }
+
+    /// The union.
+    fn of_pieces(sort: Sort, pieces: impl Iterator<Item = Stepped>) -> Option<Self> {
+        let (mut hull, mut members) = (None::<Stepped>, Some(Members::new()));
+        for piece in pieces {
+            hull = Some(hull.map_or(piece, |hull| hull.union(piece)));
+            members = members.zip(piece.members(FEW)).and_then(|(mut all, more)| {
+                for value in more {
+                    if let Err(at) = all.binary_search(&value) {
+                        (all.len() < FEW).then(|| all.insert(at, value))?;
+                    }
+                }
+                Some(all)
+            });
+        }
+        let hull = hull?;
+        let is_sparse = |few: &Members| hull.members(FEW).is_none_or(|all| all.count() > few.len());
+        let few = members.filter(|few| !few.is_empty() && is_sparse(few));
+        Some(Self { sort, hull, few: few.map(|few| few[..].into()) })
+    }
+
+    fn of_members(sort: Sort, members: impl Iterator<Item = i128>) -> Option<Self> {
+        Self::of_pieces(sort, members.map(|value| Stepped::exactly(sort.carrier(), value)))
+    }
+
+    /// If they are few.
+    pub(super) fn members(&self) -> Option<Members> {
+        match &self.few {
+            Some(few) => Some(few[..].into()),
+            None => self.hull.members(FEW).map(Iterator::collect),
+        }
+    }
+
+    /// Ranges that make up the set. With `apart`, a short range comes as its members.
+    fn pieces(&self, apart: bool) -> SmallVec<[Stepped; 2]> {
+        let is_split = self.few.is_some() || apart && self.constant().is_none();
+        match is_split.then(|| self.members()).flatten() {
+            Some(all) => all.iter().map(|&it| Stepped::exactly(self.hull.ty(), it)).collect(),
+            None => [self.hull].into_iter().collect(),
+        }
+    }
+
+    pub(super) fn bounds(&self) -> Bounds {
+        self.hull.bounds()
+    }
+
+    pub(super) fn step(&self) -> u64 {
+        self.hull.step()
+    }
+
+    pub(super) fn constant(&self) -> Option<i128> {
+        self.hull.constant()
+    }
+
+    pub(super) fn contains(&self, value: i128) -> bool {
+        self.few.as_ref().map_or_else(|| self.hull.contains(value), |few| few.contains(&value))
+    }
+
+    pub(super) fn union(&self, other: &Self) -> Self {
+        if self == other {
+            return self.clone();
+        }
+        let pieces = self.pieces(false).into_iter().chain(other.pieces(false));
+        Self::of_pieces(self.sort, pieces).expect("there is a piece")
+    }
+
+    pub(super) fn intersect(&self, other: &Self) -> Option<Self> {
+        let (listed, rest) = if self.few.is_some() { (self, other) } else { (other, self) };
+        match &listed.few {
+            _ if self == other => Some(self.clone()),
+            Some(few) => {
+                Self::of_members(self.sort, few.iter().copied().filter(|&it| rest.contains(it)))
+            }
+            None => Some(Self::of_range(self.sort, self.hull.intersect(other.hull)?)),
+        }
+    }
+
+    pub(super) fn within(&self, bounds: Bounds) -> Option<Self> {
+        self.intersect(&Self::of_range(self.sort, self.hull.within(bounds)?))
+    }
+
+    pub(super) fn without(&self, value: i128) -> Option<Self> {
+        match self.members() {
+            Some(all) => Self::of_members(self.sort, all.into_iter().filter(|&it| it != value)),
+            None => Some(Self::of_range(self.sort, self.hull.without(value)?)),
+        }
+    }
+
+    /// The same values, as far as the sort has them.
+    pub(super) fn recast(&self, sort: Sort) -> Option<Self> {
+        self.within(sort.limits())?.converted(sort)
+    }
+
+    /// As `as` does.
+    pub(super) fn converted(&self, to: Sort) -> Option<Self> {
+        let pieces = self.pieces(false).into_iter();
+        Self::of_pieces(to, pieces.filter_map(|piece| piece.converted(to.carrier())))
+    }
+
+    pub(super) fn arithmetic(&self, operator: Arithmetic, other: &Self) -> Option<Self> {
+        let apart = !matches!(operator, Arithmetic::Add | Arithmetic::Subtract);
+        let (own, others) = (self.pieces(apart), other.pieces(apart));
+        if let ([a], [b]) = (&own[..], &others[..]) {
+            return Some(Self::of_range(self.sort, a.arithmetic(operator, *b)?));
+        }
+        let results =
+            own.iter().flat_map(|a| others.iter().filter_map(|b| a.arithmetic(operator, *b)));
+        Self::of_pieces(self.sort, results)
+    }
+
+    /// Moves each bound that has moved since `earlier` on to the next stop, or to the type's end.
+    pub(super) fn widened(&self, earlier: &Self, stops: &[i128]) -> Self {
+        let ((mut low, mut high), before) = (self.bounds(), earlier.bounds());
+        let (least, most) = self.sort.limits();
+        let stops = stops.iter().flat_map(|&stop| [stop - 1, stop, stop + 1]);
+        if low < before.0 {
+            low = stops.clone().chain([0]).filter(|&stop| stop <= low).fold(least, i128::max);
+        }
+        if high > before.1 {
+            high = stops.chain([0]).filter(|&stop| stop >= high).fold(most, i128::min);
+        }
+        Self::of_range(self.sort, self.hull.stretched((low, high)))
+    }
+}
