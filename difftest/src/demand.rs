@@ -3,7 +3,7 @@
 use crate::compare::{Comparison, agree, run_capped, unfinished};
 use crate::failure::{Evaluator, Failure, FailureKind};
 use crate::observe::{Call, Observation, answer};
-use sysr_analysis::demand::{Facts, Options, Verdict};
+use sysr_analysis::demand::{Facts, Options};
 use sysr_frontend::core::{ExprId, PACKET_WINDOW, Program};
 use sysr_interp::{Demand, Event, Interpreter, Limits, Semantics, Statistics, Stop};
 
@@ -20,10 +20,12 @@ impl Comparison<'_> {
         let program = self.program;
         // The default's first analysis is checked with it. Programs take turns with the other lengths.
         let other = Options { k: [0, 1, 3][program.exprs.len() % 3], unfold: false };
-        let analyses = [Options::default(), other].map(|it| Facts::of(program, program.entries(), it));
+        let analyses =
+            [Options::default(), other].map(|it| Facts::of(program, program.entries(), it));
         for assertion in analyses[0].assertions(|_| false) {
-            let is_proved = matches!(assertion.verdict, Verdict::Holds | Verdict::Unreached);
-            self.summary.count_demand(if is_proved { "asserts proved" } else { "asserts undecided" }, 1);
+            let is_proved = assertion.verdict.is_proof();
+            self.summary
+                .count_demand(if is_proved { "asserts proved" } else { "asserts undecided" }, 1);
         }
         self.summary.count_demand("programs out of allowance", analyses[0].is_coarse().into());
         let (demand, mut was_compared) = (demand_interpreter(program), false);
@@ -32,7 +34,8 @@ impl Comparison<'_> {
             self.summary.count_demand("values within the analysis", checked);
             self.summary.count_demand(if has_ended { "runs" } else { "runs past the step cap" }, 1);
             if let (Some(demand), Call::Main(_), true) = (&demand, call, has_ended)
-                && let Some((expected, taken)) = run_capped(program, Semantics::SystemR, Some(STEP_CAP), call)?
+                && let Some((expected, taken)) =
+                    run_capped(program, Semantics::SystemR, Some(STEP_CAP), call)?
             {
                 self.demanded(demand, call, &expected, &taken)?;
                 self.summary.count_demand("runs that the interpreters agree on", 1);
@@ -53,7 +56,8 @@ impl Comparison<'_> {
     ) -> Result<(), Failure> {
         // System R's count leaves out the globals' first values.
         let limits = Limits { steps: Some(2 * taken.steps + STEP_CAP), ..Limits::default() };
-        let answer = match answer(self.program, demand.call(&call.entered(self.program).1, limits)) {
+        let answer = match answer(self.program, demand.call(&call.entered(self.program).1, limits))
+        {
             Ok(answer) => answer,
             Err(_) => return Err(unfinished(Evaluator::Demand, call)),
         };
@@ -93,7 +97,8 @@ fn watch(program: &Program, analyses: &[Facts], call: &Call) -> Result<(u64, boo
         return Ok((checked, matches!(outcome, Ok(_) | Err(Stop::Fault(..)))));
     };
     let at = program.sources.position(program.exprs[expr].span);
-    let detail = format!("the expression at {}:{} {what}, which the analysis ruled out", at.line, at.column);
+    let detail =
+        format!("the expression at {}:{} {what}, which the analysis ruled out", at.line, at.column);
     Err(Failure::new(FailureKind::OutsideAnalysis, detail).on(call))
 }
 
@@ -104,11 +109,13 @@ mod tests {
 
     #[test]
     fn a_value_that_was_ruled_out_is_a_failure() {
-        let parse = |limit| crate::compare::parse(&format!("def main (x : u8) : u8 = x % {limit}")).unwrap();
-        let (analysed, run) = (parse(4), parse(4));
+        let parse = |limit| {
+            crate::compare::parse(&format!("def main (x : u8) : u8 = x % {limit}")).unwrap()
+        };
+        let analysed = parse(4);
         let facts = [Facts::of(&analysed, analysed.entries(), Options::default())];
         let call = Call::Main(vec![Value::Number(7)]);
-        assert!(watch(&run, &facts, &call).is_ok_and(|(checked, _)| checked >= 3));
+        assert!(watch(&analysed, &facts, &call).is_ok_and(|(checked, _)| checked >= 3));
         assert_eq!(watch(&parse(8), &facts, &call).unwrap_err().kind, FailureKind::OutsideAnalysis);
     }
 }

@@ -7,7 +7,8 @@ use crate::heap::{self, Binding, Environment, Level};
 use crate::monitor::{self, Monitor};
 use crate::value::ill_typed;
 use crate::{
-    Closure, Event, Fields, Interpreter, Semantics, Statistics, Stop, Text, Value, Watcher, pattern, primitive,
+    Closure, Event, Fields, Interpreter, Semantics, Statistics, Stop, Text, Value, Watcher,
+    pattern, primitive,
 };
 use sysr_frontend::core::NumberType::Nat;
 use sysr_frontend::core::{

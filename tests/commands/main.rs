@@ -1,5 +1,6 @@
 //! The binaries and the library, used as a user would.
 
+mod analyze;
 mod bpftool;
 mod errors;
 mod reports;
@@ -22,6 +23,7 @@ use trials;
 
 fn main() {
     let trials = [
+        analyze::trials(),
         errors::trials(),
         reports::trials(),
         bpftool::trials(),

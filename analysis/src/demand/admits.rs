@@ -29,7 +29,8 @@ impl Facts<'_> {
 impl Check<'_> {
     fn holds(&mut self, value: &Value, computed: &Computed) -> bool {
         let (code, solution) = (self.code, self.solution);
-        let has = |sort, wanted| value.scalars.iter().any(|it| it.sort == sort && it.contains(wanted));
+        let has =
+            |sort, wanted| value.scalars.iter().any(|it| it.sort == sort && it.contains(wanted));
         let (shape, parts) = match computed {
             Computed::Closure(closure) => {
                 let is_it = |lambda| code.lambdas[lambda].parameter == closure.parameter();
@@ -41,7 +42,8 @@ impl Check<'_> {
             Computed::Bool(truth) => return has(Sort::Bool, (*truth).into()),
             Computed::Packet => return has(Sort::Packet, self.packet_length as i128),
             Computed::Text(bytes) => {
-                let is_it = |shape| matches!(shape, Shape::Text(it) if *code.terms.texts[it] == **bytes);
+                let is_it =
+                    |shape| matches!(shape, Shape::Text(it) if *code.terms.texts[it] == **bytes);
                 return value.shapes().any(is_it);
             }
             Computed::Map(_) | Computed::Foreign(_) => return false,

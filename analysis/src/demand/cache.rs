@@ -4,6 +4,7 @@
 //! first only grow, with widening, until all are stable and so hold every value of every run. From
 //! then on they only shrink, and each step keeps that true, so shrinking may stop at any point.
 
+use super::scalars::Stops;
 use super::solver::{ActivationId, Visit};
 use super::value::{Object, Value};
 use cranelift_entity::{EntityRef, PrimaryMap, entity_impl};
@@ -13,8 +14,9 @@ use smallvec::SmallVec;
 /// longer, because it stops growing when its source does.
 const PATIENCE: u16 = 4;
 const PATIENCE_WITH_COPIES: u16 = 40;
-/// How often it is then widened only as far as a number that it was compared with.
-const STOPS: u16 = 10;
+/// How often it is then widened only as far as a stop, and as far as one that is just any literal.
+const STOPS: u16 = 12;
+const LITERAL_STOPS: u16 = 3;
 const SHRINKINGS: u16 = 6;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -74,7 +76,7 @@ impl std::ops::Index<CellId> for Cache {
 pub(super) struct Widening<'a> {
     pub(super) writer: ActivationId,
     pub(super) is_computed: bool,
-    pub(super) stops: &'a [i128],
+    pub(super) stops: Stops<'a>,
 }
 
 impl Cache {
@@ -135,8 +137,13 @@ impl Cache {
                     (_, true) => PATIENCE,
                     (_, false) => PATIENCE_WITH_COPIES,
                 };
-                cell.growths = cell.growths.saturating_add((next.scalars != cell.value.scalars).into());
-                let stops = if cell.growths > patience + STOPS { &[] } else { widening.stops };
+                cell.growths =
+                    cell.growths.saturating_add((next.scalars != cell.value.scalars).into());
+                let stops = match cell.growths.saturating_sub(patience) {
+                    late if late <= LITERAL_STOPS => widening.stops,
+                    late if late <= STOPS => Stops { literals: &[], ..widening.stops },
+                    _ => Stops::NONE,
+                };
                 for scalars in next.scalars.iter_mut().filter(|_| cell.growths > patience) {
                     let earlier = cell.value.scalars.iter().find(|it| it.sort == scalars.sort);
                     if let Some(earlier) = earlier.filter(|&earlier| earlier != scalars) {

@@ -53,7 +53,8 @@ impl Walk<'_, '_> {
             Term::Part(whole, shape, index) => {
                 let mut wholes = self.value_of(whole, 0);
                 wholes.objects.retain(|object| {
-                    object.shape == shape && !self.part_of(*object, index).intersect(&value).is_empty()
+                    object.shape == shape
+                        && !self.part_of(*object, index).intersect(&value).is_empty()
                 });
                 self.assume(whole, wholes)
             }
@@ -71,7 +72,12 @@ impl Walk<'_, '_> {
         }
     }
 
-    fn assume_operands(&mut self, primitive: Primitive, of: &[TermId], result: &Scalars) -> Option<()> {
+    fn assume_operands(
+        &mut self,
+        primitive: Primitive,
+        of: &[TermId],
+        result: &Scalars,
+    ) -> Option<()> {
         let truth = result.constant().map(|it| it == 1);
         match (primitive, truth) {
             (Primitive::Not, Some(truth)) => self.assume(of[0], Value::truth(!truth)),
@@ -125,7 +131,9 @@ impl Walk<'_, '_> {
         match (own.only_scalars(), other.constant(), &other.objects[..]) {
             (Some(scalars), Some(value), _) => self.assume(term, scalars.without(value).into()),
             (_, _, [only])
-                if !other.unknown && other.scalars.is_empty() && self.code.arity(only.shape) == 0 =>
+                if !other.unknown
+                    && other.scalars.is_empty()
+                    && self.code.arity(only.shape) == 0 =>
             {
                 own.objects.retain(|object| object != only);
                 self.assume(term, own)
@@ -171,7 +179,9 @@ impl Walk<'_, '_> {
                 self.bound(of[0], sort, (low.saturating_mul(by), (high + 1).saturating_mul(by) - 1))
             }
             (Remainder, Some(by)) if low == high => self.assume(of[0], congruent(by)),
-            (And, Some(mask)) if low == high => self.assume(of[0], congruent(1 << mask.trailing_ones())),
+            (And, Some(mask)) if low == high => {
+                self.assume(of[0], congruent(1 << mask.trailing_ones()))
+            }
             _ => Some(()),
         }
     }

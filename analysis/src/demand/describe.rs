@@ -60,8 +60,9 @@ impl Facts<'_> {
             (None, [head, tail]) if constructor.name == "::" => {
                 format!("{} :: {}", enclosed(head), enclosed(tail))
             }
-            (None, _) => (parts.iter())
-                .fold(constructor.name.clone(), |whole, part| format!("{whole} {}", enclosed(part))),
+            (None, _) => (parts.iter()).fold(constructor.name.clone(), |whole, part| {
+                format!("{whole} {}", enclosed(part))
+            }),
         }
     }
 }
@@ -88,9 +89,14 @@ fn scalars(set: &Scalars) -> String {
         return all.join(" | ");
     }
     let is_exact = matches!(set.sort, Sort::Number(NumberType::Nat | NumberType::Int));
-    let near = |a: i128, b: i128| is_exact && a.abs_diff(b) < step.into();
+    // A bound so close to the end of an exact type says only that there was no overflow.
+    let near =
+        |bound: i128, end: i128| is_exact && bound.abs_diff(end) < u128::from(step).max(1 << 32);
     let span = match set.sort {
-        Sort::Number(ty) if (low, high) == (least, most) && step == 1 => format!("any {}", ty.name()),
+        Sort::Number(ty) if (low, high) == (least, most) && step == 1 => {
+            format!("any {}", ty.name())
+        }
+        _ if low < 0 && near(low, least) && near(high, most) && step == 1 => "any int".to_owned(),
         _ if low < 0 && near(low, least) && near(high, most) => {
             return format!("any int that is {} modulo {step}", low.rem_euclid(step.into()));
         }
@@ -127,8 +133,7 @@ impl Describer<'_> {
             let count = match shape {
                 Shape::Data(first) => {
                     let data = program.constructors[first].data;
-                    let is_alike =
-                        |it: &&Shape| matches!(**it, Shape::Data(it) if program.constructors[it].data == data);
+                    let is_alike = |it: &&Shape| matches!(**it, Shape::Data(it) if program.constructors[it].data == data);
                     let count = shapes.iter().take_while(is_alike).count();
                     cases.push(self.data(value, &program.data[data].constructors, depth));
                     count
@@ -166,7 +171,9 @@ impl Describer<'_> {
         let program = self.facts.code.program;
         let spine = constructors.iter().flat_map(|&id| {
             let fields = 0..program.constructors[id].fields.len();
-            fields.filter(move |&at| is_on_spine(program, id, at)).map(move |at| (Shape::Data(id), at))
+            fields
+                .filter(move |&at| is_on_spine(program, id, at))
+                .map(move |at| (Shape::Data(id), at))
         });
         let has = |value: &Value, id: ConstructorId| {
             value.unknown || value.shapes().any(|shape| shape == Shape::Data(id))
@@ -187,7 +194,8 @@ impl Describer<'_> {
         if let &[empty, cell] = constructors
             && program.constructors[cell].name == "::"
         {
-            let shortest = layers.iter().position(|layer| has(layer, empty)).unwrap_or(layers.len());
+            let shortest =
+                layers.iter().position(|layer| has(layer, empty)).unwrap_or(layers.len());
             let longest = layers.len() - 1;
             let mut item = |of| self.value(&self.part(of, Shape::Data(cell), 0), depth + 1);
             let length = match (is_finite, shortest) {
@@ -197,7 +205,6 @@ impl Describer<'_> {
                 }
                 (true, _) if shortest == longest => format!("{longest} "),
                 (true, _) => format!("{shortest} to {longest} "),
-                (false, 0) => return format!("a list of {}", enclosed(&item(&all))),
                 (false, _) => format!("{shortest} or more "),
             };
             return format!("a list of {length}items, each {}", enclosed(&item(&all)));
@@ -215,9 +222,11 @@ impl Describer<'_> {
             });
             cases.collect::<Vec<_>>().join(" | ")
         };
-        match is_written_out {
-            true => cases(value),
-            false => format!("{} where {name} = {}", cases(value), cases(&all)),
+        let outermost = cases(value);
+        match (!is_written_out).then(|| cases(&all)) {
+            None => outermost,
+            Some(inner) if inner == outermost => format!("{name} where {name} = {inner}"),
+            Some(inner) => format!("{outermost} where {name} = {inner}"),
         }
     }
 }

@@ -3,7 +3,7 @@
 use super::Code;
 use super::cache::{CellId, Phase, Widening};
 use super::path::Path;
-use super::scalars::{Scalars, Sort};
+use super::scalars::{Scalars, Sort, Stops};
 use super::solver::{Solver, Visit};
 use super::terms::{TermId, shape_of};
 use super::value::{Object, Shape, Value};
@@ -28,13 +28,18 @@ pub(super) struct Walk<'s, 'c> {
 
 impl<'s, 'c> Walk<'s, 'c> {
     /// Returns the cells that it wrote, in order. `before` is what the visit before returned.
-    pub(super) fn through(solver: &'s mut Solver<'c>, visit: Visit, before: &[CellId]) -> Vec<CellId> {
+    pub(super) fn through(
+        solver: &'s mut Solver<'c>,
+        visit: Visit,
+        before: &[CellId],
+    ) -> Vec<CellId> {
         let (code, (path, stops, effort, is_in_doubt, written)) = (solver.code, Default::default());
         let mut this = Self { solver, code, visit, path, stops, effort, is_in_doubt, written };
         this.body();
         this.written.sort_unstable();
         for &cell in before.iter().filter(|cell| this.written.binary_search(cell).is_err()) {
-            let widening = Widening { writer: visit.activation, is_computed: false, stops: &[] };
+            let widening =
+                Widening { writer: visit.activation, is_computed: false, stops: Stops::NONE };
             this.solver.cache.write(cell, &Value::default(), widening);
         }
         this.written
@@ -66,12 +71,17 @@ impl<'s, 'c> Walk<'s, 'c> {
 
     fn write(&mut self, cell: CellId, term: TermId, value: &Value) {
         let (writer, is_computed) = (self.visit.activation, self.code.terms.is_computed(term));
-        self.solver.cache.write(cell, value, Widening { writer, is_computed, stops: &self.stops });
+        let stops = Stops { compared: &self.stops, literals: &self.code.terms.literals };
+        self.solver.cache.write(cell, value, Widening { writer, is_computed, stops });
         self.written.push(cell);
     }
 
     /// Writes the values that terms have now to the cells of an expression.
-    fn store(&mut self, id: ExprId, terms: impl ExactSizeIterator<Item = TermId>) -> Option<CellId> {
+    fn store(
+        &mut self,
+        id: ExprId,
+        terms: impl ExactSizeIterator<Item = TermId>,
+    ) -> Option<CellId> {
         let cells = self.solver.cells(self.visit.activation, id, terms.len())?;
         for (at, term) in terms.enumerate() {
             let value = self.current(term).or_none()?;
@@ -153,12 +163,11 @@ impl<'s, 'c> Walk<'s, 'c> {
         let Code { terms, lambdas, .. } = self.code;
         let captured = lambdas[lambda].captured.iter().map(|&local| terms.of_local(local));
         let cells = if captured.len() == 0 { None } else { Some(self.store(id, captured)?) };
-        let function = Object { shape: Shape::Function(lambda), cells }.into();
+        let function = Object { shape: Shape::Function(lambda), cells };
         if self.is_recording() {
-            self.solver.solution.reached.insert(lambda);
-            self.solver.solution.values[lambda].add(&function);
+            self.solver.solution.note_function(lambda, function);
         }
-        Some(function)
+        Some(function.into())
     }
 
     fn build(&mut self, id: ExprId, shape: Shape, parts: &[ExprId]) -> Option<Value> {
@@ -169,7 +178,8 @@ impl<'s, 'c> Walk<'s, 'c> {
     }
 
     fn apply(&mut self, id: ExprId, function: TermId, argument: TermId) -> Option<Value> {
-        let (functions, argument) = (self.current(function), self.store(id, [argument].into_iter())?);
+        let (functions, argument) =
+            (self.current(function), self.store(id, [argument].into_iter())?);
         let mut result = Value { unknown: functions.unknown, ..Value::default() };
         if functions.unknown {
             self.solver.cache.escape(argument);
@@ -185,7 +195,12 @@ impl<'s, 'c> Walk<'s, 'c> {
         Some(result)
     }
 
-    fn primitive(&mut self, id: ExprId, primitive: Primitive, operands: &[ExprId]) -> Option<Value> {
+    fn primitive(
+        &mut self,
+        id: ExprId,
+        primitive: Primitive,
+        operands: &[ExprId],
+    ) -> Option<Value> {
         let Code { program, terms, .. } = self.code;
         let of: SmallVec<[_; 3]> = operands.iter().map(|&it| terms.of_expr(it)).collect();
         let value = self.current(terms.of_expr(id));
@@ -260,7 +275,9 @@ impl<'s, 'c> Walk<'s, 'c> {
                 }
             }
             self.path.go_back(start);
-            if is_last || arm.patterns.iter().any(|&it| self.suppose(terms.test(it), false).is_none()) {
+            if is_last
+                || arm.patterns.iter().any(|&it| self.suppose(terms.test(it), false).is_none())
+            {
                 break;
             }
         }

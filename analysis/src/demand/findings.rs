@@ -3,7 +3,8 @@
 use super::describe::Values;
 use super::recurrence::Recurrences;
 use super::value::Shape;
-use super::{Facts, Subject};
+use super::{Code, Facts, Subject};
+use rustc_hash::FxHashSet;
 use std::fmt;
 use sysr_frontend::Span;
 use sysr_frontend::core::{ExprId, ExprKind, LocalId, Pattern, PatternId, Primitive};
@@ -59,6 +60,12 @@ pub enum Verdict {
     FailsIfReached,
 }
 
+impl Verdict {
+    pub fn is_proof(self) -> bool {
+        matches!(self, Self::Holds | Self::Unreached)
+    }
+}
+
 pub struct Assertion {
     pub id: ExprId,
     pub span: Span,
@@ -96,8 +103,13 @@ impl Facts<'_> {
             Some(named) => (Some(named.name.clone()), named.span),
             // A constructor or a primitive that is passed as a function is wrapped in a lambda.
             None => {
-                let (span, text) = (program.exprs[head].span, self.source(program.exprs[head].span));
-                ((!text.contains(char::is_whitespace) && !text.contains("->")).then(|| text.to_owned()), span)
+                let (span, text) =
+                    (program.exprs[head].span, self.source(program.exprs[head].span));
+                (
+                    (!text.contains(char::is_whitespace) && !text.contains("->"))
+                        .then(|| text.to_owned()),
+                    span,
+                )
             }
         };
         let at = program.sources.position(span);
@@ -140,32 +152,38 @@ impl Facts<'_> {
         (outline.shapes().filter_map(lambda).collect(), outline.unknown)
     }
 
-    pub(super) fn call(&self, whole: ExprId) -> Call {
+    /// If an application only gives a further argument to one function: the application before it.
+    fn continued(&self, id: ExprId) -> Option<ExprId> {
+        let Code { program, lambdas, .. } = &self.code;
+        let ExprKind::Apply(before, _) = program.exprs[id].kind else { return None };
+        let ExprKind::Apply(function, _) = program.exprs[before].kind else { return None };
+        let (targets, is_open) = self.targets(before);
+        let is_new = targets.iter().any(|&lambda| lambdas[lambda].head == lambda)
+            || is_open && !self.targets(function).1;
+        (!is_new).then_some(before)
+    }
+
+    fn call(&self, whole: ExprId) -> Option<Call> {
         let program = self.code.program;
-        let mut call = Call { span: program.exprs[whole].span, callees: Vec::new(), is_open: false };
-        let mut id = whole;
-        while let ExprKind::Apply(function, _) = program.exprs[id].kind {
-            let (lambdas, is_open) = self.targets(function);
-            call.callees.extend(lambdas.into_iter().map(|lambda| self.callee(lambda)));
-            call.is_open |= is_open;
-            id = function;
-        }
-        call.callees.sort_by_key(|callee| callee.span);
-        call.callees.dedup();
-        call
+        let first = std::iter::successors(Some(whole), |&id| self.continued(id)).last()?;
+        let ExprKind::Apply(function, _) = program.exprs[first].kind else { return None };
+        let (lambdas, is_open) = self.targets(function);
+        let mut callees: Vec<_> = lambdas.into_iter().map(|lambda| self.callee(lambda)).collect();
+        callees.sort_by_key(|callee| callee.span);
+        callees.dedup();
+        Some(Call { span: program.exprs[whole].span, callees, is_open })
     }
 
     /// Those that a run may reach.
     pub fn calls(&self, is_wanted: impl Fn(Span) -> bool) -> Vec<Call> {
-        let (program, exprs) = (self.code.program, self.exprs());
-        let function = |id: ExprId| match program.exprs[id].kind {
-            ExprKind::Apply(function, _) => Some(function),
-            _ => None,
-        };
-        let applied: rustc_hash::FxHashSet<_> = exprs.iter().filter_map(|&id| function(id)).collect();
-        let whole = exprs.into_iter().filter(|&id| function(id).is_some() && !applied.contains(&id));
-        let wanted = whole.filter(|&id| self.reaches(id) && is_wanted(program.exprs[id].span));
-        wanted.map(|id| self.call(id)).collect()
+        let mut exprs = self.exprs();
+        exprs.retain(|&id| self.reaches(id) && is_wanted(self.code.program.exprs[id].span));
+        let partial: FxHashSet<_> = exprs.iter().filter_map(|&id| self.continued(id)).collect();
+        exprs
+            .into_iter()
+            .filter(|id| !partial.contains(id))
+            .filter_map(|id| self.call(id))
+            .collect()
     }
 
     /// The arms that no run takes, of the branches that some may come to.
@@ -201,7 +219,11 @@ impl Facts<'_> {
                 (true, true) => Verdict::Undecided,
                 (false, true) => Verdict::FailsIfReached,
             };
-            (is_wanted(expr.span) || self.reaches(id)).then_some(Assertion { id, span: expr.span, verdict })
+            (is_wanted(expr.span) || self.reaches(id)).then_some(Assertion {
+                id,
+                span: expr.span,
+                verdict,
+            })
         };
         self.exprs().into_iter().filter_map(assertion).collect()
     }
@@ -210,7 +232,8 @@ impl Facts<'_> {
     /// that is being applied, it is the whole call.
     pub fn probe(&self, place: Span) -> Option<Probe> {
         let (program, exprs) = (self.code.program, self.exprs());
-        let covers = |span: Span| span.file == place.file && (span.start..span.end).contains(&place.start);
+        let covers =
+            |span: Span| span.file == place.file && (span.start..span.end).contains(&place.start);
         let size = |id: &ExprId| program.exprs[*id].span.end - program.exprs[*id].span.start;
         let recurrences = Recurrences::of(self);
         let around = exprs.iter().copied().filter(|&id| covers(program.exprs[id].span));
@@ -220,13 +243,16 @@ impl Facts<'_> {
         let word = self.word_at(place);
         let is_bound_here = |local: &LocalId| program.locals[*local].name == self.source(word);
         let mut named = self.code.lambdas.named.iter();
-        let header = named.clone().filter(|(_, it)| it.span.file == place.file && it.span.start <= place.start);
+        let header = named
+            .clone()
+            .filter(|(_, it)| it.span.file == place.file && it.span.start <= place.start);
         let header = header.max_by_key(|(_, named)| named.span).map(|(&head, _)| head);
         let header = header.filter(|&head| {
             let body = program.parameters_and_body(head).1;
             place.start < program.exprs[body].span.start
         });
-        let binders = header.iter().chain(around.iter().take_while(|it| size(it) == size(&around[0])));
+        let binders =
+            header.iter().chain(around.iter().take_while(|it| size(it) == size(&around[0])));
         let bound = binders.flat_map(|&id| self.bound_by(id, place)).find(is_bound_here);
         if let Some(local) = bound {
             let is_reached = !self.outline(Subject::Local(local)).is_empty();
@@ -235,23 +261,36 @@ impl Facts<'_> {
         }
         if let Some((&head, _)) = named.find(|(_, it)| it.span == word) {
             let body = program.parameters_and_body(head).1;
-            let (values, recurrence) = (self.values(Subject::Expr(body)), recurrences.of_result(head));
+            let (values, recurrence) =
+                (self.values(Subject::Expr(body)), recurrences.of_result(head));
             let quantity = Quantity { name: "result".to_owned(), values, recurrence };
-            return Some(Probe { span: word, is_reached: self.reaches(body), quantity, call: None });
+            return Some(Probe {
+                span: word,
+                is_reached: self.reaches(body),
+                quantity,
+                call: None,
+            });
         }
 
         let mut id = *around.first()?;
-        let applies = |call: ExprId, id| matches!(program.exprs[call].kind, ExprKind::Apply(it, _) if it == id);
+        let applies = |call: ExprId, id: ExprId| match program.exprs[id].kind {
+            ExprKind::Apply(..) => self.continued(call) == Some(id),
+            _ => matches!(program.exprs[call].kind, ExprKind::Apply(it, _) if it == id),
+        };
         while let Some(&call) = around.iter().find(|&&call| applies(call, id)) {
             id = call;
         }
         let span = program.exprs[id].span;
         let (call, recurrence) = match program.exprs[id].kind {
-            ExprKind::Apply(..) => (Some(self.call(id)), recurrences.of_call(id)),
+            ExprKind::Apply(..) => (self.call(id), recurrences.of_call(id)),
             ExprKind::Local(local) => (None, recurrences.of_parameter(local)),
             _ => (None, None),
         };
-        let quantity = Quantity { name: "value".to_owned(), values: self.values(Subject::Expr(id)), recurrence };
+        let quantity = Quantity {
+            name: "value".to_owned(),
+            values: self.values(Subject::Expr(id)),
+            recurrence,
+        };
         Some(Probe { span, is_reached: self.reaches(id), quantity, call })
     }
 

@@ -89,7 +89,8 @@ impl Lambdas {
         }
         let mut id = head;
         while let ExprKind::Lambda(parameter, body) = program.exprs[id].kind {
-            self.lambdas.insert(id, Lambda { parameter, body, captured: captured[..].into(), head });
+            self.lambdas
+                .insert(id, Lambda { parameter, body, captured: captured[..].into(), head });
             captured.push(parameter);
             id = body;
         }

@@ -33,14 +33,14 @@ use scalars::Sort;
 use solver::{Policy, Solver};
 use sysr_frontend::core::{DefId, ExprId, LocalId, Program, TypeId};
 use terms::Terms;
-use value::{Shape, Value};
+use value::{Object, Shape, Value};
 
 /// What an analysis may cost before it gets coarser. It is counted in work, so the answer is the
 /// same on every machine.
 const ALLOWANCE: u64 = 1_500_000;
 const ALLOWANCE_FOR_EACH_EXPRESSION: u64 = 100;
 /// Unfolding gets this share of it.
-const UNFOLDING_SHARE: u64 = 10;
+const UNFOLDING_SHARE: u64 = 4;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Options {
@@ -112,6 +112,12 @@ impl Subject {
 }
 
 impl Solution {
+    /// A lambda is evaluated wherever its definition or its `let rec` is named.
+    fn note_function(&mut self, lambda: ExprId, function: Object) {
+        self.reached.insert(lambda);
+        self.values[lambda].add(&function.into());
+    }
+
     fn value(&self, subject: Subject) -> &Value {
         match subject {
             Subject::Expr(id) => &self.values[id],
@@ -130,7 +136,11 @@ pub struct Facts<'p> {
 
 impl<'p> Facts<'p> {
     /// The outside world calls the entries, with any arguments.
-    pub fn of(program: &'p Program, entries: impl IntoIterator<Item = DefId>, options: Options) -> Self {
+    pub fn of(
+        program: &'p Program,
+        entries: impl IntoIterator<Item = DefId>,
+        options: Options,
+    ) -> Self {
         let code = Code { program, terms: Terms::of(program), lambdas: Lambdas::of(program) };
         let bodies = entries.into_iter().filter_map(|def| program.defs[def].body);
         let entries: Vec<_> = program.globals.values().map(|it| it.initial).chain(bodies).collect();

@@ -118,7 +118,9 @@ impl Walk<'_, '_> {
             Primitive::Negate(ty) | Primitive::Complement(ty) => {
                 let sort = Sort::Number(ty);
                 let from = if primitive == Primitive::Negate(ty) { 0 } else { sort.limits().1 };
-                Scalars::exactly(sort, from).arithmetic(Arithmetic::Subtract, &operand(0, sort)?).into()
+                Scalars::exactly(sort, from)
+                    .arithmetic(Arithmetic::Subtract, &operand(0, sort)?)
+                    .into()
             }
             Primitive::Convert { from, to } => {
                 operand(0, Sort::Number(from))?.converted(Sort::Number(to)).into()
@@ -149,7 +151,8 @@ impl Walk<'_, '_> {
             Primitive::PacketLen => operand(0, Sort::Packet)?.converted(Sort::NAT).into(),
             Primitive::PacketHas => {
                 let length = operand(0, Sort::Packet)?.bounds();
-                let (at, count) = (operand(1, Sort::NAT)?.bounds(), operand(2, Sort::NAT)?.bounds());
+                let (at, count) =
+                    (operand(1, Sort::NAT)?.bounds(), operand(2, Sort::NAT)?.bounds());
                 Value::truths(at.1 + count.1 > length.0, at.0 + count.0 <= length.1)
             }
             _ => self.of_text(primitive, of, depth),
@@ -172,7 +175,9 @@ impl Walk<'_, '_> {
             return possible;
         }
         let (less, equal) = (Primitive::Order(Order::Less, ty), Primitive::Equal);
-        for (how, a, b, at) in [(less, a, b, 0), (equal, a, b, 1), (equal, b, a, 1), (less, b, a, 2)] {
+        for (how, a, b, at) in
+            [(less, a, b, 0), (equal, a, b, 1), (equal, b, a, 1), (less, b, a, 2)]
+        {
             match terms.comparison(how, a, b).and_then(|it| self.path.get(it)?.constant()) {
                 Some(0) => possible[at] = false,
                 Some(_) => (0..3).for_each(|other| possible[other] &= other == at),
@@ -237,14 +242,16 @@ impl Walk<'_, '_> {
         };
         let exactly = |sort, value: i128| Value::from(Scalars::exactly(sort, value));
         let all = literals(self.value_of(of[0], depth));
-        let at = of.get(1).and_then(|&at| usize::try_from(self.value_of(at, depth).constant()?).ok());
+        let at =
+            of.get(1).and_then(|&at| usize::try_from(self.value_of(at, depth).constant()?).ok());
         let parts = of.get(2).and_then(|&part| literals(self.value_of(part, depth)));
         let mut result = Value::default();
         for text in all.iter().flatten() {
             match (primitive, at, &parts) {
                 (Primitive::StrLen, ..) => result.add(&exactly(Sort::NAT, text.len() as i128)),
                 (Primitive::StrByte, ..) => {
-                    let bytes = (0..=text.len()).filter(|&it| at.is_none_or(|at| at.min(text.len()) == it));
+                    let bytes =
+                        (0..=text.len()).filter(|&it| at.is_none_or(|at| at.min(text.len()) == it));
                     for byte in bytes.map(|at| text.get(at).copied().unwrap_or(0)) {
                         result.add(&exactly(Sort::Number(NumberType::U8), byte.into()));
                     }

@@ -54,7 +54,8 @@ impl Path {
         match &mut fork.common {
             Some(common) => {
                 let count = common.len();
-                common.retain_mut(|(term, value)| self.get(*term).map(|it| value.add(it)).is_some());
+                common
+                    .retain_mut(|(term, value)| self.get(*term).map(|it| value.add(it)).is_some());
                 count
             }
             None => {

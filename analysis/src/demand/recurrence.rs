@@ -35,8 +35,9 @@ pub(super) struct Recurrences<'a> {
     function: Option<ExprId>,
     groups: Vec<GroupId>,
     conditions: Vec<(TermId, bool)>,
-    /// Whether the term that is being written has a stub.
+    /// Whether the term that is being written has a stub, and whether it has a variable.
     has_stub: bool,
+    has_variable: bool,
 }
 
 /// A term with its constants gathered: `rest + constant`.
@@ -47,8 +48,18 @@ struct Sum {
 
 impl<'a> Recurrences<'a> {
     pub(super) fn of(facts: &'a Facts) -> Self {
-        let (results, parameters, function, groups, conditions, has_stub) = Default::default();
-        let mut this = Self { facts, results, parameters, function, groups, conditions, has_stub };
+        let (results, parameters, function, groups, conditions, has_stub, has_variable) =
+            Default::default();
+        let mut this = Self {
+            facts,
+            results,
+            parameters,
+            function,
+            groups,
+            conditions,
+            has_stub,
+            has_variable,
+        };
         if !facts.solutions.is_empty() {
             super::roots(facts.code.program).for_each(|root| this.function(root));
         }
@@ -137,7 +148,7 @@ impl<'a> Recurrences<'a> {
             self.pass(function, argument);
         }
         if is_result && !facts.outline(Subject::Expr(id)).is_empty() {
-            let case = self.case(terms.of_expr(id));
+            let case = self.case(terms.of_expr(id), false);
             self.results.entry(self.function.expect("it is in one")).or_default().push(case);
         }
     }
@@ -149,16 +160,18 @@ impl<'a> Recurrences<'a> {
             let term = facts.code.terms.of_expr(argument);
             let case = match self.groups.contains(&group) {
                 _ if term == facts.code.terms.of_local(lambda.parameter) => continue,
-                true => Case { is_recursive: true, ..self.case(term) },
+                true => self.case(term, true),
                 false => from_outside(facts.values(Subject::Expr(argument)).text),
             };
             self.parameters.entry(lambda.parameter).or_default().push(case);
         }
     }
 
-    fn case(&mut self, term: TermId) -> Case {
-        self.has_stub = false;
-        let (text, is_recursive) = (self.text(term, DEPTH), self.has_stub);
+    /// In an argument, a variable is a stub for what the call before was given.
+    fn case(&mut self, term: TermId, is_argument: bool) -> Case {
+        (self.has_stub, self.has_variable) = (false, false);
+        let text = self.text(term, DEPTH);
+        let is_recursive = self.has_stub || is_argument && self.has_variable;
         let latest = self.conditions[self.conditions.len().saturating_sub(CONDITIONS)..].to_vec();
         let conditions = latest.into_iter().map(|(term, truth)| self.condition(term, truth, DEPTH));
         Case { text, conditions: conditions.collect(), is_recursive }
@@ -179,14 +192,25 @@ impl<'a> Recurrences<'a> {
             Term::Is(whole, constructor) => {
                 let shape = Shape::Data(constructor);
                 let pattern = facts.written(shape, &vec!["_".to_owned(); facts.code.arity(shape)]);
-                return format!("{} is {}{pattern}", self.text(whole, inner), if truth { "" } else { "not " });
+                return format!(
+                    "{} is {}{pattern}",
+                    self.text(whole, inner),
+                    if truth { "" } else { "not " }
+                );
             }
-            Term::Choice([test, then, otherwise]) if is_constant(then) != is_constant(otherwise) => {
-                let (decided, rest) = if is_constant(then) { (then, otherwise) } else { (otherwise, then) };
+            Term::Choice([test, then, otherwise])
+                if is_constant(then) != is_constant(otherwise) =>
+            {
+                let (decided, rest) =
+                    if is_constant(then) { (then, otherwise) } else { (otherwise, then) };
                 let is_either = (terms[decided] == Term::Scalar(Sort::Bool, 1)) == truth;
                 let first = self.condition(test, is_constant(then) == is_either, inner);
                 let rest = self.condition(rest, truth, inner);
-                return if is_either { format!("({first} || {rest})") } else { format!("{first} && {rest}") };
+                return if is_either {
+                    format!("({first} || {rest})")
+                } else {
+                    format!("{first} && {rest}")
+                };
             }
             _ if truth => return self.text(id, inner),
             _ => return format!("!{}", enclosed(&self.text(id, inner))),
@@ -204,28 +228,35 @@ impl<'a> Recurrences<'a> {
             }
             Term::Bare(shape) => facts.written(shape, &[]),
             Term::Setting(global) => program.globals[global].name.clone(),
-            Term::Variable(_) | Term::Part(..) if let Some(name) = name => name,
+            Term::Variable(_) | Term::Part(..) if let Some(name) = name => {
+                self.has_variable = true;
+                name
+            }
             _ if depth == 0 => "...".to_owned(),
             Term::Opaque(expr) => self.opaque(expr, inner),
             Term::Part(whole, shape, index) => {
                 let names = match shape {
-                    Shape::Data(it) => program.data[program.constructors[it].data].field_names.as_ref(),
+                    Shape::Data(it) => {
+                        program.data[program.constructors[it].data].field_names.as_ref()
+                    }
                     _ => None,
                 };
                 let field = names.map_or(index.to_string(), |names| names[index].clone());
                 format!("{}.{field}", enclosed(&self.text(whole, inner)))
             }
-            Term::Operation(Primitive::Not | Primitive::Equal | Primitive::Order(..), _) | Term::Is(..) => {
-                self.condition(id, true, depth)
-            }
-            Term::Operation(Primitive::Arithmetic(Arithmetic::Add | Arithmetic::Subtract, _), _) => {
-                match self.sum(id, depth) {
-                    Sum { rest: None, constant } => constant.to_string(),
-                    Sum { rest: Some(rest), constant: 0 } => rest,
-                    Sum { rest: Some(rest), constant: constant @ 1.. } => format!("{rest} + {constant}"),
-                    Sum { rest: Some(rest), constant } => format!("{rest} - {}", -constant),
+            Term::Operation(Primitive::Not | Primitive::Equal | Primitive::Order(..), _)
+            | Term::Is(..) => self.condition(id, true, depth),
+            Term::Operation(
+                Primitive::Arithmetic(Arithmetic::Add | Arithmetic::Subtract, _),
+                _,
+            ) => match self.sum(id, depth) {
+                Sum { rest: None, constant } => constant.to_string(),
+                Sum { rest: Some(rest), constant: 0 } => rest,
+                Sum { rest: Some(rest), constant: constant @ 1.. } => {
+                    format!("{rest} + {constant}")
                 }
-            }
+                Sum { rest: Some(rest), constant } => format!("{rest} - {}", -constant),
+            },
             Term::Operation(primitive, ref of) => {
                 let of: Vec<_> = of.iter().map(|&it| enclosed(&self.text(it, inner))).collect();
                 operation(primitive, &of)
@@ -278,14 +309,20 @@ impl<'a> Recurrences<'a> {
             return Sum { rest: None, constant: constant.bounds().0 };
         }
         match facts.code.terms[id] {
-            Term::Operation(Primitive::Arithmetic(operator @ (Add | Subtract), _), ref of) if depth > 0 => {
+            Term::Operation(Primitive::Arithmetic(operator @ (Add | Subtract), _), ref of)
+                if depth > 0 =>
+            {
                 let (a, b) = (self.sum(of[0], depth - 1), self.sum(of[1], depth - 1));
                 let constant = a.constant + if operator == Add { b.constant } else { -b.constant };
                 match (a.rest, b.rest, operator) {
                     (rest, None, _) | (None, rest, Add) => Sum { rest, constant },
                     (Some(a), Some(b), Add) => Sum { rest: Some(format!("{a} + {b}")), constant },
-                    (Some(a), Some(b), _) => Sum { rest: Some(format!("{a} - {}", enclosed(&b))), constant },
-                    (None, Some(b), _) => Sum { rest: Some(format!("{constant} - {}", enclosed(&b))), constant: 0 },
+                    (Some(a), Some(b), _) => {
+                        Sum { rest: Some(format!("{a} - {}", enclosed(&b))), constant }
+                    }
+                    (None, Some(b), _) => {
+                        Sum { rest: Some(format!("{constant} - {}", enclosed(&b))), constant: 0 }
+                    }
                 }
             }
             _ => Sum { rest: Some(enclosed(&self.text(id, depth))), constant: 0 },

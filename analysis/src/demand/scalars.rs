@@ -191,16 +191,32 @@ impl Scalars {
     }
 
     /// Moves each bound that has moved since `earlier` on to the next stop, or to the type's end.
-    pub(super) fn widened(&self, earlier: &Self, stops: &[i128]) -> Self {
+    pub(super) fn widened(&self, earlier: &Self, Stops { compared, literals }: Stops) -> Self {
         let ((mut low, mut high), before) = (self.bounds(), earlier.bounds());
         let (least, most) = self.sort.limits();
-        let stops = stops.iter().flat_map(|&stop| [stop - 1, stop, stop + 1]);
+        let near = compared.iter().flat_map(|&stop| [stop - 1, stop, stop + 1]).chain([0]);
         if low < before.0 {
-            low = stops.clone().chain([0]).filter(|&stop| stop <= low).fold(least, i128::max);
+            let literal = literals[..literals.partition_point(|&it| it <= low)].last().copied();
+            low =
+                near.clone().filter(|&it| it <= low).max().or(literal).unwrap_or(least).max(least);
         }
         if high > before.1 {
-            high = stops.chain([0]).filter(|&stop| stop >= high).fold(most, i128::min);
+            let literal = literals.get(literals.partition_point(|&it| it < high)).copied();
+            high = near.filter(|&it| it >= high).min().or(literal).unwrap_or(most).min(most);
         }
         Self::of_range(self.sort, self.hull.stretched((low, high)))
     }
+}
+
+/// Where a bound that keeps moving may come to rest.
+#[derive(Clone, Copy)]
+pub(super) struct Stops<'a> {
+    /// The constants that the body at hand has compared with.
+    pub(super) compared: &'a [i128],
+    /// All those of the program, in order.
+    pub(super) literals: &'a [i128],
+}
+
+impl Stops<'_> {
+    pub(super) const NONE: Self = Self { compared: &[], literals: &[] };
 }

@@ -13,15 +13,15 @@ use super::evaluate::Walk;
 use super::stacks::{Stack, Stacks};
 use super::value::{Object, Shape, Value};
 use super::{Code, Solution};
-use cranelift_entity::{EntitySet, PrimaryMap, SecondaryMap, entity_impl};
+use cranelift_entity::{EntitySet, PrimaryMap, entity_impl};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BinaryHeap;
 use sysr_frontend::core::{ExprId, ExprKind};
 
-/// When unfolding, how many whole stacks one function may have,
+/// When unfolding, how many whole stacks one function may have under one call by an entry point,
 const UNFOLDINGS: u32 = 300;
 /// and how many of a whole stack's calls may lie in a branch that could have gone another way.
-const DOUBTS: u32 = 6;
+const DOUBTS: u32 = 4;
 /// Past this many nested expressions, a call waits its turn instead of being followed at once.
 const NESTING: u32 = 1_000;
 
@@ -71,7 +71,8 @@ pub(super) struct Solver<'c> {
     /// By the cells of a function, the activations that it has been called as.
     makers: FxHashSet<(CellId, ActivationId)>,
     cells: FxHashMap<(ActivationId, ExprId), CellId>,
-    unfoldings: SecondaryMap<ExprId, u32>,
+    /// By the lambda, and the oldest call of the stack.
+    unfoldings: FxHashMap<(ExprId, ExprId), u32>,
     /// The newest come first, since the older ones wait for their results.
     waiting: BinaryHeap<ActivationId>,
     escaped: FxHashSet<Object>,
@@ -110,7 +111,9 @@ impl<'c> Solver<'c> {
         };
         for &entry in entries {
             if this.is_lambda(entry) {
-                this.cache.escaping.push(Object { shape: Shape::Function(entry), cells: None });
+                let function = Object { shape: Shape::Function(entry), cells: None };
+                this.solution.note_function(entry, function);
+                this.cache.escaping.push(function);
             } else {
                 let activation = this.activation(entry, Stack::EMPTY, 0);
                 this.call_from_outside(activation);
@@ -198,7 +201,8 @@ impl<'c> Solver<'c> {
         if let Some(&id) = self.by_stack.get(&(code, stack)) {
             return id;
         }
-        let inputs = if self.is_lambda(code) { 1 + self.code.lambdas[code].captured.len() } else { 0 };
+        let inputs =
+            if self.is_lambda(code) { 1 + self.code.lambdas[code].captured.len() } else { 0 };
         let id = self.activations.push(Activation {
             code,
             stack,
@@ -261,10 +265,13 @@ impl<'c> Solver<'c> {
 
     fn stack_for(&mut self, lambda: ExprId, site: ExprId, below: Stack, doubts: u32) -> Stack {
         let Policy { k, unfolds, allowance } = self.policy;
-        let has_room = self.unfoldings[lambda] < UNFOLDINGS && self.cache.work < allowance / 2;
-        if unfolds && has_room && doubts <= DOUBTS {
-            self.unfoldings[lambda] += 1;
-            return self.stacks.push(site, below);
+        if unfolds && doubts <= DOUBTS && self.cache.work < allowance / 2 {
+            let oldest = self.stacks.oldest_call(below).unwrap_or(site);
+            let count = self.unfoldings.entry((lambda, oldest)).or_default();
+            if *count < UNFOLDINGS {
+                *count += 1;
+                return self.stacks.push(site, below);
+            }
         }
         let k = if self.cache.phase == Phase::Hurrying { 0 } else { k };
         self.cache.work += k as u64 / 8;
@@ -303,9 +310,7 @@ impl<'c> Solver<'c> {
             return;
         }
         if let Shape::Function(lambda) = object.shape {
-            // No call is at a lambda, so this frame is the outside world's own.
-            let stack = self.stacks.push(lambda, Stack::EMPTY);
-            let callee = self.activation(lambda, stack, 0);
+            let callee = self.activation(lambda, Stack::OUTSIDE, 0);
             if self.solution.escaped.insert(lambda) {
                 self.cache.connect(self.anything, self.activations[callee].result.after(1));
                 self.call_from_outside(callee);

@@ -10,27 +10,45 @@ entity_impl!(Stack);
 
 impl Stack {
     pub(super) const EMPTY: Self = Self(0);
+    /// It has no frames either, but no cut leaves it: it is only for calls by the outside world.
+    pub(super) const OUTSIDE: Self = Self(1);
+    const FIRST_WITH_FRAMES: usize = 2;
+}
+
+#[derive(Clone, Copy)]
+struct Frame {
+    call: ExprId,
+    rest: Stack,
+    oldest_call: ExprId,
 }
 
 #[derive(Default)]
 pub(super) struct Stacks {
-    /// The top frame and the rest, of each stack but the empty one.
-    frames: Vec<(ExprId, Stack)>,
+    tops: Vec<Frame>,
     ids: FxHashMap<(ExprId, Stack), Stack>,
 }
 
 impl Stacks {
+    fn top(&self, stack: Stack) -> Option<Frame> {
+        stack.index().checked_sub(Stack::FIRST_WITH_FRAMES).map(|at| self.tops[at])
+    }
+
+    pub(super) fn oldest_call(&self, stack: Stack) -> Option<ExprId> {
+        self.top(stack).map(|top| top.oldest_call)
+    }
+
     pub(super) fn push(&mut self, call: ExprId, rest: Stack) -> Stack {
+        let oldest_call = self.oldest_call(rest).unwrap_or(call);
         *self.ids.entry((call, rest)).or_insert_with(|| {
-            self.frames.push((call, rest));
-            Stack::new(self.frames.len())
+            self.tops.push(Frame { call, rest, oldest_call });
+            Stack::new(Stack::FIRST_WITH_FRAMES + self.tops.len() - 1)
         })
     }
 
     /// The newest `k` frames of the stack that has this call on top.
     pub(super) fn push_and_cut(&mut self, call: ExprId, rest: Stack, k: usize) -> Stack {
-        let below = |&(_, rest): &(_, Stack)| rest.index().checked_sub(1).map(|at| self.frames[at]);
-        let kept: Vec<_> = std::iter::successors(Some((call, rest)), below).take(k).collect();
-        kept.into_iter().rev().fold(Stack::EMPTY, |rest, (call, _)| self.push(call, rest))
+        let below = std::iter::successors(self.top(rest), |frame| self.top(frame.rest));
+        let kept: Vec<_> = [call].into_iter().chain(below.map(|it| it.call)).take(k).collect();
+        kept.into_iter().rev().fold(Stack::EMPTY, |rest, call| self.push(call, rest))
     }
 }

@@ -54,6 +54,8 @@ pub(super) struct Terms<'p> {
     tests: FxHashMap<PatternId, TermId>,
     /// Those that can be a number that nothing else was.
     computed: EntitySet<TermId>,
+    /// Every number that is written, in order.
+    pub(super) literals: Vec<i128>,
     /// The first variable that was bound to each.
     pub(super) names: FxHashMap<TermId, LocalId>,
 }
@@ -70,9 +72,26 @@ impl<'p> Terms<'p> {
     pub(super) fn of(program: &'p Program) -> Self {
         let (terms, ids, text_ids, texts, of_exprs, of_locals, of_patterns, tests, computed, names) =
             Default::default();
-        let mut this =
-            Self { program, terms, ids, text_ids, texts, of_exprs, of_locals, of_patterns, tests, computed, names };
+        let mut this = Self {
+            program,
+            terms,
+            ids,
+            text_ids,
+            texts,
+            of_exprs,
+            of_locals,
+            of_patterns,
+            tests,
+            computed,
+            literals: Vec::new(),
+            names,
+        };
         super::roots(program).for_each(|root| _ = this.expr(root));
+        let number = |term: &Term| {
+            if let Term::Scalar(Sort::Number(_), it) = *term { Some(it) } else { None }
+        };
+        this.literals = this.terms.values().filter_map(number).collect();
+        this.literals.sort_unstable();
         this
     }
 
@@ -235,7 +254,8 @@ impl<'p> Terms<'p> {
     /// Each test may rely on those before it.
     fn all_of(&mut self, tests: Vec<TermId>) -> TermId {
         let no = self.truth(false);
-        let all = tests.into_iter().rev().reduce(|rest, test| self.add(Term::Choice([test, rest, no])));
+        let all =
+            tests.into_iter().rev().reduce(|rest, test| self.add(Term::Choice([test, rest, no])));
         all.unwrap_or_else(|| self.truth(true))
     }
 

@@ -161,7 +161,8 @@ impl Value {
         }
         let has = |object: Object| other.objects.binary_search(&object).is_ok();
         let is_allowed = |object: &Object| has(*object) || has(Object { cells: None, ..*object });
-        let scalars = self.scalars.iter().filter_map(|own| own.intersect(&other.of_sort(own.sort)?));
+        let scalars =
+            self.scalars.iter().filter_map(|own| own.intersect(&other.of_sort(own.sort)?));
         Self {
             scalars: scalars.collect(),
             objects: self.objects.iter().copied().filter(is_allowed).collect(),

@@ -279,7 +279,8 @@ impl Stepped {
             let depends = (on_values(value, 0) ^ on_values(value, -1)) as u64;
             depends.trailing_zeros().min(fixed)
         };
-        let fixed = (self.step | other.step).trailing_zeros().max(decided(self)).max(decided(other));
+        let fixed =
+            (self.step | other.step).trailing_zeros().max(decided(self)).max(decided(other));
         let member = on_values(self.bounds().0, other.bounds().0);
         Self::new(self.ty, range.bounds(), Congruence { modulus: 1 << fixed, member }, range.bits)
     }

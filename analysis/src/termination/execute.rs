@@ -4,11 +4,11 @@
 //! to unknown arguments, which covers whatever could be done with it later.
 
 use super::linear::{Atom, Facts, Linear, Maximum};
-use crate::demand::Facts as Ranges;
-use crate::range::{Bounds, literal};
 use super::recursion::Event;
 use super::value::{Built, Closure, Code, Norm, Scope, Unknown, Value, is_on_spine};
 use crate::Functions;
+use crate::demand::Facts as Ranges;
+use crate::range::{Bounds, literal};
 use cranelift_entity::{EntityRef, EntitySet};
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
@@ -221,9 +221,10 @@ impl<'p> Executor<'p> {
         }
         // Only these can give a number that execution knows nothing of.
         let bounds = match self.program.exprs[id].kind {
-            ExprKind::Local(_) | ExprKind::Def(_) | ExprKind::Apply(..) | ExprKind::Field { .. } => {
-                ranges.bounds_of_expr(id)
-            }
+            ExprKind::Local(_)
+            | ExprKind::Def(_)
+            | ExprKind::Apply(..)
+            | ExprKind::Field { .. } => ranges.bounds_of_expr(id),
             _ => None,
         };
         let outcomes = self.reduce(id, scope, facts)?.into_iter();

@@ -23,14 +23,14 @@ pub(crate) use value::is_on_spine;
 
 use crate::Functions;
 use crate::demand::Facts as Ranges;
-use std::cell::LazyCell;
-use std::ops::Deref;
 use cranelift_entity::{EntitySet, PrimaryMap, SecondaryMap};
 use depth::Depth;
 use execute::{Executor, GaveUp};
 use order::Step;
 use recursion::Event;
 use size_change::Descent;
+use std::cell::LazyCell;
+use std::ops::Deref;
 use sysr_frontend::core::{DefId, ExprId, ExprKind, Fuel, GlobalId, GroupId, Program};
 use sysr_frontend::{Diagnostic, Span};
 use system::System;

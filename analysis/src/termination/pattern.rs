@@ -2,9 +2,9 @@
 
 use super::execute::{Executor, Outcome, Outcomes, between, equal};
 use super::linear::{Facts, Linear};
-use crate::range::literal;
 use super::recursion::MAX_NESTING;
 use super::value::{Norm, Scope, Unknown, Value, is_on_spine};
+use crate::range::literal;
 use cranelift_entity::EntityRef;
 use sysr_frontend::core::{
     ConstructorId, ExprId, LocalId, NumberType, Pattern, PatternId, Type, TypeId,

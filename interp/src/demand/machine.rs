@@ -8,7 +8,9 @@ use super::scopes::{Binder, Scopes};
 use super::store::{Answer, Datum, Mark, Question, Site, Stack, Store};
 use crate::{Limits, Stop, Value};
 use cranelift_entity::PrimaryMap;
-use sysr_frontend::core::{ExprId, ExprKind, GlobalId, LocalId, Pattern, PatternId, Primitive, Program};
+use sysr_frontend::core::{
+    ExprId, ExprKind, GlobalId, LocalId, Pattern, PatternId, Primitive, Program,
+};
 use sysr_frontend::{Diagnostic, Span};
 
 enum Task {

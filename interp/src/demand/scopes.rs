@@ -7,7 +7,10 @@ use sysr_frontend::core::{ExprId, ExprKind, LocalId, Pattern, PatternId, Program
 pub(super) enum Binder<'a> {
     Parameter,
     /// The first of these patterns that matches the subject's value.
-    Pattern { subject: ExprId, alternatives: &'a [PatternId] },
+    Pattern {
+        subject: ExprId,
+        alternatives: &'a [PatternId],
+    },
     /// A `let rec`, with its lambda.
     Recursive(ExprId),
 }

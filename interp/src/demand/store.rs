@@ -48,7 +48,11 @@ pub(super) enum Answer {
 pub(super) enum Datum {
     Text(Box<[u8]>),
     /// A tuple has no constructor.
-    Parts { constructor: Option<ConstructorId>, parts: Box<[Answer]>, has_function: bool },
+    Parts {
+        constructor: Option<ConstructorId>,
+        parts: Box<[Answer]>,
+        has_function: bool,
+    },
 }
 
 /// How much the store held when a call began.

@@ -10,9 +10,11 @@ use clap::value_parser;
 use report::{Judged, Report};
 use std::path::PathBuf;
 use std::time::Duration;
-use sysr_analysis::demand::{Clauses, Facts, Options, Verdict};
+use sysr_analysis::demand::{Facts, Options};
 use sysr_frontend::Span;
 use sysr_frontend::core::DefId;
+
+const TOO_LARGE: &str = "the program is too large to write as Horn clauses";
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum Emit {
@@ -55,10 +57,12 @@ pub(crate) fn run(args: &Args, json: bool) -> Result<Status, Failure> {
     let options = Options { k: args.k.into(), unfold: args.k >= 2 && !args.no_unfold };
     let facts = Facts::of(&source.program, entries(&source), options);
     if facts.is_coarse() {
-        output::note("note: the analysis used up its allowance of work, so it found less than it might");
+        output::note(
+            "note: the analysis used up its allowance of work, so it found less than it might",
+        );
     }
     if let Some(Emit::Chc) = args.emit {
-        let clauses = clauses(&facts)?;
+        let clauses = facts.clauses().ok_or_else(|| Failure::new(TOO_LARGE))?;
         match json {
             true => output::json(&serde_json::json!({ "chc": clauses.to_string() }))?,
             false => output::print(clauses)?,
@@ -68,19 +72,27 @@ pub(crate) fn run(args: &Args, json: bool) -> Result<Status, Failure> {
     let probe = args.at.map(|(line, column)| {
         let found = place(&source, line, column).and_then(|place| facts.probe(place));
         found.ok_or_else(|| {
-            Failure::new(format!("there is no expression at {}:{line}:{column}", args.file.display()))
-                .hint("lines and columns count from 1")
+            Failure::new(format!(
+                "there is no expression at {}:{line}:{column}",
+                args.file.display()
+            ))
+            .hint("lines and columns count from 1")
         })
     });
     let probe = probe.transpose()?;
-    let report = Report { source: &source, facts: &facts, assertions: judge(args, &source, &facts)? };
+    let report =
+        Report { source: &source, facts: &facts, assertions: judge(args, &source, &facts)? };
     match (probe, json) {
         (Some(probe), true) => output::json(&report.probe_json(&probe))?,
         (Some(probe), false) => output::print(report.probe_text(&probe))?,
         (None, true) => output::json(&report.json(args.k))?,
         (None, false) => output::print(report.text())?,
     }
-    Ok(if report.assertions.iter().all(Judged::is_proved) { Status::Success } else { Status::Undecided })
+    Ok(if report.assertions.iter().all(Judged::is_proved) {
+        Status::Success
+    } else {
+        Status::Undecided
+    })
 }
 
 /// What the outside world calls. In a file with nothing of the kind, that is every definition.
@@ -101,27 +113,29 @@ fn place(source: &Source, line: u32, column: u32) -> Option<Span> {
     Some(Span { file, start, end: start })
 }
 
-fn clauses(facts: &Facts) -> Result<Clauses, Failure> {
-    facts.clauses().ok_or_else(|| Failure::new("the program is too large to write as Horn clauses"))
-}
-
 fn judge(args: &Args, source: &Source, facts: &Facts) -> Result<Vec<Judged>, Failure> {
     let assertions = facts.assertions(|span| source.holds(span)).into_iter();
-    let mut judged: Vec<_> = assertions.map(|assertion| Judged { assertion, by_z3: false }).collect();
+    let mut judged: Vec<_> =
+        assertions.map(|assertion| Judged { assertion, by_z3: false }).collect();
     if let SolverName::Builtin = args.solver {
         return Ok(judged);
     }
     let mut z3 = Z3::start()?;
-    let is_open = |it: &Judged| matches!(it.assertion.verdict, Verdict::Undecided | Verdict::FailsIfReached);
-    let Some(clauses) = judged.iter().any(is_open).then(|| clauses(facts)) else { return Ok(judged) };
-    let Ok(clauses) = clauses.inspect_err(|_| output::note("note: the program is too large for `z3`")) else {
+    if judged.iter().all(Judged::is_proved) {
+        return Ok(judged);
+    }
+    let Some(clauses) = facts.clauses() else {
+        output::note(format_args!("note: {TOO_LARGE}"));
         return Ok(judged);
     };
-    for judged in judged.iter_mut().filter(|it| is_open(it)) {
+    for judged in judged.iter_mut().filter(|it| !it.is_proved()) {
         match clauses.prove(judged.assertion.id, &mut z3, args.timeout) {
             Ok(is_proved) => judged.by_z3 = is_proved,
             Err(cause) => {
-                output::note(format_args!("note: at {}, {cause}", source.place(judged.assertion.span)));
+                output::note(format_args!(
+                    "note: at {}, {cause}",
+                    source.place(judged.assertion.span)
+                ));
                 z3 = Z3::start()?;
             }
         }

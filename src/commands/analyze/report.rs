@@ -16,7 +16,7 @@ pub(super) struct Judged {
 
 impl Judged {
     pub(super) fn is_proved(&self) -> bool {
-        self.by_z3 || matches!(self.assertion.verdict, Verdict::Holds | Verdict::Unreached)
+        self.by_z3 || self.assertion.verdict.is_proof()
     }
 
     fn status(&self) -> &'static str {
@@ -59,10 +59,13 @@ impl Report<'_> {
 
     fn callees(&self, call: &Call) -> String {
         let named = call.callees.iter().map(|callee| match &callee.name {
-            None if !self.source.holds(callee.span) => format!("fun at {}", self.source.place(callee.span)),
+            None if !self.source.holds(callee.span) => {
+                format!("fun at {}", self.source.place(callee.span))
+            }
             _ => callee.to_string(),
         });
-        let all: Vec<_> = named.chain(call.is_open.then(|| "an unknown function".to_owned())).collect();
+        let all: Vec<_> =
+            named.chain(call.is_open.then(|| "an unknown function".to_owned())).collect();
         if all.is_empty() { "nothing".to_owned() } else { all.join(", ") }
     }
 
@@ -72,7 +75,9 @@ impl Report<'_> {
             for Function { name, span, is_reached, parameters, result } in &functions {
                 writeln!(out, "{name} at {}", self.source.place(*span))?;
                 match is_reached {
-                    true => parameters.iter().chain([result]).try_for_each(|it| quantity(out, it))?,
+                    true => {
+                        parameters.iter().chain([result]).try_for_each(|it| quantity(out, it))?
+                    }
                     false => writeln!(out, "  never reached")?,
                 }
             }
@@ -80,7 +85,10 @@ impl Report<'_> {
             section(out, "calls", calls.iter().map(call))?;
             section(out, "branches never taken", never_taken.iter().map(|&it| self.heading(it)))?;
             section(out, "assertions", self.assertions.iter().map(|it| self.assertion(it)))?;
-            match (self.assertions.iter().filter(|it| it.is_proved()).count(), self.assertions.len()) {
+            match (
+                self.assertions.iter().filter(|it| it.is_proved()).count(),
+                self.assertions.len(),
+            ) {
                 (_, 0) => writeln!(out, "\nno assertions"),
                 (proved, all) => writeln!(out, "\n{proved} of {all} assertions proved"),
             }
@@ -100,9 +108,13 @@ impl Report<'_> {
                 false => writeln!(out, "  never reached")?,
             }
             let call = probe.call.iter().filter(|_| probe.is_reached);
-            call.into_iter().try_for_each(|call| writeln!(out, "  calls: {}", self.callees(call)))?;
+            call.into_iter()
+                .try_for_each(|call| writeln!(out, "  calls: {}", self.callees(call)))?;
             // The rest are shown because they decide the exit status.
-            let shown = self.assertions.iter().filter(|it| !it.is_proved() || it.assertion.span == probe.span);
+            let shown = self
+                .assertions
+                .iter()
+                .filter(|it| !it.is_proved() || it.assertion.span == probe.span);
             section(out, "assertions", shown.map(|it| self.assertion(it)))
         })
     }
@@ -116,8 +128,12 @@ impl Report<'_> {
     }
 
     fn call_json(&self, call: &Call) -> Value {
-        let callees = call.callees.iter().map(|it| self.placed(it.span, json!({ "name": it.name })));
-        self.placed(call.span, json!({ "callees": Vec::from_iter(callees), "unknown_callee": call.is_open }))
+        let callees =
+            call.callees.iter().map(|it| self.placed(it.span, json!({ "name": it.name })));
+        self.placed(
+            call.span,
+            json!({ "callees": Vec::from_iter(callees), "unknown_callee": call.is_open }),
+        )
     }
 
     fn with_assertions(&self, mut report: Value) -> Value {
@@ -162,7 +178,8 @@ fn quantity(out: &mut Formatter, Quantity { name, values, recurrence }: &Quantit
 }
 
 fn quantity_json(Quantity { name, values, recurrence }: &Quantity) -> Value {
-    let range = values.numbers.map(|it| json!({ "min": it.least, "max": it.greatest, "step": it.step }));
+    let range =
+        values.numbers.map(|it| json!({ "min": it.least, "max": it.greatest, "step": it.step }));
     json!({ "name": name, "values": values.text, "range": range, "recurrence": recurrence })
 }
 

@@ -106,7 +106,8 @@ pub(crate) fn run(args: &Args, json: bool) -> Result<Status, Failure> {
         return report::programs(generator, seed, indices, json);
     }
     let termination = args.termination;
-    let kernel = !termination && !args.demand && !args.verify && args.on.engine()? == Engine::Kernel;
+    let kernel =
+        !termination && !args.demand && !args.verify && args.on.engine()? == Engine::Kernel;
     let campaign = Campaign {
         seed,
         indices,

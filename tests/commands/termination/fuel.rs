@@ -21,7 +21,7 @@ pub(super) fn trials() -> Vec<Trial> {
 const COUNT: &str = "def count (n : nat) : nat = if n == 0 then 0 else 1 + count (n - 1)\n";
 
 #[track_caller]
-fn assert_fuel(flags: &str, text: &str, name: &str, amount: u64, source: &str) {
+pub(crate) fn assert_fuel(flags: &str, text: &str, name: &str, amount: u64, source: &str) {
     let fuel = &group(flags, text, name)["fuel"];
     assert!(fuel["amount"] == amount && fuel["source"] == source, "{fuel}");
 }

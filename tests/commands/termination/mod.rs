@@ -5,6 +5,8 @@ mod fuel;
 mod monitor;
 mod proofs;
 
+pub(crate) use fuel::assert_fuel;
+
 use crate::Folder;
 use crate::support::Finished;
 use libtest_mimic::Trial;
@@ -17,7 +19,7 @@ pub(crate) fn trials() -> Vec<Trial> {
 }
 
 /// Runs a command such as `eval 1 2` on a file `t.sr` with this text.
-fn sysr(command: &str, text: &str) -> Finished {
+pub(crate) fn sysr(command: &str, text: &str) -> Finished {
     let (name, rest) = command.split_once(' ').unwrap_or((command, ""));
     Folder::with("t.sr", text).sysr(&format!("{name} t.sr {rest}"))
 }

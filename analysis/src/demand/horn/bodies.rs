@@ -28,12 +28,16 @@ impl Encoder<'_> {
             let result = self.call(id, captured, argument);
             self.integer(&result);
         }
-        if matches!(program.exprs[lambda.body].kind, ExprKind::Lambda(..)) || !self.facts.reaches(lambda.body) {
+        if matches!(program.exprs[lambda.body].kind, ExprKind::Lambda(..))
+            || !self.facts.reaches(lambda.body)
+        {
             return;
         }
         self.state = State::default();
-        let locals: Vec<LocalId> = lambda.captured.iter().copied().chain([lambda.parameter]).collect();
-        let inputs: Vec<_> = locals.iter().map(|&it| self.fresh(&program.locals[it].name)).collect();
+        let locals: Vec<LocalId> =
+            lambda.captured.iter().copied().chain([lambda.parameter]).collect();
+        let inputs: Vec<_> =
+            locals.iter().map(|&it| self.fresh(&program.locals[it].name)).collect();
         self.rely_on(self.predicate(id, "called"), &inputs);
         for (&local, input) in locals.iter().zip(&inputs) {
             self.confine(input, Subject::Local(local));
@@ -102,6 +106,9 @@ impl Encoder<'_> {
     fn reduce(&mut self, id: ExprId, exit: Exit) -> Option<Symbol> {
         let Code { program, terms, lambdas } = &self.facts.code;
         let kind = &program.exprs[id].kind;
+        if let ExprKind::Primitive(Primitive::Assert, operands) = kind {
+            return self.assert(id, operands[0]);
+        }
         let operands = (0..).map_while(|at| kind.strict_operand(at));
         let operands: Vec<_> = operands.map(|it| self.evaluate(it, None)).collect::<Option<_>>()?;
         Some(match kind {
@@ -111,12 +118,16 @@ impl Encoder<'_> {
             ExprKind::Local(local) => self.variable(*local),
             ExprKind::Def(def) | ExprKind::RecursiveDef(def, _) => match program.defs[*def].body {
                 None => self.unknown(id),
-                Some(body) if matches!(program.exprs[body].kind, ExprKind::Lambda(..)) => self.function(body),
+                Some(body) if matches!(program.exprs[body].kind, ExprKind::Lambda(..)) => {
+                    self.function(body)
+                }
                 Some(body) => self.result(body, Vec::new()),
             },
             ExprKind::RecursiveLocal(name, ..) => self.function(lambdas.recursive[name]),
             ExprKind::Lambda(..) => self.function(id),
-            ExprKind::Apply(function, _) => self.apply(id, *function, &operands[0], &operands[1])?,
+            ExprKind::Apply(function, _) => {
+                self.apply(id, *function, &operands[0], &operands[1])?
+            }
             ExprKind::Let { pattern, body, .. } => {
                 let mut bound = Vec::new();
                 let test = self.test(*pattern, &operands[0], &mut bound);
@@ -126,7 +137,9 @@ impl Encoder<'_> {
             ExprKind::LetRec { body, .. } => self.evaluate(*body, exit)?,
             ExprKind::If { then, otherwise, .. } => {
                 let (condition, mut ends) = (self.formula(&operands[0]), Vec::new());
-                for (test, arm) in [(condition.clone(), *then), (format!("(not {condition})").into(), *otherwise)] {
+                for (test, arm) in
+                    [(condition.clone(), *then), (format!("(not {condition})").into(), *otherwise)]
+                {
                     ends.extend(self.aside(|this| {
                         this.require(test);
                         this.evaluate(arm, exit)
@@ -149,20 +162,15 @@ impl Encoder<'_> {
             }
             ExprKind::Tuple(parts) => self.build(Shape::Tuple(parts.len() as u32), operands),
             ExprKind::Construct(constructor, _) => self.build(Shape::Data(*constructor), operands),
-            ExprKind::Field { index, .. } if let Symbol::Built(_, parts) = &operands[0] => parts[*index].clone(),
-            ExprKind::Field { .. } | ExprKind::Read(_) => self.recall(terms.of_expr(id)).unwrap_or_else(|| {
-                let symbol = self.unknown(id);
-                self.state.scope.push((terms.of_expr(id), symbol.clone()));
-                symbol
-            }),
-            ExprKind::Primitive(Primitive::Assert, _) => {
-                let (holds, at) = (self.formula(&operands[0]), program.sources.position(program.exprs[id].span));
-                self.require(format!("(not {holds})"));
-                let query = format!("; the `assert` at {}:{}\n{}", at.line, at.column, self.clause("false"));
-                self.clauses.queries.push((id, query));
-                self.state.premises.pop();
-                self.require(holds);
-                Symbol::Integer(number(0))
+            ExprKind::Field { index, .. } if let Symbol::Built(_, parts) = &operands[0] => {
+                parts[*index].clone()
+            }
+            ExprKind::Field { .. } | ExprKind::Read(_) => {
+                self.recall(terms.of_expr(id)).unwrap_or_else(|| {
+                    let symbol = self.unknown(id);
+                    self.state.scope.push((terms.of_expr(id), symbol.clone()));
+                    symbol
+                })
             }
             ExprKind::Primitive(primitive, of) => self.primitive(id, *primitive, of, &operands),
             ExprKind::Map(_) | ExprKind::Write(..) => {
@@ -171,6 +179,24 @@ impl Encoder<'_> {
             }
             ExprKind::Fault(_) => return None,
         })
+    }
+
+    fn assert(&mut self, id: ExprId, condition: ExprId) -> Option<Symbol> {
+        let (program, before) = (self.facts.code.program, self.state.clone());
+        self.bytes += before.premises.len() + before.scope.len();
+        let holds = self.evaluate(condition, None)?;
+        let (holds, at) = (self.formula(&holds), program.sources.position(program.exprs[id].span));
+        self.require(format!("(not {holds})"));
+        let query =
+            format!("; the `assert` at {}:{}\n{}", at.line, at.column, self.clause("false"));
+        self.clauses.queries.push((id, query));
+        self.state.premises.pop();
+        self.require(holds);
+        // One that always holds teaches nothing, and its calls would burden every later clause.
+        if !self.facts.outline(Subject::Expr(condition)).may_be(false) {
+            self.state = before;
+        }
+        Some(Symbol::Integer(number(0)))
     }
 
     /// Only one layer is kept, since layers can share their parts.
@@ -182,7 +208,13 @@ impl Encoder<'_> {
         Symbol::Built(shape, parts.into_iter().map(flat).collect())
     }
 
-    fn apply(&mut self, id: ExprId, of: ExprId, function: &Symbol, argument: &Symbol) -> Option<Symbol> {
+    fn apply(
+        &mut self,
+        id: ExprId,
+        of: ExprId,
+        function: &Symbol,
+        argument: &Symbol,
+    ) -> Option<Symbol> {
         let argument = self.integer(argument);
         let result = if let Symbol::Function(lambda, captured) = function {
             self.call(*lambda, captured.clone(), argument)

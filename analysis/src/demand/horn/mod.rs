@@ -77,12 +77,14 @@ impl Facts<'_> {
         self.solutions.first()?;
         let (clauses, state, used, names, bytes) = Default::default();
         let mut encoder = Encoder { facts: self, clauses, state, used, names, bytes };
-        let is_lambda = |id: ExprId| matches!(self.code.program.exprs[id].kind, ExprKind::Lambda(..));
+        let is_lambda =
+            |id: ExprId| matches!(self.code.program.exprs[id].kind, ExprKind::Lambda(..));
         let constants = super::roots(self.code.program).filter(|&root| !is_lambda(root));
         constants.for_each(|root| encoder.constant(root));
         self.exprs().into_iter().filter(|&id| is_lambda(id)).for_each(|id| encoder.lambda(id));
         let Encoder { mut clauses, used, bytes, .. } = encoder;
-        let is_needed = |predicate: &String| used.contains(predicate) || predicate.contains(".returns");
+        let is_needed =
+            |predicate: &String| used.contains(predicate) || predicate.contains(".returns");
         clauses.rules.retain(|(predicate, _)| is_needed(predicate));
         clauses.predicates.retain(|predicate, _| is_needed(predicate));
         (bytes <= LARGEST).then_some(clauses)
@@ -110,7 +112,8 @@ impl Clauses {
         solver: &mut dyn SmtProcess,
         time: Duration,
     ) -> io::Result<bool> {
-        let (script, limit) = (self.script(|id| id == assertion), time.as_millis().clamp(1, u32::MAX.into()));
+        let (script, limit) =
+            (self.script(|id| id == assertion), time.as_millis().clamp(1, u32::MAX.into()));
         let reply = solver.ask(&format!("(reset)\n(set-option :timeout {limit})\n{script}"))?;
         // After an error it may have left a clause out, and a timeout can show as one.
         Ok(reply.trim() == "sat")
@@ -168,7 +171,11 @@ impl Encoder<'_> {
 
     fn atom(&mut self, predicate: &str, arguments: &[Text]) -> String {
         self.clauses.predicates.insert(predicate.to_owned(), arguments.len());
-        if arguments.is_empty() { predicate.to_owned() } else { format!("({predicate} {})", arguments.join(" ")) }
+        if arguments.is_empty() {
+            predicate.to_owned()
+        } else {
+            format!("({predicate} {})", arguments.join(" "))
+        }
     }
 
     fn rely_on(&mut self, predicate: String, arguments: &[Text]) {
@@ -222,11 +229,13 @@ impl Encoder<'_> {
 
     fn position(&self, constructor: ConstructorId) -> usize {
         let program = self.facts.code.program;
-        constructor.index() - program.data[program.constructors[constructor].data].constructors[0].index()
+        constructor.index()
+            - program.data[program.constructors[constructor].data].constructors[0].index()
     }
 
     fn measure(&mut self, constructor: ConstructorId, parts: &[Text]) -> Text {
-        let spine = (0..parts.len()).filter(|&at| is_on_spine(self.facts.code.program, constructor, at));
+        let spine =
+            (0..parts.len()).filter(|&at| is_on_spine(self.facts.code.program, constructor, at));
         let mut summands = vec![number(self.position(constructor) as i128)];
         summands.extend(spine.map(|at| parts[at].clone()));
         self.named(combined("+", &summands, "0"))
@@ -266,7 +275,8 @@ impl Encoder<'_> {
         let ((low, high), (least, most)) = (set.bounds(), set.sort.limits());
         let is_exact = matches!(set.sort, Sort::Number(ty) if !ty.is_word());
         if let Some(members) = set.members().filter(|all| all.len() as i128 != high - low + 1) {
-            let cases: Vec<Text> = members.iter().map(|&it| format!("(= {integer} {})", number(it)).into()).collect();
+            let cases: Vec<Text> =
+                members.iter().map(|&it| format!("(= {integer} {})", number(it)).into()).collect();
             return self.require(combined("or", &cases, "false"));
         }
         // The far ends of the exact types would only slow a solver down.

@@ -18,7 +18,8 @@ impl Encoder<'_> {
         }
         let values: Vec<_> = operands.iter().map(|operand| self.integer(operand)).collect();
         let formula = |text: String| Symbol::Formula(text.into());
-        let bounds = |at: usize, ty| self.facts.bounds_of_expr(of[at]).map_or(limits(ty), |it| it.0);
+        let bounds =
+            |at: usize, ty| self.facts.bounds_of_expr(of[at]).map_or(limits(ty), |it| it.0);
         let exact = match (primitive, &values[..]) {
             (Primitive::Order(order, _), [a, b]) => {
                 let operator = match order {
@@ -45,7 +46,9 @@ impl Encoder<'_> {
                 self.require(format!("(<= (+ {at} {}) {length})", ty.bits() / 8));
                 None
             }
-            (Primitive::Convert { from, to }, [a]) => Some(fitted(to, a.to_string(), bounds(0, from))),
+            (Primitive::Convert { from, to }, [a]) => {
+                Some(fitted(to, a.to_string(), bounds(0, from)))
+            }
             (Primitive::Complement(ty), [a]) => Some(format!("(- {} {a})", limits(ty).1)),
             (Primitive::Negate(ty), [a]) => {
                 let (low, high) = bounds(0, ty);
@@ -77,8 +80,12 @@ impl Encoder<'_> {
         let symbol = self.unknown(id);
         let result = self.integer(&symbol);
         match operator {
-            Arithmetic::Divide | Arithmetic::ShiftRight => self.require(format!("(<= {result} {a})")),
-            Arithmetic::Remainder => self.require(format!("(and (<= {result} {a}) (< {result} {b}))")),
+            Arithmetic::Divide | Arithmetic::ShiftRight => {
+                self.require(format!("(<= {result} {a})"))
+            }
+            Arithmetic::Remainder => {
+                self.require(format!("(and (<= {result} {a}) (< {result} {b}))"))
+            }
             Arithmetic::And => self.require(format!("(and (<= {result} {a}) (<= {result} {b}))")),
             Arithmetic::Or => self.require(format!("(and (>= {result} {a}) (>= {result} {b}))")),
             _ => {}
@@ -91,9 +98,10 @@ impl Encoder<'_> {
         let program = self.facts.code.program;
         match program.types[program.exprs[id].ty] {
             Type::Number(_) | Type::Bool => true,
-            Type::Data(data, _) => {
-                program.data[data].constructors.iter().all(|&it| program.constructors[it].fields.is_empty())
-            }
+            Type::Data(data, _) => program.data[data]
+                .constructors
+                .iter()
+                .all(|&it| program.constructors[it].fields.is_empty()),
             _ => false,
         }
     }
@@ -104,8 +112,12 @@ fn fitted(ty: NumberType, exact: String, (low, high): Bounds) -> String {
     let size = 1 << ty.bits();
     match (low, high) {
         _ if !ty.is_word() || 0 <= low && high < size => exact,
-        _ if 0 <= low && high < 2 * size => format!("(ite (< {exact} {size}) {exact} (- {exact} {size}))"),
-        _ if -size <= low && high < size => format!("(ite (>= {exact} 0) {exact} (+ {exact} {size}))"),
+        _ if 0 <= low && high < 2 * size => {
+            format!("(ite (< {exact} {size}) {exact} (- {exact} {size}))")
+        }
+        _ if -size <= low && high < size => {
+            format!("(ite (>= {exact} 0) {exact} (+ {exact} {size}))")
+        }
         _ => format!("(mod {exact} {size})"),
     }
 }

@@ -24,7 +24,11 @@ impl Encoder<'_> {
         }
     }
 
-    pub(super) fn alternatives(&mut self, patterns: &[PatternId], subject: &Symbol) -> (Text, Bound) {
+    pub(super) fn alternatives(
+        &mut self,
+        patterns: &[PatternId],
+        subject: &Symbol,
+    ) -> (Text, Bound) {
         let (mut tests, mut bound) = (Vec::new(), Bound::new());
         for &pattern in patterns.iter().rev() {
             let mut own = Vec::new();
@@ -50,7 +54,8 @@ impl Encoder<'_> {
                 return "true".into();
             }
             Pattern::Number(ty, bits) => {
-                return format!("(= {} {})", self.integer(subject), number(literal(*ty, *bits))).into();
+                return format!("(= {} {})", self.integer(subject), number(literal(*ty, *bits)))
+                    .into();
             }
             Pattern::Bool(true) => return self.formula(subject),
             Pattern::Bool(false) => return format!("(not {})", self.formula(subject)).into(),
@@ -82,7 +87,12 @@ impl Encoder<'_> {
         all(&tests)
     }
 
-    fn is_made_by(&mut self, constructor: ConstructorId, subject: &Symbol, parts: &[Symbol]) -> Text {
+    fn is_made_by(
+        &mut self,
+        constructor: ConstructorId,
+        subject: &Symbol,
+        parts: &[Symbol],
+    ) -> Text {
         let program = self.facts.code.program;
         let (whole, position) = (self.integer(subject), self.position(constructor));
         let siblings = &program.data[program.constructors[constructor].data].constructors;
@@ -90,14 +100,18 @@ impl Encoder<'_> {
             (0..program.constructors[id].fields.len()).any(|at| is_on_spine(program, id, at))
         };
         // The integer tells the constructor, unless an earlier one can grow to the same.
-        let test: Text = match (siblings[..position].iter().any(|&it| grows(it)), grows(constructor)) {
-            _ if siblings.len() == 1 => "true".into(),
-            (false, false) => return format!("(= {whole} {position})").into(),
-            (false, true) if position + 1 == siblings.len() => format!("(>= {whole} {position})").into(),
-            _ => self.undecided(),
-        };
+        let test: Text =
+            match (siblings[..position].iter().any(|&it| grows(it)), grows(constructor)) {
+                _ if siblings.len() == 1 => "true".into(),
+                (false, false) => return format!("(= {whole} {position})").into(),
+                (false, true) if position + 1 == siblings.len() => {
+                    format!("(>= {whole} {position})").into()
+                }
+                _ => self.undecided(),
+            };
         let parts: Vec<_> = parts.iter().map(|part| self.integer(part)).collect();
-        let spine = parts.iter().enumerate().filter(|&(at, _)| is_on_spine(program, constructor, at));
+        let spine =
+            parts.iter().enumerate().filter(|&(at, _)| is_on_spine(program, constructor, at));
         let mut facts: Vec<Text> = spine.map(|(_, part)| format!("(>= {part} 0)").into()).collect();
         facts.push(format!("(= {whole} {})", self.measure(constructor, &parts)).into());
         self.require(format!("(=> {test} {})", all(&facts)));
