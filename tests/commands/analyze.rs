@@ -161,7 +161,15 @@ def wrap (w : u8) (n : nat) : u8 = if n == 0 then w else wrap (w + 12) (n - 1)
 ";
 
 /// Each claim comes with one that is just false.
-const CLAIMS: [(&str, &str); 18] = [
+const CLAIMS: [(&str, &str); 20] = [
+    (
+        "List.all (fun x -> x > 5) (List.filter (fun x -> x > 5) [n, 7])",
+        "List.all (fun x -> x > 6) (List.filter (fun x -> x > 5) [n, 7])",
+    ),
+    (
+        "let p = fun x -> x % 4 == 1 in !(p i) || i % 2 != 0",
+        "let p = fun x -> x % 4 == 1 in p i || i % 2 == 0",
+    ),
     ("double n % 2 == 0", "double n % 4 == 0"),
     ("double n != 7", "double n < 1000000"),
     ("List.all (fun x -> x == 1) (ones n)", "List.any (fun x -> x == 1) (ones n)"),
@@ -251,6 +259,12 @@ fn functions_that_escape_are_called_with_anything() {
         (
             format!(
                 "extern def give : List (nat -> unit) -> unit\npub def go (_ : unit) : unit = give [{checked}]"
+            ),
+            false,
+        ),
+        (
+            format!(
+                "var m : Hash u8 (nat -> unit) = Map.create 4\ndef main : unit = Map.set m 1 {checked}"
             ),
             false,
         ),

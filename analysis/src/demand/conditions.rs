@@ -1,17 +1,17 @@
 //! What a term's operands must be, given what the term is. `None` is a path that no run takes.
 
 use super::evaluate::Walk;
-use super::operations::EFFORT;
 use super::scalars::{Scalars, Sort};
 use super::terms::{Term, TermId};
 use super::value::{Shape, Value};
 use crate::range::{Bounds, Stepped};
+use smallvec::SmallVec;
 use sysr_frontend::core::{Arithmetic, NumberType, Primitive};
 
 impl Walk<'_, '_> {
     /// Goes on along the path where a condition has this value.
     pub(super) fn suppose(&mut self, condition: TermId, truth: bool) -> Option<()> {
-        self.effort = EFFORT;
+        self.renew_effort();
         self.assume(condition, Value::truth(truth))
     }
 
@@ -30,26 +30,35 @@ impl Walk<'_, '_> {
     fn assume(&mut self, id: TermId, wanted: Value) -> Option<()> {
         let before = self.value_of(id, 1);
         let value = self.learn(id, before.intersect(&wanted))?;
-        if !self.spend() {
+        if value == before || !self.spend() {
             return Some(());
         }
         match self.code.terms[id] {
             Term::Choice([condition, then, otherwise]) => {
+                let mut ways = SmallVec::from_buf([(true, then), (false, otherwise)]);
+                ways.retain(|(_, arm)| !self.value_of(*arm, 0).intersect(&value).is_empty());
+                let take = |this: &mut Self, (truth, arm)| {
+                    this.assume(condition, Value::truth(truth))?;
+                    this.assume(arm, value.clone())
+                };
+                if let [only] = ways[..] {
+                    return take(self, only);
+                }
                 let mut fork = self.path.fork();
-                for (truth, arm) in [(true, then), (false, otherwise)] {
-                    if !self.value_of(arm, 0).intersect(&value).is_empty()
-                        && self.assume(condition, Value::truth(truth)).is_some()
-                        && self.assume(arm, value.clone()).is_some()
-                    {
-                        self.path.arrive(&mut fork);
+                for way in ways {
+                    if take(self, way).is_some() {
+                        self.solver.cache.work += self.path.arrive(&mut fork) as u64;
                     }
                     self.path.go_back(fork.start);
                 }
                 self.path.join(fork)
             }
-            _ if value == before && value.only_scalars().is_none_or(|it| it.sort != Sort::Bool) => {
-                Some(())
-            }
+            Term::Opaque(_) => match self.tested.get(&id).zip(value.constant()) {
+                Some(((argument, by_truth), truth)) => {
+                    self.assume(*argument, by_truth[usize::from(truth == 1)].clone())
+                }
+                None => Some(()),
+            },
             Term::Part(whole, shape, index) => {
                 let mut wholes = self.value_of(whole, 0);
                 wholes.objects.retain(|object| {

@@ -4,9 +4,10 @@ use super::Code;
 use super::cache::{CellId, Phase, Widening};
 use super::path::Path;
 use super::scalars::{Scalars, Sort, Stops};
-use super::solver::{Solver, Visit};
-use super::terms::{TermId, shape_of};
+use super::solver::{ActivationId, Solver, Visit};
+use super::terms::{Term, TermId, shape_of};
 use super::value::{Object, Shape, Value};
+use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 use sysr_frontend::core::{
     Arithmetic, Arm, ExprId, ExprKind, NumberType, Pattern, PatternId, Primitive, Type,
@@ -21,6 +22,9 @@ pub(super) struct Walk<'s, 'c> {
     pub(super) stops: Vec<i128>,
     /// How much further the current question about a term may be followed.
     pub(super) effort: u32,
+    /// By the term of a call that gives a `bool`: its argument's, and what that can be where the
+    /// call gives `false` and where it gives `true`.
+    pub(super) tested: FxHashMap<TermId, (TermId, [Value; 2])>,
     /// Whether the current branch could have gone another way.
     is_in_doubt: bool,
     written: Vec<CellId>,
@@ -33,8 +37,10 @@ impl<'s, 'c> Walk<'s, 'c> {
         visit: Visit,
         before: &[CellId],
     ) -> Vec<CellId> {
-        let (code, (path, stops, effort, is_in_doubt, written)) = (solver.code, Default::default());
-        let mut this = Self { solver, code, visit, path, stops, effort, is_in_doubt, written };
+        let (code, (path, stops, effort, tested, is_in_doubt, written)) =
+            (solver.code, Default::default());
+        let mut this =
+            Self { solver, code, visit, path, stops, effort, tested, is_in_doubt, written };
         this.body();
         this.written.sort_unstable();
         for &cell in before.iter().filter(|cell| this.written.binary_search(cell).is_err()) {
@@ -66,7 +72,25 @@ impl<'s, 'c> Walk<'s, 'c> {
         }
         let value = self.evaluate(body)?;
         self.write(result, code.terms.of_expr(body), &value);
+        let (cells, parameter) = self.cells_of_test(self.visit.activation)?;
+        for truth in [false, true] {
+            let mark = self.path.mark();
+            if self.suppose(code.terms.of_expr(body), truth).is_some() {
+                let argument = self.current(parameter);
+                self.write(cells.after(truth.into()), parameter, &argument);
+            }
+            self.path.go_back(mark);
+        }
         Some(())
+    }
+
+    /// For a function that gives a `bool`: the cells for what its parameter is when it gives `false`
+    /// and when it gives `true`, and that parameter's term.
+    fn cells_of_test(&mut self, activation: ActivationId) -> Option<(CellId, TermId)> {
+        let (program, lambda) = (self.code.program, self.solver.activations[activation].code);
+        let ExprKind::Lambda(parameter, body) = program.exprs[lambda].kind else { return None };
+        (program.types[program.exprs[body].ty] == Type::Bool).then_some(())?;
+        Some((self.solver.cells(activation, lambda, 2)?, self.code.terms.of_local(parameter)))
     }
 
     fn write(&mut self, cell: CellId, term: TermId, value: &Value) {
@@ -90,18 +114,31 @@ impl<'s, 'c> Walk<'s, 'c> {
         Some(cells)
     }
 
-    fn evaluate(&mut self, id: ExprId) -> Option<Value> {
+    fn evaluate(&mut self, mut id: ExprId) -> Option<Value> {
         let Code { program, terms, .. } = self.code;
-        self.solver.cache.work += 1;
-        if self.is_recording() {
-            self.solver.solution.reached.insert(id);
-        }
+        // A run of `let`s is not nested, so that the calls in a long one are still followed at once.
+        let mut lets = SmallVec::<[_; 8]>::new();
         self.solver.nesting += 1;
-        let value = self.reduce(id);
+        let mut reduce = || loop {
+            self.solver.step()?;
+            if self.is_recording() {
+                self.solver.solution.reached.insert(id);
+            }
+            let body = match program.exprs[id].kind {
+                ExprKind::Let { pattern, value, body } => {
+                    let value = self.evaluate(value)?;
+                    self.bind(pattern, value).map(|()| body)?
+                }
+                ExprKind::LetRec { body, .. } => body,
+                _ => return self.reduce(id),
+            };
+            lets.push(std::mem::replace(&mut id, body));
+        };
+        let value = reduce();
         self.solver.nesting -= 1;
         let value = self.learn(terms.of_expr(id), value?.typed(program, program.exprs[id].ty))?;
         if self.is_recording() {
-            self.solver.solution.values[id].add(&value);
+            lets.into_iter().chain([id]).for_each(|id| self.solver.solution.values[id].add(&value));
         }
         Some(value)
     }
@@ -129,12 +166,7 @@ impl<'s, 'c> Walk<'s, 'c> {
             ExprKind::Apply(function, argument) => {
                 self.apply(id, term_of(function), term_of(argument))?
             }
-            ExprKind::Let { pattern, value, body } => {
-                let value = self.current(term_of(value));
-                self.bind(*pattern, value)?;
-                self.evaluate(*body)?
-            }
-            ExprKind::LetRec { body, .. } => self.evaluate(*body)?,
+            ExprKind::Let { .. } | ExprKind::LetRec { .. } => unreachable!("these are not reduced"),
             ExprKind::If { condition, then, otherwise } => {
                 self.branch(term_of(condition), *then, *otherwise)?
             }
@@ -178,20 +210,29 @@ impl<'s, 'c> Walk<'s, 'c> {
     }
 
     fn apply(&mut self, id: ExprId, function: TermId, argument: TermId) -> Option<Value> {
-        let (functions, argument) =
-            (self.current(function), self.store(id, [argument].into_iter())?);
+        let (functions, cell) = (self.current(function), self.store(id, [argument].into_iter())?);
         let mut result = Value { unknown: functions.unknown, ..Value::default() };
         if functions.unknown {
-            self.solver.cache.escape(argument);
+            self.solver.cache.escape(cell);
         }
+        let mut by_truth = (!functions.unknown).then(<[Value; 2]>::default);
         for &function in &functions.objects {
-            result.add(&self.solver.call((self.visit, id), function, argument, self.is_in_doubt));
+            let callee = self.solver.callee((self.visit, id), function, cell, self.is_in_doubt);
+            let Some(callee) = callee else { continue };
+            result.add(&self.solver.result(callee, self.visit));
+            by_truth = by_truth.zip(self.cells_of_test(callee)).map(|(mut both, (cells, _))| {
+                for (at, arguments) in both.iter_mut().enumerate() {
+                    arguments.add(self.solver.cache.read(cells.after(at), self.visit));
+                }
+                both
+            });
         }
-        // A predicate's term may say more than its stack does.
         let term = self.code.terms.of_expr(id);
-        if self.code.terms.is_computed(term) {
-            result = result.intersect(&self.current(term));
+        // A small predicate has a term of its own, which may say more than its stack does.
+        if self.code.terms[term] != Term::Opaque(id) {
+            return Some(result.intersect(&self.current(term)));
         }
+        self.tested.extend(by_truth.map(|by_truth| (term, (argument, by_truth))));
         Some(result)
     }
 
@@ -213,6 +254,10 @@ impl<'s, 'c> Walk<'s, 'c> {
             }
             Primitive::PacketRead(ty, _) | Primitive::PacketWrite(ty, _) => {
                 self.fits_packet(of[0], of[1], (ty.bits() / 8).into())?
+            }
+            Primitive::Map(_) => {
+                let cells = self.store(id, of.iter().copied())?;
+                (0..of.len()).for_each(|at| self.solver.cache.escape(cells.after(at)));
             }
             Primitive::StrLen => {
                 if let Type::Str(size) = program.types[program.exprs[operands[0]].ty]

@@ -8,7 +8,8 @@ use super::value::{Object, Shape, Value};
 use sysr_frontend::core::{Arithmetic, MAX_STR_SIZE, NumberType, Order, Primitive};
 
 /// How many terms and pairs of objects one question may look at. Past that it learns no more.
-pub(super) const EFFORT: u32 = 600;
+const EFFORT: u32 = 600;
+const HURRIED_EFFORT: u32 = 20;
 /// A term that has a value is worked out again this deep, in case a branch has narrowed an operand.
 const DEPTH: u32 = 2;
 
@@ -29,8 +30,12 @@ impl Walk<'_, '_> {
 
     /// What a term can be on this path.
     pub(super) fn current(&mut self, term: TermId) -> Value {
-        self.effort = EFFORT;
+        self.renew_effort();
         self.value_of(term, DEPTH)
+    }
+
+    pub(super) fn renew_effort(&mut self) {
+        self.effort = if self.solver.solution.was_hurried { HURRIED_EFFORT } else { EFFORT };
     }
 
     pub(super) fn spend(&mut self) -> bool {
@@ -111,6 +116,7 @@ impl Walk<'_, '_> {
                 let result = a.arithmetic(operator, &b)?;
                 match operator {
                     Arithmetic::Subtract => self.difference(result, ty, of, &a, &b),
+                    Arithmetic::Multiply if of[0] == of[1] => result.within((0, i128::MAX)),
                     _ => Some(result),
                 }
                 .into()

@@ -1,7 +1,7 @@
 //! The equations that a recursive function's parameters and result satisfy, simplified for reading.
 //!
 //! Each is a list of cases under their path conditions, over all stacks. A recursive call is a stub,
-//! written as the function's name. Any other call is replaced by its values, constants are folded
+//! written as the function's name. Any other unnamed call is replaced by its values, constants are folded
 //! and gathered, a part of a datum built on the spot is that part, and a case that no run takes goes.
 
 use super::describe::{enclosed, scalar};
@@ -279,6 +279,10 @@ impl<'a> Recurrences<'a> {
             _ if let Some(head) = self.sole_callee(id).filter(|&head| is_in_group(head)) => {
                 self.has_stub = true;
                 return facts.callee(head).to_string();
+            }
+            _ if let Some(&local) = terms.names.get(&terms.of_expr(id)) => {
+                self.has_variable = true;
+                return program.locals[local].name.clone();
             }
             _ => return enclosed(&facts.values(Subject::Expr(id)).text),
         };

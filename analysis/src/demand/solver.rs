@@ -23,7 +23,7 @@ const UNFOLDINGS: u32 = 300;
 /// and how many of a whole stack's calls may lie in a branch that could have gone another way.
 const DOUBTS: u32 = 4;
 /// Past this many nested expressions, a call waits its turn instead of being followed at once.
-const NESTING: u32 = 1_000;
+const NESTING: u32 = 4_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(super) struct ActivationId(u32);
@@ -144,6 +144,15 @@ impl<'c> Solver<'c> {
         self.cache.work > 3 * self.policy.allowance
     }
 
+    /// Counts one step. `None` once the analysis has given up, and so will not be believed.
+    pub(super) fn step(&mut self) -> Option<()> {
+        self.cache.work += 1;
+        if self.cache.phase == Phase::Growing && self.cache.work > self.policy.allowance {
+            (self.cache.phase, self.solution.was_hurried) = (Phase::Hurrying, true);
+        }
+        (!self.cache.is_growing() || !self.is_spent()).then_some(())
+    }
+
     /// Returns whether all is stable.
     fn settle(&mut self) -> bool {
         while !self.is_spent() {
@@ -179,9 +188,6 @@ impl<'c> Solver<'c> {
         while let Activation { is_outdated: true, is_open: false, .. } = self.activations[id]
             && !self.is_spent()
         {
-            if self.cache.phase == Phase::Growing && self.cache.work > self.policy.allowance {
-                (self.cache.phase, self.solution.was_hurried) = (Phase::Hurrying, true);
-            }
             self.visit(id);
             self.take_changes();
         }
@@ -236,18 +242,18 @@ impl<'c> Solver<'c> {
         found.map(|id| self.result(id, reader)).unwrap_or_default()
     }
 
-    /// The result of calling a function with what the argument's cell holds.
-    pub(super) fn call(
+    /// The activation in which a function runs on what the argument's cell holds.
+    pub(super) fn callee(
         &mut self,
         (caller, site): (Visit, ExprId),
         function: Object,
         argument: CellId,
         is_in_doubt: bool,
-    ) -> Value {
-        let Shape::Function(lambda) = function.shape else { return Value::default() };
+    ) -> Option<ActivationId> {
+        let Shape::Function(lambda) = function.shape else { return None };
         let callee = match self.callees.get(&(argument, lambda)) {
             Some(&callee) => callee,
-            None if !self.cache.is_growing() => return Value::default(),
+            None if !self.cache.is_growing() => return None,
             None => {
                 let Activation { stack, doubts, .. } = self.activations[caller.activation];
                 let doubts = doubts + u32::from(is_in_doubt);
@@ -260,7 +266,7 @@ impl<'c> Solver<'c> {
             }
         };
         self.connect_maker(function, callee);
-        self.result(callee, caller)
+        Some(callee)
     }
 
     fn stack_for(&mut self, lambda: ExprId, site: ExprId, below: Stack, doubts: u32) -> Stack {
@@ -290,7 +296,7 @@ impl<'c> Solver<'c> {
         }
     }
 
-    fn result(&mut self, callee: ActivationId, reader: Visit) -> Value {
+    pub(super) fn result(&mut self, callee: ActivationId, reader: Visit) -> Value {
         if self.cache.phase == Phase::Settled {
             self.live.push(callee);
         } else if self.nesting < NESTING {

@@ -301,9 +301,9 @@ mod tests {
 
     /// A set, and a value in it.
     fn member(ty: NumberType, seeds: &[u64]) -> (Stepped, i128) {
-        let values = seeds.iter().filter_map(|&bits| wrapped(ty, literal(ty, bits)));
+        let mut values = seeds.iter().filter_map(|&bits| wrapped(ty, literal(ty, bits)));
         let set = values.clone().map(|value| Stepped::exactly(ty, value)).reduce(Stepped::union);
-        set.zip(values.last()).unwrap()
+        set.zip(values.next()).unwrap()
     }
 
     proptest! {

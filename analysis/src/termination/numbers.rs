@@ -289,6 +289,10 @@ impl Executor<'_> {
             Primitive::PacketStr(size) | Primitive::StrAppend(size) => {
                 vec![self.some_number(facts, (0, (size - 1).into()))]
             }
+            Primitive::Map(_) => {
+                values.iter().try_for_each(|stored| self.explore(stored, facts))?;
+                return self.anything(facts);
+            }
             _ => return self.anything(facts),
         };
         Ok(results
