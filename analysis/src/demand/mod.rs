@@ -145,13 +145,14 @@ impl<'p> Facts<'p> {
         let bodies = entries.into_iter().filter_map(|def| program.defs[def].body);
         let entries: Vec<_> = program.globals.values().map(|it| it.initial).chain(bodies).collect();
         let allowance = ALLOWANCE + ALLOWANCE_FOR_EACH_EXPRESSION * program.exprs.len() as u64;
-        let policy = Policy { k: options.k, unfolds: false, allowance };
+        let policy = Policy { k: options.k, unfolds: false, allowance, limit: 3 * allowance };
         let cut = Solver::solve(&code, &entries, policy);
         let is_coarse = cut.as_ref().is_none_or(|cut| cut.was_hurried);
         let unfolds = options.unfold && !is_coarse && cut.iter().any(|cut| cut.merges_calls);
-        let policy = Policy { unfolds, allowance: allowance / UNFOLDING_SHARE, ..policy };
+        let allowance = allowance / UNFOLDING_SHARE;
+        let policy = Policy { unfolds, allowance, limit: allowance, ..policy };
         let unfolded = unfolds.then(|| Solver::solve(&code, &entries, policy)).flatten();
-        let solutions = cut.into_iter().chain(unfolded.filter(|it| !it.was_hurried)).collect();
+        let solutions = cut.into_iter().chain(unfolded).collect();
         Self { code, solutions, is_coarse }
     }
 

@@ -57,7 +57,10 @@ impl Walk<'_, '_> {
             return known.unwrap_or_else(Value::unknown);
         }
         let fresh = self.derive(term, depth.saturating_sub(1));
-        known.map_or(fresh.clone(), |known| known.intersect(&fresh))
+        match known {
+            Some(known) => known.intersect(&fresh),
+            None => fresh,
+        }
     }
 
     fn derive(&mut self, term: &Term, depth: u32) -> Value {

@@ -59,7 +59,7 @@ pub(super) struct Scalars {
     pub(super) sort: Sort,
     hull: Stepped,
     /// In order, and only if the hull has more.
-    few: Option<Rc<[i128]>>,
+    few: Option<Rc<Members>>,
 }
 
 impl Scalars {
@@ -98,7 +98,7 @@ impl Scalars {
         let hull = hull?;
         let is_sparse = |few: &Members| hull.members(FEW).is_none_or(|all| all.count() > few.len());
         let few = members.filter(|few| !few.is_empty() && is_sparse(few));
-        Some(Self { sort, hull, few: few.map(|few| few[..].into()) })
+        Some(Self { sort, hull, few: few.map(Rc::new) })
     }
 
     fn of_members(sort: Sort, members: impl Iterator<Item = i128>) -> Option<Self> {
@@ -108,17 +108,17 @@ impl Scalars {
     /// If they are few.
     pub(super) fn members(&self) -> Option<Members> {
         match &self.few {
-            Some(few) => Some(few[..].into()),
+            Some(few) => Some(Members::from_slice(few)),
             None => self.hull.members(FEW).map(Iterator::collect),
         }
     }
 
     /// Ranges that make up the set. With `apart`, a short range comes as its members.
-    fn pieces(&self, apart: bool) -> SmallVec<[Stepped; 2]> {
+    fn pieces(&self, apart: bool) -> SmallVec<[Stepped; 1]> {
         let is_split = self.few.is_some() || apart && self.constant().is_none();
         match is_split.then(|| self.members()).flatten() {
             Some(all) => all.iter().map(|&it| Stepped::exactly(self.hull.ty(), it)).collect(),
-            None => [self.hull].into_iter().collect(),
+            None => SmallVec::from_buf([self.hull]),
         }
     }
 
@@ -141,6 +141,9 @@ impl Scalars {
     pub(super) fn union(&self, other: &Self) -> Self {
         if self == other {
             return self.clone();
+        }
+        if [self, other].iter().any(|it| it.few.is_none() && it.hull.members(FEW).is_none()) {
+            return Self::of_range(self.sort, self.hull.union(other.hull));
         }
         let pieces = self.pieces(false).into_iter().chain(other.pieces(false));
         Self::of_pieces(self.sort, pieces).expect("there is a piece")
@@ -175,6 +178,9 @@ impl Scalars {
 
     /// As `as` does.
     pub(super) fn converted(&self, to: Sort) -> Option<Self> {
+        if self.few.is_none() {
+            return Some(Self::of_range(to, self.hull.converted(to.carrier())?));
+        }
         let pieces = self.pieces(false).into_iter();
         Self::of_pieces(to, pieces.filter_map(|piece| piece.converted(to.carrier())))
     }

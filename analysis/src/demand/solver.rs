@@ -55,8 +55,10 @@ pub(super) struct Policy {
     pub(super) k: usize,
     /// Whether to keep stacks whole while they are few.
     pub(super) unfolds: bool,
-    /// After this much work it keeps no frames and widens at once, and after thrice it gives up.
+    /// After this much work it keeps no frames and widens at once,
     pub(super) allowance: u64,
+    /// and after this much it gives up.
+    pub(super) limit: u64,
 }
 
 pub(super) struct Solver<'c> {
@@ -122,7 +124,7 @@ impl<'c> Solver<'c> {
         this.settle().then_some(())?;
 
         this.cache.phase = Phase::Shrinking;
-        this.policy.allowance = this.policy.allowance.max(this.cache.work / 2);
+        this.policy.limit = this.cache.work + policy.allowance / 2;
         std::mem::take(&mut this.cache.widened).into_iter().for_each(|id| this.outdate(id));
         this.settle();
 
@@ -141,7 +143,7 @@ impl<'c> Solver<'c> {
     }
 
     fn is_spent(&self) -> bool {
-        self.cache.work > 3 * self.policy.allowance
+        self.cache.work > self.policy.limit
     }
 
     /// Counts one step. `None` once the analysis has given up, and so will not be believed.
@@ -270,7 +272,7 @@ impl<'c> Solver<'c> {
     }
 
     fn stack_for(&mut self, lambda: ExprId, site: ExprId, below: Stack, doubts: u32) -> Stack {
-        let Policy { k, unfolds, allowance } = self.policy;
+        let Policy { k, unfolds, allowance, .. } = self.policy;
         if unfolds && doubts <= DOUBTS && self.cache.work < allowance / 2 {
             let oldest = self.stacks.oldest_call(below).unwrap_or(site);
             let count = self.unfoldings.entry((lambda, oldest)).or_default();

@@ -3,7 +3,7 @@
 use super::cache::CellId;
 use super::scalars::{Scalars, Sort};
 use cranelift_entity::entity_impl;
-use smallvec::{SmallVec, smallvec};
+use smallvec::SmallVec;
 use sysr_frontend::core::{ConstructorId, ExprId, Program, Type, TypeId};
 
 /// The bytes of one or more literals.
@@ -30,20 +30,37 @@ pub(super) struct Object {
 }
 
 /// The default is the empty set.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Debug, Default, PartialEq)]
 pub(super) struct Value {
     /// One for each sort, in their order.
     pub(super) scalars: SmallVec<[Scalars; 1]>,
     /// In order.
-    pub(super) objects: SmallVec<[Object; 2]>,
+    pub(super) objects: SmallVec<[Object; 1]>,
     /// Anything that the outside world can supply. That includes the functions that have escaped
     /// to it, whose bodies are analysed for all arguments.
     pub(super) unknown: bool,
 }
 
+/// Much of the analysis's time goes here, and `SmallVec`'s own `clone` is slow.
+impl Clone for Value {
+    fn clone(&self) -> Self {
+        let scalars = match &self.scalars[..] {
+            [] => SmallVec::new(),
+            [only] => SmallVec::from_buf([only.clone()]),
+            _ => self.scalars.clone(),
+        };
+        let objects = match self.objects[..] {
+            [] => SmallVec::new(),
+            [only] => SmallVec::from_buf([only]),
+            _ => SmallVec::from_slice(&self.objects),
+        };
+        Self { scalars, objects, unknown: self.unknown }
+    }
+}
+
 impl From<Scalars> for Value {
     fn from(scalars: Scalars) -> Self {
-        Self { scalars: smallvec![scalars], ..Self::default() }
+        Self { scalars: SmallVec::from_buf([scalars]), ..Self::default() }
     }
 }
 
@@ -61,7 +78,7 @@ impl From<Shape> for Value {
 
 impl From<Object> for Value {
     fn from(object: Object) -> Self {
-        Self { objects: smallvec![object], ..Self::default() }
+        Self { objects: SmallVec::from_buf([object]), ..Self::default() }
     }
 }
 

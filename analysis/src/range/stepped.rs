@@ -71,6 +71,7 @@ impl Stepped {
         }
         let range = match ty {
             _ if low > high => return None,
+            _ if low == high && low as u64 & !bits == 0 => return Some(Self::exactly(ty, low)),
             NumberType::Int => Range::ANY.within_signed(low as i64, high as i64)?,
             _ => Range { bits, ..Range::ANY }.within(low as u64, high as u64)?,
         };
@@ -137,6 +138,9 @@ impl Stepped {
     }
 
     pub(crate) fn intersect(self, other: Self) -> Option<Self> {
+        if self == other {
+            return Some(self);
+        }
         let (fine, coarse) = if self.step < other.step { (self, other) } else { (other, self) };
         if let Some(value) = fine.constant() {
             return coarse.contains(value).then_some(fine);
