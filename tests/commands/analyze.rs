@@ -136,7 +136,7 @@ fn longer_stacks_tell_more_calls_apart() {
                 def one : nat = a 1 * 0 + a 2\ndef two : nat = b 3 * 0 + b 4\n\
                 def three : nat = c 5 * 0 + c 6\n\
                 def main : nat = one + two + three\n";
-    let results = |flags| ["one", "two", "three"].map(|name| result(flags, &text, name));
+    let results = |flags| ["one", "two", "three"].map(|name| result(flags, text, name));
     assert_eq!(results("--k 0"), ["1 to 6", "1 to 6", "1 to 6"]);
     assert_eq!(results("--k 1"), ["2", "3 to 6", "3 to 6"]);
     assert_eq!(results("--no-unfold"), ["2", "4", "5 | 6"]);
