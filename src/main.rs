@@ -6,7 +6,7 @@ mod driver;
 
 use clap::{CommandFactory, Parser};
 use cli::help::examples;
-use commands::{build, check, eval, fmt, fuzz, inspect, run, test, unroll, verify};
+use commands::{analyze, build, check, eval, fmt, fuzz, inspect, run, test, unroll, verify};
 use std::process::ExitCode;
 
 /// Compiles a small functional language to loop-free eBPF.
@@ -62,6 +62,12 @@ enum Command {
         ("sysr verify dao.sr --depth 3 --calls 2", "Look for a client that breaks a library"),
     ]))]
     Verify(verify::Args),
+    /// Infer what values can be, and prove assertions at every depth
+    #[command(after_help = examples(&[
+        ("sysr analyze gcd.sr", "List what each result can be, and which assertions are proved"),
+        ("sysr analyze gcd.sr --at 5:65", "Ask about the expression at one line and column"),
+    ]))]
+    Analyze(analyze::Args),
     /// Check each `-- expect:` line on the interpreter and the compiled object
     #[command(after_help = examples(&[
         ("sysr test gcd.sr filter.sr", "Check lines such as `-- expect: 1071 462 => 21`"),
@@ -103,6 +109,7 @@ fn main() -> ExitCode {
         Command::Unroll(args) => unroll::run(args, json),
         Command::Check(args) => check::run(args, json),
         Command::Verify(args) => verify::run(args, json),
+        Command::Analyze(args) => analyze::run(args, json),
         Command::Test(args) => test::run(args, json),
         Command::Fuzz(args) => fuzz::run(args, json),
         Command::Inspect(args) => inspect::run(args, json),

@@ -7,19 +7,8 @@ use super::execute::{Executor, Outcome, Outcomes, between, only};
 use super::linear::{Facts, Linear};
 use super::low_bits::Clearing;
 use super::value::{Norm, Value};
+use crate::range::limits;
 use sysr_frontend::core::{Arithmetic, ExprId, MAX_STR_SIZE, NumberType, Order, Primitive, Type};
-
-pub(super) fn literal(ty: NumberType, bits: u64) -> i128 {
-    if ty == NumberType::Int { (bits as i64).into() } else { bits.into() }
-}
-
-fn limits(ty: NumberType) -> (i128, i128) {
-    if ty == NumberType::Int {
-        (i64::MIN.into(), i64::MAX.into())
-    } else {
-        (0, (1 << ty.bits()) - 1)
-    }
-}
 
 fn flags(
     holds: impl IntoIterator<Item = Facts>,
@@ -309,6 +298,10 @@ impl Executor<'_> {
             }
             Primitive::PacketStr(size) | Primitive::StrAppend(size) => {
                 vec![self.some_number(facts, (0, (size - 1).into()))]
+            }
+            Primitive::Map(_) => {
+                values.iter().try_for_each(|stored| self.explore(stored, facts))?;
+                return self.anything(facts);
             }
             _ => return self.anything(facts),
         };
