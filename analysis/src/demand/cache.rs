@@ -18,6 +18,8 @@ const PATIENCE_WITH_COPIES: u16 = 40;
 const STOPS: u16 = 12;
 const LITERAL_STOPS: u16 = 3;
 const SHRINKINGS: u16 = 6;
+/// About a gigabyte.
+const MOST_CELLS: usize = 3_000_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(super) struct CellId(u32);
@@ -82,6 +84,10 @@ pub(super) struct Widening<'a> {
 impl Cache {
     pub(super) fn is_growing(&self) -> bool {
         matches!(self.phase, Phase::Growing | Phase::Hurrying)
+    }
+
+    pub(super) fn is_full(&self) -> bool {
+        self.cells.len() > MOST_CELLS
     }
 
     /// Returns the first.

@@ -70,6 +70,7 @@ impl Walk<'_, '_> {
             Term::Is(whole, constructor) => {
                 let (program, holds) = (self.code.program, value.constant());
                 let all = &program.data[program.constructors[constructor].data].constructors;
+                self.solver.cache.work += all.len() as u64 / 4;
                 let left = all.iter().filter(|&&it| holds != Some((it != constructor).into()));
                 self.assume(whole, Value::of_shapes(left.copied().map(Shape::Data)))
             }

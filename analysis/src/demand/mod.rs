@@ -39,6 +39,8 @@ use value::{Object, Shape, Value};
 /// same on every machine.
 const ALLOWANCE: u64 = 1_500_000;
 const ALLOWANCE_FOR_EACH_EXPRESSION: u64 = 100;
+/// The facts about a program with more expressions could fill the memory.
+const MOST_EXPRESSIONS: usize = 500_000;
 /// Unfolding gets this share of it.
 const UNFOLDING_SHARE: u64 = 4;
 
@@ -146,7 +148,8 @@ impl<'p> Facts<'p> {
         let entries: Vec<_> = program.globals.values().map(|it| it.initial).chain(bodies).collect();
         let allowance = ALLOWANCE + ALLOWANCE_FOR_EACH_EXPRESSION * program.exprs.len() as u64;
         let policy = Policy { k: options.k, unfolds: false, allowance, limit: 3 * allowance };
-        let cut = Solver::solve(&code, &entries, policy);
+        let fits = program.exprs.len() <= MOST_EXPRESSIONS;
+        let cut = fits.then(|| Solver::solve(&code, &entries, policy)).flatten();
         let is_coarse = cut.as_ref().is_none_or(|cut| cut.was_hurried);
         let unfolds = options.unfold && !is_coarse && cut.iter().any(|cut| cut.merges_calls);
         let allowance = allowance / UNFOLDING_SHARE;
@@ -159,6 +162,11 @@ impl<'p> Facts<'p> {
     /// Whether the allowance of work ran out, so that the facts are weaker than they might be.
     pub fn is_coarse(&self) -> bool {
         self.is_coarse
+    }
+
+    /// Whether it gave up altogether, so that the facts are only what the types say.
+    pub fn is_void(&self) -> bool {
+        self.solutions.is_empty()
     }
 
     /// Whether a run may begin to evaluate an expression.

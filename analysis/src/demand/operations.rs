@@ -51,6 +51,7 @@ impl Walk<'_, '_> {
             Term::Bare(shape) => return (*shape).into(),
             _ => self.path.get(id).cloned(),
         };
+        self.solver.cache.work += known.as_ref().map_or(0, |it| it.objects.len() as u64 / 8);
         let is_leaf = matches!(term, Term::Variable(_) | Term::Setting(_) | Term::Opaque(_));
         let is_final = known.as_ref().is_some_and(|it| depth == 0 || it.constant().is_some());
         if is_leaf || is_final || !self.spend() {

@@ -143,7 +143,7 @@ impl<'c> Solver<'c> {
     }
 
     fn is_spent(&self) -> bool {
-        self.cache.work > self.policy.limit
+        self.cache.work > self.policy.limit || self.cache.is_full()
     }
 
     /// Counts one step. `None` once the analysis has given up, and so will not be believed.

@@ -111,6 +111,13 @@ impl Object {
     }
 }
 
+const LOAD_ATTEMPTS: u32 = 8;
+
+/// The verifier stops with `EAGAIN` when any signal arrives, such as that of a child's end.
+fn is_interrupted(loaded: &Result<(), ProgramError>) -> bool {
+    matches!(loaded, Err(ProgramError::LoadError { io_error, .. }) if io_error.raw_os_error() == Some(libc::EAGAIN))
+}
+
 /// Returns how many steps the verifier took.
 pub(crate) fn load_program(ebpf: &mut Ebpf, source: &Program) -> Result<Option<u32>, Error> {
     use aya::programs::Program as Kind;
@@ -118,7 +125,7 @@ pub(crate) fn load_program(ebpf: &mut Ebpf, source: &Program) -> Result<Option<u
     let program = ebpf.program_mut(symbol).ok_or_else(|| Error::NoSuchProgram(symbol.into()))?;
     let target = source.hook().and_then(|hook| hook.target.as_deref()).unwrap_or_default();
     let kernel_types = || Btf::from_sys_fs().map_err(ProgramError::from);
-    let loaded = match program {
+    let mut load = || match program {
         Kind::SchedClassifier(program) => program.load(),
         Kind::Xdp(program) => program.load(),
         Kind::SocketFilter(program) => program.load(),
@@ -130,6 +137,12 @@ pub(crate) fn load_program(ebpf: &mut Ebpf, source: &Program) -> Result<Option<u
         Kind::FExit(program) => kernel_types().and_then(|types| program.load(target, &types)),
         _ => Err(ProgramError::UnexpectedProgramType),
     };
+    let mut loaded = load();
+    for _ in 1..LOAD_ATTEMPTS {
+        if is_interrupted(&loaded) {
+            loaded = load();
+        }
+    }
     let info = loaded.and_then(|()| program.info());
     let info = info.map_err(|error| from_program_error(symbol, error))?;
     if info.btf_id().is_none() {

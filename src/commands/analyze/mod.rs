@@ -56,7 +56,11 @@ pub(crate) fn run(args: &Args, json: bool) -> Result<Status, Failure> {
     let source = Source::read_until_exit(&args.file)?;
     let options = Options { k: args.k.into(), unfold: args.k >= 2 && !args.no_unfold };
     let facts = Facts::of(&source.program, entries(&source), options);
-    if facts.is_coarse() {
+    if facts.is_void() {
+        output::note(
+            "note: the analysis used up its allowance of work and found nothing, so any value or function may be anywhere",
+        );
+    } else if facts.is_coarse() {
         output::note(
             "note: the analysis used up its allowance of work, so it found less than it might",
         );
