@@ -51,7 +51,7 @@ impl Terms {
         Checked::new(self.wrapped(ty, value), by_zero, overflows)
     }
 
-    pub fn negate(&mut self, ty: NumberType, a: Term) -> Checked {
+    pub(crate) fn negate(&mut self, ty: NumberType, a: Term) -> Checked {
         self.arithmetic(Arithmetic::Subtract, ty, Term::ZERO, a)
     }
 

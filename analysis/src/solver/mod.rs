@@ -128,7 +128,7 @@ impl Solver {
     }
 
     /// Gives up soon, so that easy questions need not wait for hard ones.
-    pub fn check_briefly(&mut self, terms: &Terms, conditions: &[Term]) -> Answer {
+    pub(crate) fn check_briefly(&mut self, terms: &Terms, conditions: &[Term]) -> Answer {
         self.check_with(terms, conditions, Effort::BRIEF)
     }
 

@@ -156,7 +156,7 @@ impl Terms {
         self.apply(Less, a, b)
     }
 
-    pub fn less_signed(&mut self, a: Term, b: Term) -> Term {
+    pub(crate) fn less_signed(&mut self, a: Term, b: Term) -> Term {
         self.apply(LessSigned, a, b)
     }
 

@@ -4,6 +4,7 @@
 //! chain of calls goes on for ever, where a call belongs to the body that it is written in, even
 //! under a lambda. The one exception is a `var` that holds a function, which can tie a knot.
 
+mod calls;
 mod depth;
 mod execute;
 mod linear;

@@ -29,7 +29,7 @@ impl Program {
     }
 
     /// The type that a map is declared with.
-    pub fn show_map_type(&self, map: &Map) -> String {
+    pub(crate) fn show_map_type(&self, map: &Map) -> String {
         let mut text = String::new();
         self.write_applied(
             &mut text,

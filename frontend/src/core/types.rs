@@ -6,7 +6,7 @@ use super::{ConstructorId, DataId, MapKind, TypeId};
 pub const MAX_STR_SIZE: u32 = 4096;
 
 /// The size of `string`.
-pub const STRING_SIZE: u32 = 256;
+pub(crate) const STRING_SIZE: u32 = 256;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum NumberType {
