@@ -43,6 +43,8 @@ const ALLOWANCE_FOR_EACH_EXPRESSION: u64 = 100;
 const MOST_EXPRESSIONS: usize = 500_000;
 /// Unfolding gets this share of it.
 const UNFOLDING_SHARE: u64 = 4;
+/// Less where a build waits for the answer.
+const BRIEF_UNFOLDING_SHARE: u64 = 16;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Options {
@@ -143,6 +145,20 @@ impl<'p> Facts<'p> {
         entries: impl IntoIterator<Item = DefId>,
         options: Options,
     ) -> Self {
+        Self::with_share(program, entries, options, UNFOLDING_SHARE)
+    }
+
+    /// From the program's own entry points.
+    pub(crate) fn briefly(program: &'p Program) -> Self {
+        Self::with_share(program, program.entries(), Options::default(), BRIEF_UNFOLDING_SHARE)
+    }
+
+    fn with_share(
+        program: &'p Program,
+        entries: impl IntoIterator<Item = DefId>,
+        options: Options,
+        unfolding_share: u64,
+    ) -> Self {
         let code = Code { program, terms: Terms::of(program), lambdas: Lambdas::of(program) };
         let bodies = entries.into_iter().filter_map(|def| program.defs[def].body);
         let entries: Vec<_> = program.globals.values().map(|it| it.initial).chain(bodies).collect();
@@ -152,7 +168,7 @@ impl<'p> Facts<'p> {
         let cut = fits.then(|| Solver::solve(&code, &entries, policy)).flatten();
         let is_coarse = cut.as_ref().is_none_or(|cut| cut.was_hurried);
         let unfolds = options.unfold && !is_coarse && cut.iter().any(|cut| cut.merges_calls);
-        let allowance = allowance / UNFOLDING_SHARE;
+        let allowance = allowance / unfolding_share;
         let policy = Policy { unfolds, allowance, limit: allowance, ..policy };
         let unfolded = unfolds.then(|| Solver::solve(&code, &entries, policy)).flatten();
         let solutions = cut.into_iter().chain(unfolded).collect();

@@ -42,6 +42,8 @@ use value::{Norm, Scope, Value};
 const ALLOWANCE: u64 = 400_000;
 /// A bound above this is of no use as fuel.
 const MAX_INFERRED_FUEL: u128 = 1 << 24;
+/// With this many, a question that took too much work is tried again on the counters alone.
+const MANY_PARAMETERS: usize = 6;
 const TOO_LARGE: &str = "the analysis gave up, since the code has too many paths";
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -157,8 +159,9 @@ impl<'p> Prover<'p> {
                     .label(members[0].span, TOO_LARGE)
             })??,
             false => self.size_change(group, Tracking::All).unwrap_or_else(|GaveUp| {
-                match self.size_change(group, Tracking::Counters) {
-                    Ok(proved @ Termination::Proved(_)) => proved,
+                match self.has_wide_recursion().then(|| self.size_change(group, Tracking::Counters))
+                {
+                    Some(Ok(proved @ Termination::Proved(_))) => proved,
                     _ => not_proved(TOO_LARGE),
                 }
             }),
@@ -170,6 +173,12 @@ impl<'p> Prover<'p> {
             )),
             (_, found) => found,
         })
+    }
+
+    fn has_wide_recursion(&self) -> bool {
+        let mut members = self.program.groups.values().flat_map(|group| &group.members);
+        members
+            .any(|member| self.functions.function(member.body).parameters.len() >= MANY_PARAMETERS)
     }
 
     fn size_change(&self, group: GroupId, tracking: Tracking) -> Result<Termination, GaveUp> {
@@ -244,12 +253,14 @@ impl<'p> Prover<'p> {
 
     /// With the ranges of the demand analysis, which follows numbers through data and closures.
     fn informed_bounds(&self, allowance: u64) -> Bounds {
-        let ranges = Ranges::of(self.program, self.program.entries(), Default::default());
+        let ranges = Ranges::briefly(self.program);
         self.bounds(allowance, Some(&ranges))
     }
 
     fn bounds(&self, allowance: u64, ranges: Option<&Ranges>) -> Bounds {
-        let mut tries = [Tracking::All, Tracking::Counters].into_iter();
+        let mut tries = [Tracking::All]
+            .into_iter()
+            .chain(self.has_wide_recursion().then_some(Tracking::Counters));
         Bounds(tries.find_map(|tracking| self.depths(allowance, ranges, tracking).ok()))
     }
 
