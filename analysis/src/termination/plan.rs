@@ -37,16 +37,20 @@ pub struct Planning {
 
 /// The fuel to compile with. It is an error if a use has none, or a declared order does not hold.
 pub fn plan_fuel(program: &Program, options: &FuelOptions) -> Result<FuelPlan, Diagnostic> {
-    let Planning { plan, sources, uses } = Planning::new(program, options)?;
-    for used in uses.iter().filter(|used| used.written.is_none()) {
-        if let FuelSource::Missing(why) = &sources[used.group] {
-            return Err(used.lacks_fuel(program, why));
-        }
-    }
-    Ok(plan)
+    Planning::new(program, options)?.into_plan(program)
 }
 
 impl Planning {
+    /// It is an error if a use has no fuel.
+    pub fn into_plan(self, program: &Program) -> Result<FuelPlan, Diagnostic> {
+        for used in self.uses.iter().filter(|used| used.written.is_none()) {
+            if let FuelSource::Missing(why) = &self.sources[used.group] {
+                return Err(used.lacks_fuel(program, why));
+            }
+        }
+        Ok(self.plan)
+    }
+
     pub fn new(program: &Program, options: &FuelOptions) -> Result<Self, Diagnostic> {
         let mut plan = FuelPlan::stated(program, options)?;
         let prover = LazyCell::new(|| Prover::new(program));

@@ -6,12 +6,12 @@ mod save;
 use super::flags::{FuelFlags, SolverName, parse_seconds};
 use super::source::Source;
 use super::z3::Z3;
-use crate::cli::files::refuse_overwrite;
+use crate::cli::files::{is_stream, refuse_overwrite};
 use crate::cli::{Failure, Status, output};
 use clap::value_parser;
 use indicatif::{ProgressBar, ProgressStyle};
 use report::Report;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::{Duration, Instant};
 use sysr_analysis::games::{self, Bounds, Question};
 use sysr_analysis::solver::Solver;
@@ -95,7 +95,7 @@ impl Args {
 }
 
 pub(crate) fn run(args: &Args, json: bool) -> Result<Status, Failure> {
-    if args.append && args.file == Path::new("-") {
+    if args.append && is_stream(&args.file) {
         let failure = Failure::new("`--append` cannot add to standard input");
         return Err(failure.hint("`--expect` prints the lines instead"));
     }
@@ -140,9 +140,9 @@ fn search_all<'a>(args: &Args, source: &'a Source) -> Result<Report<'a>, Failure
     if has_entries && !calls_main {
         // The library keeps at least half of the time.
         solver.deadline = deadline.map(|end| end - args.timeout / 2 * has_library.into());
-        let (plan, kinds) = (source.plan(&args.fuel)?, args.kinds());
-        let well_fuelled =
-            well_fuelled(&Planning::new(program, &args.fuel.options()).map_err(refuse)?);
+        let planning = Planning::new(program, &args.fuel.options()).map_err(refuse)?;
+        let (well_fuelled, kinds) = (well_fuelled(&planning), report.kinds.clone());
+        let plan = planning.into_plan(program).map_err(refuse)?;
         let options =
             search::Options { events: args.calls as _, kinds, well_fuelled, ..Default::default() };
         let show = &mut |what: &str| progress.show(what);
