@@ -12,13 +12,15 @@
 //! # Ok(())
 //! # }
 //! ```
+//!
+//! The default feature, `cli`, adds only the binaries `sysr` and `sysr-load`. With
+//! `default-features = false`, Cargo builds the compiler and nothing else.
 
 #![warn(missing_docs)]
 
-mod driver;
-
 use std::path::{Path, PathBuf};
 use std::{fmt, fs, io};
+use sysr_driver as driver;
 use sysr_ebpf_emit::{Architecture, Options};
 use sysr_frontend::core::Fuel;
 use sysr_frontend::{FuelOptions, Rejection};

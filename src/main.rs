@@ -1,13 +1,12 @@
 //! The `sysr` command.
 
-mod cli;
 mod commands;
-mod driver;
 
 use clap::{CommandFactory, Parser};
-use cli::help::examples;
 use commands::{analyze, build, check, eval, fmt, fuzz, inspect, run, test, unroll, verify};
 use std::process::ExitCode;
+use sysr_cli as cli;
+use sysr_cli::help::examples;
 
 /// Compiles a small functional language to loop-free eBPF.
 #[derive(Parser)]
@@ -102,7 +101,7 @@ enum Command {
 
 fn main() -> ExitCode {
     let CommandLine { command, json } = CommandLine::parse_from(cli::arguments::command_line());
-    let result = driver::on_large_stack(|| match &command {
+    let result = sysr_driver::on_large_stack(|| match &command {
         Command::Run(args) => run::run(args, json),
         Command::Build(args) => build::run(args, json),
         Command::Eval(args) => eval::run(args, json),

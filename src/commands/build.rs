@@ -1,15 +1,15 @@
 //! `sysr build`
 
 use super::flags::CompileFlags;
-use super::folders::cannot;
 use super::source::Source;
 use super::unroll::{print_listing, unrolled_text};
-use crate::cli::{Failure, Status, files, output};
-use crate::driver::{parse_target, write_atomically};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use serde_json::json;
 use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
+use sysr_cli::files::{Access, cannot};
+use sysr_cli::{Failure, Status, files, output};
+use sysr_driver::{parse_target, write_atomically};
 use sysr_ebpf_emit::{Architecture, Options, Report, Stage};
 use sysr_lower::unroll::Form;
 
@@ -113,7 +113,7 @@ fn build_object(source: &Source, args: &Args, json: bool) -> Result<Status, Fail
 
 fn write(source: &Source, path: &Path, bytes: &[u8]) -> Result<(), Failure> {
     files::refuse_overwrite(path, "-o", &source.paths)?;
-    write_atomically(path, bytes).map_err(cannot("write", path))
+    write_atomically(path, bytes).map_err(cannot(Access::Write, path))
 }
 
 fn report_line(report: &Report) -> String {

@@ -3,10 +3,10 @@
 use super::flags::FuelFlags;
 use super::source::{Source, failure};
 use super::test::read_cases;
-use crate::cli::{Failure, Place, Status, output};
 use serde_json::{Value, json};
 use std::path::PathBuf;
 use sysr_analysis::{FuelSource, Planning, Prover, Termination};
+use sysr_cli::{Failure, Place, Status, output};
 use sysr_difftest::{Shortfall, find_shortfalls};
 use sysr_frontend::core::{GlobalId, GroupId, Origin, Program};
 use sysr_frontend::{Diagnostic, OuterUse, Span};

@@ -3,9 +3,9 @@
 use super::flags::{FuelFlags, parse_count};
 use super::source::Source;
 use super::violation;
-use crate::cli::arguments::parse_values;
-use crate::cli::{Failure, Status, output};
 use std::path::PathBuf;
+use sysr_cli::arguments::parse_values;
+use sysr_cli::{Failure, Status, output};
 use sysr_frontend::core::{FaultKind, Type};
 use sysr_frontend::{Diagnostic, Span};
 use sysr_interp::{Coverage, Demand, Interpreter, Limits, Semantics, Stop, Value};

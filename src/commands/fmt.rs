@@ -1,13 +1,14 @@
 //! `sysr fmt`
 
-use super::folders::{self, cannot};
+use super::folders;
 use super::source::{read_text, rejected};
-use crate::cli::{Failure, Status, files, output};
-use crate::driver;
 use serde::Serialize;
 use serde_json::json;
 use std::fs;
 use std::path::{Path, PathBuf};
+use sysr_cli::files::{Access, cannot};
+use sysr_cli::{Failure, Status, files, output};
+use sysr_driver as driver;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -106,10 +107,10 @@ fn format_file(path: &Path, check: bool) -> Result<Outcome, Failure> {
         return Ok(Outcome::Unformatted { line: same.filter(|(it, _)| *it == b'\n').count() + 1 });
     }
     // Putting a new file in its place would get round its being read-only.
-    fs::OpenOptions::new().write(true).open(path).map_err(cannot("write", path))?;
-    let saved = fs::read(path).map_err(cannot("read", path))?;
+    fs::OpenOptions::new().write(true).open(path).map_err(cannot(Access::Write, path))?;
+    let saved = fs::read(path).map_err(cannot(Access::Read, path))?;
     let bytes = with_legacy_comments(&formatted, &text, &saved);
-    driver::write_atomically(path, &bytes).map_err(cannot("write", path))?;
+    driver::write_atomically(path, &bytes).map_err(cannot(Access::Write, path))?;
     Ok(Outcome::Reformatted)
 }
 

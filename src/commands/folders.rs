@@ -1,8 +1,9 @@
 //! The source files under a folder.
 
-use crate::cli::{Failure, files};
 use std::path::{Path, PathBuf};
 use std::{fs, io};
+use sysr_cli::files::{Access, cannot};
+use sysr_cli::{Failure, files};
 
 /// The files with one of the `extensions`, in order, or `None` if `path` is no folder.
 pub(super) fn sources(path: &Path, extensions: &[&str]) -> Result<Option<Vec<PathBuf>>, Failure> {
@@ -17,7 +18,7 @@ pub(super) fn sources(path: &Path, extensions: &[&str]) -> Result<Option<Vec<Pat
 /// Leaves out hidden folders, build caches such as Cargo's `target`, and links to folders.
 fn search(folder: &Path, extensions: &[&str], found: &mut Vec<PathBuf>) -> Result<(), Failure> {
     let entries = fs::read_dir(folder).and_then(Iterator::collect::<io::Result<Vec<_>>>);
-    let mut entries = entries.map_err(cannot("read", folder))?;
+    let mut entries = entries.map_err(cannot(Access::Read, folder))?;
     entries.sort_by_key(fs::DirEntry::file_name);
     for entry in entries.iter().filter(|it| !it.file_name().as_encoded_bytes().starts_with(b".")) {
         let path = entry.path();
@@ -33,8 +34,4 @@ fn search(folder: &Path, extensions: &[&str], found: &mut Vec<PathBuf>) -> Resul
         }
     }
     Ok(())
-}
-
-pub(super) fn cannot(verb: &str, path: &Path) -> impl Fn(io::Error) -> Failure {
-    move |cause| Failure::new(format!("cannot {verb} `{}`: {cause}", path.display()))
 }

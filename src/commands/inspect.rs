@@ -1,11 +1,11 @@
 //! `sysr inspect`
 
-use crate::cli::{Failure, Status, output, read_object};
 use serde::{Serialize, Serializer};
 use serde_json::{Value, json};
 use std::collections::HashSet;
 use std::fmt;
 use std::path::PathBuf;
+use sysr_cli::{Failure, Status, output, read_object};
 use sysr_loader::{
     Entry, Function, Global, GlobalKind, Hook, HookKind, Map, Object, Program, SourceLine,
 };

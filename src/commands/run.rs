@@ -3,9 +3,9 @@
 use super::eval::main_arguments;
 use super::flags::CompileFlags;
 use super::source::Source;
-use crate::cli::run::{RunArgs, run_main};
-use crate::cli::{Failure, Status};
 use std::path::PathBuf;
+use sysr_cli::run::{RunArgs, run_main};
+use sysr_cli::{Failure, Status};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {

@@ -1,12 +1,12 @@
 //! A checked source file, and what commands do with one, each with its errors ready to report.
 
 use super::flags::{CompileFlags, FuelFlags};
-use crate::cli::{Failure, Place, Problem, files, output};
-use crate::driver;
 use std::env;
 use std::io::{self, IsTerminal};
 use std::mem::ManuallyDrop;
 use std::path::{Path, PathBuf};
+use sysr_cli::{Failure, Place, Problem, files, output};
+use sysr_driver as driver;
 use sysr_ebpf_emit::{Options, Output};
 use sysr_frontend::core::{DefId, Program};
 use sysr_frontend::{Diagnostic, FuelPlan, Rejection, Sources, Span};

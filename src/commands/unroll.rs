@@ -2,9 +2,9 @@
 
 use super::flags::FuelFlags;
 use super::source::Source;
-use crate::cli::{Failure, Status, output};
 use std::mem::ManuallyDrop;
 use std::path::PathBuf;
+use sysr_cli::{Failure, Status, output};
 use sysr_lower::unroll::{Form, unroll};
 
 #[derive(clap::Args)]

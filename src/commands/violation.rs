@@ -2,8 +2,8 @@
 
 use super::eval::INTERPRETER;
 use super::source::Source;
-use crate::cli::{Failure, Status, output};
 use serde_json::json;
+use sysr_cli::{Failure, Status, output};
 use sysr_interp::{SeenCall, Violation};
 
 pub(super) const KIND: &str = "size-change violation";

@@ -1,10 +1,10 @@
 //! The `z3` program, as a solver.
 
-use crate::cli::Failure;
 use std::io::{self, BufRead, BufReader, Write};
 use std::process::{Child, ChildStdin, ChildStdout, Command, Stdio};
 use std::thread;
 use sysr_analysis::solver::SmtProcess;
+use sysr_cli::Failure;
 
 /// It is asked to print this after each reply.
 const END: &str = "end of reply";

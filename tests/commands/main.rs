@@ -7,6 +7,7 @@ mod formatting;
 mod grammar;
 mod help;
 mod manual;
+mod packaging;
 mod reports;
 mod search;
 #[path = "../support/mod.rs"]
@@ -36,6 +37,7 @@ fn main() {
         grammar::trials(),
         help::trials(),
         manual::trials(),
+        packaging::trials(),
         search::trials(),
         verify::trials(),
     ];

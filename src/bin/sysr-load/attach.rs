@@ -1,6 +1,5 @@
 //! `sysr-load attach`
 
-use crate::cli::{Failure, Status, output, read_object};
 use crate::report::{self, SetArgs};
 use crate::watch::{self, parse_duration};
 use serde_json::json;
@@ -8,6 +7,7 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 use std::process::Command;
 use std::time::Duration;
+use sysr_cli::{Failure, Status, output, read_object};
 use sysr_loader::attach::{Attachment, Options, Pin, Process, TcMode, Verified, XdpMode};
 
 #[derive(clap::Args)]

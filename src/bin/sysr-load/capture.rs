@@ -1,6 +1,5 @@
 //! Reads pcap and pcapng files, and writes pcap.
 
-use crate::cli::{Failure, files};
 use pcap_file::DataLink;
 use pcap_file::pcap::{PcapHeader, PcapPacket, PcapReader, PcapTsResolution, PcapWriter};
 use pcap_file::pcapng::{Block, PcapNgReader};
@@ -10,6 +9,8 @@ use std::io::{self, BufWriter, Cursor, Read};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
+use sysr_cli::files::{Access, cannot};
+use sysr_cli::{Failure, files};
 use tempfile::TempPath;
 
 const PCAPNG_MAGIC: u32 = 0x0a0d_0d0a;
@@ -57,7 +58,7 @@ impl Problem {
     fn failure(self, path: &Path, packets: u64) -> Failure {
         let place = if packets == 0 { String::new() } else { format!(" after packet {packets}") };
         let failure = |reason: &str| {
-            Failure::new(format!("cannot read `{}`{place}: {reason}", path.display()))
+            Failure::new(Access::Read.failed(format_args!("`{}`{place}", path.display()), reason))
         };
         match self {
             Self::Cut => failure("the capture is cut short"),
@@ -219,8 +220,5 @@ impl Writer {
 }
 
 fn unwritable<E: Error>(path: &Path) -> impl Fn(E) -> Failure {
-    move |error| {
-        let cause = error.source().unwrap_or(&error);
-        Failure::new(format!("cannot write `{}`: {cause}", path.display()))
-    }
+    move |error| cannot(Access::Write, path)(error.source().unwrap_or(&error))
 }

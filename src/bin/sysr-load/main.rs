@@ -2,8 +2,6 @@
 
 mod attach;
 mod capture;
-#[path = "../../cli/mod.rs"]
-mod cli;
 mod packets;
 mod pins;
 mod replay;
@@ -12,8 +10,9 @@ mod run;
 mod watch;
 
 use clap::{CommandFactory, Parser};
-use cli::help::examples;
 use std::process::ExitCode;
+use sysr_cli as cli;
+use sysr_cli::help::examples;
 
 /// Loads and runs the objects that `sysr build` writes.
 #[derive(Parser)]

@@ -1,9 +1,10 @@
 //! Packets given on the command line.
 
 use crate::capture::is_capture;
-use crate::cli::{Failure, files};
 use std::io::Read;
 use std::path::{Path, PathBuf};
+use sysr_cli::files::{Access, cannot};
+use sysr_cli::{Failure, files};
 
 /// In bytes. A program can address no more, and a larger file is surely not one packet.
 const LONGEST_PACKET: u64 = 0xffff;
@@ -30,8 +31,9 @@ fn read_file(path: &Path) -> Result<Vec<u8>, Failure> {
     let mut packet = Vec::new();
     let read =
         files::open(path).and_then(|file| file.take(LONGEST_PACKET + 1).read_to_end(&mut packet));
+    let length = read.map_err(cannot(Access::Read, files::name(path)))?;
     let path = files::name(path).display();
-    match read.map_err(|cause| Failure::new(format!("cannot read `{path}`: {cause}")))? as u64 {
+    match length as u64 {
         _ if is_capture(&packet) => {
             Err(Failure::new(format!("`{path}` is a capture, and `--packet` takes one raw frame"))
                 .hint("run a capture with `sysr-load replay OBJ CAPTURE`"))

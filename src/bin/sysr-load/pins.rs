@@ -1,11 +1,11 @@
 //! `sysr-load list`, `dump` and `remove`
 
-use crate::cli::{Failure, Status, output};
 use crate::report;
 use crate::watch::{self, parse_duration};
 use serde_json::json;
 use std::path::PathBuf;
 use std::time::Duration;
+use sysr_cli::{Failure, Status, output};
 use sysr_loader::attach::{Pin, PinContents};
 
 #[derive(clap::Args)]

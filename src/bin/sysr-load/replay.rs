@@ -1,14 +1,14 @@
 //! `sysr-load replay`
 
 use crate::capture::{Packet, Reader, Writer};
-use crate::cli::output::counted;
-use crate::cli::run::{On, SetArgs, engine_name};
-use crate::cli::{Failure, Status, files, output, read_object};
 use crate::report;
 use crate::run::{choose, load_for_packets};
 use serde_json::json;
 use std::collections::BTreeMap;
 use std::path::PathBuf;
+use sysr_cli::output::counted;
+use sysr_cli::run::{On, SetArgs, engine_name};
+use sysr_cli::{Failure, Status, files, output, read_object};
 use sysr_loader::{Engine, Loaded, PacketRun, Program, Verdict};
 
 #[derive(clap::Args)]

@@ -1,13 +1,13 @@
 //! Prints what programs send and leave behind, as text or as JSON.
 
-use crate::cli::output::counted;
-use crate::cli::{Failure, output};
 use serde::Serialize;
 use serde_json::{Value, json};
 use std::fmt;
+use sysr_cli::output::counted;
+use sysr_cli::{Failure, output};
 use sysr_loader::{Datum, Event, FaultSite, Map, MapEntry, MapKind, State};
 
-pub(crate) use crate::cli::run::SetArgs;
+pub(crate) use sysr_cli::run::SetArgs;
 
 /// In characters, for a histogram's fullest bucket.
 const LONGEST_BAR: u128 = 40;

@@ -1,11 +1,11 @@
 //! `sysr-load run`
 
-use crate::cli::run::{RunArgs, engine_name, run_main};
-use crate::cli::{Failure, Status, output, read_object};
 use crate::packets::PacketArgs;
 use crate::report;
 use serde_json::{Value, json};
 use std::path::PathBuf;
+use sysr_cli::run::{RunArgs, engine_name, run_main};
+use sysr_cli::{Failure, Status, output, read_object};
 use sysr_loader::{
     Engine, Error, Event, Loaded, Object, PacketRun, Program, Setting, stay_on_one_cpu,
 };

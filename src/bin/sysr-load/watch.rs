@@ -1,19 +1,13 @@
 //! What `attach` and `dump` share: how long events are printed for, and what follows them.
 
-use crate::cli::{Failure, Status, output};
 use crate::report;
 use serde_json::json;
 use std::os::fd::AsFd;
 use std::os::unix::process::ExitStatusExt;
 use std::time::Duration;
+use sysr_cli::{Failure, Status, output};
 use sysr_loader::State;
-use sysr_loader::attach::{AttachError, Until, Watched};
-
-impl From<AttachError> for Failure {
-    fn from(AttachError { cause, cure }: AttachError) -> Self {
-        cure.into_iter().fold(Self::new(cause), Self::hint)
-    }
-}
+use sysr_loader::attach::{Until, Watched};
 
 /// Runs a watch that ends after `duration`, or when nothing reads standard output any more.
 pub(crate) fn until<T>(duration: Option<Duration>, watch: impl FnOnce(Until<'_>) -> T) -> T {

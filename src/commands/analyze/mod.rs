@@ -5,12 +5,12 @@ mod report;
 use super::flags::{SolverName, parse_seconds};
 use super::source::Source;
 use super::z3::Z3;
-use crate::cli::{Failure, Status, output};
 use clap::value_parser;
 use report::{Judged, Report};
 use std::path::PathBuf;
 use std::time::Duration;
 use sysr_analysis::demand::{Facts, Options};
+use sysr_cli::{Failure, Status, output};
 use sysr_frontend::Span;
 use sysr_frontend::core::DefId;
 

@@ -3,18 +3,18 @@
 mod report;
 
 use super::flags::{CompileFlags, parse_count};
-use super::folders::cannot;
 use super::source::Source;
 use super::test::read_cases;
-use crate::cli::run::On;
-use crate::cli::{Failure, Status, files, output};
-use crate::driver;
 use indicatif::{ProgressBar, ProgressStyle};
 use serde::Serialize;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
+use sysr_cli::files::{Access, cannot};
+use sysr_cli::run::On;
+use sysr_cli::{Failure, Status, files, output};
 use sysr_difftest::{Campaign, Counterexample, Findings, Generator, Setup};
+use sysr_driver as driver;
 use sysr_loader::Engine;
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -180,7 +180,7 @@ fn save(
     let written = files::refuse_overwrite(&file, "--out", inputs).and_then(|()| {
         std::fs::create_dir_all(&args.out)
             .and_then(|()| driver::write_atomically(&file, source.as_bytes()))
-            .map_err(cannot("write", &file))
+            .map_err(cannot(Access::Write, &file))
     });
     written.inspect_err(|_| output::note(format_args!("{kind}: {detail}\n{source}")))?;
     let mut replay = match &args.file {

@@ -1,10 +1,10 @@
 //! What `sysr fuzz` prints.
 
 use super::Saved;
-use crate::cli::{Failure, Status, output};
 use serde_json::json;
 use std::fmt::{self, Display, Formatter};
 use std::ops::Range;
+use sysr_cli::{Failure, Status, output};
 use sysr_difftest::{Campaign, Counts, Generator, Summary};
 
 const WIDTH: usize = 100;

@@ -6,8 +6,6 @@ mod save;
 use super::flags::{FuelFlags, SolverName, parse_seconds};
 use super::source::Source;
 use super::z3::Z3;
-use crate::cli::files::{is_stream, refuse_overwrite};
-use crate::cli::{Failure, Status, output};
 use clap::value_parser;
 use indicatif::{ProgressBar, ProgressStyle};
 use report::Report;
@@ -16,6 +14,8 @@ use std::time::{Duration, Instant};
 use sysr_analysis::games::{self, Bounds, Question};
 use sysr_analysis::solver::Solver;
 use sysr_analysis::{FuelSource, Planning, each_reachable};
+use sysr_cli::files::{is_stream, refuse_overwrite};
+use sysr_cli::{Failure, Status, output};
 use sysr_frontend::core::{ExprKind, FaultKind, GlobalKind, GroupId, Program};
 use sysr_lower::search;
 

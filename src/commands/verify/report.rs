@@ -1,10 +1,10 @@
 //! What the two searches found, as one report.
 
-use crate::cli::output::counted;
-use crate::cli::{Status, output};
 use crate::commands::source::Source;
 use serde_json::{Value, json};
 use sysr_analysis::games::{self, Bounds};
+use sysr_cli::output::counted;
+use sysr_cli::{Status, output};
 use sysr_frontend::Span;
 use sysr_frontend::core::{FaultKind, GlobalKind, Program};
 use sysr_interp::expectation::Expectation;

@@ -1,16 +1,16 @@
 //! Counterexamples as files: expect lines in the source, and packets in a capture.
 
 use super::report::Report;
-use crate::cli::{Failure, output};
-use crate::commands::folders::cannot;
 use crate::commands::pcap;
 use crate::commands::source::read_text;
-use crate::driver;
 use std::path::Path;
+use sysr_cli::files::{Access, cannot};
+use sysr_cli::{Failure, output};
+use sysr_driver as driver;
 use sysr_interp::expectation;
 
 fn write(path: &Path, bytes: &[u8]) -> Result<(), Failure> {
-    driver::write_atomically(path, bytes).map_err(cannot("write", path))
+    driver::write_atomically(path, bytes).map_err(cannot(Access::Write, path))
 }
 
 pub(super) fn capture(path: &Path, report: &Report) -> Result<(), Failure> {

@@ -1,6 +1,7 @@
 //! Standard output and standard error. Unlike `println!`, nothing here panics.
 
-use super::{Failure, Place, Status};
+use crate::files::Access;
+use crate::{Failure, Place, Status};
 use serde::Serialize;
 use serde_json::json;
 use std::fmt::Display;
@@ -8,30 +9,30 @@ use std::io::{self, BufWriter, StdoutLock, Write};
 use sysr_loader::FaultSite;
 
 /// Writes to standard output.
-pub(crate) fn print(text: impl Display) -> Result<(), Failure> {
+pub fn print(text: impl Display) -> Result<(), Failure> {
     print_with(|out| write!(out, "{text}"))
 }
 
 /// A reader that has seen enough and left is no failure.
-pub(crate) fn print_with(
+pub fn print_with(
     write: impl FnOnce(&mut BufWriter<StdoutLock>) -> io::Result<()>,
 ) -> Result<(), Failure> {
     let mut out = BufWriter::new(io::stdout().lock());
     match write(&mut out).and_then(|()| out.flush()) {
         Err(cause) if cause.kind() != io::ErrorKind::BrokenPipe => {
-            Err(Failure::new(format!("cannot write the output: {cause}")))
+            Err(Failure::new(Access::Write.failed("the output", cause)))
         }
         _ => Ok(()),
     }
 }
 
 /// Prints one line of JSON.
-pub(crate) fn json(report: &impl Serialize) -> Result<(), Failure> {
+pub fn json(report: &impl Serialize) -> Result<(), Failure> {
     json_lines([report])
 }
 
 /// Prints a line of JSON for each, without holding the text.
-pub(crate) fn json_lines(reports: impl IntoIterator<Item: Serialize>) -> Result<(), Failure> {
+pub fn json_lines(reports: impl IntoIterator<Item: Serialize>) -> Result<(), Failure> {
     print_with(|out| reports.into_iter().try_for_each(|report| write_json_line(out, &report)))
 }
 
@@ -63,17 +64,17 @@ impl serde_json::ser::Formatter for Printable {
 }
 
 /// Writes a line to standard error. If that fails, there is nowhere to say so.
-pub(crate) fn note(line: impl Display) {
+pub fn note(line: impl Display) {
     let _ = io::stderr().write_all(format!("{line}\n").as_bytes());
 }
 
 /// `1 packet`, `2 packets`.
-pub(crate) fn counted(count: u64, noun: &str) -> String {
+pub fn counted(count: u64, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
 /// Reports the value that a run ended in. `on` is what ran it.
-pub(crate) fn value(value: impl Display, on: &str, as_json: bool) -> Result<Status, Failure> {
+pub fn value(value: impl Display, on: &str, as_json: bool) -> Result<Status, Failure> {
     if as_json {
         // Numbers and booleans are written alike in both languages.
         let text = value.to_string();
@@ -87,7 +88,7 @@ pub(crate) fn value(value: impl Display, on: &str, as_json: bool) -> Result<Stat
 }
 
 /// Reports the fault that a run ended in.
-pub(crate) fn fault(site: &FaultSite, on: &str, as_json: bool) -> Result<Status, Failure> {
+pub fn fault(site: &FaultSite, on: &str, as_json: bool) -> Result<Status, Failure> {
     note(format_args!("fault: {site}\n{:>5} | {}", site.line, site.text));
     if as_json {
         json(&json!({ "fault": fault_json(site), "on": on }))?;
@@ -95,7 +96,7 @@ pub(crate) fn fault(site: &FaultSite, on: &str, as_json: bool) -> Result<Status,
     Ok(Status::Fault)
 }
 
-pub(crate) fn fault_json(site: &FaultSite) -> serde_json::Value {
+pub fn fault_json(site: &FaultSite) -> serde_json::Value {
     let mut fault = json!(Place { file: site.file.clone(), line: site.line, column: site.column });
     fault["kind"] = site.kind.as_str().into();
     fault

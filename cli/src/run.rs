@@ -1,11 +1,11 @@
 //! Runs an object's `main`, as `sysr run` and `sysr-load run` both do.
 
-use super::{Failure, Status, arguments, output};
+use crate::{Failure, Status, arguments, output};
 use sysr_loader::{Engine, Error, Object, Outcome, Setting, check_privileges};
 
 /// Where an object runs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
-pub(crate) enum On {
+pub enum On {
     /// The kernel where that is allowed, and otherwise the built-in VM
     Auto,
     Kernel,
@@ -14,7 +14,7 @@ pub(crate) enum On {
 
 impl On {
     /// Says so on standard error when `auto` has to do without the kernel.
-    pub(crate) fn engine(self) -> Result<Engine, Failure> {
+    pub fn engine(self) -> Result<Engine, Failure> {
         if self == Self::Vm {
             return Ok(Engine::Vm);
         }
@@ -29,7 +29,7 @@ impl On {
     }
 }
 
-pub(crate) fn engine_name(engine: Engine) -> &'static str {
+pub fn engine_name(engine: Engine) -> &'static str {
     match engine {
         Engine::Kernel => "kernel",
         Engine::Vm => "vm",
@@ -37,20 +37,20 @@ pub(crate) fn engine_name(engine: Engine) -> &'static str {
 }
 
 #[derive(Debug, clap::Args)]
-pub(crate) struct SetArgs {
+pub struct SetArgs {
     /// Set a `param` or a `var`, or with `MAP[KEY]=VALUE` an entry; may be repeated
     #[arg(long = "set", value_name = "NAME=VALUE")]
     settings: Vec<String>,
 }
 
 impl SetArgs {
-    pub(crate) fn parse(&self, object: &Object) -> Result<Vec<Setting>, Failure> {
+    pub fn parse(&self, object: &Object) -> Result<Vec<Setting>, Failure> {
         self.settings.iter().map(|text| Ok(object.setting(text)?)).collect()
     }
 }
 
 #[derive(Debug, clap::Args)]
-pub(crate) struct RunArgs {
+pub struct RunArgs {
     /// The arguments of `main`: numbers (`12`, `-3`, `0xff`), `true`, `false` or `()`
     #[arg(value_name = "ARGS", allow_negative_numbers = true)]
     pub arguments: Vec<String>,
@@ -61,7 +61,7 @@ pub(crate) struct RunArgs {
     pub set: SetArgs,
 }
 
-pub(crate) fn run_main(object: &Object, args: &RunArgs, json: bool) -> Result<Status, Failure> {
+pub fn run_main(object: &Object, args: &RunArgs, json: bool) -> Result<Status, Failure> {
     let values = arguments::parse_values(&args.arguments)?;
     let engine = args.on.engine()?;
     let loaded = object.load_with(engine, &args.set.parse(object)?)?;

@@ -1,12 +1,12 @@
 //! The command line, and the arguments of `main` on it.
 
-use super::Failure;
+use crate::Failure;
 use std::ffi::OsString;
 use sysr_interp::expectation::parse_number;
 use sysr_loader::Value;
 
 /// The parser would take `-0x10` or `-1_000` for flags, so those reach it in plain decimal.
-pub(crate) fn command_line() -> impl Iterator<Item = OsString> {
+pub fn command_line() -> impl Iterator<Item = OsString> {
     std::env::args_os().map(|word| match word.to_str().and_then(parse_number) {
         Some(number) if word.as_encoded_bytes().starts_with(b"-") => number.to_string().into(),
         _ => word,
@@ -14,7 +14,7 @@ pub(crate) fn command_line() -> impl Iterator<Item = OsString> {
 }
 
 /// Whether each value has its parameter's type is checked by what runs `main`.
-pub(crate) fn parse_values(words: &[String]) -> Result<Vec<Value>, Failure> {
+pub fn parse_values(words: &[String]) -> Result<Vec<Value>, Failure> {
     let parse = |(position, word): (usize, &String)| match word.as_str() {
         "true" => Ok(Value::Bool(true)),
         "false" => Ok(Value::Bool(false)),

@@ -1,21 +1,21 @@
-//! What the library and the `sysr` binary both do around the compiler. Each includes this module.
+//! What the library and the `sysr` binary both do around the compiler.
 
-pub(crate) mod files;
+mod files;
 mod stack;
 
-pub(crate) use files::{read_program, read_text, write_atomically};
-pub(crate) use stack::on_large_stack;
+pub use files::{Access, read_program, read_text, write_atomically};
+pub use stack::on_large_stack;
 
 use sysr_frontend::{Diagnostic, Sources};
 
 /// Errors as a user reads them, with no final newline.
-pub(crate) fn render(diagnostics: &[Diagnostic], sources: &Sources, colour: bool) -> String {
+pub fn render(diagnostics: &[Diagnostic], sources: &Sources, colour: bool) -> String {
     let rendered: Vec<_> = diagnostics.iter().map(|error| error.render(sources, colour)).collect();
     rendered.join("\n\n")
 }
 
 /// What to tell the user of a failure in the back end.
-pub(crate) fn explain(error: sysr_ebpf_emit::Error) -> Diagnostic {
+pub fn explain(error: sysr_ebpf_emit::Error) -> Diagnostic {
     match error {
         sysr_ebpf_emit::Error::Refused(diagnostic)
         | sysr_ebpf_emit::Error::TooLarge(diagnostic) => diagnostic,
@@ -24,7 +24,7 @@ pub(crate) fn explain(error: sysr_ebpf_emit::Error) -> Diagnostic {
     }
 }
 
-pub(crate) fn parse_target(name: &str) -> Result<sysr_ebpf_emit::Architecture, String> {
+pub fn parse_target(name: &str) -> Result<sysr_ebpf_emit::Architecture, String> {
     match name {
         "x86_64" => Ok(sysr_ebpf_emit::Architecture::X86_64),
         "arm64" | "aarch64" => Ok(sysr_ebpf_emit::Architecture::Arm64),

@@ -1,34 +1,35 @@
-//! What `sysr` and `sysr-load` have in common. Each binary includes this module.
+//! What `sysr` and `sysr-load` have in common.
 
-pub(crate) mod arguments;
-pub(crate) mod completions;
-pub(crate) mod files;
-pub(crate) mod help;
-pub(crate) mod output;
-pub(crate) mod run;
+pub mod arguments;
+pub mod completions;
+pub mod files;
+pub mod help;
+pub mod output;
+pub mod run;
 
+use files::{Access, cannot};
 use serde::Serialize;
 use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 use std::process::ExitCode;
 use sysr_loader::Object;
+use sysr_loader::attach::AttachError;
 
 /// How a command ends. Status 2, for a wrong use of the command line, is the parser's to give.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Status {
+pub enum Status {
     Success = 0,
     /// The program or its input is wrong, or a limit is passed.
     Rejected = 1,
     /// A fault, or a disagreement.
     Fault = 3,
-    #[allow(dead_code, reason = "only `sysr` can be undecided")]
     Undecided = 4,
 }
 
 /// Why a command could not do its job.
 #[derive(Debug)]
-pub(crate) struct Failure {
+pub struct Failure {
     /// For people.
     pub text: String,
     /// For `--json`.
@@ -36,7 +37,7 @@ pub(crate) struct Failure {
 }
 
 #[derive(Debug, Serialize)]
-pub(crate) struct Problem {
+pub struct Problem {
     pub message: String,
     #[serde(flatten)]
     pub place: Option<Place>,
@@ -45,7 +46,7 @@ pub(crate) struct Problem {
 }
 
 #[derive(Debug, Serialize)]
-pub(crate) struct Place {
+pub struct Place {
     pub file: String,
     pub line: u32,
     pub column: u32,
@@ -58,13 +59,13 @@ impl std::fmt::Display for Place {
 }
 
 impl Failure {
-    pub(crate) fn new(message: impl ToString) -> Self {
+    pub fn new(message: impl ToString) -> Self {
         let message = message.to_string();
         let text = format!("error: {message}");
         Self { text, errors: vec![Problem { message, place: None, hint: None }] }
     }
 
-    pub(crate) fn hint(mut self, hint: impl ToString) -> Self {
+    pub fn hint(mut self, hint: impl ToString) -> Self {
         let hint = hint.to_string();
         self.text += &format!("\nhelp: {hint}");
         self.errors[0].hint = Some(hint);
@@ -83,8 +84,14 @@ impl From<sysr_loader::Error> for Failure {
     }
 }
 
+impl From<AttachError> for Failure {
+    fn from(AttachError { cause, cure }: AttachError) -> Self {
+        cure.into_iter().fold(Self::new(cause), Self::hint)
+    }
+}
+
 /// Reports a failure, if that is how the command ended.
-pub(crate) fn finish(result: Result<Status, Failure>, json: bool) -> ExitCode {
+pub fn finish(result: Result<Status, Failure>, json: bool) -> ExitCode {
     let status = result.unwrap_or_else(|failure| {
         output::note(&failure.text);
         if json {
@@ -96,10 +103,8 @@ pub(crate) fn finish(result: Result<Status, Failure>, json: bool) -> ExitCode {
     ExitCode::from(status as u8)
 }
 
-pub(crate) fn read_object(path: &Path) -> Result<Object, Failure> {
-    let unreadable = |cause: &dyn std::error::Error| {
-        Failure::new(format!("cannot read `{}`: {cause}", files::name(path).display()))
-    };
+pub fn read_object(path: &Path) -> Result<Object, Failure> {
+    let unreadable = |cause: &dyn std::error::Error| cannot(Access::Read, files::name(path))(cause);
     let mut bytes = Vec::new();
     // One byte too many is enough for a refusal, and a device may have no end.
     let read = |file: File| file.take(Object::LARGEST as u64 + 1).read_to_end(&mut bytes);

@@ -1,15 +1,15 @@
 //! The `completions` command of both binaries.
 
-use super::{Failure, Status, output};
+use crate::{Failure, Status, output};
 use clap_complete::Shell;
 
 #[derive(clap::Args)]
-pub(crate) struct Args {
+pub struct Args {
     /// The shell to write the script for
     shell: Shell,
 }
 
-pub(crate) fn run(args: &Args, mut binary: clap::Command, json: bool) -> Result<Status, Failure> {
+pub fn run(args: &Args, mut binary: clap::Command, json: bool) -> Result<Status, Failure> {
     let (name, mut script) = (binary.get_name().to_owned(), Vec::new());
     clap_complete::generate(args.shell, &mut binary, &name, &mut script);
     // For bash, `clap_complete` spells a hyphen in the binary's name in two ways that must agree.

@@ -1,6 +1,7 @@
 //! The paths on a command line, where `-` is a standard stream.
 
-use super::Failure;
+use crate::Failure;
+use std::fmt::Display;
 use std::fs::File;
 use std::io;
 use std::os::fd::AsFd;
@@ -8,18 +9,25 @@ use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+pub use sysr_driver::Access;
+
 const STANDARD_INPUT: &str = "<stdin>";
 
-pub(crate) fn is_stream(path: &Path) -> bool {
+pub fn is_stream(path: &Path) -> bool {
     path.as_os_str() == "-"
 }
 
 /// What messages call an input.
-pub(crate) fn name(path: &Path) -> &Path {
+pub fn name(path: &Path) -> &Path {
     if is_stream(path) { Path::new(STANDARD_INPUT) } else { path }
 }
 
-pub(crate) fn open(path: &Path) -> io::Result<File> {
+/// Turns the cause into a failure that names the file.
+pub fn cannot<Cause: Display>(access: Access, path: &Path) -> impl Fn(Cause) -> Failure {
+    move |cause| Failure::new(access.failed(format_args!("`{}`", path.display()), cause))
+}
+
+pub fn open(path: &Path) -> io::Result<File> {
     static IS_TAKEN: AtomicBool = AtomicBool::new(false);
     match is_stream(path) {
         false => File::open(path),
@@ -36,7 +44,7 @@ fn standard_input() -> io::Result<File> {
 }
 
 /// Fails if `output`, which `flag` gave, is one of the `inputs` under any name.
-pub(crate) fn refuse_overwrite(
+pub fn refuse_overwrite(
     output: &Path,
     flag: &str,
     inputs: &[impl AsRef<Path>],
@@ -52,7 +60,6 @@ pub(crate) fn refuse_overwrite(
     let Some(input) = inputs.iter().find(|input| identity(input.as_ref()) == Some(existing)) else {
         return Ok(());
     };
-    let (output, input) = (output.display(), name(input.as_ref()).display());
-    Err(Failure::new(format!("cannot write `{output}`: that would destroy the input `{input}`"))
-        .hint(format!("give `{flag}` another path")))
+    let cause = format!("that would destroy the input `{}`", name(input.as_ref()).display());
+    Err(cannot(Access::Write, output)(cause).hint(format!("give `{flag}` another path")))
 }

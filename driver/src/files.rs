@@ -1,16 +1,35 @@
 //! Sources in, and objects out.
 
+use std::fmt::Display;
 use std::fs;
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 use sysr_frontend::core::Program;
 use sysr_frontend::{Diagnostic, MAX_SOURCE_BYTES, Rejection, Sources, decode};
 
+/// What was to be done with a file.
+#[derive(Clone, Copy, Debug)]
+pub enum Access {
+    Read,
+    Write,
+}
+
+impl Access {
+    /// The message for when that could not be done to `what`.
+    pub fn failed(self, what: impl Display, cause: impl Display) -> String {
+        let verb = match self {
+            Self::Read => "read",
+            Self::Write => "write",
+        };
+        format!("cannot {verb} {what}: {cause}")
+    }
+}
+
 /// The text of a source that need not be a file. `name` is for errors.
-pub(crate) fn read_text(name: &str, stream: io::Result<impl Read>) -> Result<String, Rejection> {
+pub fn read_text(name: &str, stream: io::Result<impl Read>) -> Result<String, Rejection> {
     let bytes = stream.and_then(read_bytes).map_err(|cause| Rejection {
         sources: Sources::default(),
-        diagnostics: vec![Diagnostic::new(format!("cannot read `{name}`: {cause}"))],
+        diagnostics: vec![Diagnostic::new(Access::Read.failed(format_args!("`{name}`"), cause))],
     })?;
     decode(name, &bytes)
 }
@@ -23,7 +42,7 @@ fn read_bytes(stream: impl Read) -> io::Result<Vec<u8>> {
 }
 
 /// Checks the text of `path`, with its imports, which are added to `imports` as they are read.
-pub(crate) fn read_program(
+pub fn read_program(
     path: &Path,
     text: &str,
     imports: &mut Vec<PathBuf>,
@@ -42,7 +61,7 @@ pub(crate) fn read_program(
 }
 
 /// Whoever reads `path` sees the old contents or the new, never a part.
-pub(crate) fn write_atomically(path: &Path, bytes: &[u8]) -> io::Result<()> {
+pub fn write_atomically(path: &Path, bytes: &[u8]) -> io::Result<()> {
     // A rename would replace a link or a device, such as `/dev/stdout`, instead of writing to it.
     let target = match fs::metadata(path) {
         Ok(existing) if !existing.is_file() => return fs::write(path, bytes),
