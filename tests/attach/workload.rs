@@ -1,9 +1,9 @@
 //! What the traced children do. `getppid` is the marker, since nothing else here calls it.
 
+use rustix::thread::{CpuSet, sched_getaffinity, sched_setaffinity};
 use std::io::Read;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::process::parent_id;
-use std::process::Command;
 use std::sync::Barrier;
 
 /// A quote, a line break, a terminal's escape in both its forms, and a byte that is not UTF-8.
@@ -40,19 +40,13 @@ fn mark(count: &str) {
     }
 }
 
-pub(crate) fn allowed_cpus() -> Vec<u32> {
-    let status = std::fs::read_to_string("/proc/self/status").unwrap();
-    let list = status.lines().find_map(|line| line.strip_prefix("Cpus_allowed_list:")).unwrap();
-    let range = |text: &str| {
-        let (first, last) = text.split_once('-').unwrap_or((text, text));
-        first.parse().unwrap()..=last.parse().unwrap()
-    };
-    list.trim().split(',').flat_map(range).collect()
+pub(crate) fn allowed_cpus() -> Vec<usize> {
+    let allowed = sched_getaffinity(None).unwrap();
+    (0..CpuSet::MAX_CPU).filter(|&cpu| allowed.is_set(cpu)).collect()
 }
 
-fn move_to(cpu: u32) {
-    let thread = std::fs::read_link("/proc/thread-self").unwrap();
-    let mut taskset = Command::new("taskset");
-    taskset.args(["-p", "-c", &cpu.to_string()]).arg(thread.file_name().unwrap());
-    crate::support::finish(&mut taskset).exits(0);
+fn move_to(cpu: usize) {
+    let mut only = CpuSet::new();
+    only.set(cpu);
+    sched_setaffinity(None, &only).unwrap();
 }

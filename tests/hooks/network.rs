@@ -3,10 +3,16 @@
 
 use crate::attach::{Attached, Built};
 use crate::support::finish;
+use nix::errno::Errno;
+use nix::ifaddrs::getifaddrs;
+use nix::sched::{CloneFlags, setns, unshare};
+use nix::sys::socket::bind;
+use rustix::net::{AddressFamily, Protocol, SocketFlags, SocketType, socket_with};
 use std::fs::File;
 use std::io;
 use std::net::{IpAddr, UdpSocket};
-use std::os::fd::{AsRawFd, FromRawFd, OwnedFd};
+use std::num::NonZeroU32;
+use std::os::fd::AsRawFd;
 use std::process::Command;
 use std::time::{Duration, Instant};
 
@@ -40,12 +46,6 @@ pub(crate) fn pair(mtu: u32) -> (Host, Host) {
     (client, server)
 }
 
-#[track_caller]
-fn checked(result: libc::c_int) -> libc::c_int {
-    assert!(result >= 0, "{}", io::Error::last_os_error());
-    result
-}
-
 /// A namespace belongs to a thread, and to the sockets and processes that the thread makes.
 fn on_new_thread<T: Send>(work: impl FnOnce() -> T + Send) -> T {
     let outcome = std::thread::scope(|scope| scope.spawn(work).join());
@@ -55,8 +55,7 @@ fn on_new_thread<T: Send>(work: impl FnOnce() -> T + Send) -> T {
 impl Host {
     fn new(number: u8) -> Self {
         let namespace = on_new_thread(|| {
-            // SAFETY: it takes no pointer, and affects only this thread.
-            checked(unsafe { libc::unshare(libc::CLONE_NEWNET) });
+            unshare(CloneFlags::CLONE_NEWNET).unwrap();
             File::open("/proc/thread-self/ns/net").unwrap()
         });
         let ipv6 = [0x2001, 0xdb8, 0, 0, 0, 0, 0, number.into()];
@@ -65,8 +64,7 @@ impl Host {
 
     pub(crate) fn enter<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
         on_new_thread(|| {
-            // SAFETY: as for `unshare`.
-            checked(unsafe { libc::setns(self.namespace.as_raw_fd(), libc::CLONE_NEWNET) });
+            setns(&self.namespace, CloneFlags::CLONE_NEWNET).unwrap();
             work()
         })
     }
@@ -88,18 +86,13 @@ impl Host {
     /// A socket for whole frames of one EtherType, which it gets after XDP and TC have passed them.
     /// The standard library has no such type, but `send` and `recv` are the same for any socket.
     pub(crate) fn frames(&self, ether_type: u16) -> UdpSocket {
-        // SAFETY: the descriptor is new, and the address is plain data of the size that is given.
-        let socket = self.enter(|| unsafe {
-            let kind = libc::SOCK_RAW | libc::SOCK_CLOEXEC;
-            let socket = OwnedFd::from_raw_fd(checked(libc::socket(libc::AF_PACKET, kind, 0)));
-            let address = libc::sockaddr_ll {
-                sll_family: libc::AF_PACKET as u16,
-                sll_protocol: ether_type.to_be(),
-                sll_ifindex: libc::if_nametoindex(interface_name().as_ptr()) as i32,
-                ..std::mem::zeroed()
-            };
-            let size = size_of_val(&address) as u32;
-            checked(libc::bind(socket.as_raw_fd(), (&raw const address).cast(), size));
+        let socket = self.enter(|| {
+            let protocol = NonZeroU32::new(ether_type.to_be().into()).map(Protocol::from_raw);
+            let (family, flags) = (AddressFamily::PACKET, SocketFlags::CLOEXEC);
+            let socket = socket_with(family, SocketType::RAW, flags, protocol).unwrap();
+            let mut addresses = getifaddrs().unwrap().filter(|it| it.interface_name == INTERFACE);
+            let link = addresses.find_map(|it| it.address?.as_link_addr().copied()).unwrap();
+            bind(socket.as_raw_fd(), &link).unwrap();
             UdpSocket::from(socket)
         });
         socket.set_read_timeout(Some(PATIENCE)).unwrap();
@@ -120,7 +113,9 @@ fn stop_offloading_checksums() {
         let ifr_ifru = libc::__c_anonymous_ifr_ifru { ifru_data: off.as_mut_ptr().cast() };
         let mut request = libc::ifreq { ifr_name: interface_name(), ifr_ifru };
         // SAFETY: the request points to a `struct ethtool_value` that outlives the call.
-        checked(unsafe { libc::ioctl(socket.as_raw_fd(), libc::SIOCETHTOOL as _, &mut request) });
+        let result =
+            unsafe { libc::ioctl(socket.as_raw_fd(), libc::SIOCETHTOOL as _, &mut request) };
+        Errno::result(result).unwrap();
     }
 }
 

@@ -1,6 +1,14 @@
 //! What the test binary does when it is started again, to be traced.
 #![allow(unsafe_code)]
 
+use rustix::process::{Gid, Uid, setpriority_process};
+use rustix::thread::{
+    CpuSet, gettid, sched_getaffinity, sched_setaffinity, set_thread_res_gid, set_thread_res_uid,
+};
+use rustix::time::{
+    ClockId, Itimerspec, TimerfdClockId, TimerfdFlags, TimerfdTimerFlags, Timespec, clock_gettime,
+    timerfd_create, timerfd_settime,
+};
 use serde_json::{Value, json};
 use std::ffi::{CString, c_char, c_int};
 use std::fs::File;
@@ -83,6 +91,7 @@ fn request(path: *const c_char, size: usize) {
     black_box(handle_request as extern "C" fn(_, _) -> _)(path, size);
 }
 
+/// For arguments that no wrapper would pass, and for calls that must have just this number.
 fn system_call(number: libc::c_long, arguments: &[u64]) -> i64 {
     let [a, b, c, d, e, f] = std::array::from_fn(|at| arguments.get(at).copied().unwrap_or(0));
     // SAFETY: each caller passes what its call takes, and none of them unmaps or frees memory.
@@ -90,9 +99,8 @@ fn system_call(number: libc::c_long, arguments: &[u64]) -> i64 {
 }
 
 #[track_caller]
-fn must_call(number: libc::c_long, arguments: &[u64]) -> u64 {
-    let result = system_call(number, arguments).try_into();
-    result.unwrap_or_else(|_| panic!("{}", std::io::Error::last_os_error()))
+fn must_call(number: libc::c_long, arguments: &[u64]) {
+    nix::errno::Errno::result(system_call(number, arguments)).unwrap();
 }
 
 fn set_name(name: &str) {
@@ -100,7 +108,7 @@ fn set_name(name: &str) {
 }
 
 fn signal_self() {
-    let thread = must_call(libc::SYS_gettid, &[]);
+    let thread = gettid().as_raw_pid() as u64;
     must_call(libc::SYS_tgkill, &[std::process::id().into(), thread, libc::SIGURG as u64]);
 }
 
@@ -126,29 +134,23 @@ fn tracepoints() {
     run_shell()
 }
 
-/// Raw system calls, unlike their wrappers, change only the calling thread.
+/// Each change is to the calling thread alone.
 fn identity() -> Value {
-    let now = || {
-        let mut time = [0u64; 2];
-        let clock = libc::CLOCK_MONOTONIC as u64;
-        must_call(libc::SYS_clock_gettime, &[clock, time.as_mut_ptr() as u64]);
-        time[0] * 1_000_000_000 + time[1]
-    };
-    let mut allowed = [0u64; 16];
-    must_call(libc::SYS_sched_getaffinity, &[0, 128, allowed.as_mut_ptr() as u64]);
-    let cpu = (0..1024).rfind(|cpu| allowed[cpu / 64] >> (cpu % 64) & 1 == 1).unwrap();
-    let mut only = [0u64; 16];
-    only[cpu / 64] = 1 << (cpu % 64);
-    must_call(libc::SYS_sched_setaffinity, &[0, 128, only.as_ptr() as u64]);
+    let now = || Duration::try_from(clock_gettime(ClockId::Monotonic)).unwrap().as_nanos() as u64;
+    let allowed = sched_getaffinity(None).unwrap();
+    let cpu = (0..CpuSet::MAX_CPU).rfind(|&cpu| allowed.is_set(cpu)).unwrap();
+    let mut only = CpuSet::new();
+    only.set(cpu);
+    sched_setaffinity(None, &only).unwrap();
 
     set_name("fifteen-letters");
-    let tid = must_call(libc::SYS_gettid, &[]);
     let policy = (libc::SCHED_OTHER | libc::SCHED_RESET_ON_FORK) as u64;
     let priority: c_int = 0;
     must_call(libc::SYS_sched_setscheduler, &[0, policy, &raw const priority as u64]);
-    must_call(libc::SYS_setpriority, &[libc::PRIO_PROCESS as u64, tid, 19]);
-    must_call(libc::SYS_setresgid, &[5678, 0, 0]);
-    must_call(libc::SYS_setresuid, &[1234, 0, 0]);
+    setpriority_process(Some(gettid()), 19).unwrap();
+    set_thread_res_gid(Gid::from_raw(5678), Gid::ROOT, Gid::ROOT).unwrap();
+    set_thread_res_uid(Uid::from_raw(1234), Uid::ROOT, Uid::ROOT).unwrap();
+    let tid = gettid().as_raw_pid();
     let before = now();
     call(SIX);
     json!({"pid": std::process::id(), "tid": tid, "cpu": cpu, "before": before, "after": now()})
@@ -163,7 +165,7 @@ fn pointers() {
 fn ten_times(number: u64) {
     call([number; 6]);
     signal_self();
-    must_call(libc::SYS_getppid, &[]);
+    black_box(parent_id());
 }
 
 fn requests() {
@@ -176,13 +178,14 @@ fn requests() {
 
 /// Three reads that each wait for a timer.
 fn slow_reads() {
-    let timer = must_call(libc::SYS_timerfd_create, &[libc::CLOCK_MONOTONIC as u64]);
+    let timer = timerfd_create(TimerfdClockId::Monotonic, TimerfdFlags::empty()).unwrap();
     set_name("napper");
     let started = Instant::now();
     for _ in 0..3 {
-        let (setting, mut ticks) = ([0, 0, 0, NAP.as_nanos() as u64], 0u64);
-        must_call(libc::SYS_timerfd_settime, &[timer, 0, setting.as_ptr() as u64]);
-        must_call(libc::SYS_read, &[timer, &raw mut ticks as u64, 8]);
+        let once =
+            Itimerspec { it_interval: Timespec::default(), it_value: NAP.try_into().unwrap() };
+        timerfd_settime(&timer, TimerfdTimerFlags::empty(), &once).unwrap();
+        rustix::io::read(&timer, &mut [0; 8]).unwrap();
     }
     println!("{FACTS}{}", json!({"microseconds": started.elapsed().as_micros()}));
 }

@@ -1,6 +1,5 @@
 //! Loads one program and puts it on one hook, and explains the kernel's refusals.
 
-use std::ffi::c_int;
 use std::num::NonZeroU32;
 use std::os::fd::{AsFd, OwnedFd};
 
@@ -8,6 +7,7 @@ use aya::Ebpf;
 use aya::programs::links::FdLink;
 use aya::programs::uprobe::UProbeScope;
 use aya::programs::{Program, ProgramError, SocketFilter, TcError, Xdp};
+use rustix::io::Errno;
 
 use super::error::{AttachError, GAIN_PRIVILEGES, Result, cannot, os_error, reason};
 use super::plan::{Interface, Site, Step};
@@ -17,7 +17,7 @@ use crate::Error;
 use crate::kernel::load_program;
 
 /// The kernel's own `ENOTSUPP`, which leaks out of `bpf(2)`.
-const NOT_SUPPORTED: c_int = 524;
+const NOT_SUPPORTED: Errno = Errno::from_raw_os_error(524);
 
 /// Dropping it detaches the program, and so does the end of this process.
 pub(super) enum Link {
@@ -34,13 +34,13 @@ pub(super) fn load(ebpf: &mut Ebpf, step: &Step) -> Result<()> {
     load_program(ebpf, &step.program).map(drop).map_err(|error| match (&step.site, &error) {
         (Site::Trampoline(name), Error::Unloadable(_)) => symbols::undescribed_function(name),
         (Site::Trampoline(_), Error::Refused { errno, .. })
-            if errno.raw_os_error() == Some(libc::EPERM) =>
+            if Errno::from_io_error(errno) == Some(Errno::PERM) =>
         {
             no_trampolines(errno)
         }
         // The kernel gives up on a type of program that it does not know before it verifies.
         (_, Error::Refused { errno, log, .. })
-            if errno.raw_os_error() == Some(libc::EINVAL)
+            if Errno::from_io_error(errno) == Some(Errno::INVAL)
                 && log.trim().is_empty()
                 && !step.program.takes_packet() =>
         {
@@ -119,7 +119,7 @@ fn attach_xdp(program: &mut Xdp, on: &Interface, mode: XdpMode) -> Result<Link> 
     let link = program.attach_to_if_index(on.index, mode).and_then(|id| program.take_link(id));
     let name = &on.name;
     owned(link, |error| match errno(&error) {
-        Some(libc::EBUSY | libc::EEXIST) => AttachError::new(
+        Some(Errno::BUSY | Errno::EXIST) => AttachError::new(
             format!("`{name}` already has an XDP program"),
             format!("end its loader, or see `sysr-load list` and `ip link show {name}`"),
         ),
@@ -133,8 +133,8 @@ fn attach_xdp(program: &mut Xdp, on: &Interface, mode: XdpMode) -> Result<Link> 
 /// Nothing reads the socket. Its filter runs whether or not its queue is full.
 fn attach_socket(program: &SocketFilter, on: &Interface) -> Result<Link> {
     let socket = sys::packet_socket().map_err(|error| {
-        let cure = match error.raw_os_error() {
-            Some(libc::EAFNOSUPPORT) => "use a kernel built with CONFIG_PACKET",
+        let cure = match Errno::from_io_error(&error) {
+            Some(Errno::AFNOSUPPORT) => "use a kernel built with CONFIG_PACKET",
             _ => "run as root, or with CAP_NET_RAW",
         };
         AttachError::new(format!("cannot open a packet socket: {error}"), cure)
@@ -152,20 +152,20 @@ fn explain(step: &Step, error: ProgramError) -> AttachError {
     let cure = match (&step.site, errno(&error)) {
         (
             Site::Trampoline(_),
-            Some(libc::EPERM | libc::EBUSY | libc::EOPNOTSUPP | NOT_SUPPORTED),
+            Some(Errno::PERM | Errno::BUSY | Errno::OPNOTSUPP | NOT_SUPPORTED),
         ) => {
             return no_trampolines(reason(&error));
         }
-        (_, Some(libc::EPERM | libc::EACCES)) if !sys::is_root() => GAIN_PRIVILEGES,
-        (_, Some(libc::EPERM | libc::EACCES)) => {
+        (_, Some(Errno::PERM | Errno::ACCESS)) if !sys::is_root() => GAIN_PRIVILEGES,
+        (_, Some(Errno::PERM | Errno::ACCESS)) => {
             "it needs CAP_PERFMON or CAP_SYS_ADMIN, and a kernel that is not locked down"
         }
-        (_, Some(libc::ESRCH)) => "the traced process has ended",
-        (_, Some(libc::EMFILE)) => "raise the limit on open files, with `ulimit -n`",
-        (Site::RawTracepoint(_), Some(libc::EINVAL)) => {
+        (_, Some(Errno::SRCH)) => "the traced process has ended",
+        (_, Some(Errno::MFILE)) => "raise the limit on open files, with `ulimit -n`",
+        (Site::RawTracepoint(_), Some(Errno::INVAL)) => {
             "the program reads an argument that this tracepoint does not have"
         }
-        (Site::Kprobe(_), Some(libc::EADDRNOTAVAIL)) => {
+        (Site::Kprobe(_), Some(Errno::ADDRNOTAVAIL)) => {
             "several functions have that name: probe a caller instead"
         }
         (Site::Kprobe(_) | Site::Trampoline(_), _) => {
@@ -186,11 +186,11 @@ fn no_trampolines(reason: impl std::fmt::Display) -> AttachError {
     )
 }
 
-pub(super) fn errno(error: &ProgramError) -> Option<c_int> {
+pub(super) fn errno(error: &ProgramError) -> Option<Errno> {
     match error {
         ProgramError::NetlinkError(error) | ProgramError::TcError(TcError::NetlinkError(error)) => {
-            error.raw_os_error()
+            error.raw_os_error().map(Errno::from_raw_os_error)
         }
-        _ => os_error(error)?.raw_os_error(),
+        _ => Errno::from_io_error(os_error(error)?),
     }
 }

@@ -7,6 +7,9 @@ use std::path::{Path, PathBuf};
 use std::process::{Child, Command, ExitStatus};
 use std::time::{Duration, Instant};
 
+use rustix::fs::{major, minor};
+use rustix::io::Errno;
+
 use super::error::{AttachError, Result, cannot};
 use super::sys::{self, Awaited};
 
@@ -35,9 +38,9 @@ impl Drop for OwnChild {
 
 impl Process {
     pub fn find(pid: u32) -> Result<Self> {
-        let handle = sys::open_process(pid).map_err(|error| match error.raw_os_error() {
-            Some(libc::ESRCH | libc::EINVAL | libc::ENOENT) => no_process(pid),
-            _ => cannot(format!("open process {pid}"))(error),
+        let handle = sys::open_process(pid).map_err(|errno| match errno {
+            Errno::SRCH | Errno::INVAL | Errno::NOENT => no_process(pid),
+            _ => cannot(format!("open process {pid}"))(std::io::Error::from(errno)),
         })?;
         let facts = fs::read_to_string(format!("/proc/self/fdinfo/{}", handle.as_raw_fd()));
         let facts = facts.map_err(|error| {
@@ -62,15 +65,15 @@ impl Process {
         let name = command.get_program().display().to_string();
         sys::hold_at_start(&mut command);
         let child = command.spawn().map(OwnChild).map_err(|error| {
-            let cure = match error.raw_os_error() {
-                Some(libc::EPERM | libc::ENOSYS) => {
+            let cure = match Errno::from_io_error(&error) {
+                Some(Errno::PERM | Errno::NOSYS) => {
                     "holding it needs `ptrace`; start it yourself and pass `--pid`"
                 }
                 _ => "name an executable file, by its path or as found in `PATH`",
             };
             AttachError::new(format!("cannot run `{name}`: {error}"), cure)
         })?;
-        sys::await_held(child.0.id()).map_err(cannot(format!("hold `{name}` at its start")))?;
+        sys::await_held(&child.0).map_err(cannot(format!("hold `{name}` at its start")))?;
         let found = Self::find(child.0.id())?;
         Ok(Self { child: Some(child), ..found })
     }
@@ -94,14 +97,14 @@ impl Process {
         let namespace = namespace.map_err(cannot(format!("examine process {}", self.pid)))?;
         // Inside the kernel a device number is not encoded as `stat` encodes it.
         const MINOR_BITS: u32 = 20;
-        let (major, minor) = (libc::major(namespace.dev()), libc::minor(namespace.dev()));
-        let device = u64::from(major) << MINOR_BITS | u64::from(minor);
+        let device =
+            u64::from(major(namespace.dev())) << MINOR_BITS | u64::from(minor(namespace.dev()));
         Ok([self.innermost_pid.into(), device, namespace.ino()].map(u64::to_le_bytes).concat())
     }
 
     pub(super) fn let_run(&self) -> Result<()> {
-        match self.child {
-            Some(_) => sys::let_run(self.pid).map_err(cannot("let the command run")),
+        match &self.child {
+            Some(child) => sys::let_run(&child.0).map_err(cannot("let the command run")),
             None => Ok(()),
         }
     }
@@ -109,7 +112,7 @@ impl Process {
     /// Ends a process that was started here, and says how it ended. Any other is left alone.
     pub(super) fn finish(mut self) -> Result<Option<ExitStatus>> {
         let Some(mut child) = self.child.take() else { return Ok(None) };
-        sys::ask_to_end(self.pid);
+        sys::ask_to_end(&child.0);
         let ended = sys::poll(&[Awaited::Readable(self.handle())], Some(Instant::now() + GRACE));
         if !matches!(ended, Ok(Some(_))) {
             child.0.kill().map_err(cannot("end the command"))?;

@@ -1,92 +1,70 @@
 //! The system calls for attaching that neither Aya nor the standard library offers.
+//!
+//! They go through `rustix`, or through `nix` where they need the C library, as signals and `fork`
+//! do. `libc` is for the few that neither covers.
 
 #![allow(unsafe_code)]
 
-use std::ffi::{CStr, CString};
+use std::ffi::{CStr, c_int};
 use std::io::{self, PipeWriter, Read};
 use std::mem::zeroed;
-use std::os::fd::{AsFd, AsRawFd, BorrowedFd, FromRawFd, OwnedFd};
-use std::os::unix::ffi::OsStrExt;
-use std::os::unix::net::UnixDatagram;
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
 use std::os::unix::process::CommandExt;
 use std::path::Path;
-use std::process::Command;
-use std::ptr::{null, null_mut};
+use std::process::{Child, Command};
 use std::time::{Duration, Instant};
 
-use libc::{c_int, c_long};
-
-fn check(result: impl Into<c_long>) -> io::Result<c_long> {
-    let result = result.into();
-    if result < 0 { Err(io::Error::last_os_error()) } else { Ok(result) }
-}
-
-/// # Safety
-///
-/// `result` must come straight from a call that makes a descriptor.
-unsafe fn descriptor(result: impl Into<c_long>) -> io::Result<OwnedFd> {
-    // SAFETY: nothing else owns a descriptor that was just made.
-    check(result).map(|fd| unsafe { OwnedFd::from_raw_fd(fd as c_int) })
-}
+use nix::net::if_::{if_nameindex, if_nametoindex};
+use nix::sys::signal::{SigSet, Signal, kill};
+use nix::sys::signalfd::{SfdFlags, SignalFd};
+use nix::sys::wait::{Id, WaitPidFlag, waitid, waitpid};
+use nix::sys::{prctl, ptrace};
+use nix::unistd::{ForkResult, Pid, fork, getpid, getppid, setpgid};
+use rustix::event::{PollFd, PollFlags, Timespec};
+use rustix::io::Errno;
+use rustix::net::{AddressFamily, SocketFlags, SocketType};
+use rustix::process::{PidfdFlags, pidfd_open};
+use rustix::thread::{MembarrierCommand, membarrier};
 
 pub(super) fn is_root() -> bool {
-    // SAFETY: it takes nothing and cannot fail.
-    unsafe { libc::geteuid() == 0 }
+    rustix::process::geteuid().is_root()
 }
 
 pub(super) fn is_bpffs(path: &Path) -> bool {
     const BPF_FS_MAGIC: u32 = 0xcafe_4a11;
-    let Ok(path) = CString::new(path.as_os_str().as_bytes()) else { return false };
-    // SAFETY: the path is terminated, and zeros are a valid `statfs`.
-    unsafe {
-        let mut facts: libc::statfs = zeroed();
-        libc::statfs(path.as_ptr(), &mut facts) == 0 && facts.f_type as u32 == BPF_FS_MAGIC
-    }
+    rustix::fs::statfs(path).is_ok_and(|facts| facts.f_type as u32 == BPF_FS_MAGIC)
 }
 
 /// The names and indexes of this network namespace's interfaces.
 pub(super) fn interfaces() -> io::Result<Vec<(String, u32)>> {
-    // SAFETY: the list ends with a zero index, its names are terminated, and it is freed last.
-    unsafe {
-        let list = libc::if_nameindex();
-        if list.is_null() {
-            return Err(io::Error::last_os_error());
-        }
-        let entries = (0..).map(|at| &*list.add(at)).take_while(|entry| entry.if_index != 0);
-        let name = |name| CStr::from_ptr(name).to_string_lossy().into_owned();
-        let found = entries.map(|entry| (name(entry.if_name), entry.if_index)).collect();
-        libc::if_freenameindex(list);
-        Ok(found)
-    }
+    let list = if_nameindex()?;
+    Ok(list.iter().map(|it| (it.name().to_string_lossy().into_owned(), it.index())).collect())
 }
 
 /// Knows an interface's alternative names too.
 pub(super) fn interface_index(name: &str) -> Option<u32> {
-    let name = CString::new(name).ok()?;
-    // SAFETY: the name is terminated.
-    Some(unsafe { libc::if_nametoindex(name.as_ptr()) }).filter(|&index| index != 0)
+    if_nametoindex(name).ok()
 }
 
 /// Whether an interface's packets start with an Ethernet header. sysfs could answer for another
 /// network namespace.
 pub(super) fn is_ethernet(index: u32) -> io::Result<bool> {
-    let socket = UnixDatagram::unbound()?;
-    // SAFETY: zeros are a valid request, its name has room for any, and the call fills the address.
-    unsafe {
-        let mut request: libc::ifreq = zeroed();
-        if libc::if_indextoname(index, request.ifr_name.as_mut_ptr()).is_null() {
-            return Err(io::Error::last_os_error());
-        }
-        check(libc::ioctl(socket.as_raw_fd(), libc::SIOCGIFHWADDR as _, &mut request))?;
-        let hardware = request.ifr_ifru.ifru_hwaddr.sa_family;
-        Ok(matches!(hardware, libc::ARPHRD_ETHER | libc::ARPHRD_LOOPBACK))
-    }
+    let mut links =
+        nix::ifaddrs::getifaddrs()?.filter_map(|it| it.address?.as_link_addr().copied());
+    Ok(links.any(|link| {
+        link.ifindex() == index as usize
+            && matches!(link.hatype(), libc::ARPHRD_ETHER | libc::ARPHRD_LOOPBACK)
+    }))
 }
 
 /// It receives nothing until it is bound.
 pub(super) fn packet_socket() -> io::Result<OwnedFd> {
-    // SAFETY: the call makes a descriptor.
-    unsafe { descriptor(libc::socket(libc::AF_PACKET, libc::SOCK_RAW | libc::SOCK_CLOEXEC, 0)) }
+    Ok(rustix::net::socket_with(
+        AddressFamily::PACKET,
+        SocketType::RAW,
+        SocketFlags::CLOEXEC,
+        None,
+    )?)
 }
 
 pub(super) fn bind_to_interface(socket: BorrowedFd<'_>, index: u32) -> io::Result<()> {
@@ -94,19 +72,21 @@ pub(super) fn bind_to_interface(socket: BorrowedFd<'_>, index: u32) -> io::Resul
         sll_family: libc::AF_PACKET as u16,
         sll_protocol: (libc::ETH_P_ALL as u16).to_be(),
         sll_ifindex: index as c_int,
-        // SAFETY: zeros are a valid address.
-        ..unsafe { zeroed() }
+        sll_hatype: 0,
+        sll_pkttype: 0,
+        sll_halen: 0,
+        sll_addr: [0; 8],
     };
     let size = size_of_val(&address) as libc::socklen_t;
     // SAFETY: the address is valid for its size.
-    check(unsafe { libc::bind(socket.as_raw_fd(), (&raw const address).cast(), size) }).map(drop)
+    let result = unsafe { libc::bind(socket.as_raw_fd(), (&raw const address).cast(), size) };
+    Ok(nix::errno::Errno::result(result).map(drop)?)
 }
 
 /// Returns once every program that was running has finished. Detaching does not always wait.
 pub(super) fn await_running_programs() {
-    const MEMBARRIER_CMD_GLOBAL: c_int = 1;
-    // SAFETY: the call takes no address. It waits for an RCU grace period.
-    if unsafe { libc::syscall(libc::SYS_membarrier, MEMBARRIER_CMD_GLOBAL, 0, 0) } != 0 {
+    // This waits for an RCU grace period.
+    if membarrier(MembarrierCommand::Global).is_err() {
         std::thread::sleep(Duration::from_millis(100));
     }
 }
@@ -124,25 +104,19 @@ pub(super) fn poll(
     awaited: &[Awaited<'_>],
     deadline: Option<Instant>,
 ) -> io::Result<Option<usize>> {
-    let entry = |awaited: &Awaited<'_>| match awaited {
-        Awaited::Readable(fd) => {
-            libc::pollfd { fd: fd.as_raw_fd(), events: libc::POLLIN, revents: 0 }
-        }
-        Awaited::Closed(fd) => libc::pollfd { fd: fd.as_raw_fd(), events: 0, revents: 0 },
-    };
-    let mut entries: Vec<_> = awaited.iter().map(entry).collect();
+    let entries = awaited.iter().map(|awaited| match *awaited {
+        Awaited::Readable(fd) => PollFd::from_borrowed_fd(fd, PollFlags::IN),
+        Awaited::Closed(fd) => PollFd::from_borrowed_fd(fd, PollFlags::empty()),
+    });
+    let mut entries: Vec<_> = entries.collect();
     loop {
         let left = deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()));
-        let milliseconds =
-            |left: Duration| c_int::try_from(left.as_micros().div_ceil(1000)).unwrap_or(c_int::MAX);
-        let timeout = left.map_or(-1, milliseconds);
-        // SAFETY: the entries are valid for their number.
-        match check(unsafe { libc::poll(entries.as_mut_ptr(), entries.len() as _, timeout) }) {
-            Ok(0) if timeout == 0 => return Ok(None),
-            Ok(0) => {}
-            Ok(_) => return Ok(entries.iter().position(|entry| entry.revents != 0)),
-            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-            Err(error) => return Err(error),
+        // A time too long to express never comes.
+        let timeout = left.and_then(|left| Timespec::try_from(left).ok());
+        match rustix::event::poll(&mut entries, timeout.as_ref()) {
+            Ok(_) => return Ok(entries.iter().position(|entry| !entry.revents().is_empty())),
+            Err(Errno::INTR) => {}
+            Err(errno) => return Err(errno.into()),
         }
     }
 }
@@ -150,37 +124,35 @@ pub(super) fn poll(
 /// While it lives, the signals that ask a process to end make it readable instead. It covers the
 /// thread that made it, and those that the thread goes on to start.
 pub(super) struct EndSignals {
-    set: libc::sigset_t,
-    fd: OwnedFd,
+    set: SigSet,
+    fd: SignalFd,
 }
 
 impl EndSignals {
     pub(super) fn catch() -> io::Result<Self> {
-        // SAFETY: zeros are valid for both structures, and each call gets valid addresses.
-        unsafe {
-            let (mut set, mut hang_up): (libc::sigset_t, libc::sigaction) = (zeroed(), zeroed());
-            libc::sigemptyset(&mut set);
-            libc::sigaddset(&mut set, libc::SIGINT);
-            libc::sigaddset(&mut set, libc::SIGTERM);
-            // A blocked signal is queued even if it is ignored, which would defeat `nohup`.
-            libc::sigaction(libc::SIGHUP, null(), &mut hang_up);
-            if hang_up.sa_sigaction != libc::SIG_IGN {
-                libc::sigaddset(&mut set, libc::SIGHUP);
-            }
-            let fd = descriptor(libc::signalfd(-1, &set, libc::SFD_CLOEXEC | libc::SFD_NONBLOCK))?;
-            libc::pthread_sigmask(libc::SIG_BLOCK, &set, null_mut());
-            Ok(Self { set, fd })
+        let mut set = Signal::SIGINT | Signal::SIGTERM;
+        // A blocked signal is queued even if it is ignored, which would defeat `nohup`.
+        if !is_ignored(Signal::SIGHUP) {
+            set.add(Signal::SIGHUP);
         }
+        let fd = SignalFd::with_flags(&set, SfdFlags::SFD_CLOEXEC | SfdFlags::SFD_NONBLOCK)?;
+        set.thread_block()?;
+        Ok(Self { set, fd })
     }
 
     /// Forgets the signals that have come, and lets later ones reach the calling thread.
     pub(super) fn release(&self) {
-        let mut record = [0u8; size_of::<libc::signalfd_siginfo>()];
-        // SAFETY: the record is valid for its size, and the set was filled in.
-        unsafe {
-            while libc::read(self.fd.as_raw_fd(), record.as_mut_ptr().cast(), record.len()) > 0 {}
-            libc::pthread_sigmask(libc::SIG_UNBLOCK, &self.set, null_mut());
-        }
+        while let Ok(Some(_)) = self.fd.read_signal() {}
+        let _ = self.set.thread_unblock();
+    }
+}
+
+fn is_ignored(signal: Signal) -> bool {
+    // SAFETY: zeros are a valid action, and with no new action the call only writes the old one.
+    unsafe {
+        let mut action: libc::sigaction = zeroed();
+        libc::sigaction(signal as c_int, std::ptr::null(), &mut action);
+        action.sa_sigaction == libc::SIG_IGN
     }
 }
 
@@ -197,57 +169,57 @@ impl Drop for EndSignals {
 }
 
 /// The descriptor becomes readable when the process ends.
-pub(super) fn open_process(pid: u32) -> io::Result<OwnedFd> {
-    // SAFETY: the call makes a descriptor.
-    unsafe { descriptor(libc::syscall(libc::SYS_pidfd_open, pid, 0)) }
+pub(super) fn open_process(pid: u32) -> Result<OwnedFd, Errno> {
+    let pid = pid.try_into().ok().and_then(rustix::process::Pid::from_raw);
+    pidfd_open(pid.ok_or(Errno::INVAL)?, PidfdFlags::empty())
 }
 
-/// `pid` must be a child that has not been waited for.
-pub(super) fn ask_to_end(pid: u32) {
-    // SAFETY: the call takes no address.
-    unsafe { libc::kill(pid as libc::pid_t, libc::SIGTERM) };
+fn pid_of(child: &Child) -> Pid {
+    Pid::from_raw(child.id().cast_signed())
+}
+
+/// The child must not have been waited for.
+pub(super) fn ask_to_end(child: &Child) {
+    let _ = kill(pid_of(child), Signal::SIGTERM);
 }
 
 /// Makes the command stop before its first instruction, and die with the calling thread.
 pub(super) fn hold_at_start(command: &mut Command) {
-    let parent = std::process::id() as libc::pid_t;
+    let parent = getpid();
     let hold = move || {
-        // SAFETY: none of the calls takes an address.
-        unsafe {
-            check(libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL))?;
-            // Zero is a parent outside the child's PID namespace.
-            if ![parent, 0].contains(&libc::getppid()) {
-                libc::_exit(1);
-            }
-            check(libc::ptrace(libc::PTRACE_TRACEME, 0, 0usize, 0usize)).map(drop)
+        prctl::set_pdeathsig(Signal::SIGKILL)?;
+        // Zero is a parent outside the child's PID namespace.
+        if ![parent, Pid::from_raw(0)].contains(&getppid()) {
+            exit_at_once(1);
         }
+        Ok(ptrace::traceme()?)
     };
     // SAFETY: the closure only makes system calls.
     unsafe { command.pre_exec(hold) };
 }
 
-/// Waits until a command that [`hold_at_start`] prepared has stopped.
-pub(super) fn await_held(pid: u32) -> io::Result<()> {
-    // SAFETY: zeros are a valid `siginfo_t`, and `ptrace` takes no address here.
-    unsafe {
-        let mut facts = zeroed();
-        let changes = libc::WSTOPPED | libc::WEXITED | libc::WNOWAIT;
-        check(libc::waitid(libc::P_PID, pid, &mut facts, changes))?;
-        // Starting a set-user-ID program cancels the parent-death signal.
-        let options = libc::PTRACE_O_EXITKILL as usize;
-        check(libc::ptrace(libc::PTRACE_SETOPTIONS, pid, 0usize, options)).map(drop)
-    }
+/// A fork must not run the exit handlers, or flush the buffers, that it copied.
+fn exit_at_once(status: c_int) -> ! {
+    // SAFETY: the call takes no address.
+    unsafe { libc::_exit(status) }
 }
 
-pub(super) fn let_run(pid: u32) -> io::Result<()> {
-    // SAFETY: the call takes no address.
-    check(unsafe { libc::ptrace(libc::PTRACE_DETACH, pid, 0usize, 0usize) }).map(drop)
+/// Waits until a command that [`hold_at_start`] prepared has stopped.
+pub(super) fn await_held(child: &Child) -> io::Result<()> {
+    let changes = WaitPidFlag::WSTOPPED | WaitPidFlag::WEXITED | WaitPidFlag::WNOWAIT;
+    waitid(Id::Pid(pid_of(child)), changes)?;
+    // Starting a set-user-ID program cancels the parent-death signal.
+    Ok(ptrace::setoptions(pid_of(child), ptrace::Options::PTRACE_O_EXITKILL)?)
+}
+
+pub(super) fn let_run(child: &Child) -> io::Result<()> {
+    Ok(ptrace::detach(pid_of(child), None)?)
 }
 
 /// A process that cleans up after this one, however this one ends. Dropping it has it clean up
 /// at once, and waits for that.
 pub(super) struct Watcher {
-    pid: libc::pid_t,
+    pid: Pid,
     /// Only its closing matters.
     lifeline: Option<PipeWriter>,
 }
@@ -256,41 +228,37 @@ impl Watcher {
     /// `clean_up` runs in a fork with no descriptors, so it must take no lock but the allocator's.
     pub(super) fn start(name: &CStr, clean_up: impl FnOnce()) -> io::Result<Self> {
         let (mut reader, writer) = io::pipe()?;
-        // SAFETY: the child never returns, so nothing there uses the descriptors that it closes.
-        unsafe {
-            let pid = check(libc::fork())? as libc::pid_t;
-            if pid == 0 {
-                let mut all = zeroed();
-                libc::sigfillset(&mut all);
-                libc::sigprocmask(libc::SIG_BLOCK, &all, null_mut());
-                libc::prctl(libc::PR_SET_NAME, name.as_ptr());
-                // Copies of the parent's descriptors would keep its links and pipes open.
-                drop(writer);
-                let kept = reader.as_raw_fd() as u32;
+        // SAFETY: the child takes no lock but the allocator's, which the C library resets.
+        let ForkResult::Parent { child: pid } = (unsafe { fork() })? else {
+            let _ = SigSet::all().thread_block();
+            let _ = prctl::set_name(name);
+            // Copies of the parent's descriptors would keep its links and pipes open.
+            drop(writer);
+            let kept = reader.as_raw_fd() as u32;
+            // SAFETY: the child never returns, so nothing uses the descriptors that it closes.
+            unsafe {
                 libc::syscall(libc::SYS_close_range, 0, kept.saturating_sub(1), 0);
                 libc::syscall(libc::SYS_close_range, kept + 1, u32::MAX, 0);
-                let _ = reader.read_to_end(&mut Vec::new());
-                let _ = std::panic::catch_unwind(std::panic::AssertUnwindSafe(clean_up));
-                libc::_exit(0);
             }
-            let watcher = Self { pid, lifeline: Some(writer) };
-            // In a group of its own, it survives a signal to the whole job.
-            check(libc::setpgid(pid, pid))?;
-            Ok(watcher)
-        }
+            let _ = reader.read_to_end(&mut Vec::new());
+            let _ = std::panic::catch_unwind(std::panic::AssertUnwindSafe(clean_up));
+            exit_at_once(0);
+        };
+        let watcher = Self { pid, lifeline: Some(writer) };
+        // In a group of its own, it survives a signal to the whole job.
+        setpgid(pid, pid)?;
+        Ok(watcher)
     }
 
     /// Ends it with nothing cleaned up.
     pub(super) fn dismiss(self) {
-        // SAFETY: the call takes no address, and the child has not been waited for.
-        unsafe { libc::kill(self.pid, libc::SIGKILL) };
+        let _ = kill(self.pid, Signal::SIGKILL);
     }
 }
 
 impl Drop for Watcher {
     fn drop(&mut self) {
         self.lifeline = None;
-        // SAFETY: a null status is allowed.
-        unsafe { libc::waitpid(self.pid, null_mut(), 0) };
+        let _ = waitpid(self.pid, None);
     }
 }

@@ -5,6 +5,7 @@ use std::os::unix::fs::MetadataExt;
 
 use aya::programs::tc::{self, NlOptions, SchedClassifierLink, TcAttachOptions};
 use aya::programs::{Link as _, LinkOrder, ProgramError, SchedClassifier, TcAttachType, TcError};
+use rustix::io::Errno;
 use serde::{Deserialize, Serialize};
 
 use super::TcMode;
@@ -62,7 +63,7 @@ impl FilterId {
         let (direction, handle) = (self.direction.into(), self.handle.into());
         let link = SchedClassifierLink::attached(name, direction, self.priority, handle, None);
         match link.map_err(cannot(action()))?.detach() {
-            Err(error) if !matches!(errno(&error), Some(libc::ENOENT | libc::EINVAL)) => {
+            Err(error) if !matches!(errno(&error), Some(Errno::NOENT | Errno::INVAL)) => {
                 Err(cannot(action())(error))
             }
             removed => Ok(removed.is_ok()),
@@ -79,7 +80,7 @@ impl FilterId {
     fn may_be_loaded(&self) -> bool {
         aya::programs::loaded_programs().any(|program| match program {
             Ok(program) => program.id() == self.handle,
-            Err(error) => errno(&error) == Some(libc::EPERM),
+            Err(error) => errno(&error) == Some(Errno::PERM),
         })
     }
 
@@ -122,7 +123,7 @@ pub(super) fn attach(
         let options = TcAttachOptions::TcxOrder(LinkOrder::default());
         match program.attach_with_options(&interface.name, direction.into(), options) {
             // The kernel does not know TCX.
-            Err(error) if errno(&error) == Some(libc::EINVAL) => {}
+            Err(error) if errno(&error) == Some(Errno::INVAL) => {}
             id => return owned(id.and_then(|id| program.take_link(id)), cannot("make a TCX link")),
         }
     }
@@ -135,7 +136,7 @@ fn attach_filter(
     direction: Direction,
 ) -> Result<Filter> {
     let refused = |error: ProgramError| {
-        let reason = errno(&error).map(std::io::Error::from_raw_os_error);
+        let reason = errno(&error).map(std::io::Error::from);
         let reason = reason.map_or_else(|| error.to_string(), |reason| reason.to_string());
         AttachError::new(
             format!("`{name}` refused a TC filter: {reason}"),
@@ -143,7 +144,8 @@ fn attach_filter(
         )
     };
     match tc::qdisc_add_clsact(name) {
-        Err(TcError::NetlinkError(error)) if error.raw_os_error() == Some(libc::EEXIST) => {}
+        Err(TcError::NetlinkError(error))
+            if error.raw_os_error() == Some(Errno::EXIST.raw_os_error()) => {}
         added => added.map_err(|error| refused(error.into()))?,
     }
     let handle = program.info().map_err(cannot("identify the program"))?.id();

@@ -12,6 +12,7 @@ use aya::maps::{Map, MapData, MapError};
 use aya::programs::{ProgramError, TestRun, TestRunOptions};
 use aya::sys::SyscallError;
 use aya::{Btf, Ebpf, EbpfError, EbpfLoader};
+use rustix::io::Errno;
 
 use crate::loaded::Machine;
 use crate::{Error, HookKind, Object, Program, RawRun, Setting, State};
@@ -37,9 +38,9 @@ pub fn check_privileges() -> Result<(), Error> {
     static GRANTED: OnceLock<()> = OnceLock::new();
     if GRANTED.get().is_none() {
         let call = "BPF_PROG_LOAD";
-        sys::load_privileged_program().map_err(|errno| match errno.raw_os_error() {
+        sys::load_privileged_program().map_err(|errno| match Errno::from_io_error(&errno) {
             // A sandbox's filter answers that there is no such system call.
-            Some(libc::EPERM | libc::EACCES | libc::ENOSYS) => {
+            Some(Errno::PERM | Errno::ACCESS | Errno::NOSYS) => {
                 Error::MissingPrivileges { call, errno }
             }
             _ => Error::System { call, errno },
@@ -115,7 +116,7 @@ const LOAD_ATTEMPTS: u32 = 8;
 
 /// The verifier stops with `EAGAIN` when any signal arrives, such as that of a child's end.
 fn is_interrupted(loaded: &Result<(), ProgramError>) -> bool {
-    matches!(loaded, Err(ProgramError::LoadError { io_error, .. }) if io_error.raw_os_error() == Some(libc::EAGAIN))
+    matches!(loaded, Err(ProgramError::LoadError { io_error, .. }) if Errno::from_io_error(&io_error) == Some(Errno::AGAIN))
 }
 
 /// Returns how many steps the verifier took.
@@ -234,7 +235,7 @@ fn from_ebpf_error(error: EbpfError) -> Error {
 pub(crate) fn from_map_error(error: MapError) -> Error {
     match error {
         MapError::CreateError { name, io_error }
-            if matches!(io_error.raw_os_error(), Some(libc::E2BIG | libc::ENOMEM)) =>
+            if matches!(Errno::from_io_error(&io_error), Some(Errno::TOOBIG | Errno::NOMEM)) =>
         {
             Error::MapTooLarge { map: name, errno: io_error }
         }

@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use aya::maps::{MapData, RingBuf};
 use aya_obj::generated::bpf_map_type;
+use rustix::io::Errno;
 
 use super::sys::{self, MapHandle};
 use super::{failed, from_map_error};
@@ -108,7 +109,9 @@ impl Store for KernelStore {
     fn insert(&self, map: &Map, key: &[u8], value: &[u8]) -> Result<bool, Error> {
         let cpu = if map.kind.is_per_cpu() { sys::current_cpu() } else { 0 };
         match self.maps[&map.symbol].set(key, value, cpu) {
-            Err(errno) if matches!(errno.raw_os_error(), Some(libc::E2BIG | libc::ENOSPC)) => {
+            Err(errno)
+                if matches!(Errno::from_io_error(&errno), Some(Errno::TOOBIG | Errno::NOSPC)) =>
+            {
                 Ok(false)
             }
             other => other.map(|()| true).map_err(failed(UPDATE)),

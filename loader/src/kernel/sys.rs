@@ -8,72 +8,93 @@ use std::os::fd::{AsRawFd, FromRawFd, OwnedFd};
 use std::path::Path;
 
 use aya::maps::{MapInfo, MapType};
-use aya_obj::generated::{bpf_cmd, bpf_link_type, bpf_prog_type};
+use aya_obj::generated::{bpf_attr, bpf_cmd, bpf_link_info, bpf_link_type, bpf_prog_type};
+use rustix::io::Errno;
+use rustix::thread::{CpuSet, sched_getaffinity, sched_getcpu, sched_setaffinity};
 
-/// Calls `bpf(2)` with the leading words of `union bpf_attr`; the kernel takes the rest as zero.
-/// Two adjacent 32-bit fields share a word: see [`pair`].
-///
+/// The kernel wants zeros in every field that a command does not use.
+fn no_attributes() -> bpf_attr {
+    // SAFETY: it holds only integers.
+    unsafe { std::mem::zeroed() }
+}
+
 /// # Safety
 ///
-/// Each address among the words must be valid for all that the command does with it.
-unsafe fn bpf(command: bpf_cmd, attributes: &mut [u64]) -> io::Result<i32> {
-    let (address, size) = (attributes.as_mut_ptr(), size_of_val(attributes));
+/// Each address among the attributes must be valid for all that the command does with it.
+unsafe fn bpf(command: bpf_cmd, attributes: &mut bpf_attr) -> io::Result<i32> {
+    let (command, address) = (command as libc::c_long, &raw mut *attributes);
     // SAFETY: the attributes are valid for their size, and the caller vouches for their contents.
-    let result = unsafe { libc::syscall(libc::SYS_bpf, command as libc::c_long, address, size) };
+    let result = unsafe { libc::syscall(libc::SYS_bpf, command, address, size_of::<bpf_attr>()) };
     if result < 0 { Err(io::Error::last_os_error()) } else { Ok(result as i32) }
 }
 
-/// As [`bpf`], for a command that returns a new descriptor, which is closed at once.
-unsafe fn create_and_close(command: bpf_cmd, attributes: &mut [u64]) -> io::Result<()> {
+/// # Safety
+///
+/// As for [`bpf`], and the command must return a new descriptor.
+unsafe fn create(command: bpf_cmd, attributes: &mut bpf_attr) -> io::Result<OwnedFd> {
     // SAFETY: nothing else owns a descriptor that was just made.
-    unsafe { bpf(command, attributes).map(|fd| drop(OwnedFd::from_raw_fd(fd))) }
-}
-
-/// Objects are little-endian, so a machine that loads them is too.
-fn pair(first: u32, second: u32) -> u64 {
-    u64::from(first) | u64::from(second) << 32
+    unsafe { bpf(command, attributes).map(|fd| OwnedFd::from_raw_fd(fd)) }
 }
 
 /// Loads a classifier that returns its frame pointer. The type needs `CAP_BPF` and
 /// `CAP_NET_ADMIN`, and the leak `CAP_PERFMON`, as compiled programs do. It is never run.
 pub(super) fn load_privileged_program() -> io::Result<()> {
     let code: [u64; 2] = [0xa0bf, 0x95];
-    let type_and_length = pair(bpf_prog_type::BPF_PROG_TYPE_SCHED_CLS as u32, code.len() as u32);
-    let mut attributes = [type_and_length, code.as_ptr() as u64, c"GPL".as_ptr() as u64];
+    let mut attributes = no_attributes();
+    attributes.__bindgen_anon_3.prog_type = bpf_prog_type::BPF_PROG_TYPE_SCHED_CLS as u32;
+    attributes.__bindgen_anon_3.insn_cnt = code.len() as u32;
+    attributes.__bindgen_anon_3.insns = code.as_ptr() as u64;
+    attributes.__bindgen_anon_3.license = c"GPL".as_ptr() as u64;
     // SAFETY: the kernel reads two instructions and a terminated string.
-    unsafe { create_and_close(bpf_cmd::BPF_PROG_LOAD, &mut attributes) }
+    unsafe { create(bpf_cmd::BPF_PROG_LOAD, &mut attributes) }.map(drop)
 }
 
 /// An error comes with the kernel's log.
 pub(super) fn load_btf(btf: &[u8]) -> Result<(), (io::Error, String)> {
-    let load = |log_address, log_size, log_level| {
-        let sizes = pair(btf.len() as u32, log_size);
-        let mut attributes = [btf.as_ptr() as u64, log_address, sizes, pair(log_level, 0)];
-        // SAFETY: the kernel reads `btf`, and writes at most `log_size` bytes of the log below.
-        unsafe { create_and_close(bpf_cmd::BPF_BTF_LOAD, &mut attributes) }
+    let load = |log: Option<&mut [u8]>| {
+        let mut attributes = no_attributes();
+        attributes.__bindgen_anon_7.btf = btf.as_ptr() as u64;
+        attributes.__bindgen_anon_7.btf_size = btf.len() as u32;
+        if let Some(log) = log {
+            attributes.__bindgen_anon_7.btf_log_buf = log.as_mut_ptr() as u64;
+            attributes.__bindgen_anon_7.btf_log_size = log.len() as u32;
+            attributes.__bindgen_anon_7.btf_log_level = 1;
+        }
+        // SAFETY: the kernel reads `btf`, and writes within `log`.
+        unsafe { create(bpf_cmd::BPF_BTF_LOAD, &mut attributes) }.map(drop)
     };
     // A full log is an error in itself, so the verdict comes from a load without one.
-    load(0, 0, 0).map_err(|errno| {
+    load(None).map_err(|errno| {
         let mut log = vec![0; 1 << 20];
-        let _same_error = load(log.as_mut_ptr() as u64, log.len() as u32, 1);
+        let _same_error = load(Some(&mut log));
         (errno, CStr::from_bytes_until_nul(&log).unwrap_or_default().to_string_lossy().into())
     })
 }
 
 /// Whether the link that is pinned at `path` was on an interface that has since been deleted.
 pub(crate) fn link_lost_its_interface(path: &Path) -> io::Result<bool> {
-    const ON_INTERFACES: [u32; 2] =
-        [bpf_link_type::BPF_LINK_TYPE_XDP as u32, bpf_link_type::BPF_LINK_TYPE_TCX as u32];
+    const XDP: u32 = bpf_link_type::BPF_LINK_TYPE_XDP as u32;
+    const TCX: u32 = bpf_link_type::BPF_LINK_TYPE_TCX as u32;
     let path = CString::new(path.as_os_str().as_encoded_bytes())?;
-    let mut info = [0u32; 5];
-    // SAFETY: the kernel reads a terminated path and makes a descriptor, then writes within `info`.
+    let mut attributes = no_attributes();
+    attributes.__bindgen_anon_4.pathname = path.as_ptr() as u64;
+    // SAFETY: the kernel reads a terminated path.
+    let link = unsafe { create(bpf_cmd::BPF_OBJ_GET, &mut attributes) }?;
+
+    let mut attributes = no_attributes();
+    attributes.info.bpf_fd = link.as_raw_fd() as u32;
+    attributes.info.info_len = size_of::<bpf_link_info>() as u32;
+    // SAFETY: `info` holds only integers, and the kernel writes within it.
     unsafe {
-        let link = OwnedFd::from_raw_fd(bpf(bpf_cmd::BPF_OBJ_GET, &mut [path.as_ptr() as u64])?);
-        let link_and_size = pair(link.as_raw_fd() as u32, size_of_val(&info) as u32);
-        bpf(bpf_cmd::BPF_OBJ_GET_INFO_BY_FD, &mut [link_and_size, info.as_mut_ptr() as u64])?;
+        let mut info: bpf_link_info = std::mem::zeroed();
+        attributes.info.info = &raw mut info as u64;
+        bpf(bpf_cmd::BPF_OBJ_GET_INFO_BY_FD, &mut attributes)?;
+        Ok(match info.type_ {
+            XDP => info.__bindgen_anon_1.xdp.ifindex == 0,
+            TCX => info.__bindgen_anon_1.tcx.ifindex == 0,
+            _ => false,
+        })
     }
-    let [kind, _id, _program, _padding, interface] = info;
-    Ok(ON_INTERFACES.contains(&kind) && interface == 0)
 }
 
 /// A map of any sizes. Aya's own access needs them at compile time.
@@ -143,32 +164,28 @@ impl MapHandle {
         other: *mut u8,
     ) -> io::Result<bool> {
         assert!(key.is_none_or(|key| key.len() == self.key_size));
-        let descriptor = pair(self.descriptor.as_raw_fd() as u32, 0);
-        let mut attributes = [descriptor, key.map_or(0, |key| key.as_ptr() as u64), other as u64];
+        let mut attributes = no_attributes();
+        attributes.__bindgen_anon_2.map_fd = self.descriptor.as_raw_fd() as u32;
+        attributes.__bindgen_anon_2.key = key.map_or(0, |key| key.as_ptr() as u64);
+        attributes.__bindgen_anon_2.__bindgen_anon_1.value = other as u64;
         // SAFETY: the kernel reads a key of the size just checked, and the caller vouches for `other`.
         match unsafe { bpf(command, &mut attributes) } {
-            Err(errno) if errno.raw_os_error() == Some(libc::ENOENT) => Ok(false),
+            Err(error) if Errno::from_io_error(&error) == Some(Errno::NOENT) => Ok(false),
             result => result.map(|_| true),
         }
     }
 }
 
 pub(super) fn current_cpu() -> usize {
-    // SAFETY: the call has no arguments.
-    usize::try_from(unsafe { libc::sched_getcpu() }).unwrap_or(0)
+    sched_getcpu()
 }
 
 /// Confines the calling thread to the first CPU that it may use, and returns that CPU.
 pub(super) fn keep_first_cpu() -> io::Result<u32> {
-    let check = |result| if result == 0 { Ok(()) } else { Err(io::Error::last_os_error()) };
-    let size = size_of::<libc::cpu_set_t>();
-    // SAFETY: a set is plain bits, has the size given, and is indexed within it.
-    unsafe {
-        let mut set: libc::cpu_set_t = std::mem::zeroed();
-        check(libc::sched_getaffinity(0, size, &mut set))?;
-        let first = (0..8 * size).find(|&cpu| libc::CPU_ISSET(cpu, &set)).unwrap_or(0);
-        libc::CPU_ZERO(&mut set);
-        libc::CPU_SET(first, &mut set);
-        check(libc::sched_setaffinity(0, size, &set)).map(|()| first as u32)
-    }
+    let allowed = sched_getaffinity(None)?;
+    let first = (0..CpuSet::MAX_CPU).find(|&cpu| allowed.is_set(cpu)).unwrap_or(0);
+    let mut only = CpuSet::new();
+    only.set(first);
+    sched_setaffinity(None, &only)?;
+    Ok(first as u32)
 }
