@@ -1,8 +1,10 @@
 //! One test's surroundings, inside its own namespaces: a folder, a veth pair, tracefs and a bpffs.
 
 use crate::support::{Finished, SYSR, finish};
+use nix::sys::signal::{SigHandler, SigSet, Signal, signal};
 use serde_json::Value;
 use std::io::{BufRead, BufReader, Read};
+use std::os::unix::process::CommandExt;
 use std::path::PathBuf;
 use std::process::{Child, ChildStdout, Command, ExitStatus, Stdio};
 use std::time::{Duration, Instant};
@@ -170,8 +172,29 @@ pub(crate) struct Running {
 
 impl Running {
     pub(crate) fn start(arguments: &str) -> Self {
+        Self::start_with(arguments, SigHandler::SigDfl)
+    }
+
+    /// Starts it as `nohup` would.
+    pub(crate) fn start_ignoring_hang_ups(arguments: &str) -> Self {
+        Self::start_with(arguments, SigHandler::SigIgn)
+    }
+
+    /// A signal that whatever runs the tests ignores or blocks would stay so in the loader.
+    #[allow(unsafe_code)]
+    fn start_with(arguments: &str, on_hang_up: SigHandler) -> Self {
+        let reset_signals = move || {
+            let used = [Signal::SIGINT, Signal::SIGTERM, Signal::SIGUSR1];
+            let actions = used.map(|name| (name, SigHandler::SigDfl));
+            for (name, action) in actions.into_iter().chain([(Signal::SIGHUP, on_hang_up)]) {
+                // SAFETY: no action is a function.
+                unsafe { signal(name, action) }?;
+            }
+            Ok(SigSet::empty().thread_set_mask()?)
+        };
         let mut command = loader(&format!("--json {arguments}"));
-        std::os::unix::process::CommandExt::process_group(&mut command, 0);
+        // SAFETY: the closure only makes system calls.
+        unsafe { command.process_group(0).pre_exec(reset_signals) };
         command.stdout(Stdio::piped()).stderr(std::fs::File::create("stderr").unwrap());
         let mut loader = Spawned(command.spawn().unwrap());
         let stdout = BufReader::new(loader.0.stdout.take().unwrap());

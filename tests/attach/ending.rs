@@ -3,9 +3,11 @@
 use crate::bench::*;
 use std::os::unix::process::ExitStatusExt;
 use std::path::Path;
+use std::time::{Duration, Instant};
 
 crate::tests![
     a_request_to_end_detaches_and_reports,
+    an_ignored_hang_up_does_not_end_it,
     a_fatal_signal_leaves_nothing_attached,
     a_killed_watcher_leaves_no_filter,
     a_failure_part_way_leaves_nothing_attached,
@@ -36,6 +38,15 @@ fn a_request_to_end_detaches_and_reports(bench: &Bench) {
         assert_eq!((status.code(), report.var("sent")), (Some(0), 3.into()), "{signal}");
         bench.assert_nothing_is_left();
     }
+}
+
+fn an_ignored_hang_up_does_not_end_it(bench: &Bench) {
+    bench.build(PACKETS);
+    let started = Instant::now();
+    let running = Running::start_ignoring_hang_ups("attach a.o --iface near --duration 2s");
+    running.signal("HUP");
+    assert!(running.finish().0.success());
+    assert!(started.elapsed() >= Duration::from_secs(2));
 }
 
 fn a_fatal_signal_leaves_nothing_attached(bench: &Bench) {

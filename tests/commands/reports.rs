@@ -112,13 +112,31 @@ fn build_reports_and_the_loader_runs_it() {
     folder.sysr("build gcd.sr --run-limit 10").exits(1).says("--run-limit");
 }
 
+/// Each stage has something to do in this program, so a listing of the wrong one shows.
 fn every_stage_prints() {
     let folder = Folder::new();
+    let mut before = String::new();
     for stage in ["core", "unrolled"].into_iter().chain(Stage::ALL.map(Stage::name)) {
-        let listing = folder.sysr(&format!("build sum.rl --fuel 3 --emit {stage}")).exits(0).stdout;
+        // What this stage is the first to print, or else the first to leave out.
+        let (sign, is_added) = match stage {
+            "core" => ("def digits (n : nat)", true),
+            "unrolled" => ("def digits_6 (n : nat)", true),
+            "specialised" => ("function f0 main", true),
+            "optimised" => ("v1 = v0 == 0", false),
+            "confined" => ("scratch", true),
+            "selected" => ("load32 v1, [v0+76]", true),
+            "allocated" => ("[r1+76]", true),
+            "final" => ("&OpaqueZero", true),
+            _ => panic!("say how to recognise `{stage}`"),
+        };
+        let listing =
+            folder.sysr(&format!("build digits.sr --cramped --emit {stage}")).exits(0).stdout;
         assert!(listing.contains("main"), "{stage}: {listing}");
+        let has_sign = [&before, &listing].map(|text| text.contains(sign));
+        assert_eq!(has_sign, [!is_added, is_added], "`{sign}` in {stage}:\n{listing}");
+        before = listing;
     }
-    assert!(!folder.path("sum.o").exists());
+    assert!(!folder.path("digits.o").exists());
 }
 
 fn inspect_shows_source_lines() {

@@ -28,16 +28,17 @@ pub(crate) fn trials() -> Vec<Trial> {
 }
 
 /// An object that libbpf loaded, on a bpffs of its own.
-pub(crate) struct Pinned(Mounted);
+struct Pinned(Mounted);
 
 impl Pinned {
-    pub(crate) fn load(built: &Built) -> Result<Self, String> {
+    #[track_caller]
+    fn load(built: &Built) -> Self {
         let pinned = Self(Mounted::new("bpf", &std::env::temp_dir()));
         let done = pinned
             .bpftool(&format!("prog loadall {} programs pinmaps maps", built.object().display()));
         // Where the kernel refuses the types, libbpf only warns.
-        let is_clean = done.status == Some(0) && !done.stderr.contains("BTF");
-        if is_clean { Ok(pinned) } else { Err(done.stderr) }
+        assert!(done.status == Some(0) && !done.stderr.contains("BTF"), "{}", done.stderr);
+        pinned
     }
 
     fn bpftool(&self, words: &str) -> Finished {
@@ -50,15 +51,10 @@ impl Pinned {
     }
 }
 
-#[track_caller]
-fn load_with_bpftool(built: &Built) -> Pinned {
-    Pinned::load(built).unwrap_or_else(|refusal| panic!("{refusal}"))
-}
-
 /// With both loaders, and in no more verifier steps than the compiler said.
 fn loads(path: &str) {
     let built = Built::from(path);
-    load_with_bpftool(&built);
+    Pinned::load(&built);
     let object = Object::parse(&std::fs::read(built.object()).unwrap()).unwrap();
     let loaded = object.load(Engine::Kernel).unwrap();
     for report in &built.reports {
@@ -71,7 +67,7 @@ fn loads(path: &str) {
 }
 
 fn bpftool_names_the_fields_of_a_key() {
-    let pinned = load_with_bpftool(&Built::from("examples/syscall_count.sr"));
+    let pinned = Pinned::load(&Built::from("examples/syscall_count.sr"));
     let words = |bytes: &[u8]| bytes.iter().map(u8::to_string).collect::<Vec<_>>().join(" ");
     let key = words(&[&b"cat"[..], &[0; 13], &257u64.to_le_bytes()].concat());
     let value = words(&3u64.to_le_bytes());
@@ -83,7 +79,7 @@ fn bpftool_names_the_fields_of_a_key() {
 }
 
 fn bpftool_shows_what_a_filter_counted() {
-    let pinned = load_with_bpftool(&Built::from("examples/firewall.sr"));
+    let pinned = Pinned::load(&Built::from("examples/firewall.sr"));
     let ipv4 = [0x45, 0, 0, 28, 0, 0, 0, 0, 64, 17, 0, 0, 192, 0, 2, 1, 192, 0, 2, 2];
     let frame = [&[2; 12][..], &[8, 0], &ipv4, &[4, 0, 0, 69, 0, 8, 0, 0]].concat();
     let file = tempfile::NamedTempFile::new().unwrap();

@@ -1,8 +1,11 @@
 //! What the running kernel allows, and mounts that end with the tests.
 
-use crate::attach::Built;
+use crate::support::probe::load_empty_program;
 use crate::support::{finish, kernel_is_allowed, only_if, trial};
+use aya_obj::btf::{Btf, BtfKind};
+use aya_obj::generated::{bpf_attach_type, bpf_prog_type};
 use libtest_mimic::Trial;
+use rustix::io::Errno;
 use std::os::unix::process::CommandExt;
 use std::path::Path;
 use std::process::Command;
@@ -26,9 +29,17 @@ static HAS_ROOT: LazyLock<bool> = LazyLock::new(|| {
 
 /// Nothing but a load tells whether a kernel takes these programs.
 static HAS_FENTRY: LazyLock<bool> = LazyLock::new(|| {
-    let built = Built::from("tests/hooks/programs/fentry.sr");
-    !crate::loading::Pinned::load(&built).is_err_and(|refusal| {
-        ["not permitted", "not supported", "-524"].iter().any(|cause| refusal.contains(cause))
+    /// The kernel's own `ENOTSUPP`.
+    const NOT_SUPPORTED: Errno = Errno::from_raw_os_error(524);
+    if !Path::new("/sys/kernel/btf/vmlinux").exists() {
+        return false;
+    }
+    let function = Btf::from_sys_fs().unwrap().id_by_type_name_kind("vfs_read", BtfKind::Func);
+    let target = (bpf_attach_type::BPF_TRACE_FENTRY, function.unwrap());
+    let loaded = load_empty_program(bpf_prog_type::BPF_PROG_TYPE_TRACING, Some(target));
+    // After any other refusal the tests run, and show it.
+    !loaded.is_err_and(|error| {
+        matches!(Errno::from_io_error(&error), Some(Errno::PERM | Errno::OPNOTSUPP | NOT_SUPPORTED))
     })
 });
 

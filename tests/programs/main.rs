@@ -71,7 +71,7 @@ fn builds_for_each_target(subject: &Subject) {
         build.args(["build", "--check-passes", "--target", target, "-o"]);
         finish(build.arg(&object).arg(&subject.path)).exits(0);
         let object = Object::parse(&std::fs::read(object).unwrap()).unwrap();
-        assert!(object.architecture().is_none_or(|recorded| recorded == architecture));
+        assert_eq!(object.architecture(), Some(architecture));
     }
 }
 

@@ -1,6 +1,10 @@
 //! What the test binaries share.
 
+pub(crate) mod probe;
+
+use aya_obj::generated::bpf_prog_type::{BPF_PROG_TYPE_RAW_TRACEPOINT, BPF_PROG_TYPE_SCHED_CLS};
 use libtest_mimic::Trial;
+use std::io::ErrorKind::PermissionDenied;
 use std::process::Command;
 
 pub(crate) const SYSR: &str = env!("CARGO_BIN_EXE_sysr");
@@ -39,8 +43,12 @@ pub(crate) fn trial(name: impl Into<String>, test: impl FnOnce() + Send + 'stati
     })
 }
 
+/// Compiled programs need `CAP_BPF`, `CAP_NET_ADMIN` and `CAP_PERFMON`, as these two do together.
 pub(crate) fn kernel_is_allowed() -> bool {
-    sysr_loader::check_privileges().is_ok()
+    let load = |kind| probe::load_empty_program(kind, None);
+    // A kernel with no tracing does not know the second, and still runs the packet programs.
+    load(BPF_PROG_TYPE_SCHED_CLS).is_ok()
+        && !load(BPF_PROG_TYPE_RAW_TRACEPOINT).is_err_and(|error| error.kind() == PermissionDenied)
 }
 
 /// A test that cannot run here is ignored, unless `SYSR_REQUIRE_KERNEL=1` lets it fail.

@@ -118,13 +118,16 @@ fn atomics_agree() {
 }
 
 fn the_kernel_knows_every_opcode_that_decodes() {
+    let mut decoded = 0;
     for opcode in 0..=u8::MAX {
         for (source, immediate) in [(0, 0), (3, 0), (0, 16)] {
             if let Ok(object) = sample::with_code(&[slot(opcode, 2, source, 0, immediate), EXIT]) {
                 let refusal = object.load(Engine::Kernel).err().map(|error| error.to_string());
                 let refusal = refusal.unwrap_or_default();
                 assert!(!refusal.contains("opcode") && !refusal.contains("reserved"), "{refusal}");
+                decoded += 1;
             }
         }
     }
+    assert!(decoded >= 100, "only {decoded} instructions were tried");
 }
