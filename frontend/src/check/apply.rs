@@ -7,7 +7,7 @@ use super::body::{Binding, Body, NewVariables, Typed};
 use super::calls::{CURRIED, misapplied};
 use super::finish::Generic;
 use super::map::MAP_FORM;
-use super::names::Value;
+use super::names::Meaning;
 use super::solver::{Class, Head, Node, Ty};
 use super::{counted, groups};
 use crate::builtin::Builtin;
@@ -50,9 +50,10 @@ impl<'a> Body<'_, 'a> {
                 .fold(*result, |result, &parameter| self.solver.function(parameter, result)),
         };
         let count = written.len() + usize::from(piped.is_some());
-        let (parameters, results) = self.peel(ty, count, function.span).map_err(|error| {
-            misapplied(function, written).into_iter().fold(error, Diagnostic::hint)
-        })?;
+        let (parameters, results) =
+            self.take_parameters(ty, count, function.span).map_err(|error| {
+                misapplied(function, written).into_iter().fold(error, Diagnostic::hint)
+            })?;
         let in_one_tuple = self.arguments_in_one_tuple(ty, written)?;
 
         // Lambdas are checked last, so that the types of their parameters are known by then.
@@ -93,7 +94,12 @@ impl<'a> Body<'_, 'a> {
     }
 
     /// The first `count` parameter types of a function, and what is left after each.
-    fn peel(&mut self, function: Ty, count: usize, span: Span) -> Result<(Vec<Ty>, Vec<Ty>)> {
+    fn take_parameters(
+        &mut self,
+        function: Ty,
+        count: usize,
+        span: Span,
+    ) -> Result<(Vec<Ty>, Vec<Ty>)> {
         let (mut parameters, mut results, mut rest) = (Vec::new(), Vec::new(), function);
         for taken in 0..count {
             let Some((parameter, result)) = self.as_function(rest) else {
@@ -175,7 +181,7 @@ impl<'a> Body<'_, 'a> {
     }
 
     /// What a name that is not local means.
-    pub(super) fn value(&mut self, path: &Path) -> Result<Value> {
+    pub(super) fn resolve(&mut self, path: &Path) -> Result<Meaning> {
         let unknown = || self.checker.unknown_value(path, &self.locals.names());
         let value = self.checker.find_value(path).ok_or_else(unknown)?;
         if let Some(mentioned) = value.owner() {
@@ -188,37 +194,37 @@ impl<'a> Body<'_, 'a> {
         if let Some(binding) = self.find_local(path) {
             return self.use_local(binding, fuel, span).map(Callee::Expr);
         }
-        Ok(match (self.value(path)?, fuel) {
-            (Value::Broken, _) => {
+        Ok(match (self.resolve(path)?, fuel) {
+            (Meaning::Broken, _) => {
                 let ty = self.unknown();
                 Callee::Expr(self.stand_in(ty, span))
             }
-            (Value::Def(def), _) => Callee::Expr(self.use_def(def, fuel, span)),
+            (Meaning::Def(def), _) => Callee::Expr(self.use_def(def, fuel, span)),
             (_, Some(fuel)) => return Err(fuel_without_definition(fuel)),
-            (Value::Global(global), _) => {
+            (Meaning::Global(global), _) => {
                 let ty = self.import(self.checker.program.globals[global].ty, NewVariables::Rigid);
                 Callee::Expr(self.emit(ExprKind::Read(global), ty, span))
             }
-            (Value::Constructor(constructor), _) => {
+            (Meaning::Constructor(constructor), _) => {
                 let (fields, ty) = self.constructor_type(constructor);
                 Callee::Operation(Operation::Construct(constructor), fields, ty)
             }
-            (Value::Map(id), _) => {
+            (Meaning::Map(id), _) => {
                 let Map { kind, key, value, .. } = self.checker.program.maps[id];
                 let ty = self.checker.intern(Type::Map(kind, key, value));
                 let ty = self.import(ty, NewVariables::Rigid);
                 Callee::Expr(self.emit(ExprKind::Map(id), ty, span))
             }
-            (Value::Builtin(Builtin::Function(primitive)), _) => {
+            (Meaning::Builtin(Builtin::Function(primitive)), _) => {
                 let (parameters, result) = self.signature(primitive, span);
                 Callee::Operation(Operation::Primitive(primitive), parameters, result)
             }
-            (Value::Builtin(Builtin::CreateMap), _) => {
+            (Meaning::Builtin(Builtin::CreateMap), _) => {
                 return Err(Diagnostic::new("a map cannot be made here")
                     .label(span, "this is only the first value of a `var` whose type is a map")
                     .hint(MAP_FORM));
             }
-            (Value::Builtin(Builtin::OutOfFuel), _) => {
+            (Meaning::Builtin(Builtin::OutOfFuel), _) => {
                 let ty = self.unknown();
                 Callee::Expr(self.emit(ExprKind::Fault(FaultKind::OutOfFuel), ty, span))
             }

@@ -1,6 +1,6 @@
 //! Checks the forms that bind names: functions, `let` and `let rec`.
 
-use super::body::{Binding, Body, LetRec, NewVariables, Step, StepKind, Typed};
+use super::body::{Binding, Body, LetRec, NewVariables, Typed, WaitingLet, WaitingLetKind};
 use super::solver::Ty;
 use super::termination::{self, WrittenContract};
 use crate::core::{Contract, ExprKind, Member, Pattern};
@@ -59,7 +59,11 @@ impl<'a> Body<'_, 'a> {
     }
 
     /// The variable that a lambda binds, and the step that takes it apart if it needs one.
-    fn parameter(&mut self, written: &'a ast::Pattern, ty: Ty) -> Result<(Binding, Option<Step>)> {
+    fn parameter(
+        &mut self,
+        written: &'a ast::Pattern,
+        ty: Ty,
+    ) -> Result<(Binding, Option<WaitingLet>)> {
         let (pattern, bound) = self.irrefutable(written, ty)?;
         self.bring_into_scope(bound);
         Ok(match self.checker.program.patterns[pattern] {
@@ -68,7 +72,14 @@ impl<'a> Body<'_, 'a> {
             _ => {
                 let whole = self.new_local("argument", ty);
                 let value = self.read(whole, written.span).id;
-                (whole, Some(Step { kind: StepKind::Let(pattern), value, span: written.span }))
+                (
+                    whole,
+                    Some(WaitingLet {
+                        kind: WaitingLetKind::Let(pattern),
+                        value,
+                        span: written.span,
+                    }),
+                )
             }
         })
     }
@@ -96,7 +107,7 @@ impl<'a> Body<'_, 'a> {
         Ok(self.after(steps, last))
     }
 
-    fn binding(&mut self, binding: &'a ast::Let) -> Result<Step> {
+    fn binding(&mut self, binding: &'a ast::Let) -> Result<WaitingLet> {
         let ast::Let { attributes, pattern, parameters, result, value, span, .. } = binding;
         let descent = termination::descent(attributes, parameters)?;
         let fuel = termination::at_most_one(attributes, |kind| match *kind {
@@ -139,7 +150,7 @@ impl<'a> Body<'_, 'a> {
             Some((local, rec.group?))
         });
         let (Some((local, group)), PatternKind::Bind(name)) = (closed, &pattern.kind) else {
-            return Ok(Step { kind: StepKind::Let(id), value, span: *span });
+            return Ok(WaitingLet { kind: WaitingLetKind::Let(id), value, span: *span });
         };
         if !matches!(self.checker.program.exprs[value].kind, ExprKind::Lambda(..)) {
             return Err(Diagnostic::new(format!(
@@ -156,7 +167,7 @@ impl<'a> Body<'_, 'a> {
             descent,
         });
         filled.fuel = fuel.map(|(fuel, _)| fuel);
-        Ok(Step { kind: StepKind::LetRec(local, group), value, span: *span })
+        Ok(WaitingLet { kind: WaitingLetKind::LetRec(local, group), value, span: *span })
     }
 }
 

@@ -31,7 +31,7 @@ pub(super) struct Body<'c, 'a> {
     /// The type of the definition's result, and where its signature writes that.
     pub result: Option<(Ty, Span)>,
     /// The title and label of each error so far, with the type that was expected there.
-    pub complaints: FxHashSet<(Ty, String, Option<String>)>,
+    pub reported: FxHashSet<(Ty, String, Option<String>)>,
     sorts: Sorts,
 }
 
@@ -63,14 +63,14 @@ pub(super) struct Typed {
 
 /// A `let` that waits for its body.
 #[derive(Clone)]
-pub(super) struct Step {
-    pub kind: StepKind,
+pub(super) struct WaitingLet {
+    pub kind: WaitingLetKind,
     pub value: ExprId,
     pub span: Span,
 }
 
 #[derive(Clone)]
-pub(super) enum StepKind {
+pub(super) enum WaitingLetKind {
     Let(PatternId),
     LetRec(LocalId, GroupId),
 }
@@ -97,7 +97,7 @@ impl<'c, 'a> Body<'c, 'a> {
             forwarded_fuel: None,
             in_measure: false,
             result: None,
-            complaints: FxHashSet::default(),
+            reported: FxHashSet::default(),
             sorts: Sorts::default(),
         }
     }
@@ -226,31 +226,33 @@ impl<'c, 'a> Body<'c, 'a> {
     }
 
     /// Adds a step that evaluates `value` now, and returns the variable that keeps it.
-    pub(super) fn keep(&mut self, value: Typed, steps: &mut Vec<Step>) -> Binding {
+    pub(super) fn keep(&mut self, value: Typed, steps: &mut Vec<WaitingLet>) -> Binding {
         let binding = self.new_local("value", value.ty);
-        let kind = StepKind::Let(self.emit_pattern(Pattern::Bind(binding.local)));
-        steps.push(Step { kind, value: value.id, span: self.span(value) });
+        let kind = WaitingLetKind::Let(self.emit_pattern(Pattern::Bind(binding.local)));
+        steps.push(WaitingLet { kind, value: value.id, span: self.span(value) });
         binding
     }
 
     /// Like [`Self::keep`], for a value that is used once.
-    pub(super) fn evaluate_now(&mut self, value: Typed, steps: &mut Vec<Step>) -> Typed {
+    pub(super) fn evaluate_now(&mut self, value: Typed, steps: &mut Vec<WaitingLet>) -> Typed {
         let binding = self.keep(value, steps);
         self.read(binding, self.span(value))
     }
 
-    pub(super) fn discard(&mut self, value: Typed) -> Step {
-        let kind = StepKind::Let(self.emit_pattern(Pattern::Wildcard));
-        Step { kind, value: value.id, span: self.span(value) }
+    pub(super) fn discard(&mut self, value: Typed) -> WaitingLet {
+        let kind = WaitingLetKind::Let(self.emit_pattern(Pattern::Wildcard));
+        WaitingLet { kind, value: value.id, span: self.span(value) }
     }
 
     /// The steps in order, and then `last`.
-    pub(super) fn after(&mut self, steps: Vec<Step>, last: Typed) -> Typed {
-        steps.into_iter().rev().fold(last, |rest, Step { kind, value, span }| {
+    pub(super) fn after(&mut self, steps: Vec<WaitingLet>, last: Typed) -> Typed {
+        steps.into_iter().rev().fold(last, |rest, WaitingLet { kind, value, span }| {
             let body = rest.id;
             let kind = match kind {
-                StepKind::Let(pattern) => ExprKind::Let { pattern, value, body },
-                StepKind::LetRec(name, group) => ExprKind::LetRec { name, group, value, body },
+                WaitingLetKind::Let(pattern) => ExprKind::Let { pattern, value, body },
+                WaitingLetKind::LetRec(name, group) => {
+                    ExprKind::LetRec { name, group, value, body }
+                }
             };
             self.emit(kind, rest.ty, span.to(self.span(rest)))
         })

@@ -87,11 +87,11 @@ impl Body<'_, '_> {
 pub(super) fn check_stored_types(program: &Program) -> Result<()> {
     let globals = program.globals.values().map(|global| (global.ty, global.span));
     let maps = program.maps.values().flat_map(|map| [(map.key, map.span), (map.value, map.span)]);
-    let mut walk = Walk { program, open: EntitySet::new(), depth: 0, parts: 0 };
+    let mut counter = PartCounter { program, open: EntitySet::new(), depth: 0, parts: 0 };
     let mut seen = FxHashSet::default();
     for (ty, span) in globals.chain(maps).filter(|&(ty, _)| seen.insert(ty)) {
-        walk.size(ty, &[], &[]);
-        if walk.parts > STORED_TYPE_PARTS {
+        counter.size(ty, &[], &[]);
+        if counter.parts > STORED_TYPE_PARTS {
             return Err(Diagnostic::new("this type is too large to store")
                 .label(span, "written out, it has too many parts or levels")
                 .hint("a global, a key or a value may take 16 KiB"));
@@ -100,14 +100,14 @@ pub(super) fn check_stored_types(program: &Program) -> Result<()> {
     Ok(())
 }
 
-struct Walk<'p> {
+struct PartCounter<'p> {
     program: &'p Program,
     open: EntitySet<DataId>,
     depth: usize,
     parts: usize,
 }
 
-impl Walk<'_> {
+impl PartCounter<'_> {
     /// How many parts a type has, given the sizes of its variables. `None` is for a recursive
     /// type, where a layout gives up too, and for any type once the limit is passed.
     fn size(&mut self, ty: TypeId, names: &[String], sizes: &[Option<usize>]) -> Option<usize> {

@@ -16,7 +16,7 @@ impl<'a> Body<'_, 'a> {
                 && self.checker.find_value(path).is_none()
                 && habit::keyword(&path.name.text).is_some()
             {
-                self.value(path)?;
+                self.resolve(path)?;
             }
         }
         Ok(())

@@ -2,7 +2,7 @@
 
 use super::Checker;
 use super::annotation::Variables;
-use super::names::{Value, distinct};
+use super::names::{Meaning, distinct};
 use super::size::Sorts;
 use crate::Result;
 use crate::core::{Constructor, ConstructorId, Data, DataId, TypeId};
@@ -51,7 +51,7 @@ impl<'a> Checker<'a> {
                         (PRELUDE, "Nil") => self.program.constructors[id].name = "[]".to_owned(),
                         (PRELUDE, "Cons") => self.program.constructors[id].name = "::".to_owned(),
                         _ => (self.namespaces[self.module].values)
-                            .define(name, Value::Constructor(id))?,
+                            .define(name, Meaning::Constructor(id))?,
                     }
                 }
             }

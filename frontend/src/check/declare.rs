@@ -2,7 +2,7 @@
 
 use super::annotation::Variables;
 use super::body::Body;
-use super::names::Value;
+use super::names::Meaning;
 use super::size::Sorts;
 use super::{Checker, Owner, termination};
 use crate::core::{Def, DefId, ExprId, Global, GlobalId, Type};
@@ -34,7 +34,7 @@ impl<'a> Checker<'a> {
             };
             match outcome {
                 Some(body) => declared.extend(body),
-                None => self.namespaces[self.module].values.shadow(name, Value::Broken),
+                None => self.namespaces[self.module].values.shadow(name, Meaning::Broken),
             }
         }
         declared
@@ -52,7 +52,7 @@ impl<'a> Checker<'a> {
             // It may have been meant as a map, so its first value cannot be judged.
             return self.namespaces[self.module]
                 .values
-                .define(&global.name, Value::Broken)
+                .define(&global.name, Meaning::Broken)
                 .map(|()| None);
         }
         self.check_sorts([&global.ty], &mut Sorts::default())?;
@@ -66,7 +66,7 @@ impl<'a> Checker<'a> {
             ty,
             initial: ExprId::reserved_value(),
         });
-        self.namespaces[self.module].values.define(&global.name, Value::Global(id))?;
+        self.namespaces[self.module].values.define(&global.name, Meaning::Global(id))?;
         Ok(Some(id))
     }
 
@@ -90,7 +90,7 @@ impl<'a> Checker<'a> {
         });
         self.note_wrapper(id, def);
         if self.syntax() == Syntax::Sysr {
-            self.namespaces[self.module].values.define(&def.name, Value::Def(id))?;
+            self.namespaces[self.module].values.define(&def.name, Meaning::Def(id))?;
         }
         if def.name.text == "main" && self.in_root() {
             needs_body(def)?;
@@ -137,7 +137,7 @@ impl<'a> Checker<'a> {
                 Declared::Def(id, def) => {
                     let Some(body) = &def.body else { continue };
                     if ringell {
-                        self.namespaces[self.module].values.shadow(&def.name, Value::Def(id));
+                        self.namespaces[self.module].values.shadow(&def.name, Meaning::Def(id));
                     }
                     let first = if def.name.text == "main" { &evaluated[..] } else { &[] };
                     self.program.defs[id].body = self

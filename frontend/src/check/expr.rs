@@ -1,7 +1,7 @@
 //! Checks an expression against the type that its place expects.
 
 use super::body::{Body, NewVariables, Typed};
-use super::names::Value;
+use super::names::Meaning;
 use super::solver::{Class, Head, Ty};
 use crate::core::{Arm, ExprKind, FaultKind, GlobalKind, NumberType};
 use crate::syntax::BAR_HINT;
@@ -138,10 +138,10 @@ impl<'a> Body<'_, 'a> {
         if self.find_local(target).is_some() {
             return refuse("a local name", "only a `var` changes; bind the name again with `let`");
         }
-        let id = match self.value(target)? {
-            Value::Broken => return Ok(self.stand_in(expected, span)),
-            Value::Global(id) => id,
-            Value::Map(_) => {
+        let id = match self.resolve(target)? {
+            Meaning::Broken => return Ok(self.stand_in(expected, span)),
+            Meaning::Global(id) => id,
+            Meaning::Map(_) => {
                 return refuse("a map", "change an entry with `Map.set map key value`");
             }
             _ => return refuse("not a `var`", "declare a global with `var name : u64 = 0`"),

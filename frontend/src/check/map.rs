@@ -1,6 +1,6 @@
 //! Declares maps, and checks what is done to each kind.
 
-use super::names::Value;
+use super::names::Meaning;
 use super::{Checker, Owner};
 use crate::builtin::Builtin;
 use crate::core::{Arithmetic, GlobalKind, Map, MapKind, MapOp, NumberType, Program, Type, TypeId};
@@ -33,13 +33,13 @@ impl<'a> Checker<'a> {
         let name = self.qualified(&global.name);
         let id = self.program.maps.push(Map { name, span, kind, key, value, capacity });
         self.equality.compare((Owner::Map(id), key), global.ty.span);
-        self.namespaces[self.module].values.define(&global.name, Value::Map(id))
+        self.namespaces[self.module].values.define(&global.name, Meaning::Map(id))
     }
 
     fn capacity(&self, initial: &Expr, kind: MapKind) -> Result<u32> {
         let creates = |function: &Expr| {
             matches!(&function.kind, ExprKind::Name(path)
-                if matches!(self.find_value(path), Some(Value::Builtin(Builtin::CreateMap))))
+                if matches!(self.find_value(path), Some(Meaning::Builtin(Builtin::CreateMap))))
         };
         let written = match &initial.without_parentheses().kind {
             ExprKind::Apply(function, arguments) if creates(function) && arguments.len() == 1 => {

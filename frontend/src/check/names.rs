@@ -10,8 +10,9 @@ use crate::{Diagnostic, Result, Span};
 use rustc_hash::FxHashMap;
 use std::collections::hash_map::Entry;
 
+/// What the name of a value stands for, unless it is a local.
 #[derive(Clone, Copy)]
-pub(super) enum Value {
+pub(super) enum Meaning {
     Def(DefId),
     Global(GlobalId),
     Map(MapId),
@@ -21,7 +22,7 @@ pub(super) enum Value {
     Broken,
 }
 
-impl Value {
+impl Meaning {
     pub(super) fn owner(self) -> Option<Owner> {
         match self {
             Self::Def(def) => Some(Owner::Def(def)),
@@ -35,7 +36,7 @@ impl Value {
 /// What one file defines.
 #[derive(Clone, Default)]
 pub(super) struct Namespace<'a> {
-    pub values: Table<'a, Value>,
+    pub values: Table<'a, Meaning>,
     pub types: Table<'a, DataId>,
     /// The records that have a field of each name.
     pub records: FxHashMap<&'a str, Vec<DataId>>,
@@ -123,9 +124,9 @@ impl<'a> Checker<'a> {
         self.find(path, |namespace| namespace.types.get(&path.name.text))
     }
 
-    pub(super) fn find_value(&self, path: &Path) -> Option<Value> {
+    pub(super) fn find_value(&self, path: &Path) -> Option<Meaning> {
         self.find(path, |namespace| namespace.values.get(&path.name.text)).or_else(|| {
-            builtin::find(&path.module.as_ref()?.text, &path.name.text).map(Value::Builtin)
+            builtin::find(&path.module.as_ref()?.text, &path.name.text).map(Meaning::Builtin)
         })
     }
 

@@ -2,7 +2,7 @@
 
 use super::body::{Binding, Body, NewVariables};
 use super::finish::NumberPattern;
-use super::names::{Value, distinct, twice};
+use super::names::{Meaning, distinct, twice};
 use super::solver::{Class, Head, Ty};
 use super::{counted, warnings};
 use crate::core::{NumberType, Pattern, PatternId};
@@ -179,7 +179,7 @@ impl<'a> Body<'_, 'a> {
         span: Span,
         binder: &mut Binder<'a>,
     ) -> Result<Pattern> {
-        let Value::Constructor(constructor) = self.value(path)? else {
+        let Meaning::Constructor(constructor) = self.resolve(path)? else {
             return Err(Diagnostic::new(format!("`{path}` is not a constructor"))
                 .label(path.span(), "a pattern cannot hold this")
                 .hint("to compare with a named value, use `if` and `==`"));

@@ -10,7 +10,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 type Part = (ConstructorId, TypeId);
 
 #[derive(Default)]
-struct Survey<'p> {
+struct FieldTypes<'p> {
     /// Each type, with a type that its fields mention.
     mentions: Vec<(DataId, DataId)>,
     /// What is passed for each parameter of each type.
@@ -20,14 +20,14 @@ struct Survey<'p> {
 }
 
 pub(super) fn check(program: &Program, spans: &FxHashMap<ConstructorId, Span>) -> Result<()> {
-    let mut survey = Survey::new(program);
+    let mut fields = FieldTypes::new(program);
     let mut cycle_of = SecondaryMap::<DataId, usize>::new();
-    let cycles = components(program.data.len(), survey.mentions.iter().copied());
+    let cycles = components(program.data.len(), fields.mentions.iter().copied());
     for (cycle, members) in cycles.into_iter().enumerate() {
         members.into_iter().for_each(|data| cycle_of[data] = cycle);
     }
     let mut seen = FxHashSet::default();
-    while let Some((constructor, ty)) = survey.left.pop() {
+    while let Some((constructor, ty)) = fields.left.pop() {
         if !seen.insert((constructor, ty)) {
             continue;
         }
@@ -37,26 +37,26 @@ pub(super) fn check(program: &Program, spans: &FxHashMap<ConstructorId, Span>) -
                 return Err(refusal(program, owner, *data, spans[&constructor]));
             }
             Type::Variable(name) => {
-                survey.left.extend(survey.arguments.remove(&(owner, name)).unwrap_or_default())
+                fields.left.extend(fields.arguments.remove(&(owner, name)).unwrap_or_default())
             }
-            other => survey.left.extend(other.parts().into_iter().map(|ty| (constructor, ty))),
+            other => fields.left.extend(other.parts().into_iter().map(|ty| (constructor, ty))),
         }
     }
     Ok(())
 }
 
-impl<'p> Survey<'p> {
+impl<'p> FieldTypes<'p> {
     fn new(program: &'p Program) -> Self {
-        let mut survey = Self::default();
+        let mut fields = Self::default();
         for (id, constructor) in &program.constructors {
             let mut pending = constructor.fields.clone();
             while let Some(ty) = pending.pop() {
                 match &program.types[ty] {
-                    Type::Function(parameter, _) => survey.left.push((id, *parameter)),
+                    Type::Function(parameter, _) => fields.left.push((id, *parameter)),
                     Type::Data(data, arguments) => {
-                        survey.mentions.push((constructor.data, *data));
+                        fields.mentions.push((constructor.data, *data));
                         for (name, &ty) in program.data[*data].parameters.iter().zip(arguments) {
-                            survey.arguments.entry((*data, name)).or_default().push((id, ty));
+                            fields.arguments.entry((*data, name)).or_default().push((id, ty));
                         }
                     }
                     _ => {}
@@ -64,7 +64,7 @@ impl<'p> Survey<'p> {
                 pending.extend(program.types[ty].parts());
             }
         }
-        survey
+        fields
     }
 }
 

@@ -1,6 +1,6 @@
 //! Checks record literals, updates and fields.
 
-use super::body::{Body, Step, Typed};
+use super::body::{Body, Typed, WaitingLet};
 use super::listed;
 use super::names::distinct;
 use super::solver::{Class, Head, Node, Ty};
@@ -91,7 +91,7 @@ impl<'a> Body<'_, 'a> {
         &mut self,
         record: &Record,
         fields: &'a [(Name, Expr)],
-        steps: &mut Vec<Step>,
+        steps: &mut Vec<WaitingLet>,
     ) -> Result<Vec<Option<ExprId>>> {
         distinct(fields.iter().map(|(name, _)| name))?;
         let mut given = Vec::new();

@@ -58,7 +58,7 @@ impl<'a> Body<'_, 'a> {
     /// Branches that all disagree with one expected type in one way are one mistake.
     fn report_against(&mut self, expected: Ty, error: Diagnostic) {
         let label = error.labels.first().map(|label| label.text.clone());
-        match self.complaints.insert((expected, error.title.clone(), label)) {
+        match self.reported.insert((expected, error.title.clone(), label)) {
             true => self.checker.report(error),
             false => self.checker.failures += 1,
         }

@@ -229,7 +229,7 @@ impl Solver {
     fn solve(&mut self, unknown: Ty, class: Class, ty: Ty) -> Result<(), Clash> {
         self.searches += 1;
         match (class, &self.slots[ty].node) {
-            (Class::Any, _) => _ = self.lower(ty, unknown)?,
+            (Class::Any, _) => _ = self.lower_level(ty, unknown)?,
             (_, Node::Unknown(_)) => {}
             (_, Node::Known(Head::Number(number), _))
                 if class != Class::Word || number.is_word() => {}
@@ -243,7 +243,7 @@ impl Solver {
     }
 
     /// Brings `ty` down to the level of `unknown`, which must not occur in it.
-    fn lower(&mut self, ty: Ty, unknown: Ty) -> Result<Level, Clash> {
+    fn lower_level(&mut self, ty: Ty, unknown: Ty) -> Result<Level, Clash> {
         let (ty, limit) = (self.find(ty), self.slots[unknown].level);
         let slot = &mut self.slots[ty];
         if slot.level < limit
@@ -256,7 +256,7 @@ impl Solver {
             _ if ty == unknown => return Err(Clash::Infinite),
             Node::Variable(_) if slot.level > limit => return Err(Clash::Escapes),
             Node::Known(..) => (self.parts(ty).into_iter()).try_fold(FIXED, |level, part| {
-                let part = self.deeper(|this| this.lower(part, unknown)).transpose()?;
+                let part = self.deeper(|this| this.lower_level(part, unknown)).transpose()?;
                 Ok(level.max(part.unwrap_or(limit)))
             })?,
             _ => limit,

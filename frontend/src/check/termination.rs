@@ -1,6 +1,6 @@
 //! Checks `@terminates` and `@terminating`. Whether an order holds is for the analysis to say.
 
-use super::body::{Body, Step};
+use super::body::{Body, WaitingLet};
 use super::listed;
 use crate::core::{Descent, ExprId, Member};
 use crate::syntax::ast::{self, Attribute, AttributeKind, DeclaredOrder, PatternKind};
@@ -117,7 +117,7 @@ impl<'a> Body<'_, 'a> {
     pub(super) fn measure(
         &mut self,
         written: &'a ast::Expr,
-        unpacking: Vec<Step>,
+        unpacking: Vec<WaitingLet>,
     ) -> Result<ExprId> {
         let groups = self.checker.program.groups.len();
         let outer = std::mem::replace(&mut self.in_measure, true);

@@ -1,6 +1,6 @@
 //! The error for a name that means nothing, with the best guess at what was meant.
 
-use super::names::{Namespace, Value};
+use super::names::{Meaning, Namespace};
 use super::{Checker, listed};
 use crate::load::{ModuleId, PRELUDE};
 use crate::spelling::{closest, did_you_mean, suggesting};
@@ -139,8 +139,8 @@ impl<'a> Checker<'a> {
         let Namespace { values, types, .. } = &self.namespaces[module];
         let is_record = |data| self.program.data[data].field_names.is_some();
         match wanted {
-            Wanted::Value => values.names(|value| !matches!(value, Value::Constructor(_))),
-            Wanted::Constructor => values.names(|value| matches!(value, Value::Constructor(_))),
+            Wanted::Value => values.names(|value| !matches!(value, Meaning::Constructor(_))),
+            Wanted::Constructor => values.names(|value| matches!(value, Meaning::Constructor(_))),
             Wanted::Type => types.names(|_| true),
             Wanted::Record => types.names(is_record),
         }
