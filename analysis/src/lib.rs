@@ -5,14 +5,14 @@
 mod counters;
 pub mod demand;
 mod functions;
-pub mod games;
 mod range;
 mod reachable;
-pub mod solver;
+mod smt;
 mod termination;
 
 pub use counters::Counter;
 pub use functions::{FunctionFacts, Functions, GroupFacts, Rank};
 pub use range::Range;
 pub use reachable::each_reachable;
+pub use smt::SmtProcess;
 pub use termination::{FuelSource, Inference, Planning, Prover, Termination, plan_fuel};

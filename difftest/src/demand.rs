@@ -3,12 +3,25 @@
 use crate::compare::{Comparison, agree, run_capped, unfinished};
 use crate::failure::{Evaluator, Failure, FailureKind};
 use crate::observe::{Call, Observation, answer};
-use sysr_analysis::demand::{Facts, Options};
+use sysr_analysis::demand::{Computed, Facts, Options};
 use sysr_frontend::core::{ExprId, PACKET_WINDOW, Program};
-use sysr_interp::{Demand, Event, Interpreter, Limits, Semantics, Statistics, Stop};
+use sysr_interp::{Demand, Event, Interpreter, Limits, Semantics, Statistics, Stop, Value};
 
 /// A longer run is checked this far.
 const STEP_CAP: u64 = 20_000;
+
+fn opened(value: &Value, packet_length: usize) -> Computed<'_, Value> {
+    match value {
+        Value::Number(ty, bits) => Computed::Number(*ty, *bits),
+        Value::Bool(truth) => Computed::Bool(*truth),
+        Value::Text(bytes) => Computed::Text(bytes),
+        Value::Packet => Computed::Packet(packet_length),
+        Value::Tuple(parts) => Computed::Tuple(parts),
+        Value::Construct(constructor, parts) => Computed::Construct(*constructor, parts),
+        Value::Closure(closure) => Computed::Closure(closure.parameter()),
+        Value::Map(_) | Value::Foreign(_) => Computed::Opaque,
+    }
+}
 
 /// `None` if `main` can reach an effect, or there is none.
 pub(crate) fn demand_interpreter(program: &Program) -> Option<Demand<'_>> {
@@ -84,7 +97,10 @@ fn watch(program: &Program, analyses: &[Facts], call: &Call) -> Result<(u64, boo
         Event::Gave { value, depth } => {
             while let Some((expr, _)) = open.pop_if(|(_, begun_at)| *begun_at == depth) {
                 checked += 1;
-                if !analyses.iter().all(|facts| facts.admits(expr, value, length)) {
+                if !analyses
+                    .iter()
+                    .all(|facts| facts.admits(expr, value, &|part| opened(part, length)))
+                {
                     stray = Some((expr, format!("gave `{}`", value.show(program))));
                     break;
                 }

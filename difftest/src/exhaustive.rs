@@ -9,11 +9,11 @@ use crate::small::{Small, narrowed};
 use crate::summary::Summary;
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
-use sysr_analysis::solver::{OUT_OF_TIME, Solver};
 use sysr_frontend::core::{FaultKind, MapKind, Program};
 use sysr_frontend::{FuelPlan, Span};
 use sysr_interp::{Interpreter, Limits, Semantics, Stop};
-use sysr_lower::search::{Input, Options, find_faults};
+use sysr_search::events::{Input, Options, find_faults};
+use sysr_search::solver::{OUT_OF_TIME, Solver};
 
 const PATIENCE: Duration = Duration::from_secs(10);
 

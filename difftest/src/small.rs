@@ -8,7 +8,7 @@ use crate::random::{Random, bounds};
 use crate::syntax::{Name, Ty};
 use sysr_frontend::core::NumberType;
 use sysr_interp::Value;
-use sysr_lower::search::Input;
+use sysr_search::events::Input;
 
 const LONGEST_PACKET: usize = 48;
 /// A formula grows with the square of a string's size, and longer ones take no other code.

@@ -7,10 +7,9 @@ pub mod graph;
 pub mod layout;
 mod lowering;
 mod passes;
-pub mod search;
 mod sharing;
 mod specialise;
-mod storage;
+pub mod storage;
 pub mod unroll;
 
 pub use lowering::Lowering;

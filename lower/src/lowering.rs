@@ -1,5 +1,6 @@
 //! The way in: one program, lowered an entry point at a time.
 
+use crate::graph::Module;
 use crate::layout::Layout;
 use crate::sharing::{Lowered, Plan, Tuning, WORK_LIMIT, specialise_entry};
 use crate::specialise::{Entry, Halt, Inputs, Shared};
@@ -32,7 +33,15 @@ impl<'p> Lowering<'p> {
         })
     }
 
-    pub(crate) fn inputs<'a>(&'a self, fuel: &'a FuelPlan, entry: Entry<'a>) -> Inputs<'a> {
+    pub fn program(&self) -> &'p Program {
+        self.program
+    }
+
+    pub fn storage(&self) -> &Stores {
+        &self.storage
+    }
+
+    fn inputs<'a>(&'a self, fuel: &'a FuelPlan, entry: Entry<'a>) -> Inputs<'a> {
         Inputs {
             program: self.program,
             functions: &self.functions,
@@ -68,6 +77,18 @@ impl<'p> Lowering<'p> {
         globals.collect()
     }
 
+    /// The entry point as one function, with every call inlined. `None` past the work limit.
+    pub fn inlined(&self, entry: Entry, fuel: &FuelPlan) -> Result<Option<Module>, Diagnostic> {
+        let plan = Plan::default();
+        let mut shared = Shared::new(self.inputs(fuel, entry), &plan, WORK_LIMIT, &|_, _| None);
+        match shared.entry_point() {
+            Ok(()) => Ok(Some(shared.finish().0)),
+            Err(Halt::Refused(error)) => Err(error),
+            Err(Halt::OverBudget | Halt::Unshareable(_) | Halt::NeverReused(_)) => Ok(None),
+        }
+    }
+
+    /// The entry point with as much of its code shared as its size calls for.
     pub fn specialise(
         &self,
         entry: Entry,

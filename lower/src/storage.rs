@@ -10,13 +10,13 @@ use sysr_frontend::{Diagnostic, Span};
 /// An instruction's offset has 16 bits, signed.
 const MAX_BYTES: u32 = 16 * 1024;
 const MAX_PREFIX_BYTES: u32 = 256;
-pub(crate) const TAG_BYTES: u32 = 4;
+pub const TAG_BYTES: u32 = 4;
 
 /// Parts, each with its offset from the start of the enclosing value.
-pub(crate) type Parts = Vec<(u32, Storage)>;
+pub type Parts = Vec<(u32, Storage)>;
 
 #[derive(Clone)]
-pub(crate) enum Form {
+pub enum Form {
     Number(NumberType),
     BigEndian(NumberType),
     Bool,
@@ -27,10 +27,10 @@ pub(crate) enum Form {
 }
 
 #[derive(Clone)]
-pub(crate) struct Storage {
-    pub(crate) size: u32,
+pub struct Storage {
+    pub size: u32,
     align: u32,
-    pub(crate) form: Form,
+    pub form: Form,
 }
 
 /// Why a type has no layout, to follow "it".
@@ -60,15 +60,15 @@ impl Packer {
     }
 }
 
-pub(crate) struct MapStorage {
-    pub(crate) key: Storage,
-    pub(crate) value: Storage,
+pub struct MapStorage {
+    pub key: Storage,
+    pub value: Storage,
 }
 
 /// Everything that a program keeps in memory.
-pub(crate) struct Stores {
-    pub(crate) globals: PrimaryMap<GlobalId, Storage>,
-    pub(crate) maps: PrimaryMap<MapId, MapStorage>,
+pub struct Stores {
+    pub globals: PrimaryMap<GlobalId, Storage>,
+    pub maps: PrimaryMap<MapId, MapStorage>,
 }
 
 fn refusal(name: &str, span: Span, subject: &str, obstacle: Obstacle) -> Diagnostic {

@@ -3,7 +3,7 @@
 use std::io::{self, BufRead, BufReader, Write};
 use std::process::{Child, ChildStdin, ChildStdout, Command, Stdio};
 use std::thread;
-use sysr_analysis::solver::SmtProcess;
+use sysr_analysis::SmtProcess;
 use sysr_cli::Failure;
 
 /// It is asked to print this after each reply.

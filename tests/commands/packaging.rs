@@ -9,9 +9,10 @@ pub(crate) fn trials() -> Vec<Trial> {
     crate::trials![a_build_script_takes_only_the_compiler, one_install_gives_both_binaries]
 }
 
-const ONLY_FOR_THE_BINARIES: [&str; 10] = [
+const ONLY_FOR_THE_BINARIES: [&str; 13] = [
     "aya",
     "aya-obj",
+    "batsat",
     "clap",
     "clap_complete",
     "goblin",
@@ -19,7 +20,9 @@ const ONLY_FOR_THE_BINARIES: [&str; 10] = [
     "pcap-file",
     "sysr-cli",
     "sysr-difftest",
+    "sysr-interp",
     "sysr-loader",
+    "sysr-search",
 ];
 
 fn cargo(arguments: &str) -> String {

@@ -4,51 +4,66 @@ use super::scalars::Sort;
 use super::value::{Shape, Value};
 use super::{Code, Facts, Solution};
 use crate::range::literal;
-use sysr_frontend::core::ExprId;
-use sysr_interp::Value as Computed;
+use sysr_frontend::core::{ConstructorId, ExprId, LocalId, NumberType};
 
 /// How many parts of one value are looked at. The rest were looked at when they were computed.
 const PARTS: u32 = 40;
 
-struct Check<'a> {
+/// The outermost layer of a value that a run computed, whose parts are of type `V`.
+pub enum Computed<'v, V> {
+    Number(NumberType, u64),
+    Bool(bool),
+    Text(&'v [u8]),
+    /// With its length.
+    Packet(usize),
+    Tuple(&'v [V]),
+    Construct(ConstructorId, &'v [V]),
+    /// With the parameter of its lambda.
+    Closure(LocalId),
+    /// Something that the analysis can only call unknown.
+    Opaque,
+}
+
+struct Check<'a, V> {
     code: &'a Code<'a>,
     solution: &'a Solution,
-    packet_length: usize,
+    open: &'a dyn Fn(&V) -> Computed<V>,
     parts: u32,
 }
 
 impl Facts<'_> {
-    pub fn admits(&self, id: ExprId, computed: &Computed, packet_length: usize) -> bool {
+    /// `open` looks into a value, so that the analysis needs no interpreter of its own.
+    pub fn admits<V>(&self, id: ExprId, computed: &V, open: &dyn Fn(&V) -> Computed<V>) -> bool {
         self.solutions.iter().all(|solution| {
-            Check { code: &self.code, solution, packet_length, parts: PARTS }
+            Check { code: &self.code, solution, open, parts: PARTS }
                 .holds(&solution.values[id], computed)
         })
     }
 }
 
-impl Check<'_> {
-    fn holds(&mut self, value: &Value, computed: &Computed) -> bool {
+impl<V> Check<'_, V> {
+    fn holds(&mut self, value: &Value, computed: &V) -> bool {
         let (code, solution) = (self.code, self.solution);
         let has =
             |sort, wanted| value.scalars.iter().any(|it| it.sort == sort && it.contains(wanted));
-        let (shape, parts) = match computed {
-            Computed::Closure(closure) => {
-                let is_it = |lambda| code.lambdas[lambda].parameter == closure.parameter();
+        let (shape, parts) = match (self.open)(computed) {
+            Computed::Closure(parameter) => {
+                let is_it = |lambda| code.lambdas[lambda].parameter == parameter;
                 return value.shapes().any(|it| matches!(it, Shape::Function(it) if is_it(it)))
                     || value.unknown && solution.escaped.iter().any(is_it);
             }
             _ if value.unknown => return true,
-            Computed::Number(ty, bits) => return has(Sort::Number(*ty), literal(*ty, *bits)),
-            Computed::Bool(truth) => return has(Sort::Bool, (*truth).into()),
-            Computed::Packet => return has(Sort::Packet, self.packet_length as i128),
+            Computed::Number(ty, bits) => return has(Sort::Number(ty), literal(ty, bits)),
+            Computed::Bool(truth) => return has(Sort::Bool, truth.into()),
+            Computed::Packet(length) => return has(Sort::Packet, length as i128),
             Computed::Text(bytes) => {
                 let is_it =
-                    |shape| matches!(shape, Shape::Text(it) if *code.terms.texts[it] == **bytes);
+                    |shape| matches!(shape, Shape::Text(it) if *code.terms.texts[it] == *bytes);
                 return value.shapes().any(is_it);
             }
-            Computed::Map(_) | Computed::Foreign(_) => return false,
+            Computed::Opaque => return false,
             Computed::Tuple(parts) => (Shape::Tuple(parts.len() as u32), parts),
-            Computed::Construct(constructor, parts) => (Shape::Data(*constructor), parts),
+            Computed::Construct(constructor, parts) => (Shape::Data(constructor), parts),
         };
         value.objects.iter().filter(|object| object.shape == shape).any(|object| {
             object.cells.is_none_or(|cells| {

@@ -21,6 +21,7 @@ mod stacks;
 mod terms;
 mod value;
 
+pub use admits::Computed;
 pub use describe::{Numbers, Values};
 pub use findings::{Assertion, Call, Callee, Function, Probe, Quantity, Verdict};
 pub use horn::Clauses;

@@ -12,7 +12,7 @@ struct Node {
     depth: u32,
 }
 
-pub(crate) struct Dominators {
+pub struct Dominators {
     nodes: PrimaryMap<BlockId, Node>,
 }
 
@@ -23,7 +23,7 @@ impl Dominators {
         Self { nodes: [root].into_iter().collect() }
     }
 
-    pub(crate) fn of(function: &Function, predecessors: &Predecessors) -> Self {
+    pub fn of(function: &Function, predecessors: &Predecessors) -> Self {
         let mut tree = Self::new();
         for block in function.blocks.keys().skip(1) {
             tree.push(&predecessors[block]);
@@ -45,7 +45,7 @@ impl Dominators {
     }
 
     /// The immediate dominator; the first block is its own.
-    pub(crate) fn parent(&self, block: BlockId) -> BlockId {
+    pub fn parent(&self, block: BlockId) -> BlockId {
         self.nodes[block].parent
     }
 
@@ -57,7 +57,7 @@ impl Dominators {
         block
     }
 
-    pub(crate) fn dominates(&self, upper: BlockId, lower: BlockId) -> bool {
+    pub fn dominates(&self, upper: BlockId, lower: BlockId) -> bool {
         self.ancestor(lower, self.nodes[upper].depth) == upper
     }
 

@@ -21,7 +21,7 @@ pub enum Area {
 }
 
 impl Area {
-    pub(crate) fn at(self, offset: u32) -> Address {
+    pub fn at(self, offset: u32) -> Address {
         Address { area: self, offset }
     }
 

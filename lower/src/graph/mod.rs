@@ -11,7 +11,7 @@ mod memory;
 mod op;
 mod print;
 
-pub(crate) use dominators::Dominators;
+pub use dominators::Dominators;
 pub use memory::*;
 pub use op::*;
 
@@ -153,7 +153,7 @@ impl Block {
 pub type Predecessors = SecondaryMap<BlockId, SmallVec<[BlockId; 2]>>;
 
 impl Function {
-    pub(crate) const START: BlockId = BlockId(0);
+    pub const START: BlockId = BlockId(0);
 
     pub(crate) fn new_value(&mut self) -> Value {
         self.value_count += 1;

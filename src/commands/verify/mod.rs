@@ -11,13 +11,13 @@ use indicatif::{ProgressBar, ProgressStyle};
 use report::Report;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
-use sysr_analysis::games::{self, Bounds, Question};
-use sysr_analysis::solver::Solver;
 use sysr_analysis::{FuelSource, Planning, each_reachable};
 use sysr_cli::files::{is_stream, refuse_overwrite};
 use sysr_cli::{Failure, Status, output};
 use sysr_frontend::core::{ExprKind, FaultKind, GlobalKind, GroupId, Program};
-use sysr_lower::search;
+use sysr_search::events;
+use sysr_search::games::{self, Bounds, Question};
+use sysr_search::solver::Solver;
 
 /// How often the spinner turns.
 const TICK: Duration = Duration::from_millis(250);
@@ -144,9 +144,9 @@ fn search_all<'a>(args: &Args, source: &'a Source) -> Result<Report<'a>, Failure
         let (well_fuelled, kinds) = (well_fuelled(&planning), report.kinds.clone());
         let plan = planning.into_plan(program).map_err(refuse)?;
         let options =
-            search::Options { events: args.calls as _, kinds, well_fuelled, ..Default::default() };
+            events::Options { events: args.calls as _, kinds, well_fuelled, ..Default::default() };
         let show = &mut |what: &str| progress.show(what);
-        let found = search::find_faults(program, &plan, &options, &mut solver, show);
+        let found = events::find_faults(program, &plan, &options, &mut solver, show);
         report.entries = Some(found.map_err(refuse)?);
     }
     if has_library || calls_main {

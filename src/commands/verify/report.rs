@@ -2,7 +2,6 @@
 
 use crate::commands::source::Source;
 use serde_json::{Value, json};
-use sysr_analysis::games::{self, Bounds};
 use sysr_cli::output::counted;
 use sysr_cli::{Status, output};
 use sysr_frontend::Span;
@@ -10,13 +9,14 @@ use sysr_frontend::core::{FaultKind, GlobalKind, Program};
 use sysr_interp::expectation::Expectation;
 use sysr_interp::{Action, Move, Player};
 use sysr_loader::FaultSite;
-use sysr_lower::search::{self, Finding};
+use sysr_search::events::{self, Finding};
+use sysr_search::games::{self, Bounds};
 
 pub(super) struct Report<'a> {
     pub source: &'a Source,
     pub kinds: Vec<FaultKind>,
     pub bounds: Bounds,
-    pub entries: Option<search::Report>,
+    pub entries: Option<events::Report>,
     pub library: Option<games::Report>,
 }
 
@@ -156,7 +156,7 @@ impl Report<'_> {
     }
 
     /// The events that a verdict on the entry points covers.
-    fn events(&self, entries: &search::Report) -> String {
+    fn events(&self, entries: &events::Report) -> String {
         if entries.bounded.is_empty() {
             return "in any event, whatever the globals and maps hold".into();
         }

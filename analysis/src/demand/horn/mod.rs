@@ -13,7 +13,7 @@ use super::scalars::Sort;
 use super::terms::TermId;
 use super::value::Shape;
 use super::{Facts, Subject};
-use crate::solver::SmtProcess;
+use crate::SmtProcess;
 use crate::termination::is_on_spine;
 use cranelift_entity::EntityRef;
 use std::collections::{BTreeMap, BTreeSet};

@@ -1,10 +1,10 @@
 //! Memory whose bytes are terms. All paths share one list of writes, each with its condition.
 
-use crate::graph::{BlockId, Dominators};
-use crate::storage::{Form, Storage};
+use crate::solver::{Bytes, OUT_OF_TIME, Operator, Solver, Term, Terms};
 use std::cell::OnceCell;
 use std::rc::Rc;
-use sysr_analysis::solver::{Bytes, OUT_OF_TIME, Operator, Solver, Term, Terms};
+use sysr_lower::graph::{BlockId, Dominators};
+use sysr_lower::storage::{Form, Storage};
 
 /// These take about half a gigabyte.
 const MAX_TERMS: usize = 4_000_000;
@@ -210,7 +210,7 @@ pub(super) fn any_value(terms: &mut Terms, storage: &Storage) -> Vec<Term> {
         Form::Tuple(parts) | Form::Record(_, parts) => parts.iter().collect(),
         Form::Variant(cases) => {
             let tag = terms.unknown(cases.len().ilog2() + 1);
-            let tag = split(terms, tag, crate::storage::TAG_BYTES);
+            let tag = split(terms, tag, sysr_lower::storage::TAG_BYTES);
             bytes[..tag.len()].copy_from_slice(&tag);
             cases.iter().flat_map(|case| &case.1).collect()
         }

@@ -12,14 +12,14 @@ mod table;
 mod witness;
 mod world;
 
-pub use crate::graph::Site;
 pub use finding::{Event, Finding, Input};
+pub use sysr_lower::graph::Site;
 
-use crate::Lowering;
+use crate::solver::{Answer, Effort, Model, Solver, Term, Terms};
 use rustc_hash::FxHashMap;
-use sysr_analysis::solver::{Answer, Effort, Model, Solver, Term, Terms};
 use sysr_frontend::core::{ExprKind, FaultKind, GroupId, Program, Use};
 use sysr_frontend::{Diagnostic, FuelPlan, Span};
+use sysr_lower::Lowering;
 use witness::Witness;
 use world::{Freedom, Step, Subject, World};
 
@@ -79,9 +79,11 @@ pub fn find_faults(
     solver: &mut Solver,
     progress: &mut dyn FnMut(&str),
 ) -> Result<Report, Diagnostic> {
-    let Some(first) = program.entries().next() else { return Ok(Report::default()) };
+    if program.entries().next().is_none() {
+        return Ok(Report::default());
+    }
     let lowering = Lowering::new(program)?;
-    let subject = &Subject::new(&lowering, fuel, first)?;
+    let subject = &Subject::new(&lowering, fuel)?;
     solver.reset();
     let (terms, report, doubts) = Default::default();
     let mut search = Search { subject, options, solver, progress, terms, report, doubts };
@@ -152,7 +154,7 @@ impl Search<'_> {
     fn sites(&self) -> Vec<Site> {
         let blocks = self.subject.graphs.iter().flat_map(|graph| graph.function.blocks.values());
         let sites = blocks.filter_map(|block| match block.end {
-            crate::graph::End::Fault(kind) => Some(Site { kind, span: block.span }),
+            sysr_lower::graph::End::Fault(kind) => Some(Site { kind, span: block.span }),
             _ => None,
         });
         let mut sites: Vec<_> =

@@ -2,13 +2,13 @@
 
 use super::machine::{Machine, State};
 use super::value::Value;
-use crate::each_reachable;
 use crate::solver::Term;
 use cranelift_entity::EntityRef;
 use rustc_hash::FxHashSet;
 use std::collections::BTreeSet;
 use std::mem;
 use std::rc::Rc;
+use sysr_analysis::each_reachable;
 use sysr_frontend::core::{
     ExprId, ExprKind, GlobalId, NumberType, Order, Primitive, Program, Type,
 };

@@ -16,12 +16,12 @@ mod tests;
 
 pub use language::Checked;
 pub use model::Model;
-pub use smt::SmtProcess;
 pub(crate) use term::Node;
 pub use term::{Bytes, Operator, Term, Terms};
 
 use blast::Blaster;
 use std::time::Instant;
+use sysr_analysis::SmtProcess;
 
 /// The reason for whatever more effort or more time might decide.
 pub const OUT_OF_TIME: &str = "the time ran out";

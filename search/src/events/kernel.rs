@@ -2,9 +2,9 @@
 
 use super::memory::any_text;
 use super::run::{Fact, Reading, Run};
-use crate::graph::{Helper, HelperArgument, ProbeValue};
+use crate::solver::{Operator, Term};
 use HelperArgument::{Map, Memory, Number};
-use sysr_analysis::solver::{Operator, Term};
+use sysr_lower::graph::{Helper, HelperArgument, ProbeValue};
 
 impl Run<'_, '_> {
     fn fact(&mut self, fact: Fact) -> Term {

@@ -1,9 +1,9 @@
 //! Terms: 64-bit numbers that depend on unknowns. Equal terms are one term, and each has a range.
 
-use crate::Range;
 use cranelift_entity::{PrimaryMap, entity_impl};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeSet;
+use sysr_analysis::Range;
 
 /// How much of a term to look through for the constants that it chooses among.
 const MOST_CHOICES: usize = 256;

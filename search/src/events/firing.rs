@@ -3,8 +3,8 @@
 use super::finding::hex;
 use super::run::{Choices, Fact};
 use super::world::Graph;
-use crate::layout::TraceField;
 use sysr_interp::Firing;
+use sysr_lower::layout::TraceField;
 
 fn fact(fact: Fact, firing: &Firing) -> Option<String> {
     Some(match fact {

@@ -5,10 +5,10 @@ use super::memory::same;
 use super::run::{Choices, Fact};
 use super::world::{Graph, World};
 use super::{Event, Input};
-use crate::storage::{Form, Parts, Storage, TAG_BYTES};
-use sysr_analysis::solver::{Model, Operator, Solver, Term, Terms};
+use crate::solver::{Model, Operator, Solver, Term, Terms};
 use sysr_frontend::core::{HookKind, Type};
 use sysr_interp::{Fields, Firing, Given, Text, Value};
+use sysr_lower::storage::{Form, Parts, Storage, TAG_BYTES};
 
 /// The kernel runs a hook on no shorter packet.
 const ETHERNET_HEADER: u64 = 14;

@@ -1,9 +1,9 @@
 //! A map whose entries are terms: what it held at first, and the changes since.
 
 use super::memory::{any_value, choose, join, same, split};
-use crate::storage::MapStorage;
-use sysr_analysis::solver::{Operator, Term, Terms};
+use crate::solver::{Operator, Term, Terms};
 use sysr_frontend::core::{Map, MapKind};
+use sysr_lower::storage::MapStorage;
 
 /// The start of a `Prefix` map's key, which says how many bits of the address count.
 const PREFIX_LENGTH_BYTES: usize = 4;

@@ -11,13 +11,13 @@ use super::exchange::split;
 use super::game::{arity, public};
 use super::machine::{Frame, Machine, Site, State, Waiting};
 use super::value::{Binding, Scope, Value};
-use crate::each_reachable;
 use crate::solver::{Answer, Effort, Solver, Term};
 use cranelift_entity::EntityRef;
 use rustc_hash::FxHashSet;
 use std::collections::{BTreeMap, BTreeSet};
 use std::mem;
 use std::rc::Rc;
+use sysr_analysis::each_reachable;
 use sysr_frontend::core::{DefId, ExprId, ExprKind, GlobalId};
 use sysr_interp::{Action, Closed};
 

@@ -3,16 +3,16 @@
 use super::memory::{Blank, Byte, Memory, Point, Reader, exhaustion, join, split};
 use super::table::Entry;
 use super::world::{Graph, Step, World};
-use crate::graph::{
-    self, Address, Area, Binary, BlockId, Comparison, Condition, End, Extent, Function, Op, Site,
-    Size, Value, Width,
-};
-use crate::layout::FieldFact;
+use crate::solver::{Bytes, Operator, Solver, Term, Terms};
 use cranelift_entity::SecondaryMap;
 use std::collections::BTreeMap;
 use std::rc::Rc;
-use sysr_analysis::solver::{Bytes, Operator, Solver, Term, Terms};
 use sysr_frontend::core::{MAX_STR_SIZE, MapId, PACKET_WINDOW, Type};
+use sysr_lower::graph::{
+    self, Address, Area, Binary, BlockId, Comparison, Condition, End, Extent, Function, Op, Site,
+    Size, Value, Width,
+};
+use sysr_lower::layout::FieldFact;
 
 /// What stays the same throughout one event.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

@@ -3,16 +3,16 @@
 use super::memory::{Blank, Memory, any_value};
 use super::run::{Choices, run};
 use super::table::Table;
-use crate::graph::{Area, Condition, Dominators, End, Function, Helper, HelperArgument, Op, Site};
-use crate::sharing::{Plan, WORK_LIMIT};
-use crate::specialise::{Halt, Shared};
-use crate::storage::Stores;
-use crate::{Entry, Lowering};
+use crate::solver::{Operator, Solver, Term, Terms};
 use cranelift_entity::PrimaryMap;
 use rustc_hash::FxHashMap;
-use sysr_analysis::solver::{Operator, Solver, Term, Terms};
 use sysr_frontend::core::{DefId, GlobalId, GlobalKind, Hook, HookKind, MapId, Program, Type};
 use sysr_frontend::{Diagnostic, FuelPlan};
+use sysr_lower::graph::{
+    Area, Condition, Dominators, End, Function, Helper, HelperArgument, Op, Site,
+};
+use sysr_lower::storage::Stores;
+use sysr_lower::{Entry, Lowering};
 
 /// An entry point with every call inlined.
 pub(super) struct Graph {
@@ -20,7 +20,7 @@ pub(super) struct Graph {
     pub(super) hook: Option<HookKind>,
     pub(super) function: Function,
     pub(super) dominators: Dominators,
-    pub(super) trace_fields: Vec<crate::layout::TraceField>,
+    pub(super) trace_fields: Vec<sysr_lower::layout::TraceField>,
 }
 
 pub(super) struct Subject<'a> {
@@ -35,13 +35,8 @@ pub(super) struct Subject<'a> {
 }
 
 impl<'a> Subject<'a> {
-    pub(super) fn new(
-        lowering: &'a Lowering,
-        fuel: &'a FuelPlan,
-        first: DefId,
-    ) -> Result<Self, Diagnostic> {
-        let inputs = lowering.inputs(fuel, Entry { def: first, hook: None, verdict_codes: &[] });
-        let (program, storage) = (inputs.program, inputs.storage);
+    pub(super) fn new(lowering: &'a Lowering, fuel: &'a FuelPlan) -> Result<Self, Diagnostic> {
+        let (program, storage) = (lowering.program(), lowering.storage());
         let initial = lowering.globals(fuel)?.into_iter().map(|(_, bytes)| bytes).collect();
         let (graphs, too_large) = Default::default();
         let mut subject = Self { program, fuel, storage, graphs, too_large, initial };
@@ -73,14 +68,9 @@ impl<'a> Subject<'a> {
             .collect();
         // Packet hooks all mean the same by their packet, and XDP alone needs no helper for it.
         let hook = kind.map(|kind| if kind.takes_packet() { HookKind::Xdp } else { kind });
-        let (entry, plan) = (Entry { def, hook, verdict_codes: &offered }, Plan::default());
-        let mut shared =
-            Shared::new(lowering.inputs(self.fuel, entry), &plan, WORK_LIMIT, &|_, _| None);
-        match shared.entry_point() {
-            Err(Halt::Refused(error)) => return Err(error),
-            Err(_) => self.too_large.push(def),
-            Ok(()) => {
-                let (module, ..) = shared.finish();
+        match lowering.inlined(Entry { def, hook, verdict_codes: &offered }, self.fuel)? {
+            None => self.too_large.push(def),
+            Some(module) => {
                 let (_, function) =
                     module.functions.into_iter().next_back().expect("the entry is last");
                 let dominators = Dominators::of(&function, &function.predecessors());

@@ -6,15 +6,10 @@ use rustc_hash::FxHashMap;
 use std::collections::BTreeSet;
 use std::io;
 use std::time::{Duration, Instant};
+use sysr_analysis::SmtProcess;
 
 /// The time for a brief effort.
 const BRIEF_SECONDS: u64 = 1;
-
-/// A running solver that speaks SMT-LIB.
-pub trait SmtProcess {
-    /// Sends commands, and returns all that they print.
-    fn ask(&mut self, commands: &str) -> io::Result<String>;
-}
 
 pub(super) fn check(
     process: &mut dyn SmtProcess,

@@ -2,8 +2,8 @@
 
 use super::game::public;
 use super::machine::position;
-use crate::each_reachable;
 use std::collections::BTreeSet;
+use sysr_analysis::each_reachable;
 use sysr_frontend::Span;
 use sysr_frontend::core::{DefId, ExprKind, GlobalId, Program};
 
