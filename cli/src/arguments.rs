@@ -3,7 +3,7 @@
 use crate::Failure;
 use std::ffi::OsString;
 use sysr_interp::expectation::parse_number;
-use sysr_loader::Value;
+use sysr_loader::ScalarValue;
 
 /// The parser would take `-0x10` or `-1_000` for flags, so those reach it in plain decimal.
 pub fn command_line() -> impl Iterator<Item = OsString> {
@@ -14,12 +14,12 @@ pub fn command_line() -> impl Iterator<Item = OsString> {
 }
 
 /// Whether each value has its parameter's type is checked by what runs `main`.
-pub fn parse_values(words: &[String]) -> Result<Vec<Value>, Failure> {
+pub fn parse_values(words: &[String]) -> Result<Vec<ScalarValue>, Failure> {
     let parse = |(position, word): (usize, &String)| match word.as_str() {
-        "true" => Ok(Value::Bool(true)),
-        "false" => Ok(Value::Bool(false)),
-        "()" => Ok(Value::Unit),
-        _ => parse_number(word).map(Value::Number).ok_or_else(|| {
+        "true" => Ok(ScalarValue::Bool(true)),
+        "false" => Ok(ScalarValue::Bool(false)),
+        "()" => Ok(ScalarValue::Unit),
+        _ => parse_number(word).map(ScalarValue::Number).ok_or_else(|| {
             Failure::new(format!("argument {position} of `main`, `{word}`, is not a value")).hint(
                 "write a number of up to 64 bits (`12`, `-3`, `0xff`), `true`, `false` or `()`",
             )

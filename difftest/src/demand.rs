@@ -121,7 +121,7 @@ fn watch(program: &Program, analyses: &[Facts], call: &Call) -> Result<(u64, boo
 #[cfg(test)]
 mod tests {
     use super::*;
-    use sysr_loader::Value;
+    use sysr_loader::ScalarValue;
 
     #[test]
     fn a_value_that_was_ruled_out_is_a_failure() {
@@ -130,7 +130,7 @@ mod tests {
         };
         let analysed = parse(4);
         let facts = [Facts::of(&analysed, analysed.entries(), Options::default())];
-        let call = Call::Main(vec![Value::Number(7)]);
+        let call = Call::Main(vec![ScalarValue::Number(7)]);
         assert!(watch(&analysed, &facts, &call).is_ok_and(|(checked, _)| checked >= 3));
         assert_eq!(watch(&parse(8), &facts, &call).unwrap_err().kind, FailureKind::OutsideAnalysis);
     }

@@ -5,7 +5,7 @@ use crate::random::{Random, clamp};
 use sysr_frontend::core::{
     DefId, ExprKind, NumberType, PACKET_WINDOW, Pattern, Primitive, Program, Type,
 };
-use sysr_loader::Value;
+use sysr_loader::ScalarValue;
 
 /// The least that the kernel runs a hook on.
 const ETHERNET_HEADER: usize = 14;
@@ -105,24 +105,24 @@ impl<'a> Inputs<'a> {
         }
     }
 
-    fn arguments(&self, random: &mut Random, main: DefId, depth: Option<u64>) -> Vec<Value> {
+    fn arguments(&self, random: &mut Random, main: DefId, depth: Option<u64>) -> Vec<ScalarValue> {
         let (types, _) = self.program.signature(self.program.defs[main].ty);
         let example = random.try_pick(self.examples);
-        let mut arguments: Vec<Value> = Vec::new();
+        let mut arguments: Vec<ScalarValue> = Vec::new();
         for (position, ty) in types.into_iter().enumerate() {
             let value = match (&self.program.types[ty], &example, arguments.last()) {
                 (_, Some(Call::Main(given)), _) if random.percent(30) => given[position],
-                (&Type::Number(ty), _, Some(&Value::Number(last))) if random.percent(10) => {
-                    Value::Number(random.near(ty, last))
+                (&Type::Number(ty), _, Some(&ScalarValue::Number(last))) if random.percent(10) => {
+                    ScalarValue::Number(random.near(ty, last))
                 }
-                (&Type::Number(ty), ..) => Value::Number(self.number(random, ty)),
-                (Type::Bool, ..) => Value::Bool(random.percent(50)),
-                _ => Value::Unit,
+                (&Type::Number(ty), ..) => ScalarValue::Number(self.number(random, ty)),
+                (Type::Bool, ..) => ScalarValue::Bool(random.percent(50)),
+                _ => ScalarValue::Unit,
             };
             arguments.push(value);
         }
         if let Some((first, depth)) = arguments.first_mut().zip(depth) {
-            *first = Value::Number(depth.into());
+            *first = ScalarValue::Number(depth.into());
         }
         arguments
     }

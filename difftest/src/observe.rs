@@ -4,12 +4,12 @@ use std::fmt;
 use sysr_frontend::core::{DefId, FaultKind, Program, Type};
 use sysr_interp::expectation::{Answer, Claim, Expectation, Input, show_entries, show_events};
 use sysr_interp::{Given, Interpreter, Limits, Semantics, Statistics, Stop};
-use sysr_loader::{Engine, Error, Loaded, MapKind, Object, Outcome, Value};
+use sysr_loader::{Engine, Error, Loaded, MapKind, Object, Outcome, ScalarValue};
 
 /// An entry point, with input that fits it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Call {
-    Main(Vec<Value>),
+    Main(Vec<ScalarValue>),
     Hook { hook: String, packet: Vec<u8> },
 }
 
@@ -35,11 +35,11 @@ impl Call {
         };
         let main = program.main.expect("the call fits the program");
         let (types, _) = program.signature(program.defs[main].ty);
-        let convert = |(ty, argument): (_, &Value)| match (&program.types[ty], *argument) {
-            (&Type::Number(ty), Value::Number(number)) => {
+        let convert = |(ty, argument): (_, &ScalarValue)| match (&program.types[ty], *argument) {
+            (&Type::Number(ty), ScalarValue::Number(number)) => {
                 sysr_interp::Value::Number(ty, number as u64)
             }
-            (_, Value::Bool(truth)) => sysr_interp::Value::Bool(truth),
+            (_, ScalarValue::Bool(truth)) => sysr_interp::Value::Bool(truth),
             _ => sysr_interp::Value::unit(),
         };
         (main, types.into_iter().zip(arguments).map(convert).collect())
@@ -48,7 +48,7 @@ impl Call {
     pub(crate) fn input(&self) -> Input {
         match self {
             Self::Main(arguments) => {
-                Input::Arguments(arguments.iter().map(Value::to_string).collect())
+                Input::Arguments(arguments.iter().map(ScalarValue::to_string).collect())
             }
             Self::Hook { hook, packet } => {
                 Input::Packet { hook: Some(hook.clone()), bytes: packet.clone() }

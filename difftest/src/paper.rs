@@ -249,7 +249,7 @@ mod tests {
     use sysr_frontend::core::{Fuel, Program};
     use sysr_interp::expectation::Answer;
     use sysr_interp::{Semantics, Statistics};
-    use sysr_loader::Value;
+    use sysr_loader::ScalarValue;
     use sysr_lower::unroll::{Form, unroll};
 
     const PROGRAMS: u64 = 1_000;
@@ -259,7 +259,8 @@ mod tests {
         (0..PROGRAMS).map(|index: u64| {
             let program = parse(&Generator::Paper.source(1, index)).unwrap();
             let (types, _) = program.signature(program.defs[program.main.unwrap()].ty);
-            let argument = |position: usize| Value::Number(((index >> (2 * position)) % 4).into());
+            let argument =
+                |position: usize| ScalarValue::Number(((index >> (2 * position)) % 4).into());
             (program, Call::Main((0..types.len()).map(argument).collect()))
         })
     }

@@ -6,7 +6,7 @@ use crate::random::{Random, clamp};
 use sysr_frontend::core::{Fuel, Program, Type};
 use sysr_frontend::{FuelPlan, OuterUse};
 use sysr_interp::{Limits, Semantics};
-use sysr_loader::Value;
+use sysr_loader::ScalarValue;
 
 /// The steps that one run may take, and that all of them may.
 const STEPS_PER_RUN: u64 = 100_000;
@@ -84,11 +84,11 @@ fn calls_with(program: &Program, number: i128) -> Vec<Call> {
     let call = |place: Option<usize>| {
         let argument = |(at, &ty)| match program.types[ty] {
             Type::Number(ty) if place.is_none_or(|place| place == at) => {
-                Value::Number(clamp(ty, number))
+                ScalarValue::Number(clamp(ty, number))
             }
-            Type::Number(_) => Value::Number(1),
-            Type::Bool => Value::Bool(true),
-            _ => Value::Unit,
+            Type::Number(_) => ScalarValue::Number(1),
+            Type::Bool => ScalarValue::Bool(true),
+            _ => ScalarValue::Unit,
         };
         Call::Main(types.iter().enumerate().map(argument).collect())
     };

@@ -144,13 +144,13 @@ fn without_fuel_at_uses(program: &Program) -> Program {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use sysr_loader::Value;
+    use sysr_loader::ScalarValue;
 
     #[test]
     fn only_an_endless_run_is_held_to_repeat() {
         let text = "def main (x : u8) : nat = if x == 0 then 0 else main (x - 2)";
         let program = crate::compare::parse(text).unwrap();
-        let on = |x| never_repeats(&program, &Call::Main(vec![Value::Number(x)]));
+        let on = |x| never_repeats(&program, &Call::Main(vec![ScalarValue::Number(x)]));
         assert!(on(254).is_ok());
         assert_eq!(on(255).unwrap_err().kind, FailureKind::Diverges);
     }

@@ -1,10 +1,9 @@
 //! How the functions of one program call each other, and the memory that they share.
 //!
-//! The memory holds the strings, the mailbox, and each function's scratch words. If it is only a
-//! small mailbox it lies in the entry point's frame; otherwise it is an entry of a per-CPU array,
-//! after a claim.
-//! A callee takes the memory, the context if it needs that, and then numbers. It returns zero, or
-//! the status of the fault that stopped it.
+//! The memory holds the strings, the transfer area, and each function's scratch words. If it is
+//! only a small transfer area it lies in the entry point's frame; otherwise it is an entry of a
+//! per-CPU array, after a claim. A callee takes the memory, the context if it needs that, and then
+//! numbers. It returns zero, or the status of the fault that stopped it.
 
 use crate::object::{Parameter, SCRATCH_PAGE_BYTES};
 use cranelift_entity::PrimaryMap;
@@ -13,7 +12,7 @@ use sysr_lower::graph::{
     Address, Area, Block, Condition, End, Extent, Function, FunctionId, HelperArgument, Module, Op,
 };
 
-const MAX_MAILBOX_WORDS_ON_STACK: u32 = 16;
+const MAX_TRANSFER_WORDS_ON_STACK: u32 = 16;
 /// The kernel sets this aside for every entry on every CPU, which makes 2 MiB a CPU.
 pub(crate) const MAX_SCRATCH_BYTES: u32 = 8 * SCRATCH_PAGE_BYTES;
 
@@ -48,7 +47,7 @@ struct Needs {
 pub(crate) struct Convention {
     pub(crate) kind: Kind,
     pub(crate) memory: Memory,
-    pub(crate) mailbox_words: u32,
+    pub(crate) transfer_words: u32,
     pub(crate) string_bytes: u32,
     /// No access goes past this many bytes of the packet.
     pub(crate) packet_reach: u32,
@@ -69,11 +68,11 @@ fn accesses(op: &Op) -> impl Iterator<Item = (Address, u32)> {
     place.map(|place| (place.address, place.size.bytes())).into_iter().chain(passed)
 }
 
-/// Whether what a block writes to the mailbox is still unread when it ends. The verifier follows
-/// what is on the stack, so there the paths into a later join could differ.
+/// Whether what a block writes to the transfer area is still unread when it ends. The verifier
+/// follows what is on the stack, so there the paths into a later join could differ.
 fn leaves_mail(block: &Block) -> bool {
     let last = block.instructions.iter().rev().find_map(|instruction| match instruction.op {
-        Op::Store(place, _) if place.address.area == Area::Mailbox => Some(true),
+        Op::Store(place, _) if place.address.area == Area::Transfer => Some(true),
         Op::Call(..) | Op::Helper(..) => Some(false),
         _ => None,
     });
@@ -97,7 +96,7 @@ fn extents(function: &Function) -> impl Iterator<Item = Extent> {
 impl Convention {
     pub(crate) fn of(module: &Module, kind: Kind) -> Self {
         let mut needs = PrimaryMap::<FunctionId, Needs>::new();
-        let (mut mailbox_bytes, mut packet_reach, mut uses_kernel) = (0, 0, false);
+        let (mut transfer_bytes, mut packet_reach, mut uses_kernel) = (0, 0, false);
         for function in module.functions.values() {
             let mut own = Needs::default();
             for extent in extents(function) {
@@ -105,9 +104,10 @@ impl Convention {
                 packet_reach = packet_reach.max(extent.base_max.saturating_add(extent.end.into()));
             }
             for op in function.operations() {
-                for (address, bytes) in accesses(op).filter(|access| access.0.area == Area::Mailbox)
+                for (address, bytes) in
+                    accesses(op).filter(|access| access.0.area == Area::Transfer)
                 {
-                    mailbox_bytes = mailbox_bytes.max(address.offset + bytes);
+                    transfer_bytes = transfer_bytes.max(address.offset + bytes);
                 }
                 match op {
                     Op::PacketLength => own.context = true,
@@ -127,19 +127,27 @@ impl Convention {
         let blocks = || module.functions.values().flat_map(|function| function.blocks.values());
         uses_kernel |= blocks()
             .any(|block| matches!(block.end, End::Branch { condition: Condition::MapHas(_), .. }));
-        let (mailbox_words, has_calls) = (mailbox_bytes.div_ceil(8), module.functions.len() > 1);
-        let memory = match mailbox_words {
+        let (transfer_words, has_calls) = (transfer_bytes.div_ceil(8), module.functions.len() > 1);
+        let memory = match transfer_words {
             _ if module.string_bytes > 0 || needs.values().any(|needs| needs.scratch_end > 0) => {
                 Memory::PerCpu
             }
             0 => Memory::None,
-            // A call reads the whole mailbox, so it would keep a helper's old arguments alive.
+            // A call reads the whole transfer area, so it would keep a helper's old arguments
+            // alive.
             _ if has_calls && uses_kernel || blocks().any(leaves_mail) => Memory::PerCpu,
-            1..=MAX_MAILBOX_WORDS_ON_STACK => Memory::Stack,
+            1..=MAX_TRANSFER_WORDS_ON_STACK => Memory::Stack,
             _ => Memory::PerCpu,
         };
         let packet_reach = packet_reach.min(PACKET_WINDOW) as u32;
-        Self { kind, memory, mailbox_words, string_bytes: module.string_bytes, packet_reach, needs }
+        Self {
+            kind,
+            memory,
+            transfer_words,
+            string_bytes: module.string_bytes,
+            packet_reach,
+            needs,
+        }
     }
 
     pub(crate) fn has_calls(&self) -> bool {
@@ -159,21 +167,21 @@ impl Convention {
         if self.memory == Memory::PerCpu { 8 } else { 0 }
     }
 
-    pub(crate) fn mailbox_start(&self) -> u32 {
+    pub(crate) fn transfer_start(&self) -> u32 {
         self.strings_start() + self.string_bytes
     }
 
     /// Everything before this must lie in the first page, which is the one that callees are given.
-    pub(crate) fn mailbox_end(&self) -> u32 {
-        self.mailbox_start() + 8 * self.mailbox_words
+    pub(crate) fn transfer_end(&self) -> u32 {
+        self.transfer_start() + 8 * self.transfer_words
     }
 
     pub(crate) fn scratch_start(&self, function: FunctionId) -> u32 {
-        self.mailbox_end() + 8 * self.needs[function].scratch_start
+        self.transfer_end() + 8 * self.needs[function].scratch_start
     }
 
     fn memory_bytes(&self) -> u32 {
-        self.mailbox_end()
+        self.transfer_end()
             + 8 * self.needs.values().map(|needs| needs.scratch_end).max().unwrap_or(0)
     }
 

@@ -58,7 +58,7 @@ pub(crate) fn tidy(code: &mut Code) {
 }
 
 /// An island comes after this many words, so a jump crosses at most two stretches and an island.
-const STRETCH: u32 = 12_000;
+const WORDS_BETWEEN_ISLANDS: u32 = 12_000;
 pub(crate) const MAX_ISLAND: usize = 8_000;
 /// A jump that starts on an island has the rest of that to cross too. This much of it fits.
 const SMALL_ISLAND: usize = 700;
@@ -72,7 +72,7 @@ pub(crate) fn pull_in_endings(code: &mut Code) {
         insn.target().into_iter().for_each(|label| jumps_to[label].push(at));
         if let Insn::Label(label) = insn
             && let [branch] = jumps_to[label][..]
-            && at - branch > STRETCH as usize
+            && at - branch > WORDS_BETWEEN_ISLANDS as usize
             && matches!(code.insns[branch].0, Insn::JumpIf(..))
             && !code.insns[at - 1].0.falls_through()
             && let Some(length) = straight_run(&code.insns[at + 1..])
@@ -126,7 +126,7 @@ pub(crate) fn add_islands(code: &mut Code) -> usize {
     let mut words = 0;
     for &(insn, _) in &code.insns {
         if let Insn::Label(label) = insn {
-            stretch_of[label] = words / STRETCH;
+            stretch_of[label] = words / WORDS_BETWEEN_ISLANDS;
         }
         words += patched_words(insn);
     }
@@ -144,7 +144,7 @@ pub(crate) fn add_islands(code: &mut Code) -> usize {
                 }
                 *relays.entry(label).or_insert_with(|| code.labels.fresh())
             };
-        if words / STRETCH > stretch {
+        if words / WORDS_BETWEEN_ISLANDS > stretch {
             stretch += 1;
             largest = largest.max(relays.len());
             let island = std::mem::take(&mut relays);

@@ -114,7 +114,7 @@ impl Job<'_> {
             self.show(Stage::Confined, &confined, &mut outcome.listing);
             let convention = Convention::of(&confined, self.kind);
             outcome.usage[Limit::Scratch] = convention.scratch_bytes().unwrap_or(0).into();
-            outcome.usage[Limit::Strings] = convention.mailbox_end().into();
+            outcome.usage[Limit::Strings] = convention.transfer_end().into();
             if outcome.usage.first_passed(self.options.run_limit).is_some() {
                 return Ok(outcome);
             }

@@ -12,7 +12,7 @@ use sysr_lower::WORK_LIMIT;
 /// same on every machine.
 const SEARCH_EFFORT: u64 = 9 * WORK_LIMIT;
 /// The limits that grow with the fuel. Those on jumps start afresh when a function is split.
-const GROWING: [Limit; 5] =
+const GROWING_LIMITS: [Limit; 5] =
     [Limit::Size, Limit::Strings, Limit::Scratch, Limit::Run, Limit::VerifierSteps];
 
 /// With no fuel at all a program faults at once, which says nothing of what would fit.
@@ -75,7 +75,7 @@ impl Bracket {
     /// The limit that a straight line meets first, and after how much more fuel.
     fn room(&self, run_limit: u64) -> Option<(Limit, u64)> {
         let Self { before, last, .. } = self;
-        let rooms = GROWING.into_iter().filter_map(|limit| {
+        let rooms = GROWING_LIMITS.into_iter().filter_map(|limit| {
             let (left, rise) = (
                 limit.allowed(run_limit) - last.usage[limit],
                 last.usage[limit].checked_sub(before.usage[limit])?,

@@ -6,7 +6,7 @@ use crate::{Fields, Text, Value};
 use sysr_frontend::core::{ConstructorId, Program, TypeId};
 
 /// Reading recurses, so it goes no deeper than this.
-const DEEPEST: u32 = 200;
+const MAX_NESTING: u32 = 200;
 
 /// An `Err` says what is wrong with the text.
 type Result<T> = std::result::Result<T, String>;
@@ -90,8 +90,8 @@ impl<'t> Reader<'t> {
     }
 
     fn value(&mut self, ty: &Closed) -> Result<Value> {
-        if self.depth == DEEPEST {
-            return Err(format!("a value may nest only {DEEPEST} deep"));
+        if self.depth == MAX_NESTING {
+            return Err(format!("a value may nest only {MAX_NESTING} deep"));
         }
         self.depth += 1;
         let value = match ty.layer() {

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use sysr_frontend::core::{ConstructorId, Data, NumberType, Program, Type, TypeId};
 
 /// A type that nests deeper than this is taken to be recursive.
-const DEEPEST: u32 = 200;
+const MAX_NESTING: u32 = 200;
 /// The number that says which constructor a value has.
 const TAG_BYTES: u64 = 4;
 
@@ -88,7 +88,7 @@ impl<'a> Closed<'a> {
 
     /// The value that zero bytes stand for, and how many there are. Some types have no layout.
     pub(crate) fn zeroed(&self) -> Option<(Value, u64)> {
-        self.stored(DEEPEST).map(|stored| (stored.zero, stored.size))
+        self.stored(MAX_NESTING).map(|stored| (stored.zero, stored.size))
     }
 
     fn stored(&self, depth: u32) -> Option<Stored> {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use serde::{Serialize, Serializer};
 
-use crate::Value;
+use crate::ScalarValue;
 
 /// Prints in the language's own syntax. In JSON a tuple is an array, a record an object, and a
 /// constructor its name, or with fields `{"Name": [fields]}`. Values of one type are ordered part
@@ -30,12 +30,12 @@ pub enum Datum {
     },
 }
 
-impl From<Value> for Datum {
-    fn from(value: Value) -> Self {
+impl From<ScalarValue> for Datum {
+    fn from(value: ScalarValue) -> Self {
         match value {
-            Value::Number(number) => Self::Number(number),
-            Value::Bool(truth) => Self::Bool(truth),
-            Value::Unit => Self::Tuple(Vec::new()),
+            ScalarValue::Number(number) => Self::Number(number),
+            ScalarValue::Bool(truth) => Self::Bool(truth),
+            ScalarValue::Unit => Self::Tuple(Vec::new()),
         }
     }
 }

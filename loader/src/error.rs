@@ -4,7 +4,7 @@ use std::io;
 
 use crate::kernel::{LONGEST_PACKET, SHORTEST_PACKET};
 use crate::object::FORMAT;
-use crate::{Scalar, Value};
+use crate::{Scalar, ScalarValue};
 
 /// Why some bytes are not an object that this loader can use.
 #[derive(Debug, thiserror::Error)]
@@ -82,7 +82,7 @@ pub enum Error {
     ArgumentCount { expected: usize, given: usize },
     /// `position` counts from 1.
     #[error("argument {position} of `main` has type `{expected}`, which cannot hold `{given}`")]
-    ArgumentType { position: usize, expected: Scalar, given: Value },
+    ArgumentType { position: usize, expected: Scalar, given: ScalarValue },
     #[error(
         "the packet's length is {0}, and a test run in the kernel takes {SHORTEST_PACKET} bytes (an \
          Ethernet header) to {LONGEST_PACKET}, and for a TC program no IP packet cut inside its \

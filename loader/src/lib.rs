@@ -26,4 +26,4 @@ pub use object::{
     Object, Program, Reference, Setting, SourceLine, TraceField,
 };
 pub use state::{Event, MapEntry, State};
-pub use value::{Scalar, Value};
+pub use value::{Scalar, ScalarValue};

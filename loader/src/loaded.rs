@@ -8,7 +8,7 @@ use serde::Deserialize;
 
 use crate::kernel::{self, Kernel};
 use crate::vm::Vm;
-use crate::{Entry, Error, FaultSite, Object, Program, Setting, State, Value};
+use crate::{Entry, Error, FaultSite, Object, Program, ScalarValue, Setting, State};
 
 /// Offset in the packet of `main`'s first argument.
 const ARGUMENTS_AT: usize = 16;
@@ -42,7 +42,7 @@ pub(crate) trait Machine: Send + Sync {
 /// How a run of `main` ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Outcome<'a> {
-    Value(Value),
+    Value(ScalarValue),
     Fault(&'a FaultSite),
 }
 
@@ -128,7 +128,7 @@ impl Loaded {
         self.engine
     }
 
-    pub fn run_main(&self, arguments: &[Value]) -> Result<Outcome<'_>, Error> {
+    pub fn run_main(&self, arguments: &[ScalarValue]) -> Result<Outcome<'_>, Error> {
         let Some(program @ Program { entry: Entry::Main { parameters, result }, .. }) =
             self.object.main()
         else {

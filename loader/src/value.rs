@@ -20,7 +20,7 @@ pub enum Scalar {
 
 /// Prints in the language's own syntax.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Value {
+pub enum ScalarValue {
     Number(i128),
     Bool(bool),
     Unit,
@@ -39,24 +39,24 @@ impl Scalar {
     }
 
     /// The word that stands for a value, if the value has this type.
-    pub(crate) fn encode(self, value: Value) -> Option<u64> {
+    pub(crate) fn encode(self, value: ScalarValue) -> Option<u64> {
         let word = match value {
-            Value::Number(number) => number as u64,
-            Value::Bool(truth) => truth.into(),
-            Value::Unit => 0,
+            ScalarValue::Number(number) => number as u64,
+            ScalarValue::Bool(truth) => truth.into(),
+            ScalarValue::Unit => 0,
         };
         (self.decode(&word.to_le_bytes()) == value).then_some(word)
     }
 
     /// Reads the first [`Self::size`] bytes.
-    pub(crate) fn decode(self, bytes: &[u8]) -> Value {
+    pub(crate) fn decode(self, bytes: &[u8]) -> ScalarValue {
         let mut word = [0; 8];
         word[..self.size()].copy_from_slice(&bytes[..self.size()]);
         match self {
-            Self::Unit => Value::Unit,
-            Self::Bool => Value::Bool(word[0] != 0),
-            Self::Int => Value::Number(i64::from_le_bytes(word).into()),
-            _ => Value::Number(u64::from_le_bytes(word).into()),
+            Self::Unit => ScalarValue::Unit,
+            Self::Bool => ScalarValue::Bool(word[0] != 0),
+            Self::Int => ScalarValue::Number(i64::from_le_bytes(word).into()),
+            _ => ScalarValue::Number(u64::from_le_bytes(word).into()),
         }
     }
 }
@@ -67,7 +67,7 @@ impl fmt::Display for Scalar {
     }
 }
 
-impl fmt::Display for Value {
+impl fmt::Display for ScalarValue {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Number(number) => number.fmt(f),
@@ -93,11 +93,11 @@ mod tests {
         ];
         for (scalar, least, most) in ranges {
             let encoded =
-                [least - 1, least, most, most + 1].map(|n| scalar.encode(Value::Number(n)));
+                [least - 1, least, most, most + 1].map(|n| scalar.encode(ScalarValue::Number(n)));
             assert_eq!(encoded, [None, Some(least as u64), Some(most as u64), None], "{scalar}");
-            assert_eq!(scalar.encode(Value::Bool(true)), None);
+            assert_eq!(scalar.encode(ScalarValue::Bool(true)), None);
         }
-        assert_eq!(Scalar::Bool.encode(Value::Number(1)), None);
-        assert_eq!(Scalar::Bool.encode(Value::Bool(true)), Some(1));
+        assert_eq!(Scalar::Bool.encode(ScalarValue::Number(1)), None);
+        assert_eq!(Scalar::Bool.encode(ScalarValue::Bool(true)), Some(1));
     }
 }

@@ -13,7 +13,7 @@ use sysr_frontend::core::{Fuel, GroupId};
 /// With more work than this, the verifier would refuse the result, or it would take seconds.
 pub const WORK_LIMIT: u64 = 300_000 * WORK_PER_NODE;
 /// After attempts that took this much in all, the plan stays as it is.
-const PATIENCE: u64 = 3 * WORK_LIMIT / 2;
+const MAX_PLANNING_WORK: u64 = 3 * WORK_LIMIT / 2;
 /// A band is not cut into fewer levels than this.
 const LEAST_BAND: u64 = 16;
 /// The frames that tree recursion gets at first, which leaves some for what it calls.
@@ -173,7 +173,7 @@ impl Planner<'_> {
 
     /// One more thing to share, if anything is worth it.
     fn next_change(&self, costs: &Costs, work: u64) -> Option<Proposal> {
-        if work <= self.tuning.inline_work || self.total_work > PATIENCE {
+        if work <= self.tuning.inline_work || self.total_work > MAX_PLANNING_WORK {
             return None;
         }
         let open = costs.iter().filter(|(unit, _)| !self.plan.unshareable.contains(unit));

@@ -89,7 +89,7 @@ pub(super) fn fault_of(
 
 /// Reads each word as a value of the type of `main`'s parameter in that position.
 pub(super) fn main_arguments(source: &Source, words: &[String]) -> Result<Vec<Value>, Failure> {
-    use sysr_loader::Value as Given;
+    use sysr_loader::ScalarValue as Given;
     let program = &source.program;
     let main = &program.defs[source.main()?];
     let refuse = |error: String| {

@@ -7,7 +7,7 @@ use sysr_frontend::core::Program;
 use sysr_frontend::{FuelOptions, FuelPlan};
 use sysr_interp::expectation::{self, Answer, Expectation, Input, parse_number};
 use sysr_interp::{Given, Limits, Semantics};
-use sysr_loader::Value;
+use sysr_loader::ScalarValue;
 
 pub(crate) struct Subject {
     pub path: PathBuf,
@@ -91,7 +91,8 @@ pub(crate) fn observe(program: &Program, semantics: Semantics, line: &Expectatio
     let call = match &line.input {
         Input::Arguments(words) => {
             let value = |word: &String| {
-                parse_number(word).map_or_else(|| Value::Bool(word.parse().unwrap()), Value::Number)
+                parse_number(word)
+                    .map_or_else(|| ScalarValue::Bool(word.parse().unwrap()), ScalarValue::Number)
             };
             Call::Main(words.iter().map(value).collect())
         }

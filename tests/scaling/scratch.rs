@@ -6,7 +6,7 @@ use aya::Ebpf;
 use aya::maps::{PerCpuArray, PerCpuValues};
 use aya::programs::{SchedClassifier, TestRun, TestRunOptions};
 use libtest_mimic::Trial;
-use sysr_loader::{Engine, Object, Outcome, Value};
+use sysr_loader::{Engine, Object, Outcome, ScalarValue};
 
 const FRAMES: &str = "tests/cases/frames.sr";
 /// From that file's expect lines: a seed, a depth and the answer.
@@ -26,7 +26,7 @@ pub(crate) fn trials() -> Vec<Trial> {
 
 fn threads_do_not_share_scratch() {
     let loaded = Object::parse(&build(FRAMES, &[]).object).unwrap().load(Engine::Kernel).unwrap();
-    let number = |number: u64| Value::Number(number.into());
+    let number = |number: u64| ScalarValue::Number(number.into());
     let run = |seed, depth| loaded.run_main(&[number(seed), number(depth)]).unwrap();
     let other = run(7, 500);
     std::thread::scope(|scope| {

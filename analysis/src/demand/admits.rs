@@ -1,13 +1,13 @@
 //! Whether a value that a run computed is one that the analysis allowed for.
 
 use super::scalars::Sort;
-use super::value::{Shape, Value};
+use super::value::{Shape, ValueSet};
 use super::{Code, Facts, Solution};
 use crate::range::literal;
 use sysr_frontend::core::{ConstructorId, ExprId, LocalId, NumberType};
 
 /// How many parts of one value are looked at. The rest were looked at when they were computed.
-const PARTS: u32 = 40;
+const MAX_PARTS: u32 = 40;
 
 /// The outermost layer of a value that a run computed, whose parts are of type `V`.
 pub enum Computed<'v, V> {
@@ -35,14 +35,14 @@ impl Facts<'_> {
     /// `open` looks into a value, so that the analysis needs no interpreter of its own.
     pub fn admits<V>(&self, id: ExprId, computed: &V, open: &dyn Fn(&V) -> Computed<V>) -> bool {
         self.solutions.iter().all(|solution| {
-            Check { code: &self.code, solution, open, parts: PARTS }
+            Check { code: &self.code, solution, open, parts: MAX_PARTS }
                 .holds(&solution.values[id], computed)
         })
     }
 }
 
 impl<V> Check<'_, V> {
-    fn holds(&mut self, value: &Value, computed: &V) -> bool {
+    fn holds(&mut self, value: &ValueSet, computed: &V) -> bool {
         let (code, solution) = (self.code, self.solution);
         let has =
             |sort, wanted| value.scalars.iter().any(|it| it.sort == sort && it.contains(wanted));

@@ -6,18 +6,18 @@
 
 use super::scalars::Stops;
 use super::solver::{ActivationId, Visit};
-use super::value::{Object, Value};
+use super::value::{Object, ValueSet};
 use cranelift_entity::{EntityRef, PrimaryMap, entity_impl};
 use smallvec::SmallVec;
 
 /// How often a computed number may grow before it is widened. One that is only passed on gets
 /// longer, because it stops growing when its source does.
-const PATIENCE: u16 = 4;
-const PATIENCE_WITH_COPIES: u16 = 40;
+const GROWTHS_BEFORE_WIDENING: u16 = 4;
+const COPY_GROWTHS_BEFORE_WIDENING: u16 = 40;
 /// How often it is then widened only as far as a stop, and as far as one that is just any literal.
-const STOPS: u16 = 12;
-const LITERAL_STOPS: u16 = 3;
-const SHRINKINGS: u16 = 6;
+const WIDENINGS_TO_STOPS: u16 = 12;
+const WIDENINGS_TO_LITERALS: u16 = 3;
+const MAX_SHRINKINGS: u16 = 6;
 /// About a gigabyte.
 const MOST_CELLS: usize = 3_000_000;
 
@@ -33,7 +33,7 @@ impl CellId {
 
 #[derive(Default)]
 struct Cell {
-    value: Value,
+    value: ValueSet,
     sources: SmallVec<[CellId; 2]>,
     sinks: SmallVec<[CellId; 2]>,
     readers: SmallVec<[Visit; 2]>,
@@ -47,7 +47,7 @@ struct Cell {
 pub(super) enum Phase {
     #[default]
     Growing,
-    /// Growing, with no patience.
+    /// Growing, and widened at once.
     Hurrying,
     Shrinking,
     Settled,
@@ -67,9 +67,9 @@ pub(super) struct Cache {
 }
 
 impl std::ops::Index<CellId> for Cache {
-    type Output = Value;
+    type Output = ValueSet;
 
-    fn index(&self, id: CellId) -> &Value {
+    fn index(&self, id: CellId) -> &ValueSet {
         &self.cells[id].value
     }
 }
@@ -98,11 +98,11 @@ impl Cache {
         first
     }
 
-    pub(super) fn constant(&mut self, value: Value) -> CellId {
+    pub(super) fn constant(&mut self, value: ValueSet) -> CellId {
         self.cells.push(Cell { value, ..Cell::default() })
     }
 
-    pub(super) fn read(&mut self, id: CellId, reader: Visit) -> &Value {
+    pub(super) fn read(&mut self, id: CellId, reader: Visit) -> &ValueSet {
         let cell = &mut self.cells[id];
         match cell.readers.last_mut() {
             Some(last) if last.activation == reader.activation => *last = reader,
@@ -126,31 +126,31 @@ impl Cache {
         }
     }
 
-    pub(super) fn write(&mut self, id: CellId, value: &Value, widening: Widening) {
+    pub(super) fn write(&mut self, id: CellId, value: &ValueSet, widening: Widening) {
         let cell = &mut self.cells[id];
         if cell.value == *value {
             return;
         }
         let next = match self.phase {
             Phase::Settled => return,
-            Phase::Shrinking if cell.shrinkings >= SHRINKINGS && !value.is_empty() => return,
+            Phase::Shrinking if cell.shrinkings >= MAX_SHRINKINGS && !value.is_empty() => return,
             Phase::Shrinking => cell.value.intersect(value),
             Phase::Growing | Phase::Hurrying => {
                 let mut next = cell.value.clone();
                 next.add(value);
-                let patience = match (self.phase, widening.is_computed) {
+                let free_growths = match (self.phase, widening.is_computed) {
                     (Phase::Hurrying, _) => 1,
-                    (_, true) => PATIENCE,
-                    (_, false) => PATIENCE_WITH_COPIES,
+                    (_, true) => GROWTHS_BEFORE_WIDENING,
+                    (_, false) => COPY_GROWTHS_BEFORE_WIDENING,
                 };
                 cell.growths =
                     cell.growths.saturating_add((next.scalars != cell.value.scalars).into());
-                let stops = match cell.growths.saturating_sub(patience) {
-                    late if late <= LITERAL_STOPS => widening.stops,
-                    late if late <= STOPS => Stops { literals: &[], ..widening.stops },
+                let stops = match cell.growths.saturating_sub(free_growths) {
+                    late if late <= WIDENINGS_TO_LITERALS => widening.stops,
+                    late if late <= WIDENINGS_TO_STOPS => Stops { literals: &[], ..widening.stops },
                     _ => Stops::NONE,
                 };
-                for scalars in next.scalars.iter_mut().filter(|_| cell.growths > patience) {
+                for scalars in next.scalars.iter_mut().filter(|_| cell.growths > free_growths) {
                     let earlier = cell.value.scalars.iter().find(|it| it.sort == scalars.sort);
                     if let Some(earlier) = earlier.filter(|&earlier| earlier != scalars) {
                         *scalars = scalars.widened(earlier, stops);
@@ -175,7 +175,7 @@ impl Cache {
             next.add(&self[source]);
             next
         } else {
-            let mut next = Value::default();
+            let mut next = ValueSet::default();
             self.cells[sink].sources.iter().for_each(|&source| next.add(&self[source]));
             self.work += self.cells[sink].sources.len() as u64;
             next.intersect(&self[sink])
@@ -184,7 +184,7 @@ impl Cache {
     }
 
     /// Returns whether that was a change.
-    fn replace(&mut self, id: CellId, value: Value) -> bool {
+    fn replace(&mut self, id: CellId, value: ValueSet) -> bool {
         let cell = &mut self.cells[id];
         self.work += 1 + value.objects.len() as u64 / 4;
         if cell.value == value {

@@ -3,7 +3,7 @@
 use super::evaluate::Walk;
 use super::scalars::{Scalars, Sort};
 use super::terms::{Term, TermId};
-use super::value::{Shape, Value};
+use super::value::{Shape, ValueSet};
 use crate::range::{Bounds, Stepped};
 use smallvec::SmallVec;
 use sysr_frontend::core::{Arithmetic, NumberType, Primitive};
@@ -12,7 +12,7 @@ impl Walk<'_, '_> {
     /// Goes on along the path where a condition has this value.
     pub(super) fn suppose(&mut self, condition: TermId, truth: bool) -> Option<()> {
         self.renew_effort();
-        self.assume(condition, Value::truth(truth))
+        self.assume(condition, ValueSet::truth(truth))
     }
 
     pub(super) fn bound(&mut self, term: TermId, sort: Sort, bounds: Bounds) -> Option<()> {
@@ -27,7 +27,7 @@ impl Walk<'_, '_> {
         self.bound(at, Sort::NAT, (0, length.1 - count))
     }
 
-    fn assume(&mut self, id: TermId, wanted: Value) -> Option<()> {
+    fn assume(&mut self, id: TermId, wanted: ValueSet) -> Option<()> {
         let before = self.value_of(id, 1);
         let value = self.learn(id, before.intersect(&wanted))?;
         if value == before || !self.spend() {
@@ -38,7 +38,7 @@ impl Walk<'_, '_> {
                 let mut ways = SmallVec::from_buf([(true, then), (false, otherwise)]);
                 ways.retain(|(_, arm)| !self.value_of(*arm, 0).intersect(&value).is_empty());
                 let take = |this: &mut Self, (truth, arm)| {
-                    this.assume(condition, Value::truth(truth))?;
+                    this.assume(condition, ValueSet::truth(truth))?;
                     this.assume(arm, value.clone())
                 };
                 if let [only] = ways[..] {
@@ -72,7 +72,7 @@ impl Walk<'_, '_> {
                 let all = &program.data[program.constructors[constructor].data].constructors;
                 self.solver.cache.work += all.len() as u64 / 4;
                 let left = all.iter().filter(|&&it| holds != Some((it != constructor).into()));
-                self.assume(whole, Value::of_shapes(left.copied().map(Shape::Data)))
+                self.assume(whole, ValueSet::of_shapes(left.copied().map(Shape::Data)))
             }
             Term::Operation(primitive, ref operands) => match value.only_scalars() {
                 Some(result) => self.assume_operands(primitive, operands, result),
@@ -90,7 +90,7 @@ impl Walk<'_, '_> {
     ) -> Option<()> {
         let truth = result.constant().map(|it| it == 1);
         match (primitive, truth) {
-            (Primitive::Not, Some(truth)) => self.assume(of[0], Value::truth(!truth)),
+            (Primitive::Not, Some(truth)) => self.assume(of[0], ValueSet::truth(!truth)),
             (Primitive::Order(_, ty), Some(is_less)) => {
                 let (lower, upper) = if is_less { (of[0], of[1]) } else { (of[1], of[0]) };
                 let (sort, gap) = (Sort::Number(ty), i128::from(is_less));
@@ -165,7 +165,7 @@ impl Walk<'_, '_> {
         let (low, high) = result.bounds();
         let congruent = |modulus: i128| {
             let all = Stepped::congruent(ty, low, modulus.unsigned_abs());
-            Value::from(all.map(|all| Scalars::of_range(sort, all)))
+            ValueSet::from(all.map(|all| Scalars::of_range(sort, all)))
         };
         match (operator, b.constant()) {
             (Add, _) => {

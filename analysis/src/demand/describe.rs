@@ -1,18 +1,18 @@
 //! Sets of values, in words and in the language's own syntax.
 
 use super::scalars::{Scalars, Sort};
-use super::value::{Shape, Value};
+use super::value::{Shape, ValueSet};
 use super::{Facts, Subject};
 use crate::termination::is_on_spine;
 use sysr_frontend::core::{ConstructorId, NumberType};
 use sysr_frontend::print::quote;
 
 /// Data is written out this deep, not counting the spine of a list,
-const DEPTH: u32 = 6;
+const MAX_DEPTH: u32 = 6;
 /// and with this many parts.
-const PARTS: u32 = 200;
+const MAX_PARTS: u32 = 200;
 /// A list of one length is written out if it has at most this many items.
-const ITEMS: usize = 32;
+const MAX_ITEMS: usize = 32;
 
 /// What something can be.
 #[derive(Clone, Debug)]
@@ -39,7 +39,7 @@ impl Facts<'_> {
             Numbers { least, greatest, step: numbers.step().max(1) }
         });
         let finest = self.solutions.last().map(|it| it.value(subject).intersect(&outline));
-        let text = Describer { facts: self, parts: PARTS }.value(&finest.unwrap_or(outline), 0);
+        let text = Describer { facts: self, parts: MAX_PARTS }.value(&finest.unwrap_or(outline), 0);
         Values { text, numbers }
     }
 
@@ -113,13 +113,13 @@ struct Describer<'a> {
 }
 
 impl Describer<'_> {
-    fn value(&mut self, value: &Value, depth: u32) -> String {
+    fn value(&mut self, value: &ValueSet, depth: u32) -> String {
         self.parts = self.parts.saturating_sub(1);
         if value.unknown {
             return "anything".to_owned();
         } else if value.is_empty() {
             return "no value".to_owned();
-        } else if !value.objects.is_empty() && (depth > DEPTH || self.parts == 0) {
+        } else if !value.objects.is_empty() && (depth > MAX_DEPTH || self.parts == 0) {
             return "...".to_owned();
         }
         let of_scalars = value.scalars.iter().map(|set| match set.sort {
@@ -149,8 +149,8 @@ impl Describer<'_> {
         cases.join(" | ")
     }
 
-    fn part(&self, whole: &Value, shape: Shape, index: usize) -> Value {
-        let mut part = Value { unknown: whole.unknown, ..Value::default() };
+    fn part(&self, whole: &ValueSet, shape: Shape, index: usize) -> ValueSet {
+        let mut part = ValueSet { unknown: whole.unknown, ..ValueSet::default() };
         for object in whole.objects.iter().filter(|object| object.shape == shape) {
             match object.cells.zip(self.facts.solutions.last()) {
                 Some((cells, solution)) => part.add(&solution.cache[cells.after(index)]),
@@ -160,14 +160,14 @@ impl Describer<'_> {
         part
     }
 
-    fn shape(&mut self, whole: &Value, shape: Shape, depth: u32) -> String {
+    fn shape(&mut self, whole: &ValueSet, shape: Shape, depth: u32) -> String {
         let facts = self.facts;
         let part = |index| self.value(&self.part(whole, shape, index), depth + 1);
         facts.written(shape, &Vec::from_iter((0..facts.code.arity(shape)).map(part)))
     }
 
     /// The values of one type, which has these constructors.
-    fn data(&mut self, value: &Value, constructors: &[ConstructorId], depth: u32) -> String {
+    fn data(&mut self, value: &ValueSet, constructors: &[ConstructorId], depth: u32) -> String {
         let program = self.facts.code.program;
         let spine = constructors.iter().flat_map(|&id| {
             let fields = 0..program.constructors[id].fields.len();
@@ -175,18 +175,18 @@ impl Describer<'_> {
                 .filter(move |&at| is_on_spine(program, id, at))
                 .map(move |at| (Shape::Data(id), at))
         });
-        let has = |value: &Value, id: ConstructorId| {
+        let has = |value: &ValueSet, id: ConstructorId| {
             value.unknown || value.shapes().any(|shape| shape == Shape::Data(id))
         };
         // Each layer is all that can be so far along the spine.
         let (mut layers, mut all) = (vec![value.clone()], value.clone());
         let is_finite = loop {
-            let mut next = Value::default();
+            let mut next = ValueSet::default();
             let last = layers.last().expect("it starts with one");
             spine.clone().for_each(|(shape, at)| next.add(&self.part(last, shape, at)));
             let before = all.clone();
             all.add(&next);
-            if next.is_empty() || layers.len() > ITEMS && all == before {
+            if next.is_empty() || layers.len() > MAX_ITEMS && all == before {
                 break next.is_empty();
             }
             layers.push(next);
@@ -199,7 +199,7 @@ impl Describer<'_> {
             let longest = layers.len() - 1;
             let mut item = |of| self.value(&self.part(of, Shape::Data(cell), 0), depth + 1);
             let length = match (is_finite, shortest) {
-                (true, ..=ITEMS) if shortest == longest => {
+                (true, ..=MAX_ITEMS) if shortest == longest => {
                     let items: Vec<_> = layers[..longest].iter().map(item).collect();
                     return format!("[{}]", items.join(", "));
                 }
@@ -209,9 +209,9 @@ impl Describer<'_> {
             };
             return format!("a list of {length}items, each {}", enclosed(&item(&all)));
         }
-        let is_written_out = is_finite && layers.len() <= DEPTH as usize;
+        let is_written_out = is_finite && layers.len() <= MAX_DEPTH as usize;
         let name = program.data[program.constructors[constructors[0]].data].name.to_lowercase();
-        let mut cases = |of: &Value| {
+        let mut cases = |of: &ValueSet| {
             let cases = constructors.iter().filter(|&&id| has(of, id)).map(|&id| {
                 let part = |at| match is_on_spine(program, id, at) && !is_written_out {
                     true => name.clone(),

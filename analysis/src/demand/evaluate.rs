@@ -6,7 +6,7 @@ use super::path::Path;
 use super::scalars::{Scalars, Sort, Stops};
 use super::solver::{ActivationId, Solver, Visit};
 use super::terms::{Term, TermId, shape_of};
-use super::value::{Object, Shape, Value};
+use super::value::{Object, Shape, ValueSet};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 use sysr_frontend::core::{
@@ -24,9 +24,9 @@ pub(super) struct Walk<'s, 'c> {
     pub(super) effort: u32,
     /// By the term of a call that gives a `bool`: its argument's, and what that can be where the
     /// call gives `false` and where it gives `true`.
-    pub(super) tested: FxHashMap<TermId, (TermId, [Value; 2])>,
+    pub(super) tested: FxHashMap<TermId, (TermId, [ValueSet; 2])>,
     /// Whether the current branch could have gone another way.
-    is_in_doubt: bool,
+    in_undecided_branch: bool,
     written: Vec<CellId>,
 }
 
@@ -37,16 +37,16 @@ impl<'s, 'c> Walk<'s, 'c> {
         visit: Visit,
         before: &[CellId],
     ) -> Vec<CellId> {
-        let (code, (path, stops, effort, tested, is_in_doubt, written)) =
+        let (code, (path, stops, effort, tested, in_undecided_branch, written)) =
             (solver.code, Default::default());
         let mut this =
-            Self { solver, code, visit, path, stops, effort, tested, is_in_doubt, written };
+            Self { solver, code, visit, path, stops, effort, tested, in_undecided_branch, written };
         this.body();
         this.written.sort_unstable();
         for &cell in before.iter().filter(|cell| this.written.binary_search(cell).is_err()) {
             let widening =
                 Widening { writer: visit.activation, is_computed: false, stops: Stops::NONE };
-            this.solver.cache.write(cell, &Value::default(), widening);
+            this.solver.cache.write(cell, &ValueSet::default(), widening);
         }
         this.written
     }
@@ -93,7 +93,7 @@ impl<'s, 'c> Walk<'s, 'c> {
         Some((self.solver.cells(activation, lambda, 2)?, self.code.terms.of_local(parameter)))
     }
 
-    fn write(&mut self, cell: CellId, term: TermId, value: &Value) {
+    fn write(&mut self, cell: CellId, term: TermId, value: &ValueSet) {
         let (writer, is_computed) = (self.visit.activation, self.code.terms.is_computed(term));
         let stops = Stops { compared: &self.stops, literals: &self.code.terms.literals };
         self.solver.cache.write(cell, value, Widening { writer, is_computed, stops });
@@ -114,7 +114,7 @@ impl<'s, 'c> Walk<'s, 'c> {
         Some(cells)
     }
 
-    fn evaluate(&mut self, mut id: ExprId) -> Option<Value> {
+    fn evaluate(&mut self, mut id: ExprId) -> Option<ValueSet> {
         let Code { program, terms, .. } = self.code;
         // A run of `let`s is not nested, so that the calls in a long one are still followed at once.
         let mut lets = SmallVec::<[_; 8]>::new();
@@ -143,7 +143,7 @@ impl<'s, 'c> Walk<'s, 'c> {
         Some(value)
     }
 
-    fn reduce(&mut self, id: ExprId) -> Option<Value> {
+    fn reduce(&mut self, id: ExprId) -> Option<ValueSet> {
         let Code { program, terms, lambdas } = self.code;
         let kind = &program.exprs[id].kind;
         for operand in (0..).map_while(|at| kind.strict_operand(at)) {
@@ -155,7 +155,7 @@ impl<'s, 'c> Walk<'s, 'c> {
                 self.current(term_of(&id))
             }
             ExprKind::Def(def) | ExprKind::RecursiveDef(def, _) => match program.defs[*def].body {
-                None => Value::unknown(),
+                None => ValueSet::unknown(),
                 Some(body) if matches!(program.exprs[body].kind, ExprKind::Lambda(..)) => {
                     self.function(body, id)?
                 }
@@ -180,18 +180,18 @@ impl<'s, 'c> Walk<'s, 'c> {
                 self.part(&record, Shape::Data(*constructor), *index)
             }
             ExprKind::Primitive(primitive, operands) => self.primitive(id, *primitive, operands)?,
-            ExprKind::Map(_) | ExprKind::Read(_) => Value::unknown(),
+            ExprKind::Map(_) | ExprKind::Read(_) => ValueSet::unknown(),
             ExprKind::Write(_, value) => {
                 let cell = self.store(id, [term_of(value)].into_iter())?;
                 self.solver.cache.escape(cell);
-                Value::unknown()
+                ValueSet::unknown()
             }
             ExprKind::Fault(_) => return None,
         })
     }
 
     /// The function that the expression `id` makes of a lambda.
-    fn function(&mut self, lambda: ExprId, id: ExprId) -> Option<Value> {
+    fn function(&mut self, lambda: ExprId, id: ExprId) -> Option<ValueSet> {
         let Code { terms, lambdas, .. } = self.code;
         let captured = lambdas[lambda].captured.iter().map(|&local| terms.of_local(local));
         let cells = if captured.len() == 0 { None } else { Some(self.store(id, captured)?) };
@@ -202,22 +202,23 @@ impl<'s, 'c> Walk<'s, 'c> {
         Some(function.into())
     }
 
-    fn build(&mut self, id: ExprId, shape: Shape, parts: &[ExprId]) -> Option<Value> {
+    fn build(&mut self, id: ExprId, shape: Shape, parts: &[ExprId]) -> Option<ValueSet> {
         let code = self.code;
         let parts = parts.iter().map(|&part| code.terms.of_expr(part));
         let cells = if parts.len() == 0 { None } else { Some(self.store(id, parts)?) };
         Some(Object { shape, cells }.into())
     }
 
-    fn apply(&mut self, id: ExprId, function: TermId, argument: TermId) -> Option<Value> {
+    fn apply(&mut self, id: ExprId, function: TermId, argument: TermId) -> Option<ValueSet> {
         let (functions, cell) = (self.current(function), self.store(id, [argument].into_iter())?);
-        let mut result = Value { unknown: functions.unknown, ..Value::default() };
+        let mut result = ValueSet { unknown: functions.unknown, ..ValueSet::default() };
         if functions.unknown {
             self.solver.cache.escape(cell);
         }
-        let mut by_truth = (!functions.unknown).then(<[Value; 2]>::default);
+        let mut by_truth = (!functions.unknown).then(<[ValueSet; 2]>::default);
         for &function in &functions.objects {
-            let callee = self.solver.callee((self.visit, id), function, cell, self.is_in_doubt);
+            let callee =
+                self.solver.callee((self.visit, id), function, cell, self.in_undecided_branch);
             let Some(callee) = callee else { continue };
             result.add(&self.solver.result(callee, self.visit));
             by_truth = by_truth.zip(self.cells_of_test(callee)).map(|(mut both, (cells, _))| {
@@ -241,7 +242,7 @@ impl<'s, 'c> Walk<'s, 'c> {
         id: ExprId,
         primitive: Primitive,
         operands: &[ExprId],
-    ) -> Option<Value> {
+    ) -> Option<ValueSet> {
         let Code { program, terms, .. } = self.code;
         let of: SmallVec<[_; 3]> = operands.iter().map(|&it| terms.of_expr(it)).collect();
         let value = self.current(terms.of_expr(id));
@@ -272,13 +273,13 @@ impl<'s, 'c> Walk<'s, 'c> {
         Some(value)
     }
 
-    fn branch(&mut self, condition: TermId, then: ExprId, otherwise: ExprId) -> Option<Value> {
+    fn branch(&mut self, condition: TermId, then: ExprId, otherwise: ExprId) -> Option<ValueSet> {
         if let Some(truth) = self.current(condition).constant() {
             self.suppose(condition, truth == 1)?;
             return self.evaluate(if truth == 1 { then } else { otherwise });
         }
-        let (mut fork, mut result) = (self.path.fork(), Value::default());
-        let was_in_doubt = std::mem::replace(&mut self.is_in_doubt, true);
+        let (mut fork, mut result) = (self.path.fork(), ValueSet::default());
+        let was_undecided = std::mem::replace(&mut self.in_undecided_branch, true);
         for (truth, body) in [(true, then), (false, otherwise)] {
             if let Some(value) = self.suppose(condition, truth).and_then(|()| self.evaluate(body)) {
                 result.add(&value);
@@ -286,14 +287,14 @@ impl<'s, 'c> Walk<'s, 'c> {
             }
             self.path.go_back(fork.start);
         }
-        self.is_in_doubt = was_in_doubt;
+        self.in_undecided_branch = was_undecided;
         self.path.join(fork).map(|()| result)
     }
 
-    fn choose_arm(&mut self, subject: TermId, arms: &[Arm]) -> Option<Value> {
+    fn choose_arm(&mut self, subject: TermId, arms: &[Arm]) -> Option<ValueSet> {
         let terms = &self.code.terms;
-        let (mut fork, mut result) = (self.path.fork(), Value::default());
-        let was_in_doubt = self.is_in_doubt;
+        let (mut fork, mut result) = (self.path.fork(), ValueSet::default());
+        let was_undecided = self.in_undecided_branch;
         for arm in arms {
             let mut alternatives = self.path.fork();
             let (start, mut is_last) = (alternatives.start, false);
@@ -313,7 +314,7 @@ impl<'s, 'c> Walk<'s, 'c> {
                 }
             }
             if self.path.join(alternatives).is_some() {
-                self.is_in_doubt |= !is_last;
+                self.in_undecided_branch |= !is_last;
                 if let Some(value) = self.evaluate(arm.body) {
                     result.add(&value);
                     self.solver.cache.work += self.path.arrive(&mut fork) as u64;
@@ -326,12 +327,12 @@ impl<'s, 'c> Walk<'s, 'c> {
                 break;
             }
         }
-        self.is_in_doubt = was_in_doubt;
+        self.in_undecided_branch = was_undecided;
         self.path.join(fork).map(|()| result)
     }
 
     /// Gives a pattern's variables their values, on a path where it matches.
-    fn bind(&mut self, id: PatternId, value: Value) -> Option<()> {
+    fn bind(&mut self, id: PatternId, value: ValueSet) -> Option<()> {
         let Code { program, terms, .. } = self.code;
         self.solver.cache.work += 1;
         let value = self.learn(terms.of_pattern(id), value)?;

@@ -34,7 +34,7 @@ use scalars::Sort;
 use solver::{Policy, Solver};
 use sysr_frontend::core::{DefId, ExprId, LocalId, Program, TypeId};
 use terms::Terms;
-use value::{Object, Shape, Value};
+use value::{Object, Shape, ValueSet};
 
 /// What an analysis may cost before it gets coarser. It is counted in work, so the answer is the
 /// same on every machine.
@@ -91,8 +91,8 @@ fn roots(program: &Program) -> impl Iterator<Item = ExprId> {
 struct Solution {
     cache: Cache,
     reached: EntitySet<ExprId>,
-    values: SecondaryMap<ExprId, Value>,
-    locals: SecondaryMap<LocalId, Value>,
+    values: SecondaryMap<ExprId, ValueSet>,
+    locals: SecondaryMap<LocalId, ValueSet>,
     /// The lambdas that the outside world can call.
     escaped: EntitySet<ExprId>,
     /// Whether two calls have one stack.
@@ -123,7 +123,7 @@ impl Solution {
         self.values[lambda].add(&function.into());
     }
 
-    fn value(&self, subject: Subject) -> &Value {
+    fn value(&self, subject: Subject) -> &ValueSet {
         match subject {
             Subject::Expr(id) => &self.values[id],
             Subject::Local(local) => &self.locals[local],
@@ -196,11 +196,11 @@ impl<'p> Facts<'p> {
     }
 
     /// The scalars and the outermost shapes that every solution allows.
-    fn outline(&self, subject: Subject) -> Value {
+    fn outline(&self, subject: Subject) -> ValueSet {
         let program = self.code.program;
         let all = self.solutions.iter().map(|solution| solution.value(subject).outline());
         let all = all.reduce(|all, one| all.intersect(&one));
-        all.unwrap_or_else(|| Value::unknown().typed(program, subject.ty(program)))
+        all.unwrap_or_else(|| ValueSet::unknown().typed(program, subject.ty(program)))
     }
 
     fn bounds(&self, subject: Subject) -> Option<(Bounds, Bounds)> {

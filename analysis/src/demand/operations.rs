@@ -4,18 +4,18 @@ use super::cache::CellId;
 use super::evaluate::Walk;
 use super::scalars::{Scalars, Sort};
 use super::terms::{Term, TermId};
-use super::value::{Object, Shape, Value};
+use super::value::{Object, Shape, ValueSet};
 use sysr_frontend::core::{Arithmetic, MAX_STR_SIZE, NumberType, Order, Primitive};
 
 /// How many terms and pairs of objects one question may look at. Past that it learns no more.
 const EFFORT: u32 = 600;
 const HURRIED_EFFORT: u32 = 20;
 /// A term that has a value is worked out again this deep, in case a branch has narrowed an operand.
-const DEPTH: u32 = 2;
+const REEVALUATION_DEPTH: u32 = 2;
 
 impl Walk<'_, '_> {
     /// Adds to what the path says of a term, and returns all of that. `None` if nothing is left.
-    pub(super) fn learn(&mut self, term: TermId, value: Value) -> Option<Value> {
+    pub(super) fn learn(&mut self, term: TermId, value: ValueSet) -> Option<ValueSet> {
         let value = match (&self.code.terms[term], self.path.get(term)) {
             (Term::Scalar(..) | Term::Bare(_), _) => {
                 return self.value_of(term, 0).intersect(&value).or_none();
@@ -29,9 +29,9 @@ impl Walk<'_, '_> {
     }
 
     /// What a term can be on this path.
-    pub(super) fn current(&mut self, term: TermId) -> Value {
+    pub(super) fn current(&mut self, term: TermId) -> ValueSet {
         self.renew_effort();
-        self.value_of(term, DEPTH)
+        self.value_of(term, REEVALUATION_DEPTH)
     }
 
     pub(super) fn renew_effort(&mut self) {
@@ -44,7 +44,7 @@ impl Walk<'_, '_> {
         self.effort > 0
     }
 
-    pub(super) fn value_of(&mut self, id: TermId, depth: u32) -> Value {
+    pub(super) fn value_of(&mut self, id: TermId, depth: u32) -> ValueSet {
         let term = &self.code.terms[id];
         let known = match term {
             Term::Scalar(sort, value) => return Scalars::exactly(*sort, *value).into(),
@@ -55,7 +55,7 @@ impl Walk<'_, '_> {
         let is_leaf = matches!(term, Term::Variable(_) | Term::Setting(_) | Term::Opaque(_));
         let is_final = known.as_ref().is_some_and(|it| depth == 0 || it.constant().is_some());
         if is_leaf || is_final || !self.spend() {
-            return known.unwrap_or_else(Value::unknown);
+            return known.unwrap_or_else(ValueSet::unknown);
         }
         let fresh = self.derive(term, depth.saturating_sub(1));
         match known {
@@ -64,7 +64,7 @@ impl Walk<'_, '_> {
         }
     }
 
-    fn derive(&mut self, term: &Term, depth: u32) -> Value {
+    fn derive(&mut self, term: &Term, depth: u32) -> ValueSet {
         match *term {
             Term::Operation(primitive, ref operands) => {
                 self.operation(primitive, operands, depth).unwrap_or_default()
@@ -78,10 +78,11 @@ impl Walk<'_, '_> {
                 let may_be = |is| {
                     whole.unknown || whole.shapes().any(|it| (it == Shape::Data(constructor)) == is)
                 };
-                Value::truths(may_be(false), may_be(true))
+                ValueSet::truths(may_be(false), may_be(true))
             }
             Term::Choice([condition, then, otherwise]) => {
-                let (condition, mut either) = (self.value_of(condition, depth), Value::default());
+                let (condition, mut either) =
+                    (self.value_of(condition, depth), ValueSet::default());
                 for (truth, arm) in [(true, then), (false, otherwise)] {
                     if condition.may_be(truth) {
                         either.add(&self.value_of(arm, depth));
@@ -89,18 +90,18 @@ impl Walk<'_, '_> {
                 }
                 either
             }
-            _ => Value::unknown(),
+            _ => ValueSet::unknown(),
         }
     }
 
-    pub(super) fn part_of(&mut self, object: Object, index: usize) -> Value {
+    pub(super) fn part_of(&mut self, object: Object, index: usize) -> ValueSet {
         let read = |cells: CellId| self.solver.cache.read(cells.after(index), self.visit).clone();
-        object.cells.map_or_else(Value::unknown, read)
+        object.cells.map_or_else(ValueSet::unknown, read)
     }
 
     /// Of those values that have this shape.
-    pub(super) fn part(&mut self, whole: &Value, shape: Shape, index: usize) -> Value {
-        let mut part = Value { unknown: whole.unknown, ..Value::default() };
+    pub(super) fn part(&mut self, whole: &ValueSet, shape: Shape, index: usize) -> ValueSet {
+        let mut part = ValueSet { unknown: whole.unknown, ..ValueSet::default() };
         for &object in whole.objects.iter().filter(|object| object.shape == shape) {
             part.add(&self.part_of(object, index));
         }
@@ -111,7 +112,7 @@ impl Walk<'_, '_> {
         self.value_of(term, depth).of_sort(sort)
     }
 
-    fn operation(&mut self, primitive: Primitive, of: &[TermId], depth: u32) -> Option<Value> {
+    fn operation(&mut self, primitive: Primitive, of: &[TermId], depth: u32) -> Option<ValueSet> {
         let mut operand = |at: usize, sort| self.scalars_of(of[at], sort, depth);
         Some(match primitive {
             Primitive::Arithmetic(operator, ty) => {
@@ -137,14 +138,14 @@ impl Walk<'_, '_> {
             }
             Primitive::Not => {
                 let truths = operand(0, Sort::Bool)?;
-                Value::truths(truths.contains(1), truths.contains(0))
+                ValueSet::truths(truths.contains(1), truths.contains(0))
             }
             Primitive::Order(_, ty) => {
                 let (a, b) = (operand(0, Sort::Number(ty))?, operand(1, Sort::Number(ty))?);
                 self.note_stops([&a, &b]);
                 let [less, same, greater] = self.orderings(ty, of[0], of[1]);
                 let (a, b) = (a.bounds(), b.bounds());
-                Value::truths((same || greater) && a.1 >= b.0, less && a.0 < b.1)
+                ValueSet::truths((same || greater) && a.1 >= b.0, less && a.0 < b.1)
             }
             Primitive::Equal => {
                 let (a, b) = (self.value_of(of[0], depth), self.value_of(of[1], depth));
@@ -156,14 +157,14 @@ impl Walk<'_, '_> {
                     let [less, same, greater] = self.orderings(ty, of[0], of[1]);
                     outcomes = [outcomes[0] && (less || greater), outcomes[1] && same];
                 }
-                Value::truths(outcomes[0], outcomes[1])
+                ValueSet::truths(outcomes[0], outcomes[1])
             }
             Primitive::PacketLen => operand(0, Sort::Packet)?.converted(Sort::NAT).into(),
             Primitive::PacketHas => {
                 let length = operand(0, Sort::Packet)?.bounds();
                 let (at, count) =
                     (operand(1, Sort::NAT)?.bounds(), operand(2, Sort::NAT)?.bounds());
-                Value::truths(at.1 + count.1 > length.0, at.0 + count.0 <= length.1)
+                ValueSet::truths(at.1 + count.1 > length.0, at.0 + count.0 <= length.1)
             }
             _ => self.of_text(primitive, of, depth),
         })
@@ -216,11 +217,11 @@ impl Walk<'_, '_> {
     }
 
     /// Whether they may differ, and whether they may be equal.
-    fn equal(&mut self, a: &Value, b: &Value) -> [bool; 2] {
+    fn equal(&mut self, a: &ValueSet, b: &ValueSet) -> [bool; 2] {
         if a.unknown || b.unknown || !self.spend() {
             return [true, true];
         }
-        let is_mixed = |it: &Value| it.scalars.len() + usize::from(!it.objects.is_empty()) > 1;
+        let is_mixed = |it: &ValueSet| it.scalars.len() + usize::from(!it.objects.is_empty()) > 1;
         let meets = |own: &Scalars| b.of_sort(own.sort).and_then(|it| it.intersect(own)).is_some();
         let is_same = a.constant().is_some() && a.constant() == b.constant();
         let has_scalars = !a.scalars.is_empty() || !b.scalars.is_empty();
@@ -244,18 +245,18 @@ impl Walk<'_, '_> {
     }
 
     /// A question about strings is answered for literals. Any other string may be anything.
-    fn of_text(&mut self, primitive: Primitive, of: &[TermId], depth: u32) -> Value {
+    fn of_text(&mut self, primitive: Primitive, of: &[TermId], depth: u32) -> ValueSet {
         let texts = &self.code.terms.texts;
-        let literals = |value: Value| {
+        let literals = |value: ValueSet| {
             let bytes = |shape| if let Shape::Text(id) = shape { Some(texts[id]) } else { None };
             (!value.unknown).then(|| value.shapes().filter_map(bytes).collect::<Vec<_>>())
         };
-        let exactly = |sort, value: i128| Value::from(Scalars::exactly(sort, value));
+        let exactly = |sort, value: i128| ValueSet::from(Scalars::exactly(sort, value));
         let all = literals(self.value_of(of[0], depth));
         let at =
             of.get(1).and_then(|&at| usize::try_from(self.value_of(at, depth).constant()?).ok());
         let parts = of.get(2).and_then(|&part| literals(self.value_of(part, depth)));
-        let mut result = Value::default();
+        let mut result = ValueSet::default();
         for text in all.iter().flatten() {
             match (primitive, at, &parts) {
                 (Primitive::StrLen, ..) => result.add(&exactly(Sort::NAT, text.len() as i128)),
@@ -267,9 +268,11 @@ impl Walk<'_, '_> {
                     }
                 }
                 (_, Some(at), Some(parts)) => parts.iter().for_each(|part| {
-                    result.add(&Value::truth(text.get(at..).is_some_and(|it| it.starts_with(part))))
+                    result.add(&ValueSet::truth(
+                        text.get(at..).is_some_and(|it| it.starts_with(part)),
+                    ))
                 }),
-                _ => return Value::unknown(),
+                _ => return ValueSet::unknown(),
             }
         }
         match (all, primitive) {
@@ -277,7 +280,7 @@ impl Walk<'_, '_> {
             (None, Primitive::StrLen) => {
                 Scalars::between(Sort::NAT, (0, i128::from(MAX_STR_SIZE) - 1)).into()
             }
-            (None, _) => Value::unknown(),
+            (None, _) => ValueSet::unknown(),
         }
     }
 }

@@ -1,14 +1,14 @@
 //! The path condition: what the branches taken so far say of each term.
 
 use super::terms::TermId;
-use super::value::Value;
+use super::value::ValueSet;
 use rustc_hash::FxHashMap;
 
 #[derive(Default)]
 pub(super) struct Path {
-    known: FxHashMap<TermId, Value>,
+    known: FxHashMap<TermId, ValueSet>,
     /// Each change, with what it replaced.
-    trail: Vec<(TermId, Option<Value>)>,
+    trail: Vec<(TermId, Option<ValueSet>)>,
 }
 
 /// A point on a path, to go back to.
@@ -18,15 +18,15 @@ pub(super) struct Mark(usize);
 /// Where paths part, and what holds at the end of all those that have got through.
 pub(super) struct Fork {
     pub(super) start: Mark,
-    common: Option<Vec<(TermId, Value)>>,
+    common: Option<Vec<(TermId, ValueSet)>>,
 }
 
 impl Path {
-    pub(super) fn get(&self, term: TermId) -> Option<&Value> {
+    pub(super) fn get(&self, term: TermId) -> Option<&ValueSet> {
         self.known.get(&term)
     }
 
-    pub(super) fn set(&mut self, term: TermId, value: Value) {
+    pub(super) fn set(&mut self, term: TermId, value: ValueSet) {
         if self.get(term) != Some(&value) {
             self.trail.push((term, self.known.insert(term, value)));
         }

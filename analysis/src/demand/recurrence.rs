@@ -13,11 +13,11 @@ use rustc_hash::FxHashMap;
 use sysr_frontend::core::{Arithmetic, ExprId, ExprKind, GroupId, LocalId, Primitive};
 
 /// An equation is written with this many cases,
-const CASES: usize = 12;
+const MAX_CASES: usize = 12;
 /// a case with this many conditions,
-const CONDITIONS: usize = 6;
+const MAX_CONDITIONS: usize = 6;
 /// and a term this deep.
-const DEPTH: u32 = 6;
+const MAX_DEPTH: u32 = 6;
 
 #[derive(Clone)]
 struct Case {
@@ -170,10 +170,12 @@ impl<'a> Recurrences<'a> {
     /// In an argument, a variable is a stub for what the call before was given.
     fn case(&mut self, term: TermId, is_argument: bool) -> Case {
         (self.has_stub, self.has_variable) = (false, false);
-        let text = self.text(term, DEPTH);
+        let text = self.text(term, MAX_DEPTH);
         let is_recursive = self.has_stub || is_argument && self.has_variable;
-        let latest = self.conditions[self.conditions.len().saturating_sub(CONDITIONS)..].to_vec();
-        let conditions = latest.into_iter().map(|(term, truth)| self.condition(term, truth, DEPTH));
+        let latest =
+            self.conditions[self.conditions.len().saturating_sub(MAX_CONDITIONS)..].to_vec();
+        let conditions =
+            latest.into_iter().map(|(term, truth)| self.condition(term, truth, MAX_DEPTH));
         Case { text, conditions: conditions.collect(), is_recursive }
     }
 
@@ -373,7 +375,7 @@ fn equation(name: &str, cases: &[Case]) -> Option<String> {
     for Case { text, conditions, .. } in cases {
         let is_plain = conditions.is_empty();
         let case = if is_plain { text } else { format!("{text} when {}", conditions.join(" && ")) };
-        if written.len() == CASES {
+        if written.len() == MAX_CASES {
             written.push("...".to_owned());
             break;
         } else if !written.contains(&case) {

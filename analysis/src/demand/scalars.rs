@@ -6,9 +6,9 @@ use std::rc::Rc;
 use sysr_frontend::core::{Arithmetic, NumberType, PACKET_WINDOW, Type};
 
 /// This many values are kept apart.
-const FEW: usize = 8;
+const MAX_EXACT_VALUES: usize = 8;
 
-type Members = SmallVec<[i128; FEW]>;
+type Members = SmallVec<[i128; MAX_EXACT_VALUES]>;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Sort {
@@ -86,17 +86,19 @@ impl Scalars {
         let (mut hull, mut members) = (None::<Stepped>, Some(Members::new()));
         for piece in pieces {
             hull = Some(hull.map_or(piece, |hull| hull.union(piece)));
-            members = members.zip(piece.members(FEW)).and_then(|(mut all, more)| {
+            members = members.zip(piece.members(MAX_EXACT_VALUES)).and_then(|(mut all, more)| {
                 for value in more {
                     if let Err(at) = all.binary_search(&value) {
-                        (all.len() < FEW).then(|| all.insert(at, value))?;
+                        (all.len() < MAX_EXACT_VALUES).then(|| all.insert(at, value))?;
                     }
                 }
                 Some(all)
             });
         }
         let hull = hull?;
-        let is_sparse = |few: &Members| hull.members(FEW).is_none_or(|all| all.count() > few.len());
+        let is_sparse = |few: &Members| {
+            hull.members(MAX_EXACT_VALUES).is_none_or(|all| all.count() > few.len())
+        };
         let few = members.filter(|few| !few.is_empty() && is_sparse(few));
         Some(Self { sort, hull, few: few.map(Rc::new) })
     }
@@ -109,7 +111,7 @@ impl Scalars {
     pub(super) fn members(&self) -> Option<Members> {
         match &self.few {
             Some(few) => Some(Members::from_slice(few)),
-            None => self.hull.members(FEW).map(Iterator::collect),
+            None => self.hull.members(MAX_EXACT_VALUES).map(Iterator::collect),
         }
     }
 
@@ -142,7 +144,10 @@ impl Scalars {
         if self == other {
             return self.clone();
         }
-        if [self, other].iter().any(|it| it.few.is_none() && it.hull.members(FEW).is_none()) {
+        if [self, other]
+            .iter()
+            .any(|it| it.few.is_none() && it.hull.members(MAX_EXACT_VALUES).is_none())
+        {
             return Self::of_range(self.sort, self.hull.union(other.hull));
         }
         let pieces = self.pieces(false).into_iter().chain(other.pieces(false));

@@ -11,7 +11,7 @@
 use super::cache::{Cache, CellId, Phase};
 use super::evaluate::Walk;
 use super::stacks::{Stack, Stacks};
-use super::value::{Object, Shape, Value};
+use super::value::{Object, Shape, ValueSet};
 use super::{Code, Solution};
 use cranelift_entity::{EntitySet, PrimaryMap, entity_impl};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -19,11 +19,11 @@ use std::collections::BinaryHeap;
 use sysr_frontend::core::{ExprId, ExprKind};
 
 /// When unfolding, how many whole stacks one function may have under one call by an entry point,
-const UNFOLDINGS: u32 = 300;
+const MAX_UNFOLDINGS: u32 = 300;
 /// and how many of a whole stack's calls may lie in a branch that could have gone another way.
-const DOUBTS: u32 = 4;
+const MAX_UNDECIDED_CALLS: u32 = 4;
 /// Past this many nested expressions, a call waits its turn instead of being followed at once.
-const NESTING: u32 = 4_000;
+const MAX_NESTING: u32 = 4_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(super) struct ActivationId(u32);
@@ -42,7 +42,7 @@ pub(super) struct Activation {
     stack: Stack,
     /// It is followed by the argument's cell, and then by those of the captured variables.
     pub(super) result: CellId,
-    doubts: u32,
+    undecided_calls: u32,
     visits: u32,
     is_outdated: bool,
     is_open: bool,
@@ -90,7 +90,7 @@ impl<'c> Solver<'c> {
     /// `None` if even the coarsest analysis takes too long.
     pub(super) fn solve(code: &'c Code, entries: &[ExprId], policy: Policy) -> Option<Solution> {
         let mut cache = Cache::default();
-        let anything = cache.constant(Value::unknown());
+        let anything = cache.constant(ValueSet::unknown());
         let (stacks, activations, by_stack, callees, makers, cells) = Default::default();
         let (unfoldings, waiting, escaped, live, nesting, solution) = Default::default();
         let mut this = Self {
@@ -205,7 +205,7 @@ impl<'c> Solver<'c> {
         (self.activations[id].written, self.activations[id].is_open) = (written, false);
     }
 
-    fn activation(&mut self, code: ExprId, stack: Stack, doubts: u32) -> ActivationId {
+    fn activation(&mut self, code: ExprId, stack: Stack, undecided_calls: u32) -> ActivationId {
         if let Some(&id) = self.by_stack.get(&(code, stack)) {
             return id;
         }
@@ -215,7 +215,7 @@ impl<'c> Solver<'c> {
             code,
             stack,
             result: self.cache.allocate(1 + inputs),
-            doubts,
+            undecided_calls,
             visits: 0,
             is_outdated: false,
             is_open: false,
@@ -236,7 +236,7 @@ impl<'c> Solver<'c> {
     }
 
     /// The value of a definition that is no lambda. It has no free variables, so it needs no stack.
-    pub(super) fn definition(&mut self, body: ExprId, reader: Visit) -> Value {
+    pub(super) fn definition(&mut self, body: ExprId, reader: Visit) -> ValueSet {
         let found = match self.cache.is_growing() {
             true => Some(self.activation(body, Stack::EMPTY, 0)),
             false => self.by_stack.get(&(body, Stack::EMPTY)).copied(),
@@ -250,18 +250,18 @@ impl<'c> Solver<'c> {
         (caller, site): (Visit, ExprId),
         function: Object,
         argument: CellId,
-        is_in_doubt: bool,
+        in_undecided_branch: bool,
     ) -> Option<ActivationId> {
         let Shape::Function(lambda) = function.shape else { return None };
         let callee = match self.callees.get(&(argument, lambda)) {
             Some(&callee) => callee,
             None if !self.cache.is_growing() => return None,
             None => {
-                let Activation { stack, doubts, .. } = self.activations[caller.activation];
-                let doubts = doubts + u32::from(is_in_doubt);
-                let stack = self.stack_for(lambda, site, stack, doubts);
+                let Activation { stack, undecided_calls, .. } = self.activations[caller.activation];
+                let undecided_calls = undecided_calls + u32::from(in_undecided_branch);
+                let stack = self.stack_for(lambda, site, stack, undecided_calls);
                 self.solution.merges_calls |= self.by_stack.contains_key(&(lambda, stack));
-                let callee = self.activation(lambda, stack, doubts);
+                let callee = self.activation(lambda, stack, undecided_calls);
                 self.callees.insert((argument, lambda), callee);
                 self.cache.connect(argument, self.activations[callee].result.after(1));
                 callee
@@ -271,12 +271,18 @@ impl<'c> Solver<'c> {
         Some(callee)
     }
 
-    fn stack_for(&mut self, lambda: ExprId, site: ExprId, below: Stack, doubts: u32) -> Stack {
+    fn stack_for(
+        &mut self,
+        lambda: ExprId,
+        site: ExprId,
+        below: Stack,
+        undecided_calls: u32,
+    ) -> Stack {
         let Policy { k, unfolds, allowance, .. } = self.policy;
-        if unfolds && doubts <= DOUBTS && self.cache.work < allowance / 2 {
+        if unfolds && undecided_calls <= MAX_UNDECIDED_CALLS && self.cache.work < allowance / 2 {
             let oldest = self.stacks.oldest_call(below).unwrap_or(site);
             let count = self.unfoldings.entry((lambda, oldest)).or_default();
-            if *count < UNFOLDINGS {
+            if *count < MAX_UNFOLDINGS {
                 *count += 1;
                 return self.stacks.push(site, below);
             }
@@ -298,10 +304,10 @@ impl<'c> Solver<'c> {
         }
     }
 
-    pub(super) fn result(&mut self, callee: ActivationId, reader: Visit) -> Value {
+    pub(super) fn result(&mut self, callee: ActivationId, reader: Visit) -> ValueSet {
         if self.cache.phase == Phase::Settled {
             self.live.push(callee);
-        } else if self.nesting < NESTING {
+        } else if self.nesting < MAX_NESTING {
             self.update(callee);
         }
         self.cache.read(self.activations[callee].result, reader).clone()

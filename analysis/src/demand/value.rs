@@ -31,7 +31,7 @@ pub(super) struct Object {
 
 /// The default is the empty set.
 #[derive(Debug, Default, PartialEq)]
-pub(super) struct Value {
+pub(super) struct ValueSet {
     /// One for each sort, in their order.
     pub(super) scalars: SmallVec<[Scalars; 1]>,
     /// In order.
@@ -42,7 +42,7 @@ pub(super) struct Value {
 }
 
 /// Much of the analysis's time goes here, and `SmallVec`'s own `clone` is slow.
-impl Clone for Value {
+impl Clone for ValueSet {
     fn clone(&self) -> Self {
         let scalars = match &self.scalars[..] {
             [] => SmallVec::new(),
@@ -58,31 +58,31 @@ impl Clone for Value {
     }
 }
 
-impl From<Scalars> for Value {
+impl From<Scalars> for ValueSet {
     fn from(scalars: Scalars) -> Self {
         Self { scalars: SmallVec::from_buf([scalars]), ..Self::default() }
     }
 }
 
-impl From<Option<Scalars>> for Value {
+impl From<Option<Scalars>> for ValueSet {
     fn from(scalars: Option<Scalars>) -> Self {
         scalars.map(Self::from).unwrap_or_default()
     }
 }
 
-impl From<Shape> for Value {
+impl From<Shape> for ValueSet {
     fn from(shape: Shape) -> Self {
         Object { shape, cells: None }.into()
     }
 }
 
-impl From<Object> for Value {
+impl From<Object> for ValueSet {
     fn from(object: Object) -> Self {
         Self { objects: SmallVec::from_buf([object]), ..Self::default() }
     }
 }
 
-impl Value {
+impl ValueSet {
     pub(super) fn unknown() -> Self {
         Self { unknown: true, ..Self::default() }
     }

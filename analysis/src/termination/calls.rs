@@ -6,7 +6,7 @@
 use super::execute::{Executor, GaveUp, Outcomes, equal, only};
 use super::linear::Facts;
 use super::recursion::Event;
-use super::value::{Closure, Code, Norm, Scope, Value, is_on_spine};
+use super::value::{Closure, Code, Measured, Norm, Scope, is_on_spine};
 use std::rc::Rc;
 use sysr_frontend::core::{DefId, ExprId, ExprKind, GroupId, Use};
 
@@ -34,7 +34,7 @@ impl Executor<'_> {
                 self.evaluate(body, &empty, facts)
             }
             (None, Some(body)) if let Some(length) = self.written_spine(body) => {
-                let value = Value::Unknown(self.unknown());
+                let value = Measured::Unknown(self.unknown());
                 only(&equal(facts, &value.norm(Norm::Spine), &length.into()), value)
             }
             _ => self.anything(facts),
@@ -80,9 +80,14 @@ impl Executor<'_> {
         )
     }
 
-    pub(super) fn apply(&mut self, function: &Value, argument: Value, facts: &Facts) -> Outcomes {
+    pub(super) fn apply(
+        &mut self,
+        function: &Measured,
+        argument: Measured,
+        facts: &Facts,
+    ) -> Outcomes {
         self.spend()?;
-        let Value::Closure(closure) = function else {
+        let Measured::Closure(closure) = function else {
             self.explore(&argument, facts)?;
             return self.anything(facts);
         };
@@ -99,7 +104,7 @@ impl Executor<'_> {
             }
         });
         if closure.arguments.len() < function.parameters.len() {
-            return only(facts, Value::Closure(Rc::new(closure)));
+            return only(facts, Measured::Closure(Rc::new(closure)));
         }
         let Closure { code, scope, arguments, .. } = closure;
         let bindings = function.parameters.iter().zip(&arguments);
@@ -115,10 +120,10 @@ impl Executor<'_> {
     }
 
     /// Applies every closure in a value to unknown arguments.
-    pub(super) fn explore(&mut self, value: &Value, facts: &Facts) -> Result<(), GaveUp> {
+    pub(super) fn explore(&mut self, value: &Measured, facts: &Facts) -> Result<(), GaveUp> {
         self.spend()?;
-        if let Value::Closure(_) = value {
-            let argument = Value::Unknown(self.unknown());
+        if let Measured::Closure(_) = value {
+            let argument = Measured::Unknown(self.unknown());
             for result in self.apply(value, argument, facts)? {
                 self.explore(&result.value, &result.facts)?;
             }

@@ -8,7 +8,7 @@ use super::value::Norm;
 /// How many ways to give each member a measure are tried.
 const MAX_CHOICES: usize = 400;
 /// A bound above this is worth a search for a smaller one.
-const LARGE: u128 = 64;
+const LARGE_BOUND: u128 = 64;
 const MAX_PAIRED_FOR_DEPTH: usize = 3;
 const DIVISORS: [i128; 8] = [2, 3, 4, 8, 10, 16, 128, 256];
 
@@ -127,7 +127,7 @@ impl Executor<'_> {
         );
         // Where a division rounds up, what is divided is only the part above the floor.
         for shift in [0, 1 - floor].into_iter().filter(|shift| floor + shift > 0) {
-            if falls > LARGE
+            if falls > LARGE_BOUND
                 && let Some(divisor) = self.divisor(system, &lowering, measure, shift)
             {
                 falls = u128::from(((start + shift) / (floor + shift)).ilog(divisor)) + 1;

@@ -3,7 +3,7 @@
 use super::linear::{Atom, Facts, Linear, Maximum};
 use super::low_bits::Clearing;
 use super::recursion::Event;
-use super::value::{Built, Closure, Code, Norm, Scope, Unknown, Value, is_on_spine};
+use super::value::{Built, Closure, Code, Measured, Norm, Scope, Unknown, is_on_spine};
 use crate::Functions;
 use crate::demand::Facts as Ranges;
 use crate::range::{Bounds, literal};
@@ -29,12 +29,12 @@ pub(super) enum Tracking {
 #[derive(Clone)]
 pub(super) struct Outcome {
     pub(super) facts: Facts,
-    pub(super) value: Value,
+    pub(super) value: Measured,
 }
 
 pub(super) type Outcomes = Result<Vec<Outcome>, GaveUp>;
 
-pub(super) fn only(facts: &Facts, value: Value) -> Outcomes {
+pub(super) fn only(facts: &Facts, value: Measured) -> Outcomes {
     Ok(vec![Outcome { facts: facts.clone(), value }])
 }
 
@@ -49,7 +49,7 @@ pub(super) struct Executor<'p> {
     /// For the atoms that stand for parameters.
     pub(super) names: FxHashMap<Atom, String>,
     /// The same unknown always has the same parts. A tuple has no constructor.
-    pub(super) parts: FxHashMap<(Unknown, Option<ConstructorId>), Vec<Value>>,
+    pub(super) parts: FxHashMap<(Unknown, Option<ConstructorId>), Vec<Measured>>,
     /// For the words that are an atom of their own.
     pub(super) clearings: FxHashMap<Linear, Clearing>,
     pub(super) packet_length: Linear,
@@ -123,7 +123,7 @@ impl<'p> Executor<'p> {
     }
 
     pub(super) fn anything(&mut self, facts: &Facts) -> Outcomes {
-        only(facts, Value::Unknown(self.unknown()))
+        only(facts, Measured::Unknown(self.unknown()))
     }
 
     pub(super) fn most(&mut self, facts: &Facts, term: &Linear) -> Option<i128> {
@@ -137,7 +137,7 @@ impl<'p> Executor<'p> {
         self.most(facts, &term.negated()).map(|most| -most)
     }
 
-    pub(super) fn build(&mut self, constructor: ConstructorId, fields: Vec<Value>) -> Value {
+    pub(super) fn build(&mut self, constructor: ConstructorId, fields: Vec<Measured>) -> Measured {
         let (mut size, mut spine) = (Linear::from(1), Linear::from(1));
         for (position, field) in fields.iter().enumerate() {
             size = size.plus(&field.norm(Norm::Size));
@@ -147,11 +147,11 @@ impl<'p> Executor<'p> {
         }
         let [size, spine] =
             [size, spine].map(|norm| norm.tame().unwrap_or_else(|| self.atom().into()));
-        Value::Built(Rc::new(Built { constructor, fields, size, spine }))
+        Measured::Built(Rc::new(Built { constructor, fields, size, spine }))
     }
 
-    pub(super) fn closure(&mut self, code: Code, scope: &Scope) -> Value {
-        Value::Closure(Rc::new(Closure {
+    pub(super) fn closure(&mut self, code: Code, scope: &Scope) -> Measured {
+        Measured::Closure(Rc::new(Closure {
             code,
             scope: scope.clone(),
             arguments: Vec::new(),
@@ -200,9 +200,9 @@ impl<'p> Executor<'p> {
     fn with_operands(
         &mut self,
         operands: &[ExprId],
-        done: &mut Vec<Value>,
+        done: &mut Vec<Measured>,
         (scope, facts): (&Scope, &Facts),
-        act: &mut dyn FnMut(&mut Self, &[Value], &Facts) -> Outcomes,
+        act: &mut dyn FnMut(&mut Self, &[Measured], &Facts) -> Outcomes,
     ) -> Outcomes {
         let Some(&operand) = operands.get(done.len()) else { return act(self, done, facts) };
         self.after(operand, scope, facts, |this, Outcome { facts, value }| {
@@ -217,7 +217,7 @@ impl<'p> Executor<'p> {
     pub(super) fn confined(
         &mut self,
         mut facts: Facts,
-        value: &Value,
+        value: &Measured,
         bounds: Option<(Bounds, Bounds)>,
     ) -> Option<Facts> {
         let Some(((low, high), (least, most))) = bounds else { return Some(facts) };
@@ -259,13 +259,14 @@ impl<'p> Executor<'p> {
         self.spend()?;
         let expr = &self.program.exprs[id];
         let mut on_operands =
-            |operands: &[ExprId], act: &mut dyn FnMut(&mut Self, &[Value], &Facts) -> Outcomes| {
+            |operands: &[ExprId],
+             act: &mut dyn FnMut(&mut Self, &[Measured], &Facts) -> Outcomes| {
                 self.with_operands(operands, &mut Vec::new(), (scope, facts), act)
             };
         match &expr.kind {
-            ExprKind::Number(ty, bits) => only(facts, Value::constant(literal(*ty, *bits))),
-            ExprKind::Bool(holds) => only(facts, Value::constant((*holds).into())),
-            ExprKind::Text(bytes) => only(facts, Value::constant(bytes.len() as i128)),
+            ExprKind::Number(ty, bits) => only(facts, Measured::constant(literal(*ty, *bits))),
+            ExprKind::Bool(holds) => only(facts, Measured::constant((*holds).into())),
+            ExprKind::Text(bytes) => only(facts, Measured::constant(bytes.len() as i128)),
             ExprKind::Local(local) => only(facts, scope.value(*local)),
             ExprKind::Def(def) => self.definition(*def, facts),
             ExprKind::RecursiveDef(def, how) => {
@@ -276,7 +277,7 @@ impl<'p> Executor<'p> {
             ExprKind::RecursiveLocal(local, group, how) => {
                 // A `let rec` binds its name to a closure that only carries the scope.
                 let home =
-                    if let (Use::Outer(_), Value::Closure(bound)) = (how, scope.value(*local)) {
+                    if let (Use::Outer(_), Measured::Closure(bound)) = (how, scope.value(*local)) {
                         bound.scope.clone()
                     } else {
                         Scope::default()
@@ -285,7 +286,7 @@ impl<'p> Executor<'p> {
                     (*group, 0),
                     *how,
                     scope,
-                    &home.with(*local, Value::unit()),
+                    &home.with(*local, Measured::unit()),
                     facts,
                 )
             }
@@ -323,9 +324,9 @@ impl<'p> Executor<'p> {
                     this.choose_arm(subject, &arms, scope)
                 })
             }
-            ExprKind::Tuple(items) => {
-                on_operands(items, &mut |_, items, facts| only(facts, Value::Tuple(items.into())))
-            }
+            ExprKind::Tuple(items) => on_operands(items, &mut |_, items, facts| {
+                only(facts, Measured::Tuple(items.into()))
+            }),
             ExprKind::Construct(constructor, fields) => {
                 on_operands(fields, &mut |this, fields, facts| {
                     only(facts, this.build(*constructor, fields.into()))
@@ -350,7 +351,7 @@ impl<'p> Executor<'p> {
             ExprKind::Map(_) | ExprKind::Read(_) => self.anything(facts),
             ExprKind::Write(_, value) => on_operands(&[*value], &mut |this, value, facts| {
                 this.explore(&value[0], facts)?;
-                only(facts, Value::unit())
+                only(facts, Measured::unit())
             }),
             ExprKind::Fault(_) => Ok(Vec::new()),
         }

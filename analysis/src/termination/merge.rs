@@ -2,7 +2,7 @@
 
 use super::execute::{Executor, GaveUp, Outcome, Outcomes};
 use super::linear::{Facts, Linear};
-use super::value::{Norm, Value};
+use super::value::{Measured, Norm};
 use std::collections::BTreeMap;
 
 /// How many paths may wait for the same code before new ones are merged.
@@ -19,7 +19,11 @@ impl Executor<'_> {
         let mut kinds = BTreeMap::<_, Vec<_>>::new();
         for outcome in outcomes {
             let kind = match (&outcome.value, outcome.value.norm(Norm::Number).as_constant()) {
-                (Value::Built(_), tag) | (Value::Number(_), tag @ Some(0 | 1)) if keep_apart => tag,
+                (Measured::Built(_), tag) | (Measured::Number(_), tag @ Some(0 | 1))
+                    if keep_apart =>
+                {
+                    tag
+                }
                 _ => None,
             };
             kinds.entry(kind).or_default().push(outcome);
@@ -35,15 +39,19 @@ impl Executor<'_> {
         merged.collect()
     }
 
-    fn merge_values(&mut self, outcomes: &[Outcome], facts: &mut Facts) -> Result<Value, GaveUp> {
+    fn merge_values(
+        &mut self,
+        outcomes: &[Outcome],
+        facts: &mut Facts,
+    ) -> Result<Measured, GaveUp> {
         self.spend()?;
         let first = &outcomes[0].value;
         if outcomes.iter().all(|outcome| outcome.value.is(first)) {
             return Ok(first.clone());
         }
         let is_alike = |outcome: &Outcome| match (first, &outcome.value) {
-            (Value::Tuple(a), Value::Tuple(b)) => a.len() == b.len(),
-            (Value::Built(a), Value::Built(b)) => a.constructor == b.constructor,
+            (Measured::Tuple(a), Measured::Tuple(b)) => a.len() == b.len(),
+            (Measured::Built(a), Measured::Built(b)) => a.constructor == b.constructor,
             _ => false,
         };
         if outcomes.iter().all(is_alike) {
@@ -55,10 +63,10 @@ impl Executor<'_> {
                 self.merge_values(&outcomes.iter().map(part).collect::<Vec<_>>(), facts)
             });
             let parts: Vec<_> = parts.collect::<Result<_, _>>()?;
-            return Ok(if let Value::Built(built) = first {
+            return Ok(if let Measured::Built(built) = first {
                 self.build(built.constructor, parts)
             } else {
-                Value::Tuple(parts.into())
+                Measured::Tuple(parts.into())
             });
         }
         outcomes.iter().try_for_each(|outcome| self.explore(&outcome.value, &outcome.facts))?;
@@ -81,7 +89,7 @@ impl Executor<'_> {
                 }
             }
         }
-        Ok(Value::Unknown(merged))
+        Ok(Measured::Unknown(merged))
     }
 }
 

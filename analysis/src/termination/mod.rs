@@ -36,7 +36,7 @@ use std::ops::Deref;
 use sysr_frontend::core::{DefId, ExprId, ExprKind, Fuel, GlobalId, GroupId, Program};
 use sysr_frontend::{Diagnostic, Span};
 use system::System;
-use value::{Norm, Scope, Value};
+use value::{Measured, Norm, Scope};
 
 /// What one question may cost. It is counted in work, so the answer is the same on every machine.
 const ALLOWANCE: u64 = 400_000;
@@ -127,7 +127,7 @@ impl<'p> Prover<'p> {
                     .names
                     .insert(argument.atom(Norm::Number), program.locals[parameter].name.clone());
                 outcomes = executor.then(&facts, outcomes, |this, so_far| {
-                    this.apply(&so_far.value, Value::Unknown(argument), &so_far.facts)
+                    this.apply(&so_far.value, Measured::Unknown(argument), &so_far.facts)
                 })?;
             }
             outcomes

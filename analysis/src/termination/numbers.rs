@@ -6,7 +6,7 @@
 use super::execute::{Executor, Outcome, Outcomes, between, only};
 use super::linear::{Facts, Linear};
 use super::low_bits::Clearing;
-use super::value::{Norm, Value};
+use super::value::{Measured, Norm};
 use crate::range::limits;
 use sysr_frontend::core::{Arithmetic, ExprId, MAX_STR_SIZE, NumberType, Order, Primitive, Type};
 
@@ -14,7 +14,7 @@ fn flags(
     holds: impl IntoIterator<Item = Facts>,
     fails: impl IntoIterator<Item = Facts>,
 ) -> Outcomes {
-    let with = |flag| move |facts| Outcome { facts, value: Value::constant(flag) };
+    let with = |flag| move |facts| Outcome { facts, value: Measured::constant(flag) };
     Ok(holds.into_iter().map(with(1)).chain(fails.into_iter().map(with(0))).collect())
 }
 
@@ -23,8 +23,8 @@ type Results = Vec<(Facts, Linear)>;
 
 impl Executor<'_> {
     /// With what its type says of an unknown value.
-    pub(super) fn typed(&self, facts: &Facts, value: &Value, ty: NumberType) -> Facts {
-        let (Value::Unknown(unknown), (low, high)) = (value, limits(ty)) else {
+    pub(super) fn typed(&self, facts: &Facts, value: &Measured, ty: NumberType) -> Facts {
+        let (Measured::Unknown(unknown), (low, high)) = (value, limits(ty)) else {
             return facts.clone();
         };
         let number = Linear::from(unknown.atom(Norm::Number));
@@ -219,7 +219,7 @@ impl Executor<'_> {
         &mut self,
         primitive: Primitive,
         operands: &[ExprId],
-        values: &[Value],
+        values: &[Measured],
         facts: &Facts,
     ) -> Outcomes {
         let type_of = |operand: ExprId| &self.program.types[self.program.exprs[operand].ty];
@@ -270,7 +270,7 @@ impl Executor<'_> {
             }
             Primitive::Assert => {
                 let holds = facts.assuming(numbers[0].offset(-1), &mut self.work);
-                return holds.map_or(Ok(Vec::new()), |facts| only(&facts, Value::unit()));
+                return holds.map_or(Ok(Vec::new()), |facts| only(&facts, Measured::unit()));
             }
             Primitive::PacketLen => vec![(facts.clone(), self.packet_length.clone())],
             Primitive::PacketHas => {
@@ -307,7 +307,7 @@ impl Executor<'_> {
         };
         Ok(results
             .into_iter()
-            .map(|(facts, number)| Outcome { facts, value: Value::Number(number) })
+            .map(|(facts, number)| Outcome { facts, value: Measured::Number(number) })
             .collect())
     }
 }

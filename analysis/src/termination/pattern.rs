@@ -3,7 +3,7 @@
 use super::execute::{Executor, Outcome, Outcomes, between, equal};
 use super::linear::{Facts, Linear};
 use super::recursion::MAX_NESTING;
-use super::value::{Norm, Scope, Unknown, Value, is_on_spine};
+use super::value::{Measured, Norm, Scope, Unknown, is_on_spine};
 use crate::range::literal;
 use cranelift_entity::EntityRef;
 use sysr_frontend::core::{
@@ -50,7 +50,7 @@ impl Executor<'_> {
     fn try_pattern(
         &mut self,
         pattern: PatternId,
-        value: &Value,
+        value: &Measured,
         (facts, scope): (Facts, Scope),
         failures: &mut Vec<Facts>,
     ) -> Option<(Facts, Scope)> {
@@ -81,7 +81,7 @@ impl Executor<'_> {
                 let facts = self.typed(&facts, value, NumberType::Nat);
                 failures.extend(facts.assuming(number.negated(), &mut self.work));
                 let facts = facts.assuming(number.offset(-1), &mut self.work)?;
-                (std::slice::from_ref(inner), (facts, vec![Value::Number(number.offset(-1))]))
+                (std::slice::from_ref(inner), (facts, vec![Measured::Number(number.offset(-1))]))
             }
             Pattern::Tuple(items) => (&items[..], self.items_of(value, items.len(), &facts)),
             Pattern::Construct(constructor, fields) => {
@@ -98,16 +98,16 @@ impl Executor<'_> {
         })
     }
 
-    pub(super) fn bind(&mut self, scope: &Scope, local: LocalId, value: Value) -> Scope {
+    pub(super) fn bind(&mut self, scope: &Scope, local: LocalId, value: Measured) -> Scope {
         self.name_parts(&value, self.program.locals[local].ty, MAX_NESTING);
         scope.with(local, value)
     }
 
     /// Makes the atoms of an unknown record's fields now. Made inside a recursion, they would be
     /// taken to change from call to call.
-    pub(super) fn name_parts(&mut self, value: &Value, ty: TypeId, nesting: usize) {
+    pub(super) fn name_parts(&mut self, value: &Measured, ty: TypeId, nesting: usize) {
         let program = self.program;
-        let (Value::Unknown(unknown), 1..) = (value, nesting) else { return };
+        let (Measured::Unknown(unknown), 1..) = (value, nesting) else { return };
         let (constructor, types, labels) = match &program.types[ty] {
             Type::Tuple(items) => (None, items, None),
             Type::Data(data, _) if let Some(labels) = &program.data[*data].field_names => {
@@ -119,7 +119,7 @@ impl Executor<'_> {
         for (at, (part, &ty)) in
             self.parts_of(*unknown, constructor, types.len()).iter().zip(types).enumerate()
         {
-            if let (Value::Unknown(part), Some(whole), Some(labels)) =
+            if let (Measured::Unknown(part), Some(whole), Some(labels)) =
                 (part, self.names.get(&unknown.0), labels)
             {
                 self.names.insert(part.0, format!("{whole}.{}", labels[at]));
@@ -133,22 +133,22 @@ impl Executor<'_> {
         unknown: Unknown,
         constructor: Option<ConstructorId>,
         count: usize,
-    ) -> Vec<Value> {
+    ) -> Vec<Measured> {
         if let Some(parts) = self.parts.get(&(unknown, constructor)) {
             return parts.clone();
         }
-        let parts: Vec<_> = (0..count).map(|_| Value::Unknown(self.unknown())).collect();
+        let parts: Vec<_> = (0..count).map(|_| Measured::Unknown(self.unknown())).collect();
         self.parts.insert((unknown, constructor), parts.clone());
         parts
     }
 
     pub(super) fn items_of(
         &mut self,
-        tuple: &Value,
+        tuple: &Measured,
         count: usize,
         facts: &Facts,
-    ) -> (Facts, Vec<Value>) {
-        let Value::Unknown(unknown) = *tuple else {
+    ) -> (Facts, Vec<Measured>) {
+        let Measured::Unknown(unknown) = *tuple else {
             return (facts.clone(), tuple.parts().to_vec());
         };
         let items = self.parts_of(unknown, None, count);
@@ -157,7 +157,7 @@ impl Executor<'_> {
             equal(
                 &facts,
                 &tuple.norm(Norm::Size),
-                &Value::Tuple(items[..].into()).norm(Norm::Size),
+                &Measured::Tuple(items[..].into()).norm(Norm::Size),
             ),
             items,
         )
@@ -166,11 +166,11 @@ impl Executor<'_> {
     /// The fields of a value that is this constructor, if it can be.
     pub(super) fn fields_as(
         &mut self,
-        value: &Value,
+        value: &Measured,
         constructor: ConstructorId,
         before: &Facts,
-    ) -> Option<(Facts, Vec<Value>)> {
-        let Value::Unknown(unknown) = *value else {
+    ) -> Option<(Facts, Vec<Measured>)> {
+        let Measured::Unknown(unknown) = *value else {
             return Some((before.clone(), value.parts().to_vec()));
         };
         let fields = self.parts_of(

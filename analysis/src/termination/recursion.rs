@@ -5,7 +5,7 @@ use super::depth::Depth;
 use super::execute::{Executor, GaveUp, Outcome, Outcomes, Tracking, equal, only};
 use super::linear::{Atom, Facts, Linear};
 use super::system::{System, Transition, Variable};
-use super::value::{Inside, Norm, Scope, Unknown, Value, Visit};
+use super::value::{Inside, Measured, Norm, Scope, Unknown, Visit};
 use cranelift_entity::EntityRef;
 use sysr_frontend::Span;
 use sysr_frontend::core::{ConstructorId, Data, Fuel, GroupId, Type, TypeId};
@@ -17,7 +17,7 @@ pub(super) const MAX_NESTING: usize = 3;
 pub(super) struct Call {
     pub(super) from: Inside,
     to: usize,
-    pub(super) arguments: Vec<Value>,
+    pub(super) arguments: Vec<Measured>,
     facts: Facts,
     pub(super) result: Unknown,
     span: Option<Span>,
@@ -54,7 +54,7 @@ pub(super) enum Event {
 /// A parameter, or a part of one.
 #[derive(Clone)]
 enum Shape {
-    Fixed(Value),
+    Fixed(Measured),
     Variable(Unknown, Vec<Norm>),
     /// A tuple, or else a record.
     Parts(Option<ConstructorId>, Vec<Shape>),
@@ -87,14 +87,14 @@ impl Executor<'_> {
         &mut self,
         from: Inside,
         to: usize,
-        arguments: Vec<Value>,
+        arguments: Vec<Measured>,
         facts: &Facts,
     ) -> Outcomes {
         let result = self.unknown();
         let call = Call { from, to, arguments, facts: facts.clone(), result, span: self.call_site };
         let after = facts.with(call.marker());
         self.log.push(Event::Call(call));
-        only(&after, Value::Unknown(result))
+        only(&after, Measured::Unknown(result))
     }
 
     /// Variables for any value of a type. Where that is a type variable, `sample` shows what it is.
@@ -102,7 +102,7 @@ impl Executor<'_> {
         &mut self,
         name: &str,
         ty: Option<TypeId>,
-        sample: &Value,
+        sample: &Measured,
         nesting: usize,
         typing: &mut Vec<Linear>,
     ) -> Shape {
@@ -115,7 +115,7 @@ impl Executor<'_> {
             (Some(Type::Tuple(items)), _) => {
                 Some((None, items.iter().copied().map(Some).collect()))
             }
-            (None, Value::Tuple(items)) => Some((None, vec![None; items.len()])),
+            (None, Measured::Tuple(items)) => Some((None, vec![None; items.len()])),
             (Some(Type::Data(data, _)), _) => record(&program.data[*data]).map(|record| {
                 (
                     Some(record.clone()),
@@ -132,7 +132,7 @@ impl Executor<'_> {
                     .parts()
                     .get(at)
                     .cloned()
-                    .unwrap_or_else(|| Value::Unknown(self.unknown()));
+                    .unwrap_or_else(|| Measured::Unknown(self.unknown()));
                 self.variable(&format!("{name}.{label}"), ty, &sample, nesting + 1, typing)
             });
             let parts = parts.collect();
@@ -140,10 +140,11 @@ impl Executor<'_> {
         }
         let unknown = self.unknown();
         let norms = match (ty, sample) {
-            (Some(Type::Number(_) | Type::Bool | Type::Str(_)), _) | (None, Value::Number(_)) => {
+            (Some(Type::Number(_) | Type::Bool | Type::Str(_)), _)
+            | (None, Measured::Number(_)) => {
                 vec![Norm::Number]
             }
-            (Some(Type::Data(..)), _) | (None, Value::Built(_) | Value::Unknown(_)) => {
+            (Some(Type::Data(..)), _) | (None, Measured::Built(_) | Measured::Unknown(_)) => {
                 Norm::ALL.to_vec()
             }
             _ => Vec::new(),
@@ -151,7 +152,7 @@ impl Executor<'_> {
         let number = Linear::from(unknown.atom(Norm::Number));
         match ty {
             Some(Type::Number(ty)) => typing.extend(
-                self.typed(&Facts::default(), &Value::Unknown(unknown), *ty).iter().cloned(),
+                self.typed(&Facts::default(), &Measured::Unknown(unknown), *ty).iter().cloned(),
             ),
             Some(Type::Bool) => typing.extend([number.negated().offset(1), number]),
             _ => typing.extend([Norm::Size, Norm::Spine].map(|norm| unknown.atom(norm).into())),
@@ -166,15 +167,15 @@ impl Executor<'_> {
         Shape::Variable(unknown, norms)
     }
 
-    fn value_of(&mut self, shape: &Shape) -> Value {
+    fn value_of(&mut self, shape: &Shape) -> Measured {
         match shape {
             Shape::Fixed(value) => value.clone(),
-            Shape::Variable(unknown, _) => Value::Unknown(*unknown),
+            Shape::Variable(unknown, _) => Measured::Unknown(*unknown),
             Shape::Parts(record, parts) => {
                 let parts: Vec<_> = parts.iter().map(|part| self.value_of(part)).collect();
                 match record {
                     Some(constructor) => self.build(*constructor, parts),
-                    None => Value::Tuple(parts.into()),
+                    None => Measured::Tuple(parts.into()),
                 }
             }
         }
@@ -185,7 +186,7 @@ impl Executor<'_> {
         &mut self,
         analysis: &mut Analysis,
         member: usize,
-        arguments: &[Value],
+        arguments: &[Measured],
         all: bool,
     ) -> bool {
         let parameters = &self
@@ -197,7 +198,7 @@ impl Executor<'_> {
         let shapes = analysis.shapes[member]
             .get_or_insert_with(|| arguments.iter().cloned().map(Shape::Fixed).collect());
         for ((shape, argument), &local) in shapes.iter_mut().zip(arguments).zip(parameters) {
-            let stays = |fixed: &Value| {
+            let stays = |fixed: &Measured| {
                 !all && fixed.is(argument) && (!first || fixed.predates(analysis.epoch))
             };
             if matches!(shape, Shape::Fixed(fixed) if !stays(fixed)) {
@@ -219,7 +220,7 @@ impl Executor<'_> {
     fn assign(
         &mut self,
         shape: &Shape,
-        argument: &Value,
+        argument: &Measured,
         facts: &mut Facts,
         assigned: &mut Vec<(Atom, Norm, Linear)>,
     ) {
@@ -236,7 +237,7 @@ impl Executor<'_> {
                     *facts = known;
                     parts
                 });
-                parts.resize_with(shapes.len(), || Value::Unknown(self.unknown()));
+                parts.resize_with(shapes.len(), || Measured::Unknown(self.unknown()));
                 shapes
                     .iter()
                     .zip(&parts)
@@ -385,7 +386,7 @@ impl Executor<'_> {
         member: usize,
         written: Option<Fuel>,
         scope: &Scope,
-        arguments: Vec<Value>,
+        arguments: Vec<Measured>,
         facts: &Facts,
     ) -> Outcomes {
         let (outside, visit, members) = (
@@ -406,7 +407,7 @@ impl Executor<'_> {
                 let named = self.unknown();
                 self.names.insert(named.0, self.program.locals[parameter].name.clone());
                 facts = equal(&facts, &named.0.into(), &argument.norm(Norm::Number));
-                *argument = Value::Unknown(named);
+                *argument = Measured::Unknown(named);
                 let bounds = self.ranges.and_then(|ranges| ranges.bounds_of_local(parameter));
                 facts = self.confined(facts.clone(), argument, bounds).unwrap_or(facts);
             }

@@ -5,7 +5,7 @@ use super::execute::{Executor, GaveUp, Outcome, Outcomes, only};
 use super::linear::Linear;
 use super::recursion::{Analysis, Call, Pass};
 use super::system::{System, Transition};
-use super::value::{Norm, Value};
+use super::value::{Measured, Norm};
 
 /// A guess that a norm of the result is at most a term over the member's variables, or at least.
 struct Guess {
@@ -15,7 +15,7 @@ struct Guess {
 }
 
 impl Guess {
-    fn claim(&self, result: &Value, term: &Linear) -> Linear {
+    fn claim(&self, result: &Measured, term: &Linear) -> Linear {
         let slack = term.minus(&result.norm(self.norm));
         if self.is_upper { slack } else { slack.negated() }
     }
@@ -40,7 +40,7 @@ fn guesses(system: &System) -> Vec<Guess> {
 
 impl Executor<'_> {
     /// The value, with each closure in it, which has been explored, made unknown.
-    fn without_closures(&mut self, value: &Value) -> Result<Value, GaveUp> {
+    fn without_closures(&mut self, value: &Measured) -> Result<Measured, GaveUp> {
         self.spend()?;
         let parts: Vec<_> = value
             .parts()
@@ -48,10 +48,10 @@ impl Executor<'_> {
             .map(|part| self.without_closures(part))
             .collect::<Result<_, _>>()?;
         Ok(match value {
-            Value::Closure(_) => Value::Unknown(self.unknown()),
-            Value::Tuple(_) => Value::Tuple(parts.into()),
-            Value::Built(built) => self.build(built.constructor, parts),
-            Value::Number(_) | Value::Unknown(_) => value.clone(),
+            Measured::Closure(_) => Measured::Unknown(self.unknown()),
+            Measured::Tuple(_) => Measured::Tuple(parts.into()),
+            Measured::Built(built) => self.build(built.constructor, parts),
+            Measured::Number(_) | Measured::Unknown(_) => value.clone(),
         })
     }
 
@@ -63,7 +63,7 @@ impl Executor<'_> {
         depth: Option<&Depth>,
     ) -> Outcomes {
         let is_passed_on = |outcome: &Outcome| {
-            pass.calls.iter().any(|call| outcome.value.is(&Value::Unknown(call.result)))
+            pass.calls.iter().any(|call| outcome.value.is(&Measured::Unknown(call.result)))
         };
         let own: Vec<_> = pass
             .returns
@@ -72,7 +72,9 @@ impl Executor<'_> {
             .filter(|outcome| !is_passed_on(outcome))
             .collect();
         if pass.calls.iter().all(|call| {
-            pass.returns.iter().any(|(_, outcome)| outcome.value.is(&Value::Unknown(call.result)))
+            pass.returns
+                .iter()
+                .any(|(_, outcome)| outcome.value.is(&Measured::Unknown(call.result)))
         }) {
             // Results are only passed on, so they are what the last call returns, whichever that is.
             let mut results = Vec::new();
@@ -87,14 +89,14 @@ impl Executor<'_> {
             return Ok(results);
         }
         let (system, result) =
-            (self.system_of(analysis, entry, pass), Value::Unknown(entry.result));
+            (self.system_of(analysis, entry, pass), Measured::Unknown(entry.result));
         if system.variables.len() > 1 {
             return only(analysis.facts, result);
         }
         let claim = |guess: &Guess, call: &Call, transition: &Transition| {
             system
                 .after(transition, &guess.term)
-                .map(|term| guess.claim(&Value::Unknown(call.result), &term))
+                .map(|term| guess.claim(&Measured::Unknown(call.result), &term))
         };
         let mut known = Vec::new();
         for guess in guesses(&system) {

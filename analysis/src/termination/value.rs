@@ -57,15 +57,15 @@ pub(super) enum Code {
 pub(super) struct Closure {
     pub(super) code: Code,
     pub(super) scope: Scope,
-    pub(super) arguments: Vec<Value>,
+    pub(super) arguments: Vec<Measured>,
     /// Every atom that it can mention is older than this one.
     pub(super) born: Atom,
 }
 
 #[derive(Clone)]
-pub(super) enum Value {
+pub(super) enum Measured {
     Number(Linear),
-    Tuple(Rc<[Value]>),
+    Tuple(Rc<[Measured]>),
     Built(Rc<Built>),
     Closure(Rc<Closure>),
     Unknown(Unknown),
@@ -73,7 +73,7 @@ pub(super) enum Value {
 
 pub(super) struct Built {
     pub(super) constructor: ConstructorId,
-    pub(super) fields: Vec<Value>,
+    pub(super) fields: Vec<Measured>,
     pub(super) size: Linear,
     pub(super) spine: Linear,
 }
@@ -84,7 +84,7 @@ pub(crate) fn is_on_spine(program: &Program, constructor: ConstructorId, positio
     matches!(program.types[constructor.fields[position]], Type::Data(data, _) if data == constructor.data)
 }
 
-impl Value {
+impl Measured {
     pub(super) fn constant(number: i128) -> Self {
         Self::Number(number.into())
     }
@@ -107,7 +107,7 @@ impl Value {
         }
     }
 
-    pub(super) fn parts(&self) -> &[Value] {
+    pub(super) fn parts(&self) -> &[Measured] {
         match self {
             Self::Tuple(items) => items,
             Self::Built(built) => &built.fields,
@@ -144,7 +144,7 @@ impl Value {
 }
 
 enum Binding {
-    Local(LocalId, Value),
+    Local(LocalId, Measured),
     /// Recursive uses of this group come from here.
     Group(GroupId, Inside),
 }
@@ -154,7 +154,7 @@ enum Binding {
 pub(super) struct Scope(Option<Rc<(Binding, Scope)>>);
 
 impl Scope {
-    pub(super) fn with(&self, local: LocalId, value: Value) -> Self {
+    pub(super) fn with(&self, local: LocalId, value: Measured) -> Self {
         Self(Some(Rc::new((Binding::Local(local, value), self.clone()))))
     }
 
@@ -166,7 +166,7 @@ impl Scope {
         std::iter::successors(self.0.as_deref(), |node| node.1.0.as_deref()).map(|node| &node.0)
     }
 
-    pub(super) fn value(&self, wanted: LocalId) -> Value {
+    pub(super) fn value(&self, wanted: LocalId) -> Measured {
         let found = self.bindings().find_map(|binding| match binding {
             Binding::Local(local, value) if *local == wanted => Some(value.clone()),
             _ => None,

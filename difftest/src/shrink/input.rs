@@ -2,7 +2,7 @@
 
 use crate::failure::Failure;
 use crate::observe::Call;
-use sysr_loader::Value;
+use sysr_loader::ScalarValue;
 
 /// Each try compiles the program, so a long packet is not searched to its end.
 const MOST_TRIES: usize = 300;
@@ -13,12 +13,12 @@ fn simpler(call: &Call) -> Vec<Call> {
     match call {
         Call::Main(arguments) => {
             for (position, &argument) in arguments.iter().enumerate() {
-                let Value::Number(number) = argument else { continue };
+                let ScalarValue::Number(number) = argument else { continue };
                 for smaller in
                     [0, number % 256, number / 2].into_iter().filter(|&smaller| smaller != number)
                 {
                     let mut arguments = arguments.clone();
-                    arguments[position] = Value::Number(smaller);
+                    arguments[position] = ScalarValue::Number(smaller);
                     found.push(Call::Main(arguments));
                 }
             }

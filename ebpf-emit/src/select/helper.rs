@@ -111,7 +111,7 @@ impl Selector<'_> {
 
     pub(super) fn find_in_map(&mut self, map: MapId, failed: Label, passed: Option<Label>) {
         let key = HelperArgument::Memory(
-            sysr_lower::graph::Address { area: Area::Mailbox, offset: 0 },
+            sysr_lower::graph::Address { area: Area::Transfer, offset: 0 },
             0,
         );
         let found = self.helper(Helper::MapLookup, &[HelperArgument::Map(map), key]);

@@ -1,4 +1,4 @@
-//! Memory other than the packet: globals, the mailbox and scratch space.
+//! Memory other than the packet: globals, the transfer area and scratch space.
 
 use super::frame::Stub;
 use super::numbers::immediate;
@@ -14,7 +14,8 @@ use sysr_lower::graph::{
     Area, Block, Condition, End, Function, Helper, Op, Place, Relation, Size, Term, Width,
 };
 
-/// Holds a key while it is looked up, or what a helper hands back. A mailbox on the stack is next.
+/// Holds a key while it is looked up, or what a helper hands back. A transfer area on the stack is
+/// next.
 const KEY_SLOT: Slot = Slot(0);
 /// In an entry point, holds the pointer to its scratch entry, for the stubs to release it by.
 const CLAIMED_SLOT: Slot = Slot(1);
@@ -57,9 +58,10 @@ impl Selector<'_> {
     pub(super) fn set_up_memory(&mut self) {
         let convention = self.context.convention;
         match convention.memory {
-            Memory::Stack if self.is_entry() => self.reserve_mailbox(),
+            Memory::Stack if self.is_entry() => self.reserve_transfer(),
             Memory::PerCpu if self.is_entry() => self.claim_scratch(),
-            // Linux 6.1 takes a key or a value from a map's memory, but not from a function's argument.
+            // Linux 6.1 takes a key or a value from a map's memory, but not from a function's
+            // argument.
             Memory::PerCpu if uses_maps(self.function) => self.find_page(0),
             _ => {}
         }
@@ -72,8 +74,8 @@ impl Selector<'_> {
 
     /// Older kernels pass only initialised stack to a function. The opaque zero leaves it as
     /// unknown as a call does, so paths with and without a call look alike.
-    fn reserve_mailbox(&mut self) {
-        self.out.reserved_slots = 1 + self.context.convention.mailbox_words;
+    fn reserve_transfer(&mut self) {
+        self.out.reserved_slots = 1 + self.context.convention.transfer_words;
         if !self.context.convention.has_calls() {
             return;
         }
@@ -151,7 +153,7 @@ impl Selector<'_> {
     pub(super) fn in_memory(&self, position: u32) -> (Option<VReg>, i16) {
         match self.incoming.pages.get(&(position / SCRATCH_PAGE_BYTES)) {
             Some(&page) => (Some(page), (position % SCRATCH_PAGE_BYTES) as i16),
-            None => (None, Slot(self.context.convention.mailbox_words).offset() + position as i16),
+            None => (None, Slot(self.context.convention.transfer_words).offset() + position as i16),
         }
     }
 
@@ -180,7 +182,7 @@ impl Selector<'_> {
             Area::TracedProcess => Target::TracedProcess,
             Area::TraceField(field) => Target::TraceField(self.context.first.trace_field + field),
             Area::Found => return (self.view.found, offset as i16),
-            Area::Mailbox => return self.in_memory(convention.mailbox_start() + offset),
+            Area::Transfer => return self.in_memory(convention.transfer_start() + offset),
             Area::Scratch => return self.in_memory(convention.scratch_start(self.id) + offset),
             Area::Strings(position) => {
                 let position =

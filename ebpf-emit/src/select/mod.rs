@@ -20,7 +20,7 @@ use std::collections::BTreeMap;
 use sysr_frontend::Span;
 use sysr_frontend::core::Program;
 use sysr_lower::graph::{
-    BlockId, Condition, End, Function, FunctionId, Op, Predecessors, Site, Term, Value,
+    BlockId, Condition, End, Function, FunctionId, Op, Predecessors, Site, Term, ValueId,
 };
 
 /// The operands of a group, by position.
@@ -58,8 +58,8 @@ struct Selector<'a> {
     out: Selected,
     sites: &'a mut Sites,
     span: Span,
-    names: SecondaryMap<Value, Option<VReg>>,
-    use_counts: SecondaryMap<Value, u32>,
+    names: SecondaryMap<ValueId, Option<VReg>>,
+    use_counts: SecondaryMap<ValueId, u32>,
     /// Each has its register once its base is defined.
     shared_terms: BTreeMap<Term, Option<VReg>>,
     /// For each register, how many others the allocator will try to merge with it.
@@ -121,7 +121,7 @@ impl Selector<'_> {
         VReg::new(self.out.register_count - 1, RegClass::Int)
     }
 
-    fn name(&self, value: Value) -> VReg {
+    fn name(&self, value: ValueId) -> VReg {
         self.names[value].expect("definitions dominate their uses")
     }
 

@@ -6,7 +6,7 @@ use crate::selected::{GroupKind, Virtual};
 use regalloc2::{Operand, VReg};
 use smallvec::{SmallVec, smallvec};
 use std::collections::BTreeMap;
-use sysr_lower::graph::{Binary, Comparison, Condition, End, Function, Term, Value, Width};
+use sysr_lower::graph::{Binary, Comparison, Condition, End, Function, Term, ValueId, Width};
 
 /// The immediate that an operation of this width reads as the term.
 pub(super) fn immediate(term: Term, width: Width) -> Option<i32> {
@@ -53,7 +53,7 @@ impl Selector<'_> {
     }
 
     /// Names a value, and computes here the terms on it that are used again and again.
-    pub(super) fn bind(&mut self, value: Value, reg: VReg) {
+    pub(super) fn bind(&mut self, value: ValueId, reg: VReg) {
         self.names[value] = Some(reg);
         let [first, last] = [0, u64::MAX].map(|offset| Term { base: Some(value), offset });
         let terms: SmallVec<[_; 2]> =

@@ -8,7 +8,7 @@ use regalloc2::{Operand, VReg};
 use smallvec::{SmallVec, smallvec};
 use sysr_frontend::core::{FaultKind, HookKind, PACKET_WINDOW};
 use sysr_lower::graph::{
-    Binary, BlockId, Extent, Helper, HelperArgument, Relation, Site, Size, Term, Value, Width,
+    Binary, BlockId, Extent, Helper, HelperArgument, Relation, Site, Size, Term, ValueId, Width,
 };
 
 /// More pointers than this would crowd out numbers.
@@ -35,16 +35,16 @@ pub(super) struct View {
     /// Into the value that a map was last found to have.
     pub(super) found: Option<VReg>,
     /// The latest first. Each has an id of its own in the verifier, since its base is no constant.
-    variable: SmallVec<[(Value, Pointer); MAX_POINTERS]>,
+    variable: SmallVec<[(ValueId, Pointer); MAX_POINTERS]>,
 }
 
 impl View {
-    fn pointer(&self, base: Option<Value>) -> Option<Pointer> {
+    fn pointer(&self, base: Option<ValueId>) -> Option<Pointer> {
         let Some(base) = base else { return self.data };
         self.variable.iter().find(|entry| entry.0 == base).map(|entry| entry.1)
     }
 
-    fn record(&mut self, base: Option<Value>, pointer: Pointer) {
+    fn record(&mut self, base: Option<ValueId>, pointer: Pointer) {
         let Some(base) = base else { return self.data = Some(pointer) };
         self.variable.retain(|entry| entry.0 != base);
         self.variable.truncate(MAX_POINTERS - 1);

@@ -11,8 +11,8 @@ use super::tc::FilterId;
 
 /// The newest format that this release reads. It reads every earlier one too.
 const FORMAT: u64 = 1;
-const PIECE: usize = 4096;
-type Pieces = Array<MapData, [u8; PIECE]>;
+const PIECE_BYTES: usize = 4096;
+type Pieces = Array<MapData, [u8; PIECE_BYTES]>;
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct Manifest {
@@ -42,8 +42,8 @@ impl Manifest {
         let mut bytes = serde_json::to_vec(self).map_err(cannot(action()))?;
         bytes.push(b'\n');
         bytes.extend(&self.object);
-        bytes.resize(bytes.len().next_multiple_of(PIECE), 0);
-        let (pieces, _) = bytes.as_chunks::<PIECE>();
+        bytes.resize(bytes.len().next_multiple_of(PIECE_BYTES), 0);
+        let (pieces, _) = bytes.as_chunks::<PIECE_BYTES>();
         let mut map = Pieces::create(pieces.len() as u32, 0).map_err(cannot(action()))?;
         for (index, piece) in (0..).zip(pieces) {
             map.set(index, piece, 0).map_err(cannot(action()))?;

@@ -6,7 +6,7 @@ use serde::Deserialize;
 
 use super::elf::{DataSection, Elf, Place};
 use super::kernel_field::KernelField;
-use super::types::{HEAVIEST, TypeId, Types};
+use super::types::{MAX_WEIGHT, TypeId, Types};
 use super::{Architecture, Hook, Map};
 use crate::error::{corrupt, require};
 use crate::{ObjectError, Scalar};
@@ -154,7 +154,7 @@ impl Metadata {
             global.place = place.flatten();
         }
         let weight: usize = self.globals.iter().map(|global| self.types.weight(global.ty)).sum();
-        require!(weight <= HEAVIEST, "its globals are too large to print");
+        require!(weight <= MAX_WEIGHT, "its globals are too large to print");
         let hooks = self.programs.iter().filter_map(Program::hook);
         let fields = hooks.flat_map(|hook| &hook.fields).map(|field| (&field.symbol, 8));
         for (symbol, size) in fields.chain(self.traced_process.iter().map(|symbol| (symbol, 24))) {

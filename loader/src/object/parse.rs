@@ -3,7 +3,7 @@
 use std::net::{Ipv4Addr, Ipv6Addr};
 
 use super::types::{Field, Type, TypeId, Types};
-use crate::{Scalar, Value};
+use crate::{Scalar, ScalarValue};
 
 /// The length that starts a prefix map's key, in bytes.
 pub(crate) const PREFIX_LENGTH_SIZE: usize = 4;
@@ -148,11 +148,16 @@ impl<'a> Parser<'a> {
         }
         let wrong = self.expected(&format!("a value of type `{scalar}`"));
         let value = if self.rest.trim_start().starts_with('\'') {
-            <[u8; 1]>::try_from(self.quoted('\'')?).ok().map(|[byte]| Value::Number(byte.into()))
+            <[u8; 1]>::try_from(self.quoted('\'')?)
+                .ok()
+                .map(|[byte]| ScalarValue::Number(byte.into()))
         } else {
             let word = self.word();
             self.eat(word);
-            word.parse().map(Value::Bool).ok().or_else(|| number(word).map(Value::Number))
+            word.parse()
+                .map(ScalarValue::Bool)
+                .ok()
+                .or_else(|| number(word).map(ScalarValue::Number))
         };
         let word = value.and_then(|value| scalar.encode(value)).ok_or(wrong)?;
         bytes.copy_from_slice(&word.to_le_bytes()[..bytes.len()]);

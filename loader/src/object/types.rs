@@ -10,7 +10,7 @@ use crate::{Datum, Scalar};
 /// Decoding recurses, and a small table can describe a huge tree: these bound both.
 const DEEPEST_TYPE: usize = 1_000;
 /// The [weight](Types::weight) of one type, and of all globals together.
-pub(super) const HEAVIEST: usize = 1 << 30;
+pub(super) const MAX_WEIGHT: usize = 1 << 30;
 const TAG_SIZE: usize = 4;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
@@ -131,7 +131,7 @@ impl TryFrom<Vec<Type>> for Types {
                 depth = depth.max(depths[inner] + 1);
             }
             let weight = ty.weight(&weights);
-            if depth > DEEPEST_TYPE || weight > HEAVIEST {
+            if depth > DEEPEST_TYPE || weight > MAX_WEIGHT {
                 return Err(format!("type {index} is too large"));
             }
             if let Type::Variant { size, constructors, .. } = ty

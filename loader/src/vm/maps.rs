@@ -15,7 +15,7 @@ const ONLY_IF_ABSENT: u64 = 1;
 const ONLY_IF_PRESENT: u64 = 2;
 
 /// In bytes, for each entry or event: its place in the indices and in a report.
-const BOOKKEEPING: usize = 768;
+const ENTRY_OVERHEAD_BYTES: usize = 768;
 
 /// Any map but a ring. The VM has one CPU, so a per-CPU map is a plain one.
 pub(super) struct Table {
@@ -72,7 +72,8 @@ impl Table {
 
     /// About how much memory it takes to hold the entries and to print them.
     pub(super) fn footprint(&self) -> usize {
-        self.entries.len() * (BOOKKEEPING + 3 * (self.key_size + self.value_size) + self.weight)
+        self.entries.len()
+            * (ENTRY_OVERHEAD_BYTES + 3 * (self.key_size + self.value_size) + self.weight)
     }
 
     pub(super) fn value(&mut self, position: usize) -> Option<&mut [u8]> {
@@ -197,7 +198,7 @@ impl Ring {
 
     /// As [`Table::footprint`].
     pub(super) fn footprint(&self) -> usize {
-        self.used + self.events.len() * (BOOKKEEPING + self.weight)
+        self.used + self.events.len() * (ENTRY_OVERHEAD_BYTES + self.weight)
     }
 
     pub(super) fn send(&mut self, event: Vec<u8>) -> Result<(), Errno> {

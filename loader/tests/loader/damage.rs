@@ -1,6 +1,6 @@
 //! Objects that are cut, corrupt, foreign or too new.
 
-use sysr_loader::{Engine, Object, ObjectError, Value};
+use sysr_loader::{Engine, Object, ObjectError, ScalarValue};
 
 use crate::sample::{self, EXIT, SEALED, slot};
 use crate::{Test, named};
@@ -55,7 +55,7 @@ fn no_damage_to_an_unsealed_object_panics() {
             None => refused += 1,
             Some(loaded) => {
                 taken += 1;
-                let _may_trap = loaded.run_main(&[Value::Number(1); 2]);
+                let _may_trap = loaded.run_main(&[ScalarValue::Number(1); 2]);
                 let _may_trap = loaded.run_packet("filter", &[1; 15]);
                 loaded.globals().unwrap();
                 loaded.fault_counts().unwrap();

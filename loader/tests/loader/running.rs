@@ -1,6 +1,6 @@
 //! The calling conventions, which must be the same on both engines.
 
-use sysr_loader::{Engine, Error, Loaded, Outcome, Value, Verdict};
+use sysr_loader::{Engine, Error, Loaded, Outcome, ScalarValue, Verdict};
 
 use crate::sample::{self, EXIT, slot};
 use crate::{EngineTest, Test, named};
@@ -33,17 +33,17 @@ fn counts(loaded: &Loaded) -> Vec<String> {
 
 fn main_gives_a_value_or_a_fault(engine: Engine) {
     let loaded = sample::load(engine);
-    let run = |a, b| loaded.run_main(&[Value::Number(a), Value::Number(b)]).unwrap();
-    assert_eq!(run(-300, 255), Outcome::Value(Value::Number(-45)));
+    let run = |a, b| loaded.run_main(&[ScalarValue::Number(a), ScalarValue::Number(b)]).unwrap();
+    assert_eq!(run(-300, 255), Outcome::Value(ScalarValue::Number(-45)));
     assert_eq!(run(1, 0), Outcome::Fault(&loaded.object().fault_sites()[0]));
 }
 
 fn arguments_are_checked(engine: Engine) {
     let loaded = sample::load(engine);
-    let error = |arguments: &[Value]| loaded.run_main(arguments).unwrap_err().to_string();
+    let error = |arguments: &[ScalarValue]| loaded.run_main(arguments).unwrap_err().to_string();
     assert_eq!(error(&[]), "`main` takes 2 arguments, not 0");
     assert_eq!(
-        error(&[Value::Number(1), Value::Number(256)]),
+        error(&[ScalarValue::Number(1), ScalarValue::Number(256)]),
         "argument 2 of `main` has type `u8`, which cannot hold `256`"
     );
     assert!(matches!(loaded.run_packet("main", &SHORT_PACKET), Err(Error::NotAPacketProgram(_))));
@@ -89,7 +89,7 @@ fn two_threads_run_one_object(engine: Engine) {
         for _ in 0..500 {
             assert_eq!(loaded.run_packet("filter", &[1; 15]).unwrap().fault, None);
             assert_eq!(loaded.run_packet("filter", &SHORT_PACKET).unwrap().fault.unwrap().line, 2);
-            loaded.run_main(&[Value::Number(0); 2]).unwrap();
+            loaded.run_main(&[ScalarValue::Number(0); 2]).unwrap();
         }
     };
     std::thread::scope(|scope| {

@@ -10,7 +10,7 @@ mod scoped_map;
 
 use crate::graph::{
     Block, BlockId, Comparison, Condition, Dominators, End, Function, Instruction, Op, Relation,
-    Term, Value,
+    Term, ValueId,
 };
 pub(crate) use compare::refine;
 use cranelift_entity::{PrimaryMap, SecondaryMap};
@@ -53,13 +53,13 @@ pub(crate) struct Builder {
     /// The source position that they get.
     pub(crate) span: Span,
     dominators: Dominators,
-    definitions: PrimaryMap<Value, Definition>,
+    definitions: PrimaryMap<ValueId, Definition>,
     scopes: SecondaryMap<BlockId, Scopes>,
-    ranges: ScopedMap<Value, Range>,
-    numbered: ScopedMap<Op, Value>,
+    ranges: ScopedMap<ValueId, Range>,
+    numbered: ScopedMap<Op, ValueId>,
     /// The outcomes that remain possible for two terms, compared as signed or not.
     relations: ScopedMap<(Term, Term, bool), Relation>,
-    packet: ScopedMap<Option<Value>, PacketFacts>,
+    packet: ScopedMap<Option<ValueId>, PacketFacts>,
     size: u64,
     access: PacketAccess,
 }
@@ -130,13 +130,13 @@ impl Builder {
         self.definitions[term.base.filter(|_| term.offset == 0)?].op.as_ref()
     }
 
-    fn define(&mut self, range: Range, op: Option<Op>) -> Value {
+    fn define(&mut self, range: Range, op: Option<Op>) -> ValueId {
         self.size += 1;
         self.definitions.push(Definition { range, op });
         self.function.new_value()
     }
 
-    fn append(&mut self, result: Value, op: Op) -> Term {
+    fn append(&mut self, result: ValueId, op: Op) -> Term {
         let instruction = Instruction { result, op, span: self.span };
         self.function.blocks[self.current].instructions.push(instruction);
         result.into()
@@ -212,7 +212,7 @@ impl Builder {
     }
 
     /// Goes on where the condition held, and faults where it did not.
-    pub(crate) fn insist(&mut self, fork: Fork, kind: FaultKind) -> Result<(), Faulted> {
+    pub(crate) fn fault_unless(&mut self, fork: Fork, kind: FaultKind) -> Result<(), Faulted> {
         if let Some(block) = fork.otherwise {
             self.current = block;
             self.fault(kind);
@@ -229,7 +229,7 @@ impl Builder {
         kind: FaultKind,
     ) -> Result<(), Faulted> {
         let fork = self.branch(Comparison::new(left, relation, right));
-        self.insist(fork, kind)
+        self.fault_unless(fork, kind)
     }
 
     /// Makes the blocks, of which there is at least one, go on as one.

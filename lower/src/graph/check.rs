@@ -1,6 +1,6 @@
 //! Checks the invariants that every pass must keep.
 
-use super::{End, Function, Module, Op, Value};
+use super::{End, Function, Module, Op, ValueId};
 use cranelift_entity::EntitySet;
 
 impl Module {
@@ -23,7 +23,7 @@ impl Module {
 impl Function {
     fn check(&self) -> Result<(), String> {
         let (predecessors, homes) = (self.predecessors(), self.homes());
-        let mut defined = EntitySet::<Value>::new();
+        let mut defined = EntitySet::<ValueId>::new();
         for (id, block) in &self.blocks {
             let require = |holds: bool, problem: &str| match holds {
                 true => Ok(()),

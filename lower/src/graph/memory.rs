@@ -1,6 +1,6 @@
 //! The memory that the graph reads and writes, and the kernel's helpers.
 
-use super::{Size, Term, Value};
+use super::{Size, Term, ValueId};
 use sysr_frontend::core::{GlobalId, MapId};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -9,7 +9,7 @@ pub enum Area {
     /// This function's own scratch space.
     Scratch,
     /// Where arguments, results, keys and values are handed to and from a call or a helper.
-    Mailbox,
+    Transfer,
     /// The buffers of all run-time strings, from this position on.
     Strings(Term),
     /// The value that the last [`Condition::MapHas`](super::Condition::MapHas) found.
@@ -53,7 +53,7 @@ pub struct Place {
 }
 
 impl Place {
-    pub(crate) fn base_mut(&mut self) -> Option<&mut Value> {
+    pub(crate) fn base_mut(&mut self) -> Option<&mut ValueId> {
         if let Area::Strings(term) = &mut self.address.area { term.base.as_mut() } else { None }
     }
 }
@@ -88,7 +88,7 @@ pub enum HelperArgument {
     Number(Term),
     /// A size that is at most this, which the verifier has to be shown.
     Bounded(Term, u32),
-    /// A pointer to this many bytes of the mailbox, or of a buffer at a constant position.
+    /// A pointer to this many bytes of the transfer area, or of a buffer at a constant position.
     Memory(Address, u32),
     Map(MapId),
     Context,

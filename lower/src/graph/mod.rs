@@ -22,8 +22,8 @@ use sysr_frontend::Span;
 use sysr_frontend::core::FaultKind;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct Value(u32);
-entity_impl!(Value, "v");
+pub struct ValueId(u32);
+entity_impl!(ValueId, "v");
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct BlockId(u32);
@@ -63,7 +63,7 @@ pub struct Function {
 
 #[derive(Clone, Debug)]
 pub struct Block {
-    pub parameters: Vec<Value>,
+    pub parameters: Vec<ValueId>,
     pub instructions: Vec<Instruction>,
     pub end: End,
     /// Of `end`.
@@ -73,7 +73,7 @@ pub struct Block {
 #[derive(Clone, Debug)]
 pub struct Instruction {
     /// Unused by a store or a call.
-    pub result: Value,
+    pub result: ValueId,
     pub op: Op,
     pub span: Span,
 }
@@ -86,7 +86,7 @@ pub enum End {
         then: BlockId,
         otherwise: BlockId,
     },
-    /// Only an entry point returns a term. Others leave their results in the mailbox.
+    /// Only an entry point returns a term. Others leave their results in the transfer area.
     Return(Option<Term>),
     /// A fault in a callee ends its callers too.
     Fault(FaultKind),
@@ -112,7 +112,7 @@ impl End {
         }
     }
 
-    pub(crate) fn each_use(&mut self, mut visit: impl FnMut(&mut Value)) {
+    pub(crate) fn each_use(&mut self, mut visit: impl FnMut(&mut ValueId)) {
         match self {
             Self::Jump(_, terms) => {
                 terms.iter_mut().flat_map(|term| &mut term.base).for_each(visit)
@@ -139,12 +139,12 @@ impl Block {
         }
     }
 
-    pub(crate) fn each_use(&mut self, mut visit: impl FnMut(&mut Value)) {
+    pub(crate) fn each_use(&mut self, mut visit: impl FnMut(&mut ValueId)) {
         self.instructions.iter_mut().for_each(|instruction| instruction.op.each_use(&mut visit));
         self.end.each_use(visit);
     }
 
-    pub(crate) fn definitions(&self) -> impl Iterator<Item = Value> {
+    pub(crate) fn definitions(&self) -> impl Iterator<Item = ValueId> {
         let results = self.instructions.iter().map(|instruction| instruction.result);
         self.parameters.iter().copied().chain(results)
     }
@@ -155,9 +155,9 @@ pub type Predecessors = SecondaryMap<BlockId, SmallVec<[BlockId; 2]>>;
 impl Function {
     pub const START: BlockId = BlockId(0);
 
-    pub(crate) fn new_value(&mut self) -> Value {
+    pub(crate) fn new_value(&mut self) -> ValueId {
         self.value_count += 1;
-        Value(self.value_count - 1)
+        ValueId(self.value_count - 1)
     }
 
     pub fn operations(&self) -> impl Iterator<Item = &Op> {
@@ -180,7 +180,7 @@ impl Function {
         predecessors
     }
 
-    pub fn use_counts(&self) -> SecondaryMap<Value, u32> {
+    pub fn use_counts(&self) -> SecondaryMap<ValueId, u32> {
         let mut counts = SecondaryMap::with_capacity(self.value_count as usize);
         for block in self.blocks.values() {
             for instruction in &block.instructions {
@@ -192,7 +192,7 @@ impl Function {
     }
 
     /// The block that defines each value.
-    pub(crate) fn homes(&self) -> SecondaryMap<Value, Option<BlockId>> {
+    pub(crate) fn homes(&self) -> SecondaryMap<ValueId, Option<BlockId>> {
         let mut homes = SecondaryMap::with_capacity(self.value_count as usize);
         for (id, block) in &self.blocks {
             block.definitions().for_each(|value| homes[value] = Some(id));

@@ -1,6 +1,6 @@
 //! Operations and conditions.
 
-use super::{FunctionId, Helper, HelperArgument, Place, ProbeValue, Value};
+use super::{FunctionId, Helper, HelperArgument, Place, ProbeValue, ValueId};
 use crate::layout::FieldFact;
 use sysr_frontend::core::MapId;
 
@@ -10,7 +10,7 @@ use sysr_frontend::core::MapId;
 /// term on every path.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Term {
-    pub base: Option<Value>,
+    pub base: Option<ValueId>,
     pub offset: u64,
 }
 
@@ -23,7 +23,7 @@ impl Term {
         self.base.is_none().then_some(self.offset)
     }
 
-    pub(crate) fn plus(self, offset: u64) -> Self {
+    pub fn plus(self, offset: u64) -> Self {
         Self { offset: self.offset.wrapping_add(offset), ..self }
     }
 
@@ -32,8 +32,8 @@ impl Term {
     }
 }
 
-impl From<Value> for Term {
-    fn from(value: Value) -> Self {
+impl From<ValueId> for Term {
+    fn from(value: ValueId) -> Self {
         Self { base: Some(value), offset: 0 }
     }
 }
@@ -106,7 +106,7 @@ impl Binary {
         matches!(self, Self::Add | Self::Multiply | Self::And | Self::Or | Self::Xor)
     }
 
-    pub(crate) fn is_shift(self) -> bool {
+    pub fn is_shift(self) -> bool {
         matches!(self, Self::ShiftLeft | Self::ShiftRight | Self::ShiftRightSigned)
     }
 
@@ -197,7 +197,7 @@ impl Comparison {
 /// The first `base + end` bytes of the packet, added exactly.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Extent {
-    pub base: Option<Value>,
+    pub base: Option<ValueId>,
     /// What `base` is proved not to exceed here.
     pub base_max: u64,
     /// At most the packet window.
@@ -208,12 +208,12 @@ pub struct Extent {
 pub enum Condition {
     Compare(Comparison),
     PacketHas(Extent),
-    /// Looks up the key at the start of the mailbox.
+    /// Looks up the key at the start of the transfer area.
     MapHas(MapId),
 }
 
 impl Condition {
-    pub(crate) fn each_use(&mut self, visit: impl FnMut(&mut Value)) {
+    pub(crate) fn each_use(&mut self, visit: impl FnMut(&mut ValueId)) {
         match self {
             Self::Compare(Comparison { left, right, .. }) => {
                 left.base.iter_mut().chain(&mut right.base).for_each(visit)
@@ -224,7 +224,7 @@ impl Condition {
     }
 }
 
-/// How many arguments a call has registers for, beside the mailbox and the context.
+/// How many arguments a call has registers for, beside the transfer area and the context.
 pub(crate) const REGISTER_ARGUMENTS: usize = 3;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -270,7 +270,7 @@ impl Op {
         )
     }
 
-    pub(crate) fn each_use(&mut self, visit: impl FnMut(&mut Value)) {
+    pub(crate) fn each_use(&mut self, visit: impl FnMut(&mut ValueId)) {
         match self {
             Self::Argument(_)
             | Self::PacketLength

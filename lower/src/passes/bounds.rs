@@ -4,7 +4,7 @@
 //! their checks. If not, a copy runs with them, so faults and effects keep their order. The copy
 //! fails the last check, so it never rejoins the run and no value needs merging.
 
-use crate::graph::{Block, BlockId, Condition, Dominators, End, Extent, Function, Value};
+use crate::graph::{Block, BlockId, Condition, Dominators, End, Extent, Function, ValueId};
 use cranelift_entity::{EntitySet, SecondaryMap};
 use rustc_hash::FxHashMap;
 
@@ -102,7 +102,7 @@ fn add_fast_path(function: &mut Function, run: &[Check], region: &[BlockId]) {
     let (first, last) = (run[0], run[run.len() - 1]);
     let span = function.blocks[first.block].span;
     let mut copies = FxHashMap::default();
-    let mut values = FxHashMap::<Value, Value>::default();
+    let mut values = FxHashMap::<ValueId, ValueId>::default();
     for &id in region {
         let mut copy = function.blocks[id].clone();
         if id == last.block {

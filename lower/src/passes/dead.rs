@@ -1,7 +1,7 @@
 //! Removes what nothing uses, and branches that decide nothing. One backward sweep is enough,
 //! because the graph has no cycle.
 
-use crate::graph::{Block, BlockId, Condition, End, Extent, Function, Value};
+use crate::graph::{Block, BlockId, Condition, End, Extent, Function, ValueId};
 use cranelift_entity::{EntitySet, SecondaryMap};
 
 fn is_empty(block: &Block) -> bool {
@@ -32,7 +32,7 @@ fn skip_longer_check(function: &mut Function, lacked: Extent, failed: BlockId) {
 }
 
 pub(super) fn remove_dead_code(function: &mut Function) {
-    let mut live = EntitySet::<Value>::with_capacity(function.value_count as usize);
+    let mut live = EntitySet::<ValueId>::with_capacity(function.value_count as usize);
     let mut kept_parameters = SecondaryMap::<BlockId, Vec<bool>>::new();
     for id in function.blocks.keys().rev() {
         match function.blocks[id].end {

@@ -11,13 +11,13 @@ use cranelift_entity::{EntityRef, SecondaryMap};
 
 /// Up to this many, they load in a fraction of a second.
 const MAX_INLINE_DIVISIONS: usize = 1_000;
-const SHARED: [Binary; 2] = [Binary::Divide, Binary::Remainder];
+const DIVISIONS: [Binary; 2] = [Binary::Divide, Binary::Remainder];
 
-/// The position in [`SHARED`] and the operands, if the kernel would patch the operation.
+/// The position in [`DIVISIONS`] and the operands, if the kernel would patch the operation.
 fn as_division(op: &Op) -> Option<(usize, [Term; 2])> {
     let Op::Binary(binary, _, left, right) = *op else { return None };
     let is_immediate = right.as_constant().is_some_and(|divisor| i32::try_from(divisor).is_ok());
-    SHARED
+    DIVISIONS
         .iter()
         .position(|&shared| shared == binary && !is_immediate)
         .map(|at| (at, [left, right]))
@@ -38,7 +38,7 @@ fn divider(op: Binary, like: &Function) -> Function {
         Op::Argument(0),
         Op::Argument(1),
         Op::Binary(op, Width::Wide, values[0].into(), values[1].into()),
-        Op::Store(Area::Mailbox.word(0), values[2].into()),
+        Op::Store(Area::Transfer.word(0), values[2].into()),
     ];
     let instructions =
         values.into_iter().zip(ops).map(|(result, op)| Instruction { result, op, span }).collect();
@@ -63,7 +63,7 @@ pub(super) fn share_divisions(module: &mut Module) {
     let old = std::mem::take(&mut module.functions);
     let Some((_, entry)) = old.last() else { return };
     let dividers = [0, 1].map(|at| {
-        divisions.contains(&at).then(|| module.functions.push(divider(SHARED[at], entry)))
+        divisions.contains(&at).then(|| module.functions.push(divider(DIVISIONS[at], entry)))
     });
     let shift = module.functions.len();
     for (_, mut function) in old {
@@ -80,7 +80,7 @@ pub(super) fn share_divisions(module: &mut Module) {
                         op,
                         span: instruction.span,
                     });
-                    instruction.op = Op::Load(Area::Mailbox.word(0));
+                    instruction.op = Op::Load(Area::Transfer.word(0));
                 }
                 function.blocks[id].instructions.push(instruction);
             }

@@ -2,7 +2,7 @@
 //! On the paths that never defined a value it is zero, and no run looks at it there.
 
 use crate::graph::{
-    Binary, BlockId, Dominators, End, Function, Instruction, Op, Predecessors, Term, Value, Width,
+    Binary, BlockId, Dominators, End, Function, Instruction, Op, Predecessors, Term, ValueId, Width,
 };
 use cranelift_entity::SecondaryMap;
 use rustc_hash::FxHashMap;
@@ -11,13 +11,13 @@ struct Repair<'a> {
     function: &'a mut Function,
     predecessors: Predecessors,
     dominators: Dominators,
-    homes: SecondaryMap<Value, Option<BlockId>>,
-    passed: FxHashMap<(Value, BlockId), Option<Value>>,
+    homes: SecondaryMap<ValueId, Option<BlockId>>,
+    passed: FxHashMap<(ValueId, BlockId), Option<ValueId>>,
 }
 
 impl Repair<'_> {
     /// What stands for the value in a block, if any path to the block defines it.
-    fn name_in(&mut self, value: Value, block: BlockId) -> Option<Value> {
+    fn name_in(&mut self, value: ValueId, block: BlockId) -> Option<ValueId> {
         let home = self.homes[value]?;
         if home > block {
             return None;
@@ -47,7 +47,7 @@ impl Repair<'_> {
         name
     }
 
-    fn zero_in(&mut self, block: BlockId) -> Value {
+    fn zero_in(&mut self, block: BlockId) -> ValueId {
         let (result, zero) = (self.function.new_value(), Term::constant(0));
         let block = &mut self.function.blocks[block];
         let op = Op::Binary(Binary::Add, Width::Wide, zero, zero);

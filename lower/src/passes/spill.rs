@@ -3,7 +3,7 @@
 //! Every run visits the blocks in ascending order, so a value's life lies within one interval of
 //! positions. Where too many intervals overlap, the one with the longest gaps between uses goes.
 
-use crate::graph::{Area, End, Function, Instruction, Op, Place, Term, Value};
+use crate::graph::{Area, End, Function, Instruction, Op, Place, Term, ValueId};
 use cranelift_entity::SecondaryMap;
 use std::cmp::Reverse;
 use std::collections::{BTreeSet, BinaryHeap};
@@ -17,9 +17,9 @@ struct Interval {
 }
 
 /// The intervals, and the values in order of definition.
-fn intervals(function: &mut Function) -> (SecondaryMap<Value, Interval>, Vec<Value>) {
+fn intervals(function: &mut Function) -> (SecondaryMap<ValueId, Interval>, Vec<ValueId>) {
     let mut intervals =
-        SecondaryMap::<Value, Interval>::with_capacity(function.value_count as usize);
+        SecondaryMap::<ValueId, Interval>::with_capacity(function.value_count as usize);
     let mut first_jumps = SecondaryMap::<_, Option<u32>>::new();
     let (mut values, mut now) = (Vec::new(), 0);
     for (id, block) in &mut function.blocks {
@@ -46,12 +46,12 @@ fn intervals(function: &mut Function) -> (SecondaryMap<Value, Interval>, Vec<Val
 
 fn evict(
     function: &Function,
-    intervals: &SecondaryMap<Value, Interval>,
-    values: &[Value],
+    intervals: &SecondaryMap<ValueId, Interval>,
+    values: &[ValueId],
     limit: usize,
-) -> Vec<Value> {
+) -> Vec<ValueId> {
     let uses = function.use_counts();
-    let idleness = |value: Value| {
+    let idleness = |value: ValueId| {
         let Interval { defined, last_use, .. } = intervals[value];
         ((last_use - defined) / uses[value].max(1), value)
     };
@@ -77,9 +77,9 @@ fn evict(
 
 /// Gives each value a word that no other holds during its interval.
 fn assign_words(
-    intervals: &SecondaryMap<Value, Interval>,
-    mut evicted: Vec<Value>,
-) -> (SecondaryMap<Value, Option<Place>>, u32) {
+    intervals: &SecondaryMap<ValueId, Interval>,
+    mut evicted: Vec<ValueId>,
+) -> (SecondaryMap<ValueId, Option<Place>>, u32) {
     evicted.sort_by_key(|&value| intervals[value].first_write);
     let (mut places, mut words) = (SecondaryMap::new(), 0);
     let mut held = BinaryHeap::<Reverse<(u32, u32)>>::new();
@@ -104,25 +104,25 @@ fn assign_words(
 /// Writes one block's instructions again, with the loads and stores.
 struct Rewriter<'a> {
     function: &'a mut Function,
-    places: &'a SecondaryMap<Value, Option<Place>>,
+    places: &'a SecondaryMap<ValueId, Option<Place>>,
     instructions: Vec<Instruction>,
     span: sysr_frontend::Span,
 }
 
 impl Rewriter<'_> {
-    fn append(&mut self, op: Op) -> Value {
+    fn append(&mut self, op: Op) -> ValueId {
         let result = self.function.new_value();
         self.instructions.push(Instruction { result, op, span: self.span });
         result
     }
 
-    fn reload(&mut self, value: &mut Value) {
+    fn reload(&mut self, value: &mut ValueId) {
         if let Some(place) = self.places[*value] {
             *value = self.append(Op::Load(place));
         }
     }
 
-    fn store(&mut self, value: Value, mut term: Term) -> bool {
+    fn store(&mut self, value: ValueId, mut term: Term) -> bool {
         let Some(place) = self.places[value] else { return false };
         if term.base != Some(value) {
             term.base.iter_mut().for_each(|base| self.reload(base));

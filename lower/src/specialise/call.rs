@@ -6,7 +6,7 @@
 
 use super::continuation::{Continuation, Frame};
 use super::merge::Arrival;
-use super::value::{Case, Code, Fields, Head, Key, Level, Reach, TreeId, Val};
+use super::value::{Case, Code, Fields, Head, Key, Level, Partial, Reach, TreeId};
 use super::{Activation, ActivationRecord, Halt, Specialiser, Step};
 use crate::graph::Term;
 use rustc_hash::FxHashMap;
@@ -84,22 +84,22 @@ impl Specialiser<'_, '_> {
         level.map(|level| (self.shared.functions.group(level.group).rank, level.bodies))
     }
 
-    pub(super) fn closure(&mut self, code: Code, fields: &[Val]) -> Val {
+    pub(super) fn closure(&mut self, code: Code, fields: &[Partial]) -> Partial {
         let reach = self.reach_of(code.level).max(self.reach_of(code.enclosing));
         let key = self.shared.store.key(Head::Closure(code), reach);
         self.shared.store.construct(key, fields)
     }
 
     /// A closure that has all of its arguments is a call.
-    pub(super) fn open_call(&mut self, call: Val) -> (Case, Code) {
+    pub(super) fn open_call(&mut self, call: Partial) -> (Case, Code) {
         let case = self.shared.store.open(call).1[0];
         (case, self.shared.store.code(case).expect("a call is one closure"))
     }
 
     pub(super) fn apply(
         &mut self,
-        function: Val,
-        argument: Val,
+        function: Partial,
+        argument: Partial,
         to: Continuation,
     ) -> Result<(), Halt> {
         let mut callees = Vec::new();
@@ -124,7 +124,7 @@ impl Specialiser<'_, '_> {
     pub(super) fn saturate(
         &mut self,
         code: Code,
-        fields: &[Val],
+        fields: &[Partial],
         to: Continuation,
     ) -> Result<(), Halt> {
         self.spend(fields.len() as u64 / 4)?;
@@ -143,7 +143,7 @@ impl Specialiser<'_, '_> {
             return self.call(vec![here]);
         }
         let key = self.open_call(call).0.key;
-        let captures = if let Val::Tree(tree) = fields[0] { Some(tree) } else { None };
+        let captures = if let Partial::Tree(tree) = fields[0] { Some(tree) } else { None };
         let urgency = Urgency {
             reach: self.shared.store.reach(call),
             own_level: self.reach_of(code.level),
@@ -234,7 +234,7 @@ impl Specialiser<'_, '_> {
     }
 
     /// Evaluates the callee's body here.
-    pub(super) fn enter(&mut self, call: Val, to: Continuation) {
+    pub(super) fn enter(&mut self, call: Partial, to: Continuation) {
         let (case, code) = self.open_call(call);
         let facts = self.shared.functions.function(code.function);
         let is_definition = facts.own_name.is_none() && code.level.is_some();

@@ -5,7 +5,7 @@
 //! continuation is specialised once, however many paths reach it.
 
 use super::merge::Arrival;
-use super::value::{Fields, Val};
+use super::value::{Fields, Partial};
 use super::{Activation, Halt, Specialiser, Step, Thread};
 use crate::graph::{BlockId, Term};
 use cranelift_entity::{PrimaryMap, entity_impl};
@@ -23,7 +23,7 @@ pub(super) enum Frame {
         done: Fields,
     },
     /// The value is a function, and this is an argument of the entry point.
-    ApplyTo(Val),
+    ApplyTo(Partial),
     Join {
         claims: usize,
         arrivals: Vec<Arrival>,
@@ -188,7 +188,7 @@ impl Specialiser<'_, '_> {
         Ok(())
     }
 
-    pub(super) fn give(&mut self, value: Val, to: Continuation) -> Result<(), Halt> {
+    pub(super) fn give(&mut self, value: Partial, to: Continuation) -> Result<(), Halt> {
         let block = self.builder.current;
         match &mut self.frames.links[to].frame {
             Frame::Join { arrivals, .. } => {
@@ -215,7 +215,7 @@ impl Specialiser<'_, '_> {
         Ok(())
     }
 
-    fn resume(&mut self, value: Val, tag: Term, callers: Vec<Continuation>) {
+    fn resume(&mut self, value: Partial, tag: Term, callers: Vec<Continuation>) {
         let choices: Vec<_> =
             (0..callers.len()).map(|at| (Term::constant(at as u64), at)).collect();
         let mut blocks = vec![None; callers.len()];

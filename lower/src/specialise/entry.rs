@@ -1,7 +1,7 @@
 //! Where specialisation starts and ends: entry points, and the first values of globals.
 
 use super::continuation::Frame;
-use super::value::{Code, Key, Store, Val};
+use super::value::{Code, Key, Partial, Store};
 use super::{Activation, Halt, Shared, Specialiser};
 use crate::graph::{End, Function, Term};
 use crate::storage::{Form, Parts, Storage, TAG_BYTES};
@@ -20,7 +20,7 @@ pub struct Entry<'a> {
 }
 
 impl Specialiser<'_, '_> {
-    fn entry_argument(&mut self, ty: TypeId) -> Option<Val> {
+    fn entry_argument(&mut self, ty: TypeId) -> Option<Partial> {
         match (self.shared.entry.hook, &self.shared.program.types[ty]) {
             (None, _) => {
                 // Another caller than the loader may pass a number that does not fit its type.
@@ -29,11 +29,11 @@ impl Specialiser<'_, '_> {
             }
             (_, Type::Probe) => Some(self.probe()),
             (_, Type::Data(record, _)) => self.trace_record(*record),
-            _ => Some(Val::UNIT),
+            _ => Some(Partial::UNIT),
         }
     }
 
-    pub(super) fn exit(&mut self, value: Val) {
+    pub(super) fn exit(&mut self, value: Partial) {
         let codes = self.shared.entry.verdict_codes;
         if codes.is_empty() {
             let result = self.shared.store.as_number(value).unwrap_or(Term::constant(0));
@@ -98,16 +98,16 @@ impl Shared<'_> {
 
 impl Specialiser<'_, '_> {
     /// The value of an expression that depends on nothing, unless it faults.
-    fn constant(&mut self, function: ExprId) -> Result<Option<Val>, Halt> {
+    fn constant(&mut self, function: ExprId) -> Result<Option<Partial>, Halt> {
         let collect = self.frames.root(Frame::Collect);
         let code = Code { function, level: None, enclosing: None, applied: 0 };
-        self.saturate(code, &[Val::UNIT], collect)?;
+        self.saturate(code, &[Partial::UNIT], collect)?;
         self.run()?;
         Ok(self.result.map(|result| result.1))
     }
 }
 
-fn encode(store: &Store, value: Val, storage: &Storage, bytes: &mut [u8]) -> Option<()> {
+fn encode(store: &Store, value: Partial, storage: &Storage, bytes: &mut [u8]) -> Option<()> {
     let (parts, fields): (&Parts, _) = match &storage.form {
         Form::Str => {
             let text = store.as_literal(value)?;

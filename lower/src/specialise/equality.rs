@@ -1,6 +1,6 @@
 //! Structural equality.
 
-use super::value::{Fields, Val};
+use super::value::{Fields, Partial};
 use super::{Halt, Specialiser};
 use crate::graph::{BlockId, Relation};
 
@@ -8,8 +8,8 @@ impl Specialiser<'_, '_> {
     /// The block in which two strings are equal.
     pub(super) fn equal_strings(
         &mut self,
-        a: Val,
-        b: Val,
+        a: Partial,
+        b: Partial,
         failures: &mut Vec<BlockId>,
     ) -> Option<BlockId> {
         let equal = self.for_chars(a, |this, a| {
@@ -21,8 +21,8 @@ impl Specialiser<'_, '_> {
     /// Equal strings may have different tags, so take the cases pair by pair.
     fn equal_by_cases(
         &mut self,
-        a: Val,
-        b: Val,
+        a: Partial,
+        b: Partial,
         failures: &mut Vec<BlockId>,
     ) -> Result<Option<BlockId>, Halt> {
         let mut equal = Vec::new();
@@ -47,8 +47,8 @@ impl Specialiser<'_, '_> {
     /// The block in which the values are equal.
     pub(super) fn equal(
         &mut self,
-        a: Val,
-        b: Val,
+        a: Partial,
+        b: Partial,
         failures: &mut Vec<BlockId>,
     ) -> Result<Option<BlockId>, Halt> {
         self.spend(1)?;
@@ -59,13 +59,13 @@ impl Specialiser<'_, '_> {
             return self.equal_by_cases(a, b, failures);
         }
         let (left, right) = match (a, b) {
-            (Val::Number(a), Val::Number(b)) => (a, b),
+            (Partial::Number(a), Partial::Number(b)) => (a, b),
             _ => (self.shared.store.open(a).0, self.shared.store.open(b).0),
         };
         if self.follow_if(left, Relation::EQUAL, right, failures).is_none() {
             return Ok(None);
         }
-        if let (Val::Number(_), Val::Number(_)) = (a, b) {
+        if let (Partial::Number(_), Partial::Number(_)) = (a, b) {
             return Ok(Some(self.builder.current));
         }
         let others = self.shared.store.open(b).1;

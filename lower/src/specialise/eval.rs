@@ -2,7 +2,7 @@
 
 use super::continuation::{Continuation, Frame};
 use super::merge::Arrival;
-use super::value::{Code, Fields, Floor, Head, Key, Level, Val};
+use super::value::{Code, Fields, Floor, Head, Key, Level, Partial};
 use super::{Activation, Halt, Specialiser, Step, Thread};
 use crate::graph::Term;
 use sysr_analysis::Counter;
@@ -31,7 +31,7 @@ impl Specialiser<'_, '_> {
     }
 
     /// Goes on with a value. With none, no run takes this path, and its block is left without an end.
-    fn yields(&mut self, value: Option<Val>, to: Continuation) {
+    fn yields(&mut self, value: Option<Partial>, to: Continuation) {
         match value {
             Some(value) => self.next(Step::Give(value), to),
             None => self.release(to),
@@ -44,10 +44,10 @@ impl Specialiser<'_, '_> {
     }
 
     /// The value of an expression that needs no step of its own.
-    fn atom(&self, expr: ExprId, scope: Activation) -> Option<Val> {
+    fn atom(&self, expr: ExprId, scope: Activation) -> Option<Partial> {
         match self.shared.program.exprs[expr].kind {
-            ExprKind::Number(_, value) => Some(Val::Number(Term::constant(value))),
-            ExprKind::Bool(holds) => Some(Val::flag(holds)),
+            ExprKind::Number(_, value) => Some(Partial::Number(Term::constant(value))),
+            ExprKind::Bool(holds) => Some(Partial::flag(holds)),
             ExprKind::Local(local) => Some(self.bindings[&(scope, local)]),
             _ => None,
         }
@@ -157,14 +157,14 @@ impl Specialiser<'_, '_> {
                     }
                     None => self.write_global(*global, done[0]),
                 };
-                self.yields(written.map(|()| Val::UNIT), to);
+                self.yields(written.map(|()| Partial::UNIT), to);
             }
             ExprKind::Fault(kind) => self.faults(*kind, to),
         }
         Ok(())
     }
 
-    pub(super) fn bind(&mut self, scope: Activation, local: LocalId, value: Val) {
+    pub(super) fn bind(&mut self, scope: Activation, local: LocalId, value: Partial) {
         self.bindings.insert((scope, local), value);
     }
 
@@ -200,10 +200,10 @@ impl Specialiser<'_, '_> {
                     );
             return Err(Halt::Refused(error));
         };
-        self.saturate(Code { function, level, enclosing: None, applied: 0 }, &[Val::UNIT], to)
+        self.saturate(Code { function, level, enclosing: None, applied: 0 }, &[Partial::UNIT], to)
     }
 
-    fn close(&mut self, function: ExprId, scope: Activation) -> Val {
+    fn close(&mut self, function: ExprId, scope: Activation) -> Partial {
         let facts = self.shared.functions.function(function);
         let captured: Fields =
             facts.captured.iter().map(|&local| self.bindings[&(scope, local)]).collect();
@@ -214,7 +214,7 @@ impl Specialiser<'_, '_> {
     }
 
     /// Evaluates the name of a `let rec`, whose closure may be one of several levels.
-    fn local_function(&mut self, bound: Val, group: GroupId, how: Use) -> Vec<Arrival> {
+    fn local_function(&mut self, bound: Partial, group: GroupId, how: Use) -> Vec<Arrival> {
         let mut closures = Vec::new();
         for (block, case) in self.split(bound) {
             self.builder.current = block;

@@ -1,8 +1,8 @@
-//! Maps and rings. A key goes at the start of the mailbox, and a value after it.
+//! Maps and rings. A key goes at the start of the transfer area, and a value after it.
 
 use super::Specialiser;
 use super::merge::Arrival;
-use super::value::{Head, Key, Val};
+use super::value::{Head, Key, Partial};
 use crate::graph::{Address, Area, BlockId, Helper, HelperArgument, Op, Size, Term};
 use crate::storage::Storage;
 use sysr_frontend::core::{MapId, MapKind, MapOp};
@@ -11,10 +11,10 @@ use sysr_frontend::core::{MapId, MapKind, MapOp};
 const ANY: u64 = 0;
 const ONLY_IF_ABSENT: u64 = 1;
 
-const KEY_AT: Address = Address { area: Area::Mailbox, offset: 0 };
+const KEY_AT: Address = Address { area: Area::Transfer, offset: 0 };
 
 impl Specialiser<'_, '_> {
-    pub(super) fn option(&mut self, value: Option<Val>) -> Val {
+    pub(super) fn option(&mut self, value: Option<Partial>) -> Partial {
         let prelude = self
             .shared
             .program
@@ -25,7 +25,7 @@ impl Specialiser<'_, '_> {
             .construct(Key::of(value.map_or(prelude.none, |_| prelude.some)), value.as_slice())
     }
 
-    pub(super) fn map_operation(&mut self, op: MapOp, operands: &[Val]) -> Vec<Arrival> {
+    pub(super) fn map_operation(&mut self, op: MapOp, operands: &[Partial]) -> Vec<Arrival> {
         let mut results = Vec::new();
         for (block, case) in self.split(operands[0]) {
             self.builder.current = block;
@@ -37,11 +37,11 @@ impl Specialiser<'_, '_> {
     }
 
     /// Writes a value with its padding zeroed, since the kernel compares and shows every byte.
-    fn hand_over(
+    fn write_for_helper(
         &mut self,
         at: Address,
         storage: &Storage,
-        value: Option<Val>,
+        value: Option<Partial>,
     ) -> Option<HelperArgument> {
         if value.is_some() && storage.has_padding() {
             self.clear(at, storage.size.next_multiple_of(8));
@@ -54,11 +54,11 @@ impl Specialiser<'_, '_> {
     }
 
     /// A prefix of more bits than the address has is the whole address.
-    fn clamped(&mut self, key: Val, storage: &Storage) -> Option<Val> {
+    fn clamped(&mut self, key: Partial, storage: &Storage) -> Option<Partial> {
         let parts = self.shared.store.as_tuple(key, 2)?;
         let most = 8 * (storage.size - Size::Word.bytes());
         let bits = self.builder.at_most(self.shared.store.as_number(parts[0])?, most.into());
-        Some(self.shared.store.tuple(&[Val::Number(bits), parts[1]]))
+        Some(self.shared.store.tuple(&[Partial::Number(bits), parts[1]]))
     }
 
     /// Calls a helper that stores something, and counts the loss if it could not.
@@ -74,16 +74,16 @@ impl Specialiser<'_, '_> {
         vec![stored, failed]
     }
 
-    fn on_map(&mut self, map: MapId, op: MapOp, operands: &[Val]) -> Option<Vec<Arrival>> {
+    fn on_map(&mut self, map: MapId, op: MapOp, operands: &[Partial]) -> Option<Vec<Arrival>> {
         let (kind, storage) = (self.shared.program.maps[map].kind, &self.shared.storage.maps[map]);
         let (itself, value_at) =
             (HelperArgument::Map(map), KEY_AT.plus(storage.key.size.next_multiple_of(8)));
         let key = match (op, kind) {
-            (MapOp::Send, _) => Val::UNIT,
+            (MapOp::Send, _) => Partial::UNIT,
             (_, MapKind::Prefix) => self.clamped(operands[0], &storage.key)?,
             _ => operands[0],
         };
-        let key = self.hand_over(KEY_AT, &storage.key, Some(key))?;
+        let key = self.write_for_helper(KEY_AT, &storage.key, Some(key))?;
         let done = match op {
             MapOp::Get => {
                 let (found, absent) = self.builder.look_up(map);
@@ -95,7 +95,7 @@ impl Specialiser<'_, '_> {
                 ]);
             }
             MapOp::Set => {
-                let value = self.hand_over(value_at, &storage.value, Some(operands[1]))?;
+                let value = self.write_for_helper(value_at, &storage.value, Some(operands[1]))?;
                 self.store_or_count(
                     map,
                     Helper::MapUpdate,
@@ -103,7 +103,7 @@ impl Specialiser<'_, '_> {
                 )
             }
             MapOp::Send => {
-                let event = self.hand_over(value_at, &storage.value, Some(operands[0]))?;
+                let event = self.write_for_helper(value_at, &storage.value, Some(operands[0]))?;
                 let [size, flags] = [storage.value.size, 0].map(HelperArgument::constant);
                 self.store_or_count(map, Helper::RingOutput, vec![itself, event, size, flags])
             }
@@ -117,7 +117,7 @@ impl Specialiser<'_, '_> {
                 let mut done = vec![self.add_if_found(map, size, amount)];
                 if !matches!(kind, MapKind::Array | MapKind::PerCpuArray) {
                     // Another CPU may create the entry first, so make it zero and then add.
-                    let zero = self.hand_over(value_at, &storage.value, None)?;
+                    let zero = self.write_for_helper(value_at, &storage.value, None)?;
                     let flags = HelperArgument::constant(ONLY_IF_ABSENT);
                     self.builder.helper(Helper::MapUpdate, vec![itself, key, zero, flags]);
                     done.push(self.add_if_found(map, size, amount));
@@ -127,7 +127,7 @@ impl Specialiser<'_, '_> {
                 done
             }
         };
-        Some(done.into_iter().map(|block| (block, Val::UNIT)).collect())
+        Some(done.into_iter().map(|block| (block, Partial::UNIT)).collect())
     }
 
     /// Returns the block in which it has added, and goes on where the key is absent.

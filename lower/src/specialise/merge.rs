@@ -1,6 +1,6 @@
 //! Paths that meet, and paths that part by a value's tag.
 
-use super::value::{Case, Fields, Key, Val};
+use super::value::{Case, Fields, Key, Partial};
 use super::{Halt, Specialiser};
 use crate::build::Fork;
 use crate::graph::{BlockId, Comparison, Relation, Term};
@@ -9,10 +9,10 @@ use smallvec::SmallVec;
 use std::collections::BTreeMap;
 
 /// A value that is at hand at the end of a block.
-pub(super) type Arrival = (BlockId, Val);
+pub(super) type Arrival = (BlockId, Partial);
 
 /// The values from some of the joined blocks, each with its block's position.
-type Inputs = Vec<(usize, Val)>;
+type Inputs = Vec<(usize, Partial)>;
 
 impl Specialiser<'_, '_> {
     /// Joins the arrivals, of which there is at least one.
@@ -32,8 +32,8 @@ impl Specialiser<'_, '_> {
         &mut self,
         blocks: &[BlockId],
         inputs: Inputs,
-        done: &mut FxHashMap<Inputs, Val>,
-    ) -> Result<Val, Halt> {
+        done: &mut FxHashMap<Inputs, Partial>,
+    ) -> Result<Partial, Halt> {
         if inputs.iter().all(|input| input.1 == inputs[0].1) {
             return Ok(inputs[0].1);
         }
@@ -42,11 +42,11 @@ impl Specialiser<'_, '_> {
         }
         self.spend(inputs.len() as u64)?;
         let numbers = inputs.iter().map(|&(index, value)| match value {
-            Val::Number(term) => Some((index, term)),
-            Val::Tree(_) => None,
+            Partial::Number(term) => Some((index, term)),
+            Partial::Tree(_) => None,
         });
         let merged = match numbers.collect::<Option<Vec<_>>>() {
-            Some(numbers) => Val::Number(self.builder.choose(blocks, &numbers)),
+            Some(numbers) => Partial::Number(self.builder.choose(blocks, &numbers)),
             None => self.merge_trees(blocks, &inputs, done)?,
         };
         done.insert(inputs, merged);
@@ -57,8 +57,8 @@ impl Specialiser<'_, '_> {
         &mut self,
         blocks: &[BlockId],
         inputs: &Inputs,
-        done: &mut FxHashMap<Inputs, Val>,
-    ) -> Result<Val, Halt> {
+        done: &mut FxHashMap<Inputs, Partial>,
+    ) -> Result<Partial, Halt> {
         let mut tags = Vec::new();
         let mut by_key = BTreeMap::<Key, Vec<(usize, Case)>>::new();
         for &(index, value) in inputs {
@@ -111,7 +111,7 @@ impl Specialiser<'_, '_> {
     }
 
     /// Gives each case of a value a path of its own.
-    pub(super) fn split(&mut self, value: Val) -> Vec<(BlockId, Case)> {
+    pub(super) fn split(&mut self, value: Partial) -> Vec<(BlockId, Case)> {
         let (tag, cases) = self.shared.store.open(value);
         let choices: SmallVec<[_; 2]> = cases.iter().map(|&case| (case.key.tag(), case)).collect();
         self.dispatch(tag, &choices)

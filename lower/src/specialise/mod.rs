@@ -10,7 +10,7 @@ mod continuation;
 mod entry;
 mod equality;
 mod eval;
-mod foresee;
+mod lookahead;
 mod map;
 mod merge;
 mod outline;
@@ -41,7 +41,7 @@ use std::rc::Rc;
 use sysr_analysis::Functions;
 use sysr_frontend::core::{ExprId, GroupId, HookKind, LocalId, Program};
 use sysr_frontend::{Diagnostic, FuelPlan, Span};
-use value::{Level, Store, Val};
+use value::{Level, Partial, Store};
 
 /// What a block or an instruction costs, where a step of evaluation costs 1.
 pub(crate) const WORK_PER_NODE: u64 = 12;
@@ -145,7 +145,7 @@ impl<'p> Shared<'p> {
 #[derive(Clone, Copy)]
 enum Step {
     Evaluate(ExprId, Activation),
-    Give(Val),
+    Give(Partial),
 }
 
 struct Thread {
@@ -158,7 +158,7 @@ struct Thread {
 struct Specialiser<'s, 'p> {
     shared: &'s mut Shared<'p>,
     builder: Builder,
-    bindings: FxHashMap<(Activation, LocalId), Val>,
+    bindings: FxHashMap<(Activation, LocalId), Partial>,
     frames: Frames,
     runnable: Vec<Thread>,
     /// Joins that every path has reached or left.

@@ -4,7 +4,7 @@ use super::continuation::{Continuation, Frame};
 use super::merge::Arrival;
 use super::profile::Unit;
 use super::shape::Shape;
-use super::value::{Case, Code, Fields, Floor, Head, Level, Val};
+use super::value::{Case, Code, Fields, Floor, Head, Level, Partial};
 use super::{Halt, Specialiser};
 use crate::graph::{Area, End, FunctionId, Op, REGISTER_ARGUMENTS, Term};
 use crate::sharing::Sharing;
@@ -43,7 +43,7 @@ enum Route {
 }
 
 impl Specialiser<'_, '_> {
-    fn route(&self, call: Val, code: Code) -> Route {
+    fn route(&self, call: Partial, code: Code) -> Route {
         let frames = MAX_CALL_DEPTH - self.depth;
         let Some(sharing) = self.shared.plan.get(Unit::of(code)).filter(|_| frames > 0) else {
             return Route::Inline;
@@ -81,7 +81,7 @@ impl Specialiser<'_, '_> {
         }
     }
 
-    pub(super) fn starts_layer(&mut self, call: Val) -> bool {
+    pub(super) fn starts_layer(&mut self, call: Partial) -> bool {
         let (_, code) = self.open_call(call);
         self.shared
             .plan
@@ -90,13 +90,13 @@ impl Specialiser<'_, '_> {
             .is_some_and(|(sharing, level)| sharing.starts_layer(level.bodies))
     }
 
-    pub(super) fn stays_inline(&mut self, call: Val) -> bool {
+    pub(super) fn stays_inline(&mut self, call: Partial) -> bool {
         let (_, code) = self.open_call(call);
         matches!(self.route(call, code), Route::Inline)
     }
 
     /// Makes the call a real one, if the plan says so and it can be.
-    pub(super) fn try_outlined(&mut self, call: Val, to: Continuation) -> Result<bool, Halt> {
+    pub(super) fn try_outlined(&mut self, call: Partial, to: Continuation) -> Result<bool, Halt> {
         let (case, code) = self.open_call(call);
         let (callee, resumed) = match (self.route(call, code), code.level) {
             (Route::Band(span), Some(level)) => {
@@ -121,7 +121,7 @@ impl Specialiser<'_, '_> {
         self.check_reuse(Unit::of(code), &shape)?;
         let Some(outlined) = self.outlined(shape)? else { return Ok(false) };
         self.height = self.height.max(outlined.height);
-        self.post(arguments.split_off(arguments.len().min(REGISTER_ARGUMENTS)));
+        self.store_for_transfer(arguments.split_off(arguments.len().min(REGISTER_ARGUMENTS)));
         self.makes_strings |= outlined.makes_strings;
         self.builder.effect(Op::Call(outlined.function, arguments));
         let Some((shape, ranges)) = &outlined.result else {
@@ -131,7 +131,7 @@ impl Specialiser<'_, '_> {
         self.spend(shape.len() as u64)?;
         let leaves = (0..)
             .zip(ranges)
-            .map(|(word, &range)| self.builder.emit(Op::Load(Area::Mailbox.word(word)), range));
+            .map(|(word, &range)| self.builder.emit(Op::Load(Area::Transfer.word(word)), range));
         let result = shape.fill(&mut self.shared.store, &mut { leaves });
         let result = if outlined.makes_strings { self.with_own_strings(result) } else { result };
         match resumed {
@@ -157,15 +157,15 @@ impl Specialiser<'_, '_> {
     }
 
     /// A callee's result, with each string in it copied to a buffer of this function.
-    fn with_own_strings(&mut self, value: Val) -> Val {
-        let Val::Tree(_) = value else { return value };
+    fn with_own_strings(&mut self, value: Partial) -> Partial {
+        let Partial::Tree(_) = value else { return value };
         let (tag, mut cases) = self.shared.store.open(value);
         for case in &mut cases {
             let mut fields: Fields = self.shared.store.fields(*case).into();
-            if let (&Head::Buffer(size), &[Val::Number(at), Val::Number(length)]) =
+            if let (&Head::Buffer(size), &[Partial::Number(at), Partial::Number(length)]) =
                 (self.shared.store.head(case.key), &fields[..])
             {
-                let copy = self.rescued(size, at, length);
+                let copy = self.copied_from_callee(size, at, length);
                 *case = self.shared.store.open(copy).1[0];
             } else {
                 fields.iter_mut().for_each(|field| *field = self.with_own_strings(*field));
@@ -175,13 +175,13 @@ impl Specialiser<'_, '_> {
         self.shared.store.tree(tag, cases)
     }
 
-    fn post(&mut self, terms: Vec<Term>) {
+    fn store_for_transfer(&mut self, terms: Vec<Term>) {
         for (word, term) in (0..).zip(terms) {
-            self.builder.effect(Op::Store(Area::Mailbox.word(word), term));
+            self.builder.effect(Op::Store(Area::Transfer.word(word), term));
         }
     }
 
-    fn with_level(&mut self, case: Case, code: Code, level: Level) -> Val {
+    fn with_level(&mut self, case: Case, code: Code, level: Level) -> Partial {
         let fields: Fields = self.shared.store.fields(case).into();
         self.closure(Code { level: Some(level), ..code }, &fields)
     }
@@ -193,7 +193,7 @@ impl Specialiser<'_, '_> {
     }
 
     /// Goes on at `level` with a call that a band handed back, and passes any other result on.
-    fn resume_band(&mut self, result: Val, level: Level, to: Continuation) -> Result<(), Halt> {
+    fn resume_band(&mut self, result: Partial, level: Level, to: Continuation) -> Result<(), Halt> {
         let (tag, mut cases) = self.shared.store.open(result);
         let mut calls = Vec::new();
         let mut rest = Some(self.builder.current);
@@ -251,7 +251,7 @@ impl Specialiser<'_, '_> {
     fn build_callee(mut self, shape: &Shape, unit: Unit) -> Result<Outlined, Halt> {
         let mut arguments = (0..).map(|at: u32| match at.checked_sub(REGISTER_ARGUMENTS as u32) {
             None => self.builder.next_argument(),
-            Some(word) => self.builder.emit(Op::Load(Area::Mailbox.word(word)), Range::ANY),
+            Some(word) => self.builder.emit(Op::Load(Area::Transfer.word(word)), Range::ANY),
         });
         let call = shape.fill(&mut self.shared.store, &mut arguments);
         let collect = self.frames.root(Frame::Collect);
@@ -268,7 +268,7 @@ impl Specialiser<'_, '_> {
         self.builder.current = block;
         let (shape, leaves) = Shape::of_result(&mut self.shared.store, value)?;
         let ranges = leaves.iter().map(|&leaf| self.builder.range(leaf)).collect();
-        self.post(leaves);
+        self.store_for_transfer(leaves);
         self.builder.end(End::Return(None));
         Some((shape, ranges))
     }

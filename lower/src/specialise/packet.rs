@@ -1,7 +1,7 @@
 //! The primitives on packets.
 
 use super::string::Chars;
-use super::value::Val;
+use super::value::Partial;
 use super::{Halt, Specialiser};
 use crate::build::{Faulted, Fork};
 use crate::graph::{Binary, BlockId, Extent, Helper, HelperArgument, Relation, Size, Term, Width};
@@ -27,7 +27,7 @@ impl Specialiser<'_, '_> {
     fn require_bytes(&mut self, at: Term, size: Size) -> Result<Extent, Faulted> {
         let extent = self.builder.extent(at, size.bytes().into());
         let fork = self.builder.branch_on_extent(extent);
-        self.builder.insist(fork, FaultKind::OutOfBounds)?;
+        self.builder.fault_unless(fork, FaultKind::OutOfBounds)?;
         extent.ok_or(Faulted)
     }
 
@@ -77,7 +77,7 @@ impl Specialiser<'_, '_> {
             let arguments = [HelperArgument::Context].into_iter().chain(numbers).collect();
             let (mended, failed) =
                 self.builder.try_helper(Helper::ReplaceTransportChecksum, arguments);
-            return self.builder.insist(
+            return self.builder.fault_unless(
                 Fork { then: Some(mended), otherwise: Some(failed) },
                 FaultKind::OutOfBounds,
             );
@@ -104,11 +104,11 @@ impl Specialiser<'_, '_> {
         at: Term,
         count: Term,
         size: u32,
-    ) -> Result<Val, Faulted> {
+    ) -> Result<Partial, Faulted> {
         let mut failures = Vec::new();
         let then = self.packet_has(at, count, &mut failures).map(|()| self.builder.current);
         let otherwise = self.builder.join_any(&failures).map(|()| self.builder.current);
-        self.builder.insist(Fork { then, otherwise }, FaultKind::OutOfBounds)?;
+        self.builder.fault_unless(Fork { then, otherwise }, FaultKind::OutOfBounds)?;
 
         let buffer = self.new_buffer(size, 0);
         let (mut ends, mut lengths) = (Vec::new(), Vec::new());
@@ -161,7 +161,7 @@ impl Specialiser<'_, '_> {
     pub(super) fn packet_matches(
         &mut self,
         at: Term,
-        text: Val,
+        text: Partial,
         failures: &mut Vec<BlockId>,
     ) -> Vec<BlockId> {
         self.for_chars(text, |this, chars| {

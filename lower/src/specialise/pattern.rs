@@ -2,7 +2,7 @@
 
 use super::continuation::Continuation;
 use super::merge::Arrival;
-use super::value::{Fields, Key, Val};
+use super::value::{Fields, Key, Partial};
 use super::{Activation, Halt, Specialiser, Step};
 use crate::build::Fork;
 use crate::graph::{BlockId, Comparison, Relation, Term};
@@ -19,14 +19,14 @@ struct Attempt {
     /// Unset where the pattern is known to match, so nothing is tested.
     tests: bool,
     failures: Vec<BlockId>,
-    bindings: Vec<(LocalId, Val)>,
+    bindings: Vec<(LocalId, Partial)>,
 }
 
 impl Specialiser<'_, '_> {
     pub(super) fn bind_irrefutable(
         &mut self,
         pattern: PatternId,
-        value: Val,
+        value: Partial,
         scope: Activation,
     ) -> Option<()> {
         let mut attempt = Attempt::default();
@@ -92,7 +92,12 @@ impl Specialiser<'_, '_> {
     }
 
     /// Goes on in the block where the pattern has matched, if there is one.
-    fn try_pattern(&mut self, pattern: PatternId, value: Val, attempt: &mut Attempt) -> Option<()> {
+    fn try_pattern(
+        &mut self,
+        pattern: PatternId,
+        value: Partial,
+        attempt: &mut Attempt,
+    ) -> Option<()> {
         let (patterns, fields) = match &self.shared.program.patterns[pattern] {
             Pattern::Wildcard => return Some(()),
             Pattern::Bind(local) => {
@@ -105,7 +110,7 @@ impl Specialiser<'_, '_> {
                 let term = self.shared.store.as_number(value)?;
                 self.try_relation(term, Relation::UNEQUAL, Term::constant(0), attempt)?;
                 self.builder.assume(term, Range::ANY.without(0)?);
-                return self.try_pattern(*inner, Val::Number(term.plus(u64::MAX)), attempt);
+                return self.try_pattern(*inner, Partial::Number(term.plus(u64::MAX)), attempt);
             }
             Pattern::Text(bytes) => {
                 let text = self.literal(bytes);
@@ -123,12 +128,12 @@ impl Specialiser<'_, '_> {
             .try_for_each(|(&item, field)| self.try_pattern(item, field, attempt))
     }
 
-    fn try_number(&mut self, value: Val, number: u64, attempt: &mut Attempt) -> Option<()> {
+    fn try_number(&mut self, value: Partial, number: u64, attempt: &mut Attempt) -> Option<()> {
         let term = self.shared.store.as_number(value)?;
         self.try_relation(term, Relation::EQUAL, Term::constant(number), attempt)
     }
 
-    fn try_key(&mut self, value: Val, key: Key, attempt: &mut Attempt) -> Option<Fields> {
+    fn try_key(&mut self, value: Partial, key: Key, attempt: &mut Attempt) -> Option<Fields> {
         let Some(fields) = self.shared.store.fields_as(value, key) else {
             attempt.failures.push(self.builder.current);
             return None;

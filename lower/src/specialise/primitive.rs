@@ -2,7 +2,7 @@
 
 use super::arithmetic::mask;
 use super::merge::Arrival;
-use super::value::Val;
+use super::value::Partial;
 use super::{Halt, Specialiser};
 use crate::build::{Faulted, Fork};
 use crate::graph::{Binary, BlockId, Comparison, Relation, Size, Term};
@@ -24,12 +24,14 @@ impl Specialiser<'_, '_> {
     pub(super) fn primitive(
         &mut self,
         primitive: Primitive,
-        operands: &[Val],
+        operands: &[Partial],
     ) -> Result<Vec<Arrival>, Halt> {
         let mut failures = Vec::new();
         let number = |position: usize| self.shared.store.as_number(operands[position]);
         let passed = match (primitive, operands) {
-            (Primitive::Equal, &[a, b]) if !matches!((a, b), (Val::Number(_), Val::Number(_))) => {
+            (Primitive::Equal, &[a, b])
+                if !matches!((a, b), (Partial::Number(_), Partial::Number(_))) =>
+            {
                 Vec::from_iter(self.equal(a, b, &mut failures)?)
             }
             (Primitive::PacketHas, _) if let Some((at, count)) = number(1).zip(number(2)) => {
@@ -55,7 +57,7 @@ impl Specialiser<'_, '_> {
             }
             (Primitive::Map(op), _) => return Ok(self.map_operation(op, operands)),
             (Primitive::System(op), _) => {
-                return self.system(op, operands.first().copied().unwrap_or(Val::UNIT));
+                return self.system(op, operands.first().copied().unwrap_or(Partial::UNIT));
             }
             _ => {
                 if let Primitive::PacketWrite(..) | Primitive::PacketChecksum(_) = primitive {
@@ -65,12 +67,12 @@ impl Specialiser<'_, '_> {
                 return Ok(Vec::from_iter(result.ok().map(|value| (self.builder.current, value))));
             }
         };
-        let passed = passed.into_iter().map(|block| (block, Val::flag(true)));
-        Ok(passed.chain(failures.into_iter().map(|block| (block, Val::flag(false)))).collect())
+        let passed = passed.into_iter().map(|block| (block, Partial::flag(true)));
+        Ok(passed.chain(failures.into_iter().map(|block| (block, Partial::flag(false)))).collect())
     }
 
     /// A number that crossed a real call has lost its range, which its type gives back.
-    pub(super) fn typed(&mut self, value: Val, ty: NumberType) -> Result<Term, Faulted> {
+    pub(super) fn typed(&mut self, value: Partial, ty: NumberType) -> Result<Term, Faulted> {
         let term = self.shared.store.as_number(value).ok_or(Faulted)?;
         if ty.bits() < 64 && self.builder.range(term).max() > mask(ty) {
             self.builder.assume(term, Range::up_to(mask(ty)));
@@ -78,7 +80,11 @@ impl Specialiser<'_, '_> {
         Ok(term)
     }
 
-    fn single_result(&mut self, primitive: Primitive, operands: &[Val]) -> Result<Val, Faulted> {
+    fn single_result(
+        &mut self,
+        primitive: Primitive,
+        operands: &[Partial],
+    ) -> Result<Partial, Faulted> {
         let mut operand = |position: usize, ty| self.typed(operands[position], ty);
         let any = NumberType::U64;
         let term = match primitive {
@@ -113,8 +119,8 @@ impl Specialiser<'_, '_> {
             Primitive::Assert => {
                 let flag = operand(0, any)?;
                 let fork = self.builder.branch_on(flag);
-                self.builder.insist(fork, FaultKind::AssertionFailed)?;
-                return Ok(Val::UNIT);
+                self.builder.fault_unless(fork, FaultKind::AssertionFailed)?;
+                return Ok(Partial::UNIT);
             }
             Primitive::PacketRead(ty, endian) => {
                 let at = operand(1, any)?;
@@ -124,12 +130,12 @@ impl Specialiser<'_, '_> {
                 let (at, value) = (operand(1, any)?, operand(2, ty)?);
                 return self
                     .packet_write(at, Size::of_bits(ty.bits()), endian, value)
-                    .map(|()| Val::UNIT);
+                    .map(|()| Partial::UNIT);
             }
             Primitive::PacketChecksum(part) => {
                 let (at, old, new) =
                     (operand(1, any)?, operand(2, NumberType::U16)?, operand(3, NumberType::U16)?);
-                return self.mend_checksum(part, at, old, new).map(|()| Val::UNIT);
+                return self.mend_checksum(part, at, old, new).map(|()| Partial::UNIT);
             }
             Primitive::PacketStr(size) => {
                 let (at, count) = (operand(1, any)?, operand(2, any)?);
@@ -139,7 +145,7 @@ impl Specialiser<'_, '_> {
             // The others come here only with an operand that is no number, on a path that no run takes.
             _ => return Err(Faulted),
         };
-        Ok(Val::Number(term))
+        Ok(Partial::Number(term))
     }
 
     /// Goes on where the condition held, if it can.

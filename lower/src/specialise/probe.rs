@@ -2,7 +2,7 @@
 
 use super::Specialiser;
 use super::system::PROBE_ARGUMENTS;
-use super::value::{Fields, Key, Val};
+use super::value::{Fields, Key, Partial};
 use crate::graph::{
     Area, Binary, BlockId, End, Helper, HelperArgument, Op, ProbeValue, Relation, Size, Term,
 };
@@ -24,7 +24,7 @@ impl Specialiser<'_, '_> {
         self.follow_if(wanted, Relation::UNEQUAL, ZERO, &mut traced)?;
         let [device, inode] = [1, 2].map(|word| HelperArgument::Number(setting(self, word)));
         // `struct bpf_pidns_info`: the thread's id, then the process's.
-        let (ids, size) = (Area::Mailbox.at(0), 8);
+        let (ids, size) = (Area::Transfer.at(0), 8);
         let arguments =
             vec![device, inode, HelperArgument::Memory(ids, size), HelperArgument::constant(size)];
         let (known, foreign) = self.builder.try_helper(Helper::PidInNamespace, arguments);
@@ -40,7 +40,7 @@ impl Specialiser<'_, '_> {
 
     /// Whatever the hook can ask for is read here, so that no other function needs the context.
     /// No more is, since a raw tracepoint does not attach if an argument that it lacks is read.
-    pub(super) fn probe(&mut self) -> Val {
+    pub(super) fn probe(&mut self) -> Partial {
         let program = self.shared.program;
         let mut asked = Vec::new();
         each_reachable(program, program.defs[self.shared.entry.def].body, |expr, _| {
@@ -52,8 +52,8 @@ impl Specialiser<'_, '_> {
             (0..PROBE_ARGUMENTS).map(|at| (SystemOp::Argument(at), ProbeValue::Argument(at)));
         let values = arguments.chain([(SystemOp::Result, ProbeValue::Result)]).map(
             |(op, value)| match asked.contains(&op) {
-                true => Val::Number(self.builder.emit(Op::Probe(value), Range::ANY)),
-                false => Val::UNIT,
+                true => Partial::Number(self.builder.emit(Op::Probe(value), Range::ANY)),
+                false => Partial::UNIT,
             },
         );
         let values: Fields = values.collect();
@@ -61,7 +61,7 @@ impl Specialiser<'_, '_> {
     }
 
     /// The fields of a tracepoint that a record names.
-    pub(super) fn trace_record(&mut self, record: DataId) -> Option<Val> {
+    pub(super) fn trace_record(&mut self, record: DataId) -> Option<Partial> {
         let program = self.shared.program;
         let data = &program.data[record];
         let base = self.builder.emit(Op::Probe(ProbeValue::Address), Range::ANY);
@@ -93,7 +93,7 @@ impl Specialiser<'_, '_> {
         format: Area,
         ty: TypeId,
         failures: &mut Vec<BlockId>,
-    ) -> Option<Val> {
+    ) -> Option<Partial> {
         let [offset, width, signed, indirection] =
             [0, 2, 4, 6].map(|at| self.load(format.at(at), Size::Half));
         self.follow_if(offset, Relation::UNEQUAL, UNRESOLVED, failures)?;

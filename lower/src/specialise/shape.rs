@@ -1,6 +1,6 @@
 //! A value split into its compile-time shape and its run-time leaves, to cross a real call.
 
-use super::value::{Code, Fields, Head, Key, Store, Val};
+use super::value::{Code, Fields, Head, Key, Partial, Store};
 use crate::graph::Term;
 
 const MAX_LEAVES: usize = 512;
@@ -35,17 +35,21 @@ struct Splitter<'a> {
 }
 
 impl Splitter<'_> {
-    fn split(store: &mut Store, value: Val, keep_constants: bool) -> Option<(Shape, Vec<Term>)> {
+    fn split(
+        store: &mut Store,
+        value: Partial,
+        keep_constants: bool,
+    ) -> Option<(Shape, Vec<Term>)> {
         let mut splitter = Splitter { store, tokens: Vec::new(), leaves: Vec::new() };
         splitter.value(value, keep_constants, false)?;
         Some((Shape(splitter.tokens), splitter.leaves))
     }
 
-    fn value(&mut self, value: Val, keep_constants: bool, may_be_table: bool) -> Option<()> {
+    fn value(&mut self, value: Partial, keep_constants: bool, may_be_table: bool) -> Option<()> {
         if self.tokens.len() > MAX_TOKENS || self.leaves.len() > MAX_LEAVES {
             return None;
         }
-        if let Val::Number(term) = value {
+        if let Partial::Number(term) = value {
             match term.as_constant().filter(|_| keep_constants) {
                 Some(constant) => self.tokens.push(Token::Constant(constant)),
                 None => {
@@ -66,7 +70,7 @@ impl Splitter<'_> {
         let (tag, cases) = self.store.open(value);
         self.tokens.push(Token::Tree { cases: cases.len() });
         if cases.len() > 1 {
-            self.value(Val::Number(tag), keep_constants, false)?;
+            self.value(Partial::Number(tag), keep_constants, false)?;
         }
         for case in cases {
             let fields: Fields = self.store.fields(case).into();
@@ -79,11 +83,11 @@ impl Splitter<'_> {
 
 impl Shape {
     /// Constants become leaves, so that one function serves many calls. `None` if it is too big.
-    pub(super) fn of_call(store: &mut Store, call: Val) -> Option<(Self, Vec<Term>)> {
+    pub(super) fn of_call(store: &mut Store, call: Partial) -> Option<(Self, Vec<Term>)> {
         Splitter::split(store, call, false)
     }
 
-    pub(super) fn of_result(store: &mut Store, result: Val) -> Option<(Self, Vec<Term>)> {
+    pub(super) fn of_result(store: &mut Store, result: Partial) -> Option<(Self, Vec<Term>)> {
         Splitter::split(store, result, true)
     }
 
@@ -100,7 +104,11 @@ impl Shape {
     }
 
     /// The value with this shape and these leaves.
-    pub(super) fn fill(&self, store: &mut Store, leaves: &mut dyn Iterator<Item = Term>) -> Val {
+    pub(super) fn fill(
+        &self,
+        store: &mut Store,
+        leaves: &mut dyn Iterator<Item = Term>,
+    ) -> Partial {
         fill(&mut self.0.iter().copied(), store, leaves)
             .expect("shapes and leaves are made together")
     }
@@ -110,10 +118,10 @@ fn fill(
     tokens: &mut impl Iterator<Item = Token>,
     store: &mut Store,
     leaves: &mut dyn Iterator<Item = Term>,
-) -> Option<Val> {
+) -> Option<Partial> {
     let count = match tokens.next()? {
-        Token::Leaf => return leaves.next().map(Val::Number),
-        Token::Constant(constant) => return Some(Val::Number(Term::constant(constant))),
+        Token::Leaf => return leaves.next().map(Partial::Number),
+        Token::Constant(constant) => return Some(Partial::Number(Term::constant(constant))),
         Token::Tree { cases } => cases,
         Token::Case { .. } => return None,
     };

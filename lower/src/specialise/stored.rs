@@ -2,7 +2,7 @@
 
 use super::Specialiser;
 use super::arithmetic::wrapping;
-use super::value::{Fields, Key, Val};
+use super::value::{Fields, Key, Partial};
 use crate::graph::{Address, Area, Binary, Op, Relation, Size, Term};
 use crate::storage::{Form, Parts, Storage};
 use sysr_analysis::{Counter, Range};
@@ -23,12 +23,12 @@ pub(super) fn pieces(start: Address, bytes: u32) -> impl Iterator<Item = (u32, S
 }
 
 impl Specialiser<'_, '_> {
-    pub(super) fn read_global(&mut self, global: GlobalId) -> Val {
+    pub(super) fn read_global(&mut self, global: GlobalId) -> Partial {
         self.read(Area::Global(global).at(0), &self.shared.storage.globals[global])
     }
 
     /// `None` only on a path that no run takes.
-    pub(super) fn write_global(&mut self, global: GlobalId, value: Val) -> Option<()> {
+    pub(super) fn write_global(&mut self, global: GlobalId, value: Partial) -> Option<()> {
         self.write(Area::Global(global).at(0), &self.shared.storage.globals[global], Some(value))
     }
 
@@ -37,7 +37,7 @@ impl Specialiser<'_, '_> {
         &mut self,
         global: GlobalId,
         counter: &Counter,
-        values: &[Val],
+        values: &[Partial],
     ) -> Option<()> {
         let (mut total, mut change) = (Term::constant(0), Term::constant(0));
         for (position, (&(op, _), &value)) in counter.terms.iter().zip(values).enumerate() {
@@ -61,13 +61,13 @@ impl Specialiser<'_, '_> {
         parts.iter().map(|(offset, part)| self.read(at.plus(*offset), part)).collect()
     }
 
-    pub(super) fn read(&mut self, at: Address, storage: &Storage) -> Val {
+    pub(super) fn read(&mut self, at: Address, storage: &Storage) -> Partial {
         match &storage.form {
-            Form::Number(ty) => Val::Number(self.load(at, Size::of_bits(ty.bits()))),
+            Form::Number(ty) => Partial::Number(self.load(at, Size::of_bits(ty.bits()))),
             Form::BigEndian(_) => unreachable!("keys are only written"),
             Form::Bool => {
                 let byte = self.load(at, Size::Byte);
-                Val::Number(self.builder.test(byte, Relation::UNEQUAL, Term::constant(0)))
+                Partial::Number(self.builder.test(byte, Relation::UNEQUAL, Term::constant(0)))
             }
             Form::Str => self.read_string(at, storage.size),
             Form::Tuple(parts) => {
@@ -112,7 +112,7 @@ impl Specialiser<'_, '_> {
         &mut self,
         at: Address,
         storage: &Storage,
-        value: Option<Val>,
+        value: Option<Partial>,
     ) -> Option<()> {
         let Some(value) = value else {
             self.clear(at, storage.size);
@@ -155,7 +155,7 @@ impl Specialiser<'_, '_> {
     }
 
     /// Writes a constructor's fields if the value is that constructor, and else zeros.
-    fn write_case(&mut self, at: Address, parts: &Parts, value: Val, key: Key) -> Option<()> {
+    fn write_case(&mut self, at: Address, parts: &Parts, value: Partial, key: Key) -> Option<()> {
         let Some(fields) = self.shared.store.fields_as(value, key) else {
             return self.write_parts(at, parts, None);
         };

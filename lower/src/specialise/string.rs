@@ -4,7 +4,7 @@
 use super::Specialiser;
 use super::merge::Arrival;
 use super::stored::pieces;
-use super::value::{Case, Head, Val};
+use super::value::{Case, Head, Partial};
 use crate::graph::{Address, Area, Binary, BlockId, Comparison, Op, Relation, Size, Term};
 use std::rc::Rc;
 use sysr_analysis::Range;
@@ -63,7 +63,7 @@ impl Specialiser<'_, '_> {
         }
     }
 
-    pub(super) fn literal(&mut self, bytes: &[u8]) -> Val {
+    pub(super) fn literal(&mut self, bytes: &[u8]) -> Partial {
         let key = self.shared.store.key(Head::Text(bytes.into()), None);
         self.shared.store.construct(key, &[])
     }
@@ -85,7 +85,7 @@ impl Specialiser<'_, '_> {
     /// Runs `each` on a path of its own for everything that a string may be.
     pub(super) fn for_chars<T>(
         &mut self,
-        text: Val,
+        text: Partial,
         mut each: impl FnMut(&mut Self, Chars) -> Vec<T>,
     ) -> Vec<T> {
         let mut results = Vec::new();
@@ -105,11 +105,11 @@ impl Specialiser<'_, '_> {
         buffer
     }
 
-    pub(super) fn buffer_value(&mut self, buffer: Buffer, length: Term) -> Val {
+    pub(super) fn buffer_value(&mut self, buffer: Buffer, length: Term) -> Partial {
         let key = self.shared.store.key(Head::Buffer(buffer.size), None);
         self.shared
             .store
-            .construct(key, &[Term::constant(buffer.position.into()), length].map(Val::Number))
+            .construct(key, &[Term::constant(buffer.position.into()), length].map(Partial::Number))
     }
 
     /// The lowest bit of each byte that is not zero.
@@ -121,7 +121,7 @@ impl Specialiser<'_, '_> {
     }
 
     /// The string in a filled buffer. Its length is counted only if something asks for it.
-    pub(super) fn measured(&mut self, buffer: Buffer) -> Val {
+    pub(super) fn measured(&mut self, buffer: Buffer) -> Partial {
         let mut length = ZERO;
         for offset in (0..buffer.size - 1).step_by(8) {
             let word = self.load(buffer.start().plus(offset), Size::Double);
@@ -164,7 +164,7 @@ impl Specialiser<'_, '_> {
 
     /// A string that a callee made, moved out of the way of that function's next call. It may be
     /// the field of a constructor that was not built, so its position is not trusted.
-    pub(super) fn rescued(&mut self, size: u32, at: Term, length: Term) -> Val {
+    pub(super) fn copied_from_callee(&mut self, size: u32, at: Term, length: Term) -> Partial {
         let at = if at.base.is_none() {
             at
         } else {
@@ -179,7 +179,7 @@ impl Specialiser<'_, '_> {
         self.buffer_value(buffer, length)
     }
 
-    pub(super) fn read_string(&mut self, from: Address, size: u32) -> Val {
+    pub(super) fn read_string(&mut self, from: Address, size: u32) -> Partial {
         // The last byte is always zero, whatever another writer left there.
         let buffer = self.new_buffer(size, size - 1);
         for (offset, size) in pieces(from, size - 1) {
@@ -189,7 +189,7 @@ impl Specialiser<'_, '_> {
         self.measured(buffer)
     }
 
-    pub(super) fn write_string(&mut self, to: Address, size: u32, text: Val) -> Option<()> {
+    pub(super) fn write_string(&mut self, to: Address, size: u32, text: Partial) -> Option<()> {
         let written = self.for_chars(text, |this, chars| {
             for (offset, size) in pieces(to, size) {
                 let piece = this.bytes_at(&chars, Term::constant(offset.into()), size);
@@ -200,21 +200,21 @@ impl Specialiser<'_, '_> {
         self.builder.join_any(&written)
     }
 
-    pub(super) fn string_length(&mut self, text: Val) -> Vec<Arrival> {
+    pub(super) fn string_length(&mut self, text: Partial) -> Vec<Arrival> {
         self.for_chars(text, |this, chars| {
-            vec![(this.builder.current, Val::Number(chars.length()))]
+            vec![(this.builder.current, Partial::Number(chars.length()))]
         })
     }
 
-    pub(super) fn string_byte(&mut self, text: Val, index: Term) -> Vec<Arrival> {
+    pub(super) fn string_byte(&mut self, text: Partial, index: Term) -> Vec<Arrival> {
         self.for_chars(text, |this, chars| {
             let capacity = Term::constant(chars.capacity().into());
             let fork = this.builder.branch(Comparison::new(index, Relation::LESS, capacity));
             let mut results =
-                Vec::from_iter(fork.otherwise.map(|block| (block, Val::Number(ZERO))));
+                Vec::from_iter(fork.otherwise.map(|block| (block, Partial::Number(ZERO))));
             if let Some(block) = fork.then {
                 this.builder.current = block;
-                results.push((block, Val::Number(this.bytes_at(&chars, index, Size::Byte))));
+                results.push((block, Partial::Number(this.bytes_at(&chars, index, Size::Byte))));
             }
             results
         })
@@ -277,7 +277,12 @@ impl Specialiser<'_, '_> {
         self.builder.join_any(&equal).map(|()| self.builder.current)
     }
 
-    pub(super) fn append_strings(&mut self, first: Val, second: Val, size: u32) -> Vec<Arrival> {
+    pub(super) fn append_strings(
+        &mut self,
+        first: Partial,
+        second: Partial,
+        size: u32,
+    ) -> Vec<Arrival> {
         // Only constants fold: a choice of literals would double with each further choice.
         let store = &self.shared.store;
         if let Some((first, second)) = store.as_literal(first).zip(store.as_literal(second)) {

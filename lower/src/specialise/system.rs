@@ -2,7 +2,7 @@
 
 use super::arithmetic::mask;
 use super::merge::Arrival;
-use super::value::{Fields, Key, Val};
+use super::value::{Fields, Key, Partial};
 use super::{Halt, Specialiser};
 use crate::graph::{
     Area, Binary, BlockId, Comparison, Helper, HelperArgument, Op, Relation, Size, Term,
@@ -45,7 +45,7 @@ impl Specialiser<'_, '_> {
         }
     }
 
-    pub(super) fn system(&mut self, op: SystemOp, operand: Val) -> Result<Vec<Arrival>, Halt> {
+    pub(super) fn system(&mut self, op: SystemOp, operand: Partial) -> Result<Vec<Arrival>, Halt> {
         self.check_available(op)?;
         let mut failures = Vec::new();
         let value = self.system_value(op, operand, &mut failures);
@@ -63,14 +63,14 @@ impl Specialiser<'_, '_> {
     fn system_value(
         &mut self,
         op: SystemOp,
-        operand: Val,
+        operand: Partial,
         failures: &mut Vec<BlockId>,
-    ) -> Option<Val> {
+    ) -> Option<Partial> {
         let probe = self.shared.store.as_tuple(operand, usize::from(PROBE_ARGUMENTS) + 1);
         let mut half_of = |helper, shift| {
             let both = self.builder.helper(helper, Vec::new());
             let shifted = self.builder.wide_by(Binary::ShiftRight, both, shift);
-            Val::Number(self.builder.wide_by(Binary::And, shifted, u32::MAX.into()))
+            Partial::Number(self.builder.wide_by(Binary::And, shifted, u32::MAX.into()))
         };
         Some(match op {
             SystemOp::Cpu => half_of(Helper::Cpu, 0),
@@ -78,7 +78,7 @@ impl Specialiser<'_, '_> {
             SystemOp::Tid => half_of(Helper::PidAndTid, 0),
             SystemOp::Uid => half_of(Helper::UidAndGid, 0),
             SystemOp::Gid => half_of(Helper::UidAndGid, 32),
-            SystemOp::Time => Val::Number(self.builder.helper(Helper::Time, Vec::new())),
+            SystemOp::Time => Partial::Number(self.builder.helper(Helper::Time, Vec::new())),
             SystemOp::Command => {
                 let buffer = self.new_buffer(COMMAND_SIZE, 0);
                 let to = HelperArgument::Memory(buffer.start(), COMMAND_SIZE);
@@ -95,7 +95,7 @@ impl Specialiser<'_, '_> {
             SystemOp::Read(space, ty) => {
                 let (size, from) =
                     (Size::of_bits(ty.bits()), self.shared.store.as_number(operand)?);
-                Val::Number(self.read_word(
+                Partial::Number(self.read_word(
                     space,
                     from,
                     HelperArgument::constant(size.bytes()),
@@ -126,11 +126,11 @@ impl Specialiser<'_, '_> {
         Some(Key::of(program.data[program.prelude?.pointer].constructors[0]))
     }
 
-    fn pointer(&mut self, address: Term) -> Option<Val> {
-        Some(self.shared.store.construct(self.pointer_key()?, &[Val::Number(address)]))
+    fn pointer(&mut self, address: Term) -> Option<Partial> {
+        Some(self.shared.store.construct(self.pointer_key()?, &[Partial::Number(address)]))
     }
 
-    fn address_in(&self, pointer: Val) -> Option<Term> {
+    fn address_in(&self, pointer: Partial) -> Option<Term> {
         self.shared.store.as_number(self.shared.store.fields_as(pointer, self.pointer_key()?)?[0])
     }
 
@@ -145,7 +145,7 @@ impl Specialiser<'_, '_> {
     ) -> Term {
         let (helper, to) = (
             if space == AddressSpace::User { Helper::ReadUser } else { Helper::ReadKernel },
-            Area::Mailbox.at(0),
+            Area::Transfer.at(0),
         );
         if let HelperArgument::Bounded(..) = bytes {
             self.clear(to, size.bytes());
@@ -166,7 +166,7 @@ impl Specialiser<'_, '_> {
         size: u32,
         array: Option<Term>,
         failures: &mut Vec<BlockId>,
-    ) -> Option<Val> {
+    ) -> Option<Partial> {
         let helper =
             if space == AddressSpace::User { Helper::ReadUserStr } else { Helper::ReadKernelStr };
         let most = match array {
@@ -202,14 +202,14 @@ impl Specialiser<'_, '_> {
     }
 
     /// A word from outside as a value of a number type, `bool`, a pointer or `unit`.
-    pub(super) fn word_as(&mut self, word: Term, ty: TypeId) -> Option<Val> {
+    pub(super) fn word_as(&mut self, word: Term, ty: TypeId) -> Option<Partial> {
         Some(match self.shared.program.types[ty] {
-            Type::Number(ty) => Val::Number(self.builder.wide_by(Binary::And, word, mask(ty))),
+            Type::Number(ty) => Partial::Number(self.builder.wide_by(Binary::And, word, mask(ty))),
             Type::Bool => {
-                Val::Number(self.builder.test(word, Relation::UNEQUAL, Term::constant(0)))
+                Partial::Number(self.builder.test(word, Relation::UNEQUAL, Term::constant(0)))
             }
             Type::Data(..) => self.pointer(word)?,
-            _ => Val::UNIT,
+            _ => Partial::UNIT,
         })
     }
 
@@ -251,7 +251,7 @@ impl Specialiser<'_, '_> {
         base: Term,
         outer: &[(String, String)],
         failures: &mut Vec<BlockId>,
-    ) -> Option<Val> {
+    ) -> Option<Partial> {
         let program = self.shared.program;
         let constructor = program.data[record].constructors[0];
         let mut values = Fields::new();
@@ -276,7 +276,7 @@ impl Specialiser<'_, '_> {
         ty: TypeId,
         from: Term,
         failures: &mut Vec<BlockId>,
-    ) -> Option<Val> {
+    ) -> Option<Partial> {
         let (space, whole) = (AddressSpace::Kernel, Size::Double);
         if field.kind == KernelFieldKind::Pointer {
             let word = self.read_word(

@@ -80,12 +80,12 @@ entity_impl!(TreeId, "tree");
 
 /// Numbers and `bool` are terms. The packet needs no representation, so it is `unit`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Val {
+pub(super) enum Partial {
     Number(Term),
     Tree(TreeId),
 }
 
-impl Val {
+impl Partial {
     pub(super) const UNIT: Self = Self::Tree(TreeId(0));
 
     pub(super) fn flag(holds: bool) -> Self {
@@ -93,7 +93,7 @@ impl Val {
     }
 }
 
-pub(super) type Fields = SmallVec<[Val; 4]>;
+pub(super) type Fields = SmallVec<[Partial; 4]>;
 
 /// One thing that a tree may be.
 #[derive(Clone, Copy)]
@@ -118,7 +118,7 @@ pub(super) struct Store {
     heads: PrimaryMap<Key, (Head, Reach)>,
     keys: FxHashMap<Head, Key>,
     trees: PrimaryMap<TreeId, Tree>,
-    fields: Vec<Val>,
+    fields: Vec<Partial>,
 }
 
 impl Store {
@@ -151,14 +151,14 @@ impl Store {
         }
     }
 
-    pub(super) fn case(&mut self, key: Key, fields: &[Val]) -> Case {
+    pub(super) fn case(&mut self, key: Key, fields: &[Partial]) -> Case {
         let start = self.fields.len() as u32;
         self.fields.extend_from_slice(fields);
         Case { key, start, end: self.fields.len() as u32 }
     }
 
     /// The cases are in ascending order of key.
-    pub(super) fn tree(&mut self, tag: Term, cases: SmallVec<[Case; 1]>) -> Val {
+    pub(super) fn tree(&mut self, tag: Term, cases: SmallVec<[Case; 1]>) -> Partial {
         let tag = if let [only] = cases[..] { only.key.tag() } else { tag };
         let reach = cases.iter().map(|&case| self.case_reach(case)).max().flatten();
         let fixed = matches!(cases[..], [only] if self.fields(only).iter().all(|&field| self.is_fixed(field)));
@@ -168,66 +168,66 @@ impl Store {
             inside.saturating_add(self.code(case).is_some().into())
         };
         let closure_depth = cases.iter().map(depth_of).max().unwrap_or(0);
-        Val::Tree(self.trees.push(Tree { tag, cases, reach, closure_depth, fixed }))
+        Partial::Tree(self.trees.push(Tree { tag, cases, reach, closure_depth, fixed }))
     }
 
-    pub(super) fn construct(&mut self, key: Key, fields: &[Val]) -> Val {
+    pub(super) fn construct(&mut self, key: Key, fields: &[Partial]) -> Partial {
         let case = self.case(key, fields);
         self.tree(key.tag(), [case].into())
     }
 
-    pub(super) fn tuple(&mut self, fields: &[Val]) -> Val {
+    pub(super) fn tuple(&mut self, fields: &[Partial]) -> Partial {
         if fields.is_empty() {
-            return Val::UNIT;
+            return Partial::UNIT;
         }
         let key = self.key(Head::Tuple(fields.len()), None);
         self.construct(key, fields)
     }
 
-    pub(super) fn fields(&self, case: Case) -> &[Val] {
+    pub(super) fn fields(&self, case: Case) -> &[Partial] {
         &self.fields[case.start as usize..case.end as usize]
     }
 
     /// Its tag and its cases.
-    pub(super) fn open(&mut self, value: Val) -> (Term, SmallVec<[Case; 1]>) {
+    pub(super) fn open(&mut self, value: Partial) -> (Term, SmallVec<[Case; 1]>) {
         match value {
-            Val::Tree(tree) => (self.trees[tree].tag, self.trees[tree].cases.clone()),
-            Val::Number(_) => {
+            Partial::Tree(tree) => (self.trees[tree].tag, self.trees[tree].cases.clone()),
+            Partial::Number(_) => {
                 let key = self.key(Head::Number, None);
                 (key.tag(), [self.case(key, &[value])].into())
             }
         }
     }
 
-    fn find(&self, value: Val, wanted: impl Fn(Key) -> bool) -> Option<Case> {
-        let Val::Tree(tree) = value else { return None };
+    fn find(&self, value: Partial, wanted: impl Fn(Key) -> bool) -> Option<Case> {
+        let Partial::Tree(tree) = value else { return None };
         self.trees[tree].cases.iter().copied().find(|case| wanted(case.key))
     }
 
     /// The fields that the value has if it is this constructor.
-    pub(super) fn fields_as(&self, value: Val, key: Key) -> Option<Fields> {
+    pub(super) fn fields_as(&self, value: Partial, key: Key) -> Option<Fields> {
         self.find(value, |other| other == key).map(|case| self.fields(case).into())
     }
 
-    pub(super) fn as_literal(&self, value: Val) -> Option<&[u8]> {
+    pub(super) fn as_literal(&self, value: Partial) -> Option<&[u8]> {
         let case = self.find(value, |_| self.is_fixed(value))?;
         if let Head::Text(bytes) = self.head(case.key) { Some(bytes) } else { None }
     }
 
-    pub(super) fn may_be_buffer(&self, value: Val) -> bool {
+    pub(super) fn may_be_buffer(&self, value: Partial) -> bool {
         self.find(value, |key| matches!(self.head(key), Head::Buffer(_))).is_some()
     }
 
-    pub(super) fn as_tuple(&self, value: Val, length: usize) -> Option<Fields> {
+    pub(super) fn as_tuple(&self, value: Partial, length: usize) -> Option<Fields> {
         let case = self.find(value, |key| *self.head(key) == Head::Tuple(length))?;
         Some(self.fields(case).into())
     }
 
     /// `None` only on a path that no run takes.
-    pub(super) fn as_number(&self, value: Val) -> Option<Term> {
+    pub(super) fn as_number(&self, value: Partial) -> Option<Term> {
         match value {
-            Val::Number(term) => Some(term),
-            Val::Tree(_) => {
+            Partial::Number(term) => Some(term),
+            Partial::Tree(_) => {
                 let case = self.find(value, |key| *self.head(key) == Head::Number)?;
                 self.as_number(self.fields(case)[0])
             }
@@ -235,34 +235,34 @@ impl Store {
     }
 
     /// The number that a tree wraps, if it can be nothing else.
-    pub(super) fn unwrapped(&self, value: Val) -> Val {
-        let only_case = matches!(value, Val::Tree(tree) if self.trees[tree].cases.len() == 1);
-        self.as_number(value).filter(|_| only_case).map_or(value, Val::Number)
+    pub(super) fn unwrapped(&self, value: Partial) -> Partial {
+        let only_case = matches!(value, Partial::Tree(tree) if self.trees[tree].cases.len() == 1);
+        self.as_number(value).filter(|_| only_case).map_or(value, Partial::Number)
     }
 
     /// The constant that a value is, or that its tag is.
-    pub(super) fn discriminant(&self, value: Val) -> Option<u64> {
+    pub(super) fn discriminant(&self, value: Partial) -> Option<u64> {
         match value {
-            Val::Number(term) => term.as_constant(),
-            Val::Tree(tree) => self.trees[tree].tag.as_constant(),
+            Partial::Number(term) => term.as_constant(),
+            Partial::Tree(tree) => self.trees[tree].tag.as_constant(),
         }
     }
 
-    pub(super) fn is_fixed(&self, value: Val) -> bool {
+    pub(super) fn is_fixed(&self, value: Partial) -> bool {
         match value {
-            Val::Number(term) => term.base.is_none(),
-            Val::Tree(tree) => self.trees[tree].fixed,
+            Partial::Number(term) => term.base.is_none(),
+            Partial::Tree(tree) => self.trees[tree].fixed,
         }
     }
 
-    pub(super) fn closure_depth(&self, value: Val) -> u8 {
-        if let Val::Tree(tree) = value { self.trees[tree].closure_depth } else { 0 }
+    pub(super) fn closure_depth(&self, value: Partial) -> u8 {
+        if let Partial::Tree(tree) = value { self.trees[tree].closure_depth } else { 0 }
     }
 
-    pub(super) fn reach(&self, value: Val) -> Reach {
+    pub(super) fn reach(&self, value: Partial) -> Reach {
         match value {
-            Val::Number(_) => None,
-            Val::Tree(tree) => self.trees[tree].reach,
+            Partial::Number(_) => None,
+            Partial::Tree(tree) => self.trees[tree].reach,
         }
     }
 

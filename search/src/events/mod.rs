@@ -55,7 +55,7 @@ impl Default for Options {
 
 /// A place where a fault was neither found nor ruled out.
 #[derive(Clone, Debug)]
-pub struct Doubt {
+pub struct UndecidedSite {
     /// Unset for a whole entry point.
     pub kind: Option<FaultKind>,
     pub span: Span,
@@ -66,7 +66,7 @@ pub struct Doubt {
 #[derive(Default)]
 pub struct Report {
     pub findings: Vec<Finding>,
-    pub undecided: Vec<Doubt>,
+    pub undecided: Vec<UndecidedSite>,
     /// No sequence within the bound faults at these, but a longer one or another first state may.
     pub bounded: Vec<Site>,
 }
@@ -85,22 +85,22 @@ pub fn find_faults(
     let lowering = Lowering::new(program)?;
     let subject = &Subject::new(&lowering, fuel)?;
     solver.reset();
-    let (terms, report, doubts) = Default::default();
-    let mut search = Search { subject, options, solver, progress, terms, report, doubts };
+    let (terms, report, why_undecided) = Default::default();
+    let mut search = Search { subject, options, solver, progress, terms, report, why_undecided };
     let mut open = search.sites();
     if !open.is_empty() {
         open = search.sequences(open);
     }
-    let Search { mut report, mut doubts, .. } = search;
+    let Search { mut report, mut why_undecided, .. } = search;
     for site in open {
         let Site { kind, span } = site;
-        match doubts.remove(&site) {
+        match why_undecided.remove(&site) {
             _ if report.findings.iter().any(|found| (found.kind, found.span) == (kind, span)) => {}
-            Some(why) => report.undecided.push(Doubt { kind: Some(kind), span, why }),
+            Some(why) => report.undecided.push(UndecidedSite { kind: Some(kind), span, why }),
             None => report.bounded.push(site),
         }
     }
-    report.undecided.extend(subject.too_large.iter().map(|&def| Doubt {
+    report.undecided.extend(subject.too_large.iter().map(|&def| UndecidedSite {
         kind: None,
         span: program.defs[def].span,
         why: format!(
@@ -147,7 +147,7 @@ struct Search<'a> {
     terms: Terms,
     report: Report,
     /// Why a site could not be ruled out at some length.
-    doubts: FxHashMap<Site, String>,
+    why_undecided: FxHashMap<Site, String>,
 }
 
 impl Search<'_> {
@@ -184,10 +184,10 @@ impl Search<'_> {
             let stage = format!("event {length}");
             let mut questions = self.ask_briefly(&mut world, &open, &stage);
             // A hard question leaves time for the longer sequences.
-            self.insist(&mut questions, &stage, if length < events { 2 } else { 1 });
+            self.retry_undecided(&mut questions, &stage, if length < events { 2 } else { 1 });
             open = questions.into_iter().filter_map(|it| self.left_open(&world, it)).collect();
             if !self.subject.has_state() {
-                open.retain(|site| self.doubts.contains_key(site));
+                open.retain(|site| self.why_undecided.contains_key(site));
                 return open;
             } else if length == 1 && !open.is_empty() {
                 let mut any = World::new(&mut self.terms, self.subject, Freedom::Everything);
@@ -200,7 +200,7 @@ impl Search<'_> {
         }
         proofs.retain(|question| open.contains(&question.site));
         if self.options.thorough {
-            self.insist(&mut proofs, ANY_STATE, PROOF_SHARE);
+            self.retry_undecided(&mut proofs, ANY_STATE, PROOF_SHARE);
         }
         unproved(&proofs)
     }
@@ -215,7 +215,7 @@ impl Search<'_> {
                 (!self.confirm(world, site, condition, model)).then_some(NOT_REPLAYED)?.into()
             }
         };
-        self.doubts.insert(site, why);
+        self.why_undecided.insert(site, why);
         Some(site)
     }
 
@@ -251,7 +251,7 @@ impl Search<'_> {
     }
 
     /// Spends one part in so many of the time on the questions that are still undecided.
-    fn insist(&mut self, questions: &mut [Question], stage: &str, parts: u32) {
+    fn retry_undecided(&mut self, questions: &mut [Question], stage: &str, parts: u32) {
         self.solver.with_share(parts, |solver| {
             for effort in Effort::rising() {
                 let hard = questions.iter_mut().filter(|it| it.is_worth_more);
@@ -289,7 +289,7 @@ impl Search<'_> {
                 replay(&witness).map(|tidy| tidy.pared(self.subject, &witness.givens())).or(found);
         }
         let Some(mut found) = found else { return false };
-        if self.doubts.contains_key(&site) {
+        if self.why_undecided.contains_key(&site) {
             found = found.shortened(self.subject, &witness.givens());
             found.is_shortest = found.events.len() == 1;
         }

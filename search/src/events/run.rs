@@ -10,7 +10,7 @@ use std::rc::Rc;
 use sysr_frontend::core::{MAX_STR_SIZE, MapId, PACKET_WINDOW, Type};
 use sysr_lower::graph::{
     self, Address, Area, Binary, BlockId, Comparison, Condition, End, Extent, Function, Op, Site,
-    Size, Value, Width,
+    Size, ValueId, Width,
 };
 use sysr_lower::layout::FieldFact;
 
@@ -53,15 +53,15 @@ pub(super) struct Run<'r, 'a> {
     pub(super) choices: Choices,
     pub(super) point: Point,
     solver: &'r Solver,
-    values: SecondaryMap<Value, Option<Term>>,
+    values: SecondaryMap<ValueId, Option<Term>>,
     /// The values that were loaded from the strings, in place of their terms.
-    unread: SecondaryMap<Value, Vec<Byte>>,
+    unread: SecondaryMap<ValueId, Vec<Byte>>,
     /// For each block, the condition under which it is reached by the edges seen so far.
     reached: SecondaryMap<BlockId, Option<Term>>,
     /// What the last lookup before each block found.
     found: SecondaryMap<BlockId, Option<Rc<(MapId, Entry)>>>,
     packet: Memory,
-    mailbox: Memory,
+    transfer: Memory,
     strings: Memory,
 }
 
@@ -96,7 +96,7 @@ pub(super) fn run(
         reached: SecondaryMap::new(),
         found: SecondaryMap::new(),
         packet: Memory::new(Blank::Unknown(packet)),
-        mailbox: Memory::new(Blank::These(Vec::new())),
+        transfer: Memory::new(Blank::These(Vec::new())),
         strings: Memory::new(Blank::These(Vec::new())),
     };
     run.reached[Function::START] = Some(chosen);
@@ -139,7 +139,7 @@ impl Run<'_, '_> {
         self.terms.apply_by(Operator::Add, base, term.offset)
     }
 
-    fn define(&mut self, result: Value, op: &Op) {
+    fn define(&mut self, result: ValueId, op: &Op) {
         match *op {
             Op::Load(place) if matches!(place.address.area, Area::Strings(_)) => {
                 let start = self.start(place.address);
@@ -192,7 +192,7 @@ impl Run<'_, '_> {
             }
             Condition::MapHas(map) => {
                 let key =
-                    self.read(Area::Mailbox.at(0), self.world.subject.storage.maps[map].key.size);
+                    self.read(Area::Transfer.at(0), self.world.subject.storage.maps[map].key.size);
                 let entry = self.world.tables[map].look_up(self.terms, self.point.reached, &key);
                 let present = entry.present;
                 self.found[self.point.block] = Some(Rc::new((map, entry)));
@@ -264,7 +264,7 @@ impl Run<'_, '_> {
     pub(super) fn read(&mut self, address: Address, count: u32) -> Vec<Term> {
         let (start, offset) = (self.start(address), address.offset as usize);
         match address.area {
-            Area::Global(_) | Area::Mailbox | Area::Strings(_) => {
+            Area::Global(_) | Area::Transfer | Area::Strings(_) => {
                 self.read_memory(Some(address.area), start, count)
             }
             Area::Found => self.last_found().1.value[offset..][..count as usize].to_vec(),
@@ -286,7 +286,7 @@ impl Run<'_, '_> {
         let memory = match area {
             None => &self.packet,
             Some(Area::Global(global)) => &self.world.globals[global],
-            Some(Area::Mailbox) => &self.mailbox,
+            Some(Area::Transfer) => &self.transfer,
             Some(_) => &self.strings,
         };
         let (point, dominators, solver) = (self.point, &self.graph.dominators, self.solver);
@@ -303,7 +303,7 @@ impl Run<'_, '_> {
         let start = self.start(address);
         let memory = match address.area {
             Area::Global(global) => &mut self.world.globals[global],
-            Area::Mailbox => &mut self.mailbox,
+            Area::Transfer => &mut self.transfer,
             Area::Strings(_) => &mut self.strings,
             area => unreachable!("a specialised graph does not store to {area:?}"),
         };

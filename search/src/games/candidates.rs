@@ -1,7 +1,7 @@
 //! Guesses at what always holds of the globals when the client has control.
 
 use super::machine::{Machine, State};
-use super::value::Value;
+use super::value::Symbolic;
 use crate::solver::Term;
 use cranelift_entity::EntityRef;
 use rustc_hash::FxHashSet;
@@ -146,8 +146,8 @@ impl Candidate {
     pub(super) fn on(
         &self,
         machine: &mut Machine,
-        before: &[Value],
-        globals: &Rc<[Value]>,
+        before: &[Symbolic],
+        globals: &Rc<[Symbolic]>,
     ) -> Term {
         machine.state = State { guard: Term::TRUE, globals: globals.clone() };
         let endings = mem::take(&mut machine.endings);
@@ -156,9 +156,9 @@ impl Candidate {
         machine.terms.and(machine.state.guard, holds)
     }
 
-    fn evaluate(&self, machine: &mut Machine, before: &[Value]) -> Option<Term> {
+    fn evaluate(&self, machine: &mut Machine, before: &[Symbolic]) -> Option<Term> {
         let mut term = |expr| match machine.evaluate_alone(expr)? {
-            Value::Scalar(term) => Some(term),
+            Symbolic::Scalar(term) => Some(term),
             _ => None,
         };
         let (ty, a, b) = match self.claim {
@@ -168,7 +168,7 @@ impl Candidate {
             Claim::Locks { lock, when, global } => {
                 let after = machine.state.globals.clone();
                 let is_open =
-                    machine.equal(&before[lock.index()], &Value::Scalar(Term::truth(!when)));
+                    machine.equal(&before[lock.index()], &Symbolic::Scalar(Term::truth(!when)));
                 let [a, b] =
                     [lock, global].map(|it| machine.equal(&before[it.index()], &after[it.index()]));
                 let is_kept = machine.terms.and(a, b);

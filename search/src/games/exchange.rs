@@ -3,7 +3,7 @@
 
 use super::machine::{Ending, Machine};
 use super::operations::is_nonzero;
-use super::value::Value;
+use super::value::Symbolic;
 use crate::solver::Term;
 use std::rc::Rc;
 use sysr_frontend::Span;
@@ -19,7 +19,7 @@ pub(super) struct Supplied<'a> {
 /// A function that the library hands over, in the plays where `guard` holds.
 pub(super) struct Disclosed<'a> {
     pub guard: Term,
-    pub function: Value,
+    pub function: Symbolic,
     pub ty: Closed<'a>,
 }
 
@@ -61,7 +61,7 @@ const KERNEL_VALUE: Ending =
     Ending::Unmodelled("a packet, a map, a probe or a string of any size from the client");
 
 impl<'a> Machine<'a> {
-    pub(super) fn external(&mut self, def: DefId, span: Span) -> Option<Value> {
+    pub(super) fn external(&mut self, def: DefId, span: Span) -> Option<Symbolic> {
         let ty = self.program.defs[def].ty;
         if has_variable(self.program, ty) {
             return self.end(Ending::Unmodelled("an `extern` with a type variable"), span);
@@ -69,12 +69,12 @@ impl<'a> Machine<'a> {
         let ty = Closed::new(self.program, ty);
         let is_function = ty.function().is_some();
         let supply = || self.supplied.push(Supplied { ty, external: Some(def) });
-        let callee = Value::Client(*self.externs.entry(def).or_insert_with(supply));
+        let callee = Symbolic::Client(*self.externs.entry(def).or_insert_with(supply));
         if is_function { Some(callee) } else { self.wait_for(callee, Vec::new(), span) }
     }
 
     /// A value of the client's choosing.
-    pub(super) fn fresh(&mut self, ty: &Closed<'a>, span: Span) -> Option<Value> {
+    pub(super) fn fresh(&mut self, ty: &Closed<'a>, span: Span) -> Option<Symbolic> {
         match self.make(ty, Reach::Bounded, &mut Vec::new()) {
             Ok(value) => Some(value),
             Err(Lack::TooDeep) => self.end(Ending::Unmodelled("data deeper than `--size`"), span),
@@ -83,8 +83,8 @@ impl<'a> Machine<'a> {
     }
 
     /// A value that stands for all of its type.
-    pub(super) fn anything(&mut self, ty: &Closed<'a>) -> Value {
-        self.make(ty, Reach::Whole, &mut Vec::new()).unwrap_or(Value::Any)
+    pub(super) fn anything(&mut self, ty: &Closed<'a>) -> Symbolic {
+        self.make(ty, Reach::Whole, &mut Vec::new()).unwrap_or(Symbolic::Any)
     }
 
     /// `within` has the data types that the value is a part of, each with its size.
@@ -93,15 +93,15 @@ impl<'a> Machine<'a> {
         ty: &Closed<'a>,
         reach: Reach,
         within: &mut Vec<(&'a Data, usize)>,
-    ) -> Result<Value, Lack> {
+    ) -> Result<Symbolic, Lack> {
         self.take_step().ok_or(Lack::Unmodelled)?;
         let is_function = ty.function().is_some();
         if reach == Reach::Whole && (is_function || ty.is_variable()) {
-            return Ok(Value::Any);
+            return Ok(Symbolic::Any);
         }
         Ok(match layer(ty) {
-            Layer::Number(number) => Value::Scalar(self.terms.unknown(number.bits())),
-            Layer::Bool => Value::Scalar(self.terms.unknown(1)),
+            Layer::Number(number) => Symbolic::Scalar(self.terms.unknown(number.bits())),
+            Layer::Bool => Symbolic::Scalar(self.terms.unknown(1)),
             Layer::Str(size) => {
                 let most = if reach == Reach::Whole { size } else { self.bounds.bytes };
                 self.limited.bytes |= most < size - 1;
@@ -112,9 +112,9 @@ impl<'a> Machine<'a> {
                     goes_on = is_nonzero(&mut self.terms, byte);
                     byte
                 });
-                Value::Text(bytes.collect())
+                Symbolic::Text(bytes.collect())
             }
-            Layer::Tuple(items) => Value::Tuple(self.make_all(&items, reach, within)?),
+            Layer::Tuple(items) => Symbolic::Tuple(self.make_all(&items, reach, within)?),
             Layer::Data(data, constructors) => {
                 // An item of a list of lists has a smaller type, and is no recurrence of that list.
                 let size = ty.size();
@@ -122,7 +122,7 @@ impl<'a> Machine<'a> {
                     |outer: &&(&Data, usize)| std::ptr::eq(outer.0, data) && outer.1 <= size;
                 let nesting = within.iter().filter(recurs).count();
                 if reach == Reach::Whole && nesting > 0 {
-                    return Ok(Value::Any);
+                    return Ok(Symbolic::Any);
                 }
                 if nesting > self.bounds.size as usize {
                     self.limited.size = true;
@@ -131,7 +131,7 @@ impl<'a> Machine<'a> {
                 within.push((data, size));
                 let made: Vec<_> = (constructors.iter().rev())
                     .map(|(id, fields)| {
-                        Ok(Value::Construct(*id, self.make_all(fields, reach, within)?))
+                        Ok(Symbolic::Construct(*id, self.make_all(fields, reach, within)?))
                     })
                     .filter(|made| !matches!(made, Err(Lack::TooDeep)))
                     .collect();
@@ -139,12 +139,12 @@ impl<'a> Machine<'a> {
                 let made = made.into_iter().collect::<Result<Vec<_>, _>>()?;
                 let either = |later, earlier| {
                     let is_later = self.terms.unknown(1);
-                    Value::merge(&mut self.terms, is_later, &later, &earlier)
+                    Symbolic::merge(&mut self.terms, is_later, &later, &earlier)
                 };
                 made.into_iter().reduce(either).ok_or(Lack::TooDeep)?
             }
             Layer::Opaque if is_function => {
-                Value::Client(self.supplied.push(Supplied { ty: ty.clone(), external: None }))
+                Symbolic::Client(self.supplied.push(Supplied { ty: ty.clone(), external: None }))
             }
             Layer::Opaque => return Err(Lack::Unmodelled),
         })
@@ -155,32 +155,32 @@ impl<'a> Machine<'a> {
         types: &[Closed<'a>],
         reach: Reach,
         within: &mut Vec<(&'a Data, usize)>,
-    ) -> Result<Rc<[Value]>, Lack> {
+    ) -> Result<Rc<[Symbolic]>, Lack> {
         types.iter().map(|ty| self.make(ty, reach, within)).collect()
     }
 
     /// The value as the client sees it, where `guard` holds.
-    pub(super) fn disclose(&mut self, guard: Term, value: &Value, ty: &Closed<'a>) -> Value {
+    pub(super) fn disclose(&mut self, guard: Term, value: &Symbolic, ty: &Closed<'a>) -> Symbolic {
         self.take_step();
-        let mut all = |values: &[Value], types: &[Closed<'a>]| {
+        let mut all = |values: &[Symbolic], types: &[Closed<'a>]| {
             values.iter().zip(types).map(|(value, ty)| self.disclose(guard, value, ty)).collect()
         };
         match (value, layer(ty)) {
-            (Value::Tuple(items), Layer::Tuple(types)) => Value::Tuple(all(items, &types)),
-            (Value::Construct(id, fields), Layer::Data(_, constructors)) => {
+            (Symbolic::Tuple(items), Layer::Tuple(types)) => Symbolic::Tuple(all(items, &types)),
+            (Symbolic::Construct(id, fields), Layer::Data(_, constructors)) => {
                 let types = constructors.iter().find(|(own, _)| own == id);
-                Value::Construct(*id, all(fields, types.map_or(&[], |(_, types)| types)))
+                Symbolic::Construct(*id, all(fields, types.map_or(&[], |(_, types)| types)))
             }
-            (Value::Choice(cases), _) if self.gave_up.is_none() => {
-                let disclose = |(when, case): &(Term, Value)| {
+            (Symbolic::Choice(cases), _) if self.gave_up.is_none() => {
+                let disclose = |(when, case): &(Term, Symbolic)| {
                     let guard = self.terms.and(guard, *when);
                     (*when, self.disclose(guard, case, ty))
                 };
-                Value::Choice(cases.iter().map(disclose).collect())
+                Symbolic::Choice(cases.iter().map(disclose).collect())
             }
-            (Value::Closure(..), _) if ty.function().is_some() => {
+            (Symbolic::Closure(..), _) if ty.function().is_some() => {
                 let (function, ty) = (value.clone(), ty.clone());
-                Value::Disclosed(self.disclosed.push(Disclosed { guard, function, ty }))
+                Symbolic::Disclosed(self.disclosed.push(Disclosed { guard, function, ty }))
             }
             _ => value.clone(),
         }

@@ -7,7 +7,7 @@
 use super::exchange::split;
 use super::machine::{Frame, Machine, State, Waiting, open_calls};
 use super::slice::Slice;
-use super::value::{ClientFunction, Disclosure, Value};
+use super::value::{ClientFunction, Disclosure, Symbolic};
 use crate::solver::{Operator, Term};
 use cranelift_entity::EntityRef;
 use std::collections::BTreeMap;
@@ -31,7 +31,7 @@ pub(super) struct Logged<'a> {
     pub action: Action,
     /// A return has none: it ends the latest open call.
     pub function: Option<Name>,
-    pub values: Vec<(Value, Closed<'a>)>,
+    pub values: Vec<(Symbolic, Closed<'a>)>,
 }
 
 /// What a call by the client is waited on for.
@@ -48,7 +48,7 @@ struct Paused<'a> {
     caller: Caller<'a>,
     guard: Term,
     stack: Vec<Frame>,
-    answer: Value,
+    answer: Symbolic,
 }
 
 /// What has come of the paths of one call since the client last moved.
@@ -196,7 +196,7 @@ impl<'a> Game<'a> {
         // Closures of one lambda and one type are run as one.
         let mut by_lambda = BTreeMap::<_, Vec<Name>>::new();
         for (id, disclosed) in &self.machine.disclosed {
-            if let Value::Closure(lambda, _) = disclosed.function {
+            if let Symbolic::Closure(lambda, _) = disclosed.function {
                 let key = (lambda, disclosed.ty.identity());
                 by_lambda.entry(key).or_default().push(Name::Disclosed(id));
             }
@@ -250,7 +250,9 @@ impl<'a> Game<'a> {
                 (Closed::new(program, def.ty), def.body?, def.span)
             }
             Name::Disclosed(id) => {
-                let Value::Closure(lambda, _) = machine.disclosed[id].function else { return None };
+                let Symbolic::Closure(lambda, _) = machine.disclosed[id].function else {
+                    return None;
+                };
                 (machine.disclosed[id].ty.clone(), lambda, program.exprs[lambda].span)
             }
             Name::Client(_) => return None,
@@ -266,7 +268,7 @@ impl<'a> Game<'a> {
             if let Name::Disclosed(id) = name {
                 let own = &machine.disclosed[id].function;
                 let others = function.as_ref().unwrap_or(own);
-                function = Some(Value::merge(&mut machine.terms, guard, own, others));
+                function = Some(Symbolic::merge(&mut machine.terms, guard, own, others));
             }
         }
         let value = match names[0].1 {
@@ -278,7 +280,7 @@ impl<'a> Game<'a> {
     }
 
     /// Notes where the machine's latest run returned, and where it called the client.
-    fn collect(&mut self, caller: &Caller<'a>, value: Option<Value>, round: &mut Round<'a>) {
+    fn collect(&mut self, caller: &Caller<'a>, value: Option<Symbolic>, round: &mut Round<'a>) {
         let waiting = mem::take(&mut self.machine.waiting);
         round.waiting.extend(waiting.into_iter().map(|path| (caller.clone(), path)));
         if let Some(value) = value {
@@ -304,7 +306,7 @@ impl<'a> Game<'a> {
         for (caller, Waiting { state, stack, callee, arguments, span }) in waiting {
             let (machine, guard) = (&mut self.machine, state.guard);
             // Merged generic code can offer a value of another type, on a path that no play takes.
-            let Value::Client(id) = callee else { continue };
+            let Symbolic::Client(id) = callee else { continue };
             let (types, result) = split(&machine.supplied[id].ty, arguments.len());
             machine.state = state.clone();
             let Some(answer) = machine.fresh(&result, span) else { continue };
@@ -362,7 +364,7 @@ impl<'a> Game<'a> {
             if let Some(stack) = machine.merge_stacks(path.guard, &path.stack, &other.stack) {
                 let terms = &mut machine.terms;
                 other.stack = stack;
-                other.answer = Value::merge(terms, path.guard, &path.answer, &other.answer);
+                other.answer = Symbolic::merge(terms, path.guard, &path.answer, &other.answer);
                 other.guard = terms.or(path.guard, other.guard);
                 return;
             }

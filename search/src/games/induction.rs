@@ -10,7 +10,7 @@ use super::candidates::{self, Candidate};
 use super::exchange::split;
 use super::game::{arity, public};
 use super::machine::{Frame, Machine, Site, State, Waiting};
-use super::value::{Binding, Scope, Value};
+use super::value::{Binding, Scope, Symbolic};
 use crate::solver::{Answer, Effort, Solver, Term};
 use cranelift_entity::EntityRef;
 use rustc_hash::FxHashSet;
@@ -45,7 +45,7 @@ struct Run {
     /// and how many of `assumed` come before that.
     broken: Vec<(usize, Term, usize)>,
     /// The states that the client leaves, from the one that the function starts in.
-    left: Vec<Rc<[Value]>>,
+    left: Vec<Rc<[Symbolic]>>,
     changed: BTreeSet<usize>,
     endings: BTreeMap<Site, Vec<Term>>,
 }
@@ -54,7 +54,7 @@ struct Induction<'a> {
     machine: Machine<'a>,
     effort: Effort,
     is_unfinished: bool,
-    initial: Rc<[Value]>,
+    initial: Rc<[Symbolic]>,
     written: BTreeSet<GlobalId>,
     candidates: Vec<Candidate>,
     /// The closures that outlive a run, by their lambda and the fuel in their scope.
@@ -178,7 +178,7 @@ impl<'a> Induction<'a> {
                 let scope =
                     bindings.into_iter().rev().fold(Scope::default(), |outer, it| outer.with(it));
                 let stack = vec![Frame::Argument(any(parameter))];
-                machine.resume(stack, Value::Closure(lambda, scope), span)
+                machine.resume(stack, Symbolic::Closure(lambda, scope), span)
             })?);
             if self.escaped.len() > MOST_CLOSURES {
                 return None;
@@ -190,7 +190,7 @@ impl<'a> Induction<'a> {
     fn run(
         &mut self,
         code: ExprId,
-        start: impl FnOnce(&mut Machine<'a>) -> Option<Value>,
+        start: impl FnOnce(&mut Machine<'a>) -> Option<Symbolic>,
     ) -> Option<Run> {
         let mut touched = BTreeSet::new();
         each_reachable(self.machine.program, Some(code), |expr, _| {
@@ -218,11 +218,11 @@ impl<'a> Induction<'a> {
             self.hand_over(Action::Call, state.clone(), &arguments, &mut run);
             self.take_any_state(Some(&state), &assumed, &mut run);
             let answer = match callee {
-                Value::Client(function) => {
+                Symbolic::Client(function) => {
                     let (_, ty) = split(&self.machine.supplied[function].ty, arguments.len());
                     self.machine.fresh(&ty, span)
                 }
-                _ => Some(Value::Any),
+                _ => Some(Symbolic::Any),
             };
             result = answer.and_then(|answer| self.machine.resume(stack, answer, span));
         }
@@ -236,7 +236,7 @@ impl<'a> Induction<'a> {
             let ty = Closed::new(machine.program, machine.program.globals[global].ty);
             globals[global.index()] = machine.anything(&ty);
         }
-        let globals: Rc<[Value]> = globals.into();
+        let globals: Rc<[Symbolic]> = globals.into();
         let (guard, before) = turn.map_or((Term::TRUE, &globals), |it| (it.guard, &it.globals));
         for &candidate in assumed {
             let holds = self.candidates[candidate].on(machine, before, &globals);
@@ -247,15 +247,15 @@ impl<'a> Induction<'a> {
     }
 
     /// The client gets control, and these values.
-    fn hand_over(&mut self, action: Action, state: State, values: &[Value], run: &mut Run) {
+    fn hand_over(&mut self, action: Action, state: State, values: &[Symbolic], run: &mut Run) {
         self.escape(values.to_vec());
         self.escape_globals(&state.globals);
         for (index, candidate) in self.candidates.iter().enumerate() {
-            let is_as_in = |earlier: &Rc<[Value]>| {
+            let is_as_in = |earlier: &Rc<[Symbolic]>| {
                 let mut places = candidate.globals.iter().map(|global| global.index());
                 // Two values that are `Any` need not be the same one.
                 places.all(|at| {
-                    earlier[at].is(&state.globals[at]) && !matches!(earlier[at], Value::Any)
+                    earlier[at].is(&state.globals[at]) && !matches!(earlier[at], Symbolic::Any)
                 })
             };
             if !run.left.iter().any(is_as_in) {
@@ -272,19 +272,21 @@ impl<'a> Induction<'a> {
         }
     }
 
-    fn escape_globals(&mut self, globals: &[Value]) {
+    fn escape_globals(&mut self, globals: &[Symbolic]) {
         self.escape(self.written.iter().map(|global| globals[global.index()].clone()).collect());
     }
 
-    fn escape(&mut self, mut values: Vec<Value>) {
+    fn escape(&mut self, mut values: Vec<Symbolic>) {
         let mut seen = FxHashSet::default();
         while let Some(value) = values.pop().filter(|_| self.machine.take_step().is_some()) {
             match value {
-                Value::Tuple(parts) | Value::Construct(_, parts) => {
+                Symbolic::Tuple(parts) | Symbolic::Construct(_, parts) => {
                     values.extend_from_slice(&parts)
                 }
-                Value::Choice(cases) => values.extend(cases.iter().map(|(_, case)| case.clone())),
-                Value::Closure(lambda, scope) => {
+                Symbolic::Choice(cases) => {
+                    values.extend(cases.iter().map(|(_, case)| case.clone()))
+                }
+                Symbolic::Closure(lambda, scope) => {
                     let fuels = scope.bindings().filter_map(|(binding, _)| match binding {
                         Binding::Inside(_, fuel) => Some(*fuel),
                         _ => None,

@@ -3,7 +3,7 @@
 
 use super::exchange::{Disclosed, Supplied};
 use super::narrow;
-use super::value::{Binding, ClientFunction, Disclosure, Scope, Value};
+use super::value::{Binding, ClientFunction, Disclosure, Scope, Symbolic};
 use super::{Bounds, Limited};
 use crate::solver::{OUT_OF_TIME, Term, Terms};
 use cranelift_entity::{EntityRef, PrimaryMap};
@@ -44,15 +44,15 @@ pub(super) fn position(span: Span) -> Span {
 pub(super) struct State {
     /// Holds exactly in the plays that come here.
     pub guard: Term,
-    pub globals: Rc<[Value]>,
+    pub globals: Rc<[Symbolic]>,
 }
 
 #[derive(Clone)]
 pub(super) enum Frame {
     /// An expression that waits for an operand, with those before it.
-    Operands(ExprId, Scope, Vec<Value>),
+    Operands(ExprId, Scope, Vec<Symbolic>),
     /// What the client applies the value to.
-    Argument(Value),
+    Argument(Symbolic),
     /// The paper's evaluation box: a call that has not returned.
     Call,
     /// The same for one of sysr's own functions, such as `List.fold`. The bound k leaves those out.
@@ -64,8 +64,8 @@ pub(super) struct Waiting {
     pub state: State,
     pub stack: Vec<Frame>,
     /// A client's function, or any function.
-    pub callee: Value,
-    pub arguments: Vec<Value>,
+    pub callee: Symbolic,
+    pub arguments: Vec<Symbolic>,
     pub span: Span,
 }
 
@@ -168,7 +168,7 @@ impl<'a> Machine<'a> {
     pub(super) fn merge_states(&mut self, first: Term, a: &State, b: &State) -> State {
         let globals = match Rc::ptr_eq(&a.globals, &b.globals) {
             true => a.globals.clone(),
-            false => Value::merge_all(&mut self.terms, first, &a.globals, &b.globals),
+            false => Symbolic::merge_all(&mut self.terms, first, &a.globals, &b.globals),
         };
         State { guard: self.terms.or(a.guard, b.guard), globals }
     }
@@ -177,8 +177,8 @@ impl<'a> Machine<'a> {
     pub(super) fn branch<Case>(
         &mut self,
         cases: Vec<(Term, Case)>,
-        mut run: impl FnMut(&mut Self, Case) -> Option<Value>,
-    ) -> Option<Value> {
+        mut run: impl FnMut(&mut Self, Case) -> Option<Symbolic>,
+    ) -> Option<Symbolic> {
         let (before, mut ends, mut all_go_on) = (self.state.clone(), Vec::new(), true);
         for (when, case) in cases {
             self.state = before.clone();
@@ -192,20 +192,25 @@ impl<'a> Machine<'a> {
         let (_, mut state, mut value) = ends.pop()?;
         for (when, own_state, own) in ends.iter().rev() {
             state = self.merge_states(*when, own_state, &state);
-            value = Value::merge(&mut self.terms, *when, own, &value);
+            value = Symbolic::merge(&mut self.terms, *when, own, &value);
         }
         self.state = State { guard: if all_go_on { before.guard } else { state.guard }, ..state };
         Some(value)
     }
 
     /// Hands a value to a stack, and runs that to its end.
-    pub(super) fn resume(&mut self, stack: Vec<Frame>, value: Value, span: Span) -> Option<Value> {
+    pub(super) fn resume(
+        &mut self,
+        stack: Vec<Frame>,
+        value: Symbolic,
+        span: Span,
+    ) -> Option<Symbolic> {
         (self.depth, self.stack) = (open_calls(&stack), stack);
         self.unwind(value, span)
     }
 
     /// Evaluates a definition's name for the client, with a stack of arguments.
-    pub(super) fn start(&mut self, def: DefId, stack: Vec<Frame>) -> Option<Value> {
+    pub(super) fn start(&mut self, def: DefId, stack: Vec<Frame>) -> Option<Symbolic> {
         (self.depth, self.stack) = (0, stack);
         let span = self.program.defs[def].span;
         let value = self.enter(def, Use::Outer(None), &Scope::default(), span)?;
@@ -213,12 +218,12 @@ impl<'a> Machine<'a> {
     }
 
     /// Evaluates an expression that has no variables, with nothing waiting for it.
-    pub(super) fn evaluate_alone(&mut self, expr: ExprId) -> Option<Value> {
+    pub(super) fn evaluate_alone(&mut self, expr: ExprId) -> Option<Symbolic> {
         (self.depth, self.stack) = (0, Vec::new());
         self.evaluate(expr, &Scope::default())
     }
 
-    fn unwind(&mut self, mut value: Value, span: Span) -> Option<Value> {
+    fn unwind(&mut self, mut value: Symbolic, span: Span) -> Option<Symbolic> {
         while let Some(frame) = self.stack.pop() {
             match frame {
                 Frame::Call => self.depth -= 1,
@@ -233,12 +238,17 @@ impl<'a> Machine<'a> {
         Some(value)
     }
 
-    pub(super) fn evaluate(&mut self, expr: ExprId, scope: &Scope) -> Option<Value> {
+    pub(super) fn evaluate(&mut self, expr: ExprId, scope: &Scope) -> Option<Symbolic> {
         self.take_step()?;
         self.proceed(expr, scope, Vec::new())
     }
 
-    fn proceed(&mut self, expr: ExprId, scope: &Scope, mut operands: Vec<Value>) -> Option<Value> {
+    fn proceed(
+        &mut self,
+        expr: ExprId,
+        scope: &Scope,
+        mut operands: Vec<Symbolic>,
+    ) -> Option<Symbolic> {
         while let Some(next) = self.program.exprs[expr].kind.strict_operand(operands.len()) {
             self.stack.push(Frame::Operands(expr, scope.clone(), operands));
             let value = self.evaluate(next, scope);
@@ -251,21 +261,21 @@ impl<'a> Machine<'a> {
         self.reduce(expr, scope, operands)
     }
 
-    fn reduce(&mut self, id: ExprId, scope: &Scope, operands: Vec<Value>) -> Option<Value> {
+    fn reduce(&mut self, id: ExprId, scope: &Scope, operands: Vec<Symbolic>) -> Option<Symbolic> {
         let expr = &self.program.exprs[id];
         let span = expr.span;
         match expr.kind {
-            ExprKind::Number(_, bits) => Some(Value::Scalar(self.terms.constant(bits))),
-            ExprKind::Bool(truth) => Some(Value::Scalar(Term::truth(truth))),
-            ExprKind::Text(ref bytes) => Some(Value::text(&mut self.terms, bytes)),
+            ExprKind::Number(_, bits) => Some(Symbolic::Scalar(self.terms.constant(bits))),
+            ExprKind::Bool(truth) => Some(Symbolic::Scalar(Term::truth(truth))),
+            ExprKind::Text(ref bytes) => Some(Symbolic::text(&mut self.terms, bytes)),
             ExprKind::Local(name) => {
                 let found = scope.bindings().find_map(|(binding, _)| match binding {
                     Binding::Local(local, value) if *local == name => Some(value.clone()),
                     _ => None,
                 });
                 Some(match found.expect("a variable is in scope") {
-                    Value::Scalar(number) if self.narrows() => {
-                        Value::Scalar(narrow::under(&mut self.terms, self.state.guard, number))
+                    Symbolic::Scalar(number) if self.narrows() => {
+                        Symbolic::Scalar(narrow::under(&mut self.terms, self.state.guard, number))
                     }
                     value => value,
                 })
@@ -278,9 +288,9 @@ impl<'a> Machine<'a> {
                     _ => None,
                 });
                 let (lambda, own) = found.expect("a `let rec` is in scope");
-                Some(Value::Closure(lambda, own.with(self.descend(group, how, scope, span)?)))
+                Some(Symbolic::Closure(lambda, own.with(self.descend(group, how, scope, span)?)))
             }
-            ExprKind::Lambda(..) => Some(Value::Closure(id, scope.clone())),
+            ExprKind::Lambda(..) => Some(Symbolic::Closure(id, scope.clone())),
             ExprKind::Apply(..) => self.apply(&operands[0], &operands[1], span),
             ExprKind::Let { pattern, body, .. } => {
                 self.choose_arm(&operands[0], &[(pattern, body)], scope)
@@ -298,14 +308,14 @@ impl<'a> Machine<'a> {
                     arms.iter().flat_map(|arm| arm.patterns.iter().map(|&it| (it, arm.body)));
                 self.choose_arm(&operands[0], &Vec::from_iter(arms), scope)
             }
-            ExprKind::Tuple(_) => Some(Value::Tuple(operands.into())),
+            ExprKind::Tuple(_) => Some(Symbolic::Tuple(operands.into())),
             ExprKind::Construct(constructor, _) => {
-                Some(Value::Construct(constructor, operands.into()))
+                Some(Symbolic::Construct(constructor, operands.into()))
             }
             ExprKind::Field { index, .. } => {
                 self.branch(operands[0].cases(), |_, record| match record {
-                    Value::Construct(_, fields) => fields.get(index).cloned(),
-                    _ => Some(Value::Any),
+                    Symbolic::Construct(_, fields) => fields.get(index).cloned(),
+                    _ => Some(Symbolic::Any),
                 })
             }
             ExprKind::Primitive(primitive, _) => self.primitive(primitive, &operands, span),
@@ -313,7 +323,7 @@ impl<'a> Machine<'a> {
             ExprKind::Read(global) => Some(self.state.globals[global.index()].clone()),
             ExprKind::Write(global, _) => {
                 Rc::make_mut(&mut self.state.globals)[global.index()] = operands[0].clone();
-                Some(Value::unit())
+                Some(Symbolic::unit())
             }
             ExprKind::Fault(kind) => self.end(Ending::Fault(kind), span),
         }
@@ -327,13 +337,13 @@ impl<'a> Machine<'a> {
         matches!(kind, ExprKind::Write(..) | ExprKind::Construct(..) | ExprKind::Tuple(_))
     }
 
-    fn enter(&mut self, id: DefId, how: Use, scope: &Scope, span: Span) -> Option<Value> {
+    fn enter(&mut self, id: DefId, how: Use, scope: &Scope, span: Span) -> Option<Symbolic> {
         let def = &self.program.defs[id];
         let Some(body) = def.body else { return self.external(id, span) };
         let Some(group) = def.group else { return self.evaluate(body, &Scope::default()) };
         let inside = Scope::default().with(self.descend(group, how, scope, span)?);
         match self.program.exprs[body].kind {
-            ExprKind::Lambda(..) => Some(Value::Closure(body, inside)),
+            ExprKind::Lambda(..) => Some(Symbolic::Closure(body, inside)),
             // It can recurse with no application, so it counts as one.
             _ => self.call(body, &inside, span),
         }
@@ -354,9 +364,9 @@ impl<'a> Machine<'a> {
         }
     }
 
-    fn apply(&mut self, function: &Value, argument: &Value, span: Span) -> Option<Value> {
+    fn apply(&mut self, function: &Symbolic, argument: &Symbolic, span: Span) -> Option<Symbolic> {
         self.branch(function.cases(), |this, function| match function {
-            Value::Closure(lambda, scope) => {
+            Symbolic::Closure(lambda, scope) => {
                 let ExprKind::Lambda(parameter, body) = this.program.exprs[lambda].kind else {
                     unreachable!("a closure has a lambda")
                 };
@@ -366,7 +376,7 @@ impl<'a> Machine<'a> {
         })
     }
 
-    fn call(&mut self, body: ExprId, scope: &Scope, span: Span) -> Option<Value> {
+    fn call(&mut self, body: ExprId, scope: &Scope, span: Span) -> Option<Symbolic> {
         if self.program.sources.file(self.program.exprs[body].span.file).is_embedded() {
             return self.call_embedded(body, scope, span);
         }
@@ -386,7 +396,7 @@ impl<'a> Machine<'a> {
     }
 
     /// These nest deep enough to walk a string of the client's, or a few of its lists.
-    fn call_embedded(&mut self, body: ExprId, scope: &Scope, span: Span) -> Option<Value> {
+    fn call_embedded(&mut self, body: ExprId, scope: &Scope, span: Span) -> Option<Symbolic> {
         let Bounds { depth, size, bytes, .. } = self.bounds;
         let open = self.stack.iter().filter(|frame| matches!(frame, Frame::Embedded)).count();
         if open >= bytes as usize + 4 * self.room.len().max(depth.max(size) as usize) {
@@ -402,10 +412,10 @@ impl<'a> Machine<'a> {
     /// Sets the path aside. `f a b` is one call if nothing can tell that from two.
     pub(super) fn wait_for(
         &mut self,
-        callee: Value,
-        mut arguments: Vec<Value>,
+        callee: Symbolic,
+        mut arguments: Vec<Symbolic>,
         span: Span,
-    ) -> Option<Value> {
+    ) -> Option<Symbolic> {
         let mut stack = self.stack.clone();
         while let Some(Frame::Operands(expr, scope, earlier)) = stack.last()
             && let ExprKind::Apply(_, argument) = self.program.exprs[*expr].kind
@@ -436,10 +446,10 @@ impl<'a> Machine<'a> {
         let merge = |pair: (&Frame, &Frame)| match pair {
             (Frame::Operands(expr, own, a), Frame::Operands(_, other, b)) => {
                 let scope = Scope::merge(terms, first, own, other)?;
-                Some(Frame::Operands(*expr, scope, Value::merge_all(terms, first, a, b)))
+                Some(Frame::Operands(*expr, scope, Symbolic::merge_all(terms, first, a, b)))
             }
             (Frame::Argument(a), Frame::Argument(b)) => {
-                Some(Frame::Argument(Value::merge(terms, first, a, b)))
+                Some(Frame::Argument(Symbolic::merge(terms, first, a, b)))
             }
             (call, _) => Some(call.clone()),
         };

@@ -6,7 +6,7 @@
 use crate::solver::{Node, Operator, Term, Terms};
 
 /// How far into a condition to look. The latest tests on a path are the nearest.
-const REACH: u32 = 12;
+const MAX_CONDITION_DEPTH: u32 = 12;
 
 /// The most that `number` can be where `condition` has this truth.
 fn most(terms: &Terms, number: Term, condition: Term, truth: bool, reach: u32) -> u64 {
@@ -47,6 +47,6 @@ pub(super) fn under(terms: &mut Terms, guard: Term, number: Term) -> Term {
     if terms.range(number).max() <= u32::MAX.into() {
         return number;
     }
-    let bound = most(terms, number, guard, true, REACH);
+    let bound = most(terms, number, guard, true, MAX_CONDITION_DEPTH);
     below(terms, number, bound)
 }

@@ -2,7 +2,7 @@
 
 use super::machine::{Ending, Machine};
 use super::narrow;
-use super::value::{Binding, Scope, Value, byte};
+use super::value::{Binding, Scope, Symbolic, byte};
 use crate::solver::{Checked, Operator, Term, Terms};
 use std::rc::Rc;
 use sysr_frontend::Span;
@@ -13,10 +13,10 @@ use sysr_interp::Closed;
 
 impl Machine<'_> {
     /// The term of a number or a `bool` of so many bits.
-    pub(super) fn scalar(&mut self, value: &Value, bits: u32) -> Term {
+    pub(super) fn scalar(&mut self, value: &Symbolic, bits: u32) -> Term {
         match value {
-            Value::Scalar(term) => *term,
-            Value::Choice(cases) => cases.iter().fold(Term::FALSE, |others, (when, case)| {
+            Symbolic::Scalar(term) => *term,
+            Symbolic::Choice(cases) => cases.iter().fold(Term::FALSE, |others, (when, case)| {
                 let own = self.scalar(case, bits);
                 self.terms.select(*when, own, others)
             }),
@@ -27,10 +27,10 @@ impl Machine<'_> {
     /// Runs the first arm that matches, as one always does.
     pub(super) fn choose_arm(
         &mut self,
-        subject: &Value,
+        subject: &Symbolic,
         arms: &[(PatternId, ExprId)],
         scope: &Scope,
-    ) -> Option<Value> {
+    ) -> Option<Symbolic> {
         let (mut unmatched, mut cases) = (Term::TRUE, Vec::new());
         for (number, &(pattern, body)) in (1..).zip(arms) {
             let mut bound = scope.clone();
@@ -47,54 +47,59 @@ impl Machine<'_> {
     }
 
     /// When the value matches. Unless that is never, the scope gains the pattern's variables.
-    fn bind(&mut self, id: PatternId, value: &Value, scope: &mut Scope) -> Term {
+    fn bind(&mut self, id: PatternId, value: &Symbolic, scope: &mut Scope) -> Term {
         let program = self.program;
         let (wanted, parts) = match &program.patterns[id] {
             Pattern::Wildcard => return Term::TRUE,
             &Pattern::Bind(local) => {
                 let value = match value {
                     // So that its uses agree with each other.
-                    Value::Any => self.anything(&Closed::new(program, program.locals[local].ty)),
+                    Symbolic::Any => self.anything(&Closed::new(program, program.locals[local].ty)),
                     _ => value.clone(),
                 };
                 *scope = scope.with(Binding::Local(local, value));
                 return Term::TRUE;
             }
             &Pattern::Number(_, bits) => {
-                let literal = Value::Scalar(self.terms.constant(bits));
+                let literal = Symbolic::Scalar(self.terms.constant(bits));
                 return self.equal(value, &literal);
             }
-            &Pattern::Bool(truth) => return self.equal(value, &Value::Scalar(Term::truth(truth))),
+            &Pattern::Bool(truth) => {
+                return self.equal(value, &Symbolic::Scalar(Term::truth(truth)));
+            }
             Pattern::Text(bytes) => {
-                let literal = Value::text(&mut self.terms, bytes);
+                let literal = Symbolic::text(&mut self.terms, bytes);
                 return self.equal(value, &literal);
             }
             &Pattern::Suc(inner) => {
                 let number = self.scalar(value, 64);
                 let positive = is_nonzero(&mut self.terms, number);
-                let less = Value::Scalar(self.terms.apply(Operator::Subtract, number, Term::TRUE));
+                let less =
+                    Symbolic::Scalar(self.terms.apply(Operator::Subtract, number, Term::TRUE));
                 let matches = self.bind(inner, &less, scope);
                 return self.terms.and(positive, matches);
             }
             Pattern::Tuple(parts) => (None, parts),
             Pattern::Construct(constructor, parts) => (Some(*constructor), parts),
         };
-        let mut found: Option<(Term, Rc<[Value]>)> = None;
+        let mut found: Option<(Term, Rc<[Symbolic]>)> = None;
         for (mut when, case) in value.cases() {
             let fields = match case {
-                Value::Tuple(fields) if wanted.is_none() && fields.len() == parts.len() => fields,
-                Value::Construct(own, fields) if wanted == Some(own) => fields,
-                Value::Any => {
+                Symbolic::Tuple(fields) if wanted.is_none() && fields.len() == parts.len() => {
+                    fields
+                }
+                Symbolic::Construct(own, fields) if wanted == Some(own) => fields,
+                Symbolic::Any => {
                     let perhaps = self.terms.unknown(1);
                     when = self.terms.and(when, perhaps);
-                    vec![Value::Any; parts.len()].into()
+                    vec![Symbolic::Any; parts.len()].into()
                 }
                 _ => continue,
             };
             found = Some(match found {
                 Some((earlier, others)) => (
                     self.terms.or(earlier, when),
-                    Value::merge_all(&mut self.terms, when, &fields, &others),
+                    Symbolic::merge_all(&mut self.terms, when, &fields, &others),
                 ),
                 None => (when, fields),
             });
@@ -106,24 +111,24 @@ impl Machine<'_> {
         })
     }
 
-    pub(super) fn equal(&mut self, a: &Value, b: &Value) -> Term {
+    pub(super) fn equal(&mut self, a: &Symbolic, b: &Symbolic) -> Term {
         if self.take_step().is_none() {
             return Term::FALSE;
         }
         let parts: Vec<_> = match (a, b) {
-            (Value::Choice(cases), other) | (other, Value::Choice(cases)) => {
+            (Symbolic::Choice(cases), other) | (other, Symbolic::Choice(cases)) => {
                 return cases.iter().fold(Term::FALSE, |others, (when, case)| {
                     let same = self.equal(case, other);
                     self.terms.select(*when, same, others)
                 });
             }
-            (Value::Scalar(a), Value::Scalar(b)) => return self.terms.equal(*a, *b),
-            (Value::Text(a), Value::Text(b)) => (0..a.len().max(b.len()))
+            (Symbolic::Scalar(a), Symbolic::Scalar(b)) => return self.terms.equal(*a, *b),
+            (Symbolic::Text(a), Symbolic::Text(b)) => (0..a.len().max(b.len()))
                 .map(|at| self.terms.equal(byte(a, at), byte(b, at)))
                 .collect(),
-            (Value::Construct(a, _), Value::Construct(b, _)) if a != b => return Term::FALSE,
-            (Value::Tuple(a), Value::Tuple(b))
-            | (Value::Construct(_, a), Value::Construct(_, b)) => {
+            (Symbolic::Construct(a, _), Symbolic::Construct(b, _)) if a != b => return Term::FALSE,
+            (Symbolic::Tuple(a), Symbolic::Tuple(b))
+            | (Symbolic::Construct(_, a), Symbolic::Construct(_, b)) => {
                 a.iter().zip(&**b).map(|(a, b)| self.equal(a, b)).collect()
             }
             _ => return self.terms.unknown(1),
@@ -134,9 +139,9 @@ impl Machine<'_> {
     pub(super) fn primitive(
         &mut self,
         primitive: Primitive,
-        operands: &[Value],
+        operands: &[Symbolic],
         span: Span,
-    ) -> Option<Value> {
+    ) -> Option<Symbolic> {
         let mut term = |index: usize, bits| self.scalar(&operands[index], bits);
         let result = match primitive {
             Primitive::Arithmetic(operator, ty) => {
@@ -179,7 +184,7 @@ impl Machine<'_> {
                 let holds = term(0, 1);
                 let fails = self.terms.not(holds);
                 self.end_if(fails, Ending::Fault(FaultKind::AssertionFailed), span)?;
-                return Some(Value::unit());
+                return Some(Symbolic::unit());
             }
             Primitive::StrLen
             | Primitive::StrByte
@@ -195,7 +200,7 @@ impl Machine<'_> {
             | Primitive::PacketChecksum(_)
             | Primitive::PacketStr(_) => return self.end(Ending::Unmodelled("a packet"), span),
         };
-        Some(Value::Scalar(result))
+        Some(Symbolic::Scalar(result))
     }
 
     fn check(&mut self, checked: Checked, span: Span) -> Option<Term> {
@@ -205,18 +210,18 @@ impl Machine<'_> {
         Some(checked.value)
     }
 
-    fn on_text(&mut self, primitive: Primitive, operands: &[Value]) -> Value {
-        Value::Scalar(match (primitive, operands) {
-            (Primitive::StrLen, [Value::Text(text)]) => length(&mut self.terms, text),
-            (Primitive::StrByte, [Value::Text(text), at]) => {
+    fn on_text(&mut self, primitive: Primitive, operands: &[Symbolic]) -> Symbolic {
+        Symbolic::Scalar(match (primitive, operands) {
+            (Primitive::StrLen, [Symbolic::Text(text)]) => length(&mut self.terms, text),
+            (Primitive::StrByte, [Symbolic::Text(text), at]) => {
                 let at = self.scalar(at, 64);
                 pick(&mut self.terms, at, text.len(), |_, at| text[at])
             }
-            (Primitive::StrMatches, [Value::Text(text), at, Value::Text(part)]) => {
+            (Primitive::StrMatches, [Symbolic::Text(text), at, Symbolic::Text(part)]) => {
                 let at = self.scalar(at, 64);
                 pick(&mut self.terms, at, text.len() + 1, |terms, at| holds(terms, text, at, part))
             }
-            (Primitive::StrAppend(size), [Value::Text(first), Value::Text(second)]) => {
+            (Primitive::StrAppend(size), [Symbolic::Text(first), Symbolic::Text(second)]) => {
                 let terms = &mut self.terms;
                 let (split, count) = (length(terms, first), first.len() + second.len());
                 let joined = (0..count.min(size as usize - 1)).map(|at| {
@@ -224,9 +229,9 @@ impl Machine<'_> {
                         at.checked_sub(split).map_or(byte(first, at), |at| byte(second, at))
                     })
                 });
-                return Value::Text(joined.collect());
+                return Symbolic::Text(joined.collect());
             }
-            _ => return Value::Any,
+            _ => return Symbolic::Any,
         })
     }
 }

@@ -15,7 +15,7 @@ use sysr_frontend::{Diagnostic, FuelOptions, FuelPlan};
 const INDUCTION_SHARE: u32 = 4;
 /// A longer play may be easy to find where the shorter ones are hard to rule out, so a round
 /// leaves a site only after so many lengths were too hard.
-const TRIES: u32 = 2;
+const MAX_HARD_LENGTHS: u32 = 2;
 
 /// What is known of a site.
 #[derive(Default)]
@@ -31,7 +31,7 @@ struct Standing {
 
 impl Standing {
     fn is_due(&self) -> bool {
-        !self.is_settled && self.tries < TRIES
+        !self.is_settled && self.tries < MAX_HARD_LENGTHS
     }
 
     /// `moves` is unset if the search was of all plays.
@@ -40,7 +40,7 @@ impl Standing {
             (Outcome::Clear, Some(moves)) => (self.cleared, self.tries) = (moves, 0),
             (Outcome::Clear, None) => (self.doubt, self.is_settled) = (None, true),
             (Outcome::Found(found), _) => {
-                (self.is_settled, self.tries) = (found.is_shortest, TRIES);
+                (self.is_settled, self.tries) = (found.is_shortest, MAX_HARD_LENGTHS);
                 let shorter = self.found.take().filter(|it| it.trace.len() < found.trace.len());
                 self.found = shorter.or(Some(found));
             }

@@ -2,10 +2,10 @@
 
 use super::exchange::layer;
 use super::game::{Game, Logged, Name};
-use super::value::Value;
+use super::value::Symbolic;
 use crate::solver::{Model, Term};
 use std::rc::Rc;
-use sysr_interp::{Closed, Fields, Layer, Move, Player, Text, Value as Concrete};
+use sysr_interp::{Closed, Fields, Layer, Move, Player, Text, Value};
 
 #[derive(Default)]
 pub(super) struct Play {
@@ -73,36 +73,36 @@ impl Reader<'_, '_> {
         self.number(term)
     }
 
-    fn value(&mut self, value: &Value, ty: &Closed, by: Player) -> Concrete {
-        let mut all = |values: &[Value], types: &[Closed]| {
+    fn value(&mut self, value: &Symbolic, ty: &Closed, by: Player) -> Value {
+        let mut all = |values: &[Symbolic], types: &[Closed]| {
             Fields::new(values.iter().zip(types).map(|(value, ty)| self.value(value, ty, by)))
         };
         match (value, layer(ty)) {
-            (Value::Scalar(term), Layer::Bool) => Concrete::Bool(self.chosen(*term, by) != 0),
-            (Value::Scalar(term), Layer::Number(ty)) => {
-                Concrete::Number(ty, self.chosen(*term, by))
+            (Symbolic::Scalar(term), Layer::Bool) => Value::Bool(self.chosen(*term, by) != 0),
+            (Symbolic::Scalar(term), Layer::Number(ty)) => {
+                Value::Number(ty, self.chosen(*term, by))
             }
-            (Value::Text(bytes), _) => {
+            (Symbolic::Text(bytes), _) => {
                 let bytes = bytes.iter().map(|&byte| self.chosen(byte, by) as u8);
-                Concrete::Text(Text::new(&Vec::from_iter(bytes.take_while(|&byte| byte != 0))))
+                Value::Text(Text::new(&Vec::from_iter(bytes.take_while(|&byte| byte != 0))))
             }
-            (Value::Tuple(items), Layer::Tuple(types)) => Concrete::Tuple(all(items, &types)),
-            (Value::Construct(id, fields), Layer::Data(_, constructors)) => {
+            (Symbolic::Tuple(items), Layer::Tuple(types)) => Value::Tuple(all(items, &types)),
+            (Symbolic::Construct(id, fields), Layer::Data(_, constructors)) => {
                 let types = constructors.iter().find(|(own, _)| own == id);
-                Concrete::Construct(*id, all(fields, types.map_or(&[], |(_, types)| types)))
+                Value::Construct(*id, all(fields, types.map_or(&[], |(_, types)| types)))
             }
-            (Value::Client(function), _) => Concrete::Foreign(self.name(Name::Client(*function))),
-            (Value::Disclosed(id), _) => Concrete::Foreign(self.name(Name::Disclosed(*id))),
-            (Value::Choice(cases), _) => {
+            (Symbolic::Client(function), _) => Value::Foreign(self.name(Name::Client(*function))),
+            (Symbolic::Disclosed(id), _) => Value::Foreign(self.name(Name::Disclosed(*id))),
+            (Symbolic::Choice(cases), _) => {
                 let taken = cases.iter().find(|(when, _)| self.number(*when) != 0);
-                let Some((when, case)) = taken else { return Concrete::unit() };
+                let Some((when, case)) = taken else { return Value::unit() };
                 self.play.course.push(*when);
                 let first = cases.last().filter(|first| by == Player::Client && first.0 != *when);
                 self.play.plainer.extend(first.map(|first| first.0));
                 self.value(case, ty, by)
             }
             // No play has this, so the replay fails.
-            _ => Concrete::unit(),
+            _ => Value::unit(),
         }
     }
 }

@@ -16,27 +16,27 @@ pub(super) struct Disclosure(u32);
 entity_impl!(Disclosure);
 
 #[derive(Clone)]
-pub(super) enum Value {
+pub(super) enum Symbolic {
     /// A number or a `bool`.
     Scalar(Term),
     /// Every byte after a zero is zero, as is every byte past the end.
     Text(Rc<[Term]>),
-    Tuple(Rc<[Value]>),
-    Construct(ConstructorId, Rc<[Value]>),
+    Tuple(Rc<[Symbolic]>),
+    Construct(ConstructorId, Rc<[Symbolic]>),
     /// With its lambda.
     Closure(ExprId, Scope),
     Client(ClientFunction),
     /// Only in the record of a move.
     Disclosed(Disclosure),
     /// Exactly one condition holds on the path. No two values have one shape, and none is a choice.
-    Choice(Rc<[(Term, Value)]>),
+    Choice(Rc<[(Term, Symbolic)]>),
     /// Anything of its type. Only induction makes it, as it stands for too much to be replayed.
     Any,
 }
 
 #[derive(Clone)]
 pub(super) enum Binding {
-    Local(LocalId, Value),
+    Local(LocalId, Symbolic),
     /// A `let rec`, with its lambda.
     Recursive(LocalId, ExprId),
     /// The code in scope is a body of this group, with so much fuel left.
@@ -76,14 +76,14 @@ impl Scope {
         let outer = agree.then(|| Self::merge(terms, first, own_outer, other_outer))??;
         Some(outer.with(match (own, other) {
             (Binding::Local(name, x), Binding::Local(_, y)) => {
-                Binding::Local(*name, Value::merge(terms, first, x, y))
+                Binding::Local(*name, Symbolic::merge(terms, first, x, y))
             }
             _ => own.clone(),
         }))
     }
 }
 
-impl Value {
+impl Symbolic {
     pub(super) fn unit() -> Self {
         Self::Tuple(Rc::new([]))
     }

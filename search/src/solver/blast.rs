@@ -10,12 +10,12 @@ use rustc_hash::FxHashMap;
 const MAX_GATES: u32 = 3_000_000;
 /// A conflict costs more in a larger circuit, so it counts once more for each this many gates.
 const GATES_PER_CONFLICT: u32 = 10_000;
-const DEAREST_CONFLICT: u32 = 20;
+const MAX_CONFLICT_COST: u32 = 20;
 /// Unknowns of more bits than this are first tried with small values, in heavy circuits.
 const WIDE: u32 = 16;
 /// An assignment has to cover the gates of earlier questions too, so they are dropped once they
 /// outnumber a question's own by this factor.
-const CLUTTER: usize = 4;
+const MAX_STALE_GATE_RATIO: usize = 4;
 const FEW_TERMS: usize = 200;
 
 pub(super) struct Blaster {
@@ -69,7 +69,7 @@ impl Blaster {
         conditions: &[Term],
         budget: Budget,
     ) -> Answer {
-        if self.bits.len() > CLUTTER * cone.len() + FEW_TERMS {
+        if self.bits.len() > MAX_STALE_GATE_RATIO * cone.len() + FEW_TERMS {
             *self = Self::new();
         }
         for &term in cone {
@@ -87,7 +87,7 @@ impl Blaster {
             self.bits.insert(term, bits);
         }
         let assumed: Vec<_> = conditions.iter().map(|&term| self.low(term, 1)[0]).collect();
-        let cost = (1 + self.circuit.sat.num_vars() / GATES_PER_CONFLICT).min(DEAREST_CONFLICT);
+        let cost = (1 + self.circuit.sat.num_vars() / GATES_PER_CONFLICT).min(MAX_CONFLICT_COST);
         *self.circuit.sat.cb_mut() = budget.divided_by(cost.into());
         loop {
             let outcome = self.circuit.sat.solve_limited(&assumed);

@@ -1,6 +1,8 @@
 //! The clauses of each body. `None` is a path that goes no further, or whose clause is written.
 
-use super::{Encoder, LARGEST, LONGEST_FORMULA, State, Symbol, Text, all, combined, number};
+use super::{
+    Encoder, LONGEST_FORMULA, MAX_CLAUSE_BYTES, State, Symbol, Text, all, combined, number,
+};
 use crate::demand::value::Shape;
 use crate::demand::{Code, Subject};
 use crate::range::literal;
@@ -88,7 +90,7 @@ impl Encoder<'_> {
 
     fn evaluate(&mut self, id: ExprId, exit: Exit) -> Option<Symbol> {
         self.bytes += 1;
-        if !self.facts.reaches(id) || self.bytes > LARGEST {
+        if !self.facts.reaches(id) || self.bytes > MAX_CLAUSE_BYTES {
             return None;
         }
         let symbol = match self.reduce(id, exit)? {

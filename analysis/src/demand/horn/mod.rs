@@ -24,7 +24,7 @@ use std::time::Duration;
 use sysr_frontend::core::{ConstructorId, ExprId, ExprKind, Type};
 
 /// The clauses may take this many bytes.
-const LARGEST: usize = 16 << 20;
+const MAX_CLAUSE_BYTES: usize = 16 << 20;
 /// A longer formula is given a name, so that using it twice does not double it.
 const LONGEST_FORMULA: usize = 60;
 
@@ -87,7 +87,7 @@ impl Facts<'_> {
             |predicate: &String| used.contains(predicate) || predicate.contains(".returns");
         clauses.rules.retain(|(predicate, _)| is_needed(predicate));
         clauses.predicates.retain(|predicate, _| is_needed(predicate));
-        (bytes <= LARGEST).then_some(clauses)
+        (bytes <= MAX_CLAUSE_BYTES).then_some(clauses)
     }
 }
 

@@ -6,7 +6,7 @@
 use super::Specialiser;
 use super::arithmetic::wrapping;
 use super::primitive::relation;
-use super::value::Val;
+use super::value::Partial;
 use crate::build::{refine, result_range};
 use crate::graph::Relation;
 use rustc_hash::FxHashMap;
@@ -16,12 +16,12 @@ use sysr_frontend::core::{ExprId, ExprKind, LocalId, Primitive, Program};
 /// The most expressions in an arm that is copied.
 const MAX_ARM: usize = 24;
 
-struct Foresight<'a> {
+struct Lookahead<'a> {
     program: &'a Program,
     known: FxHashMap<LocalId, Range>,
 }
 
-impl Foresight<'_> {
+impl Lookahead<'_> {
     fn range(&self, expr: ExprId) -> Option<Range> {
         let (primitive, operands) = match &self.program.exprs[expr].kind {
             ExprKind::Number(_, number) => return Some(Range::exactly(*number)),
@@ -65,21 +65,21 @@ impl Foresight<'_> {
 
 impl Specialiser<'_, '_> {
     /// Whether the callee would go straight to one small arm, from the current block.
-    pub(super) fn decides_callee(&mut self, call: Val) -> bool {
+    pub(super) fn decides_callee(&mut self, call: Partial) -> bool {
         let (case, code) = self.open_call(call);
         let (program, facts) = (self.shared.program, self.shared.functions.function(code.function));
         let arguments = facts.parameters.iter().zip(&self.shared.store.fields(case)[1..]);
         let known = arguments.filter_map(|(&local, &value)| {
             Some((local, self.builder.range(self.shared.store.as_number(value)?)))
         });
-        let foresight = Foresight { program, known: known.collect() };
+        let lookahead = Lookahead { program, known: known.collect() };
         let mut arm = facts.body;
         while let ExprKind::If { condition, then, otherwise } = program.exprs[arm].kind {
-            let Some(holds) = foresight.range(condition).and_then(Range::constant) else {
+            let Some(holds) = lookahead.range(condition).and_then(Range::constant) else {
                 return false;
             };
             arm = if holds == 0 { otherwise } else { then };
         }
-        arm != facts.body && foresight.is_straight(arm)
+        arm != facts.body && lookahead.is_straight(arm)
     }
 }
