@@ -3,7 +3,7 @@
 use crate::graph::Module;
 use crate::layout::Layout;
 use crate::sharing::{Lowered, Plan, Tuning, WORK_LIMIT, specialise_entry};
-use crate::specialise::{Entry, Halt, Inputs, Shared};
+use crate::specialise::{Attempt, Entry, Halt, Inputs};
 use crate::storage::Stores;
 use sysr_analysis::Functions;
 use sysr_frontend::core::{ExprKind, MapId, Primitive, Program};
@@ -62,9 +62,9 @@ impl<'p> Lowering<'p> {
     pub fn globals(&self, fuel: &FuelPlan) -> Result<Vec<(Layout, Vec<u8>)>, Diagnostic> {
         let Some(def) = self.program.entries().next() else { return Ok(Vec::new()) };
         let (plan, entry) = (Plan::default(), Entry { def, hook: None, verdict_codes: &[] });
-        let mut shared = Shared::new(self.inputs(fuel, entry), &plan, WORK_LIMIT, &|_, _| None);
+        let mut attempt = Attempt::new(self.inputs(fuel, entry), &plan, WORK_LIMIT, &|_, _| None);
         let globals =
-            self.program.globals.iter().map(|(id, global)| match shared.initial_bytes(id) {
+            self.program.globals.iter().map(|(id, global)| match attempt.initial_bytes(id) {
                 Ok(bytes) => Ok((self.storage.globals[id].layout(self.program), bytes)),
                 Err(Halt::Refused(error)) => Err(error),
                 Err(_) => Err(Diagnostic::new(format!(
@@ -80,9 +80,9 @@ impl<'p> Lowering<'p> {
     /// The entry point as one function, with every call inlined. `None` past the work limit.
     pub fn inlined(&self, entry: Entry, fuel: &FuelPlan) -> Result<Option<Module>, Diagnostic> {
         let plan = Plan::default();
-        let mut shared = Shared::new(self.inputs(fuel, entry), &plan, WORK_LIMIT, &|_, _| None);
-        match shared.entry_point() {
-            Ok(()) => Ok(Some(shared.finish().0)),
+        let mut attempt = Attempt::new(self.inputs(fuel, entry), &plan, WORK_LIMIT, &|_, _| None);
+        match attempt.entry_point() {
+            Ok(()) => Ok(Some(attempt.finish().0)),
             Err(Halt::Refused(error)) => Err(error),
             Err(Halt::OverBudget | Halt::Unshareable(_) | Halt::NeverReused(_)) => Ok(None),
         }

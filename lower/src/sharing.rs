@@ -5,7 +5,7 @@
 //! again.
 
 use crate::graph::Module;
-use crate::specialise::{Cost, Costs, Halt, Inputs, MAX_CALL_DEPTH, Shared, Unit, WORK_PER_NODE};
+use crate::specialise::{Attempt, Cost, Costs, Halt, Inputs, MAX_CALL_DEPTH, Unit, WORK_PER_NODE};
 use std::collections::{BTreeMap, BTreeSet};
 use sysr_frontend::Diagnostic;
 use sysr_frontend::core::{Fuel, GroupId};
@@ -224,9 +224,9 @@ pub(crate) fn specialise_entry(inputs: Inputs, tuning: Tuning) -> Result<Lowered
         Planner { inputs, plan: Plan::default(), trees: BTreeSet::new(), tuning, total_work: 0 };
     loop {
         let extend = |work, costs: &Costs| planner.extend(work, costs);
-        let mut shared = Shared::new(inputs, &planner.plan, tuning.inline_work * 5 / 4, &extend);
-        let outcome = shared.entry_point();
-        let (module, work, costs) = shared.finish();
+        let mut attempt = Attempt::new(inputs, &planner.plan, tuning.inline_work * 5 / 4, &extend);
+        let outcome = attempt.entry_point();
+        let (module, work, costs) = attempt.finish();
         let change = planner.next_change(&costs, work);
         planner.total_work += work;
         planner.trees.extend(costs.iter().filter(|(_, cost)| is_tree(cost)).map(|(unit, _)| unit));

@@ -3,6 +3,7 @@
 //! Every block inherits what is known at the end of its immediate dominator.
 
 mod compare;
+mod dispatch;
 mod fold;
 mod helper;
 mod packet;

@@ -1,11 +1,19 @@
 //! Where the specialiser's work went, which says what is worth sharing.
 
-use super::Activation;
 use super::value::{Code, Floor, Level};
-use cranelift_entity::{EntitySet, SecondaryMap};
+use cranelift_entity::{EntitySet, PrimaryMap, SecondaryMap, entity_impl};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeMap;
 use sysr_frontend::core::{ExprId, GroupId};
+
+/// One inlined copy of a function's body. Each of its variables is bound at most once.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct Activation(u32);
+entity_impl!(Activation, "activation");
+
+impl Activation {
+    pub(super) const OUTSIDE: Self = Self(0);
+}
 
 /// Code that is shared or inlined as a whole.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -27,9 +35,8 @@ struct Record {
     work: u64,
 }
 
-#[derive(Default)]
 pub(super) struct Profile {
-    records: SecondaryMap<Activation, Record>,
+    records: PrimaryMap<Activation, Record>,
     outer_levels: FxHashSet<Level>,
 }
 
@@ -53,6 +60,14 @@ pub(crate) struct Cost {
 pub(crate) type Costs = BTreeMap<Unit, Cost>;
 
 impl Profile {
+    /// With only [`Activation::OUTSIDE`].
+    pub(super) fn new() -> Self {
+        Self {
+            records: [Record::default()].into_iter().collect(),
+            outer_levels: FxHashSet::default(),
+        }
+    }
+
     pub(super) fn note_outer_use(&mut self, level: Level) {
         self.outer_levels.insert(level);
     }
@@ -62,8 +77,8 @@ impl Profile {
         self.outer_levels.contains(&level)
     }
 
-    pub(super) fn enter(&mut self, scope: Activation, caller: Activation, callee: Code) {
-        self.records[scope] = Record { caller: Some(caller), callee: Some(callee), work: 0 };
+    pub(super) fn enter(&mut self, caller: Activation, callee: Code) -> Activation {
+        self.records.push(Record { caller: Some(caller), callee: Some(callee), work: 0 })
     }
 
     pub(super) fn charge(&mut self, scope: Activation, work: u64) {

@@ -1,11 +1,12 @@
 //! Values as the specialiser sees them: compile-time trees with run-time leaves.
 
-use crate::graph::Term;
+use crate::build::Builder;
+use crate::graph::{BlockId, Term};
 use cranelift_entity::{EntityRef, PrimaryMap, entity_impl};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 use std::rc::Rc;
-use sysr_analysis::Rank;
+use sysr_analysis::{Functions, Rank};
 use sysr_frontend::core::{ConstructorId, ExprId, GroupId, MapId, Program};
 
 /// What the group's names mean in the last body of a level.
@@ -26,6 +27,10 @@ pub(super) struct Level {
 }
 
 impl Level {
+    pub(super) fn reach(self, functions: &Functions) -> (Rank, u64) {
+        (functions.group(self.group).rank, self.bodies)
+    }
+
     pub(super) fn below(self) -> Option<Self> {
         let exists = self.bodies > 1 || self.floor == Floor::Yield;
         exists.then(|| Self { bodies: self.bodies - 1, ..self })
@@ -184,6 +189,22 @@ impl Store {
         self.construct(key, fields)
     }
 
+    pub(super) fn literal(&mut self, bytes: &[u8]) -> Partial {
+        let key = self.key(Head::Text(bytes.into()), None);
+        self.construct(key, &[])
+    }
+
+    pub(super) fn closure(
+        &mut self,
+        code: Code,
+        fields: &[Partial],
+        functions: &Functions,
+    ) -> Partial {
+        let levels = code.level.into_iter().chain(code.enclosing);
+        let key = self.key(Head::Closure(code), levels.map(|level| level.reach(functions)).max());
+        self.construct(key, fields)
+    }
+
     pub(super) fn fields(&self, case: Case) -> &[Partial] {
         &self.fields[case.start as usize..case.end as usize]
     }
@@ -197,6 +218,19 @@ impl Store {
                 (key.tag(), [self.case(key, &[value])].into())
             }
         }
+    }
+
+    /// A closure that has all of its arguments is a call.
+    pub(super) fn open_call(&self, call: Partial) -> (Case, Code) {
+        let opened = self.find(call, |_| true).and_then(|case| Some((case, self.code(case)?)));
+        opened.expect("a call is one closure")
+    }
+
+    /// Gives each case of a value a path of its own.
+    pub(super) fn split(&mut self, value: Partial, builder: &mut Builder) -> Vec<(BlockId, Case)> {
+        let (tag, cases) = self.open(value);
+        let choices: SmallVec<[_; 2]> = cases.iter().map(|&case| (case.key.tag(), case)).collect();
+        builder.dispatch(tag, &choices)
     }
 
     fn find(&self, value: Partial, wanted: impl Fn(Key) -> bool) -> Option<Case> {

@@ -1,7 +1,7 @@
 //! A value split into its compile-time shape and its run-time leaves, to cross a real call.
 
-use super::value::{Code, Fields, Head, Key, Partial, Store};
 use crate::graph::Term;
+use crate::specialise::value::{Code, Fields, Head, Key, Partial, Store};
 
 const MAX_LEAVES: usize = 512;
 const MAX_TOKENS: usize = 20_000;

@@ -1,9 +1,10 @@
-//! Paths that meet, and paths that part by a value's tag.
+//! The function that is being built, and how the values of its paths merge where they meet.
 
-use super::value::{Case, Fields, Key, Partial};
-use super::{Halt, Specialiser};
-use crate::build::Fork;
-use crate::graph::{BlockId, Comparison, Relation, Term};
+use super::Halt;
+use super::meter::Meter;
+use super::value::{Case, Fields, Key, Partial, Store};
+use crate::build::Builder;
+use crate::graph::BlockId;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 use std::collections::BTreeMap;
@@ -12,9 +13,20 @@ use std::collections::BTreeMap;
 pub(super) type Arrival = (BlockId, Partial);
 
 /// The values from some of the joined blocks, each with its block's position.
-type Inputs = Vec<(usize, Partial)>;
+type Column = Vec<(usize, Partial)>;
 
-impl Specialiser<'_, '_> {
+pub(super) struct Residual<'a, 'p> {
+    pub(super) builder: Builder,
+    /// This and the meter are common to all the functions of an attempt.
+    pub(super) values: &'a mut Store,
+    pub(super) meter: &'a mut Meter<'p>,
+}
+
+impl Residual<'_, '_> {
+    pub(super) fn spend(&mut self, steps: u64) -> Result<(), Halt> {
+        self.meter.spend(steps, &mut self.builder)
+    }
+
     /// Joins the arrivals, of which there is at least one.
     pub(super) fn merge(&mut self, arrivals: &[Arrival]) -> Result<Arrival, Halt> {
         if let [only] = arrivals {
@@ -31,8 +43,8 @@ impl Specialiser<'_, '_> {
     fn merge_values(
         &mut self,
         blocks: &[BlockId],
-        inputs: Inputs,
-        done: &mut FxHashMap<Inputs, Partial>,
+        inputs: Column,
+        done: &mut FxHashMap<Column, Partial>,
     ) -> Result<Partial, Halt> {
         if inputs.iter().all(|input| input.1 == inputs[0].1) {
             return Ok(inputs[0].1);
@@ -56,13 +68,13 @@ impl Specialiser<'_, '_> {
     fn merge_trees(
         &mut self,
         blocks: &[BlockId],
-        inputs: &Inputs,
-        done: &mut FxHashMap<Inputs, Partial>,
+        inputs: &Column,
+        done: &mut FxHashMap<Column, Partial>,
     ) -> Result<Partial, Halt> {
         let mut tags = Vec::new();
         let mut by_key = BTreeMap::<Key, Vec<(usize, Case)>>::new();
         for &(index, value) in inputs {
-            let (tag, cases) = self.shared.store.open(value);
+            let (tag, cases) = self.values.open(value);
             self.spend(cases.len() as u64)?;
             tags.push((index, tag));
             cases
@@ -73,47 +85,19 @@ impl Specialiser<'_, '_> {
         let mut cases = SmallVec::new();
         for (key, sources) in by_key {
             let mut fields = Fields::new();
-            for position in 0..self.shared.store.fields(sources[0].1).len() {
-                let store = &self.shared.store;
+            for position in 0..self.values.fields(sources[0].1).len() {
+                let store = &self.values;
                 let column =
                     sources.iter().map(|&(index, case)| (index, store.fields(case)[position]));
                 fields.push(self.merge_values(blocks, column.collect(), done)?);
             }
-            cases.push(self.shared.store.case(key, &fields));
+            cases.push(self.values.case(key, &fields));
         }
-        Ok(self.shared.store.tree(tag, cases))
-    }
-
-    pub(super) fn branch_on_tag(&mut self, tag: Term, wanted: Term) -> Fork {
-        self.builder.branch(Comparison::new(tag, Relation::EQUAL, wanted))
-    }
-
-    /// Gives each choice a path of its own. The tag is one of theirs, and they ascend by it.
-    pub(super) fn dispatch<T: Copy>(
-        &mut self,
-        tag: Term,
-        choices: &[(Term, T)],
-    ) -> Vec<(BlockId, T)> {
-        let (lower, upper) = match choices {
-            [] => return Vec::new(),
-            [(_, only)] => return vec![(self.builder.current, *only)],
-            _ => choices.split_at(choices.len() / 2),
-        };
-        let fork = self.builder.branch(Comparison::new(tag, Relation::LESS, upper[0].0));
-        let mut paths = Vec::new();
-        for (block, half) in [(fork.then, lower), (fork.otherwise, upper)] {
-            if let Some(block) = block {
-                self.builder.current = block;
-                paths.extend(self.dispatch(tag, half));
-            }
-        }
-        paths
+        Ok(self.values.tree(tag, cases))
     }
 
     /// Gives each case of a value a path of its own.
     pub(super) fn split(&mut self, value: Partial) -> Vec<(BlockId, Case)> {
-        let (tag, cases) = self.shared.store.open(value);
-        let choices: SmallVec<[_; 2]> = cases.iter().map(|&case| (case.key.tag(), case)).collect();
-        self.dispatch(tag, &choices)
+        self.values.split(value, &mut self.builder)
     }
 }

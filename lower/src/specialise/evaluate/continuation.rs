@@ -4,15 +4,17 @@
 //! it arrives there or faults, and the join goes on when it has no claims left. So each
 //! continuation is specialised once, however many paths reach it.
 
-use super::merge::Arrival;
-use super::value::{Fields, Partial};
-use super::{Activation, Halt, Specialiser, Step, Thread};
+use super::{Evaluator, Step, Thread};
 use crate::graph::{BlockId, Term};
+use crate::specialise::Halt;
+use crate::specialise::profile::Activation;
+use crate::specialise::residual::Arrival;
+use crate::specialise::value::{Fields, Partial};
 use cranelift_entity::{PrimaryMap, entity_impl};
 use sysr_frontend::core::{ExprId, ExprKind, Primitive};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub(super) struct Continuation(u32);
+pub(crate) struct Continuation(u32);
 entity_impl!(Continuation, "k");
 
 pub(super) enum Frame {
@@ -114,9 +116,9 @@ impl Frames {
     }
 }
 
-impl Specialiser<'_, '_> {
+impl Evaluator<'_, '_> {
     /// Gives up one claim: a path with this continuation has ended or become part of another.
-    pub(super) fn release(&mut self, continuation: Continuation) {
+    pub(crate) fn release(&mut self, continuation: Continuation) {
         let claimed = self.frames.links[continuation].claimed;
         match &mut self.frames.links[claimed].frame {
             Frame::Join { claims, .. } => {
@@ -130,6 +132,16 @@ impl Specialiser<'_, '_> {
             }
             _ => {}
         }
+    }
+
+    /// The continuation for so many paths that replace one path.
+    pub(crate) fn share(&mut self, continuation: Continuation, paths: usize) -> Continuation {
+        self.frames.share(continuation, paths)
+    }
+
+    /// The continuation of one call that stands for several. The tag is a position among them.
+    pub(crate) fn resume_by_tag(&mut self, tag: Term, callers: Vec<Continuation>) -> Continuation {
+        self.frames.root(Frame::Resume { tag, callers })
     }
 
     /// Replaces one path by these, of which there may be none.
@@ -152,15 +164,15 @@ impl Specialiser<'_, '_> {
 
     /// Hands the values of paths that replace one path to its continuation. A test takes them one
     /// by one, so that a path whose outcome is known goes straight to its arm.
-    pub(super) fn deliver(&mut self, arrivals: Vec<Arrival>, to: Continuation) -> Result<(), Halt> {
+    pub(crate) fn deliver(&mut self, arrivals: Vec<Arrival>, to: Continuation) -> Result<(), Halt> {
         if arrivals.len() <= 1 || self.frames.is_shared(to) {
             let paths = arrivals.into_iter().map(|(block, value)| (block, Step::Give(value)));
             self.fork(paths.collect(), to);
             return Ok(());
         }
         if let Frame::Operands { expr, scope, .. } = self.frames.links[to].frame {
-            let expr = &self.shared.program.exprs[expr];
-            self.builder.span = expr.span;
+            let expr = &self.inputs.program.exprs[expr];
+            self.residual.builder.span = expr.span;
             match &expr.kind {
                 ExprKind::If { then, otherwise, .. } => {
                     let next = self.frames.take(to).1;
@@ -175,28 +187,28 @@ impl Specialiser<'_, '_> {
                     let next = self.frames.take(to).1;
                     let mut results = Vec::new();
                     for (block, value) in arrivals {
-                        self.builder.current = block;
-                        results.extend(self.primitive(*primitive, &[value])?);
+                        self.residual.builder.current = block;
+                        results.extend(self.operations().primitive(*primitive, &[value])?);
                     }
                     return self.deliver(results, next);
                 }
                 _ => {}
             }
         }
-        let (block, value) = self.merge(&arrivals)?;
+        let (block, value) = self.residual.merge(&arrivals)?;
         self.runnable.push(Thread { block, step: Step::Give(value), continuation: to });
         Ok(())
     }
 
     pub(super) fn give(&mut self, value: Partial, to: Continuation) -> Result<(), Halt> {
-        let block = self.builder.current;
+        let block = self.residual.builder.current;
         match &mut self.frames.links[to].frame {
             Frame::Join { arrivals, .. } => {
                 arrivals.push((block, value));
                 self.release(to);
             }
             Frame::Collect => self.result = Some((block, value)),
-            Frame::Exit => self.exit(value),
+            Frame::Exit => self.operations().exit(value),
             &mut Frame::ApplyTo(argument) => {
                 let next = self.frames.take(to).1;
                 return self.apply(value, argument, next);
@@ -208,7 +220,7 @@ impl Specialiser<'_, '_> {
             Frame::Operands { .. } => {
                 if let (Frame::Operands { expr, scope, mut done }, next) = self.frames.take(to) {
                     done.push(value);
-                    return self.gather(expr, scope, done, next);
+                    return self.evaluate(expr, scope, done, next);
                 }
             }
         }
@@ -219,7 +231,7 @@ impl Specialiser<'_, '_> {
         let choices: Vec<_> =
             (0..callers.len()).map(|at| (Term::constant(at as u64), at)).collect();
         let mut blocks = vec![None; callers.len()];
-        for (block, caller) in self.dispatch(tag, &choices) {
+        for (block, caller) in self.residual.builder.dispatch(tag, &choices) {
             blocks[caller] = Some(block);
         }
         for (block, continuation) in blocks.into_iter().zip(callers).rev() {

@@ -1,9 +1,9 @@
 //! Maps and rings. A key goes at the start of the transfer area, and a value after it.
 
-use super::Specialiser;
-use super::merge::Arrival;
-use super::value::{Head, Key, Partial};
+use super::Operations;
 use crate::graph::{Address, Area, BlockId, Helper, HelperArgument, Op, Size, Term};
+use crate::specialise::residual::Arrival;
+use crate::specialise::value::{Head, Key, Partial};
 use crate::storage::Storage;
 use sysr_frontend::core::{MapId, MapKind, MapOp};
 
@@ -13,15 +13,11 @@ const ONLY_IF_ABSENT: u64 = 1;
 
 const KEY_AT: Address = Address { area: Area::Transfer, offset: 0 };
 
-impl Specialiser<'_, '_> {
+impl Operations<'_, '_> {
     pub(super) fn option(&mut self, value: Option<Partial>) -> Partial {
-        let prelude = self
-            .shared
-            .program
-            .prelude
-            .expect("only programs with the prelude have such primitives");
-        self.shared
-            .store
+        let prelude =
+            self.program.prelude.expect("only programs with the prelude have such primitives");
+        self.values
             .construct(Key::of(value.map_or(prelude.none, |_| prelude.some)), value.as_slice())
     }
 
@@ -29,7 +25,7 @@ impl Specialiser<'_, '_> {
         let mut results = Vec::new();
         for (block, case) in self.split(operands[0]) {
             self.builder.current = block;
-            if let Head::Map(map) = *self.shared.store.head(case.key) {
+            if let Head::Map(map) = *self.values.head(case.key) {
                 results.extend(self.on_map(map, op, &operands[1..]).into_iter().flatten());
             }
         }
@@ -55,10 +51,10 @@ impl Specialiser<'_, '_> {
 
     /// A prefix of more bits than the address has is the whole address.
     fn clamped(&mut self, key: Partial, storage: &Storage) -> Option<Partial> {
-        let parts = self.shared.store.as_tuple(key, 2)?;
+        let parts = self.values.as_tuple(key, 2)?;
         let most = 8 * (storage.size - Size::Word.bytes());
-        let bits = self.builder.at_most(self.shared.store.as_number(parts[0])?, most.into());
-        Some(self.shared.store.tuple(&[Partial::Number(bits), parts[1]]))
+        let bits = self.builder.at_most(self.values.as_number(parts[0])?, most.into());
+        Some(self.values.tuple(&[Partial::Number(bits), parts[1]]))
     }
 
     /// Calls a helper that stores something, and counts the loss if it could not.
@@ -75,7 +71,7 @@ impl Specialiser<'_, '_> {
     }
 
     fn on_map(&mut self, map: MapId, op: MapOp, operands: &[Partial]) -> Option<Vec<Arrival>> {
-        let (kind, storage) = (self.shared.program.maps[map].kind, &self.shared.storage.maps[map]);
+        let (kind, storage) = (self.program.maps[map].kind, &self.storage.maps[map]);
         let (itself, value_at) =
             (HelperArgument::Map(map), KEY_AT.plus(storage.key.size.next_multiple_of(8)));
         let key = match (op, kind) {
@@ -113,7 +109,7 @@ impl Specialiser<'_, '_> {
             }
             MapOp::Add(ty) => {
                 let (size, amount) =
-                    (Size::of_bits(ty.bits()), self.shared.store.as_number(operands[1])?);
+                    (Size::of_bits(ty.bits()), self.values.as_number(operands[1])?);
                 let mut done = vec![self.add_if_found(map, size, amount)];
                 if !matches!(kind, MapKind::Array | MapKind::PerCpuArray) {
                     // Another CPU may create the entry first, so make it zero and then add.

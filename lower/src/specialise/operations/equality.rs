@@ -1,12 +1,13 @@
 //! Structural equality.
 
-use super::value::{Fields, Partial};
-use super::{Halt, Specialiser};
+use super::Operations;
 use crate::graph::{BlockId, Relation};
+use crate::specialise::Halt;
+use crate::specialise::value::{Fields, Partial};
 
-impl Specialiser<'_, '_> {
+impl Operations<'_, '_> {
     /// The block in which two strings are equal.
-    pub(super) fn equal_strings(
+    pub(crate) fn equal_strings(
         &mut self,
         a: Partial,
         b: Partial,
@@ -34,7 +35,7 @@ impl Specialiser<'_, '_> {
                     (Some(a), Some(b)) => equal.extend(self.chars_equal(&a, &b, failures)),
                     (None, None) => {
                         let [a, b] = [left, right]
-                            .map(|case| self.shared.store.tree(case.key.tag(), [case].into()));
+                            .map(|case| self.values.tree(case.key.tag(), [case].into()));
                         equal.extend(self.equal(a, b, failures)?);
                     }
                     _ => failures.push(block),
@@ -51,16 +52,16 @@ impl Specialiser<'_, '_> {
         b: Partial,
         failures: &mut Vec<BlockId>,
     ) -> Result<Option<BlockId>, Halt> {
-        self.spend(1)?;
+        self.meter.spend(1, self.builder)?;
         if a == b {
             return Ok(Some(self.builder.current));
         }
-        if self.shared.store.may_be_buffer(a) || self.shared.store.may_be_buffer(b) {
+        if self.values.may_be_buffer(a) || self.values.may_be_buffer(b) {
             return self.equal_by_cases(a, b, failures);
         }
         let (left, right) = match (a, b) {
             (Partial::Number(a), Partial::Number(b)) => (a, b),
-            _ => (self.shared.store.open(a).0, self.shared.store.open(b).0),
+            _ => (self.values.open(a).0, self.values.open(b).0),
         };
         if self.follow_if(left, Relation::EQUAL, right, failures).is_none() {
             return Ok(None);
@@ -68,8 +69,8 @@ impl Specialiser<'_, '_> {
         if let (Partial::Number(_), Partial::Number(_)) = (a, b) {
             return Ok(Some(self.builder.current));
         }
-        let others = self.shared.store.open(b).1;
-        if others.iter().all(|&case| self.shared.store.fields(case).is_empty()) {
+        let others = self.values.open(b).1;
+        if others.iter().all(|&case| self.values.fields(case).is_empty()) {
             return Ok(Some(self.builder.current));
         }
         let mut equal = Vec::new();
@@ -77,8 +78,7 @@ impl Specialiser<'_, '_> {
             let Ok(other) = others.binary_search_by_key(&case.key, |other| other.key) else {
                 continue;
             };
-            let fields =
-                [case, others[other]].map(|case| Fields::from(self.shared.store.fields(case)));
+            let fields = [case, others[other]].map(|case| Fields::from(self.values.fields(case)));
             let mut so_far = Some(block);
             for (&a, &b) in fields[0].iter().zip(&fields[1]) {
                 let Some(block) = so_far else { break };

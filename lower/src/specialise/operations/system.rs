@@ -1,13 +1,14 @@
 //! What a program asks of the running system: the task, the clock, and memory.
 
+use super::Operations;
 use super::arithmetic::mask;
-use super::merge::Arrival;
-use super::value::{Fields, Key, Partial};
-use super::{Halt, Specialiser};
 use crate::graph::{
     Area, Binary, BlockId, Comparison, Helper, HelperArgument, Op, Relation, Size, Term,
 };
 use crate::layout::{FieldFact, KernelField, KernelFieldKind};
+use crate::specialise::Halt;
+use crate::specialise::residual::Arrival;
+use crate::specialise::value::{Fields, Key, Partial};
 use sysr_analysis::Range;
 use sysr_frontend::Diagnostic;
 use sysr_frontend::core::{AddressSpace, DataId, HookKind, SystemOp, Type, TypeId};
@@ -16,16 +17,16 @@ use sysr_frontend::core::{AddressSpace, DataId, HookKind, SystemOp, Type, TypeId
 pub(super) const PROBE_ARGUMENTS: u8 = 6;
 const COMMAND_SIZE: u32 = 16;
 
-impl Specialiser<'_, '_> {
+impl Operations<'_, '_> {
     pub(super) fn unavailable(&self, title: &str, hint: &str) -> Halt {
-        let entry = &self.shared.program.defs[self.shared.entry.def];
+        let entry = &self.program.defs[self.entry.def];
         let error = Diagnostic::new(title).label(self.builder.span, "used here");
         Halt::Refused(error.label(entry.span, "reached from here").hint(hint))
     }
 
     fn check_available(&self, op: SystemOp) -> Result<(), Halt> {
         use HookKind::{Fexit, Kretprobe, Uretprobe};
-        match (op, self.shared.entry.hook) {
+        match (op, self.entry.hook) {
             (SystemOp::Time | SystemOp::Cpu, _) => Ok(()),
             (_, hook) if hook.is_none_or(HookKind::takes_packet) => Err(self.unavailable(
                 "only a tracing hook can ask about tasks and memory",
@@ -66,7 +67,7 @@ impl Specialiser<'_, '_> {
         operand: Partial,
         failures: &mut Vec<BlockId>,
     ) -> Option<Partial> {
-        let probe = self.shared.store.as_tuple(operand, usize::from(PROBE_ARGUMENTS) + 1);
+        let probe = self.values.as_tuple(operand, usize::from(PROBE_ARGUMENTS) + 1);
         let mut half_of = |helper, shift| {
             let both = self.builder.helper(helper, Vec::new());
             let shifted = self.builder.wide_by(Binary::ShiftRight, both, shift);
@@ -93,8 +94,7 @@ impl Specialiser<'_, '_> {
             SystemOp::Argument(position) => probe?[usize::from(position)],
             SystemOp::Result => probe?[usize::from(PROBE_ARGUMENTS)],
             SystemOp::Read(space, ty) => {
-                let (size, from) =
-                    (Size::of_bits(ty.bits()), self.shared.store.as_number(operand)?);
+                let (size, from) = (Size::of_bits(ty.bits()), self.values.as_number(operand)?);
                 Partial::Number(self.read_word(
                     space,
                     from,
@@ -104,7 +104,7 @@ impl Specialiser<'_, '_> {
                 ))
             }
             SystemOp::ReadStr(space, size) => {
-                let from = self.shared.store.as_number(operand)?;
+                let from = self.values.as_number(operand)?;
                 self.read_c_string(space, from, size, None, failures)?
             }
             SystemOp::ReadRecord(record) => {
@@ -122,16 +122,16 @@ impl Specialiser<'_, '_> {
     }
 
     fn pointer_key(&self) -> Option<Key> {
-        let program = self.shared.program;
+        let program = self.program;
         Some(Key::of(program.data[program.prelude?.pointer].constructors[0]))
     }
 
     fn pointer(&mut self, address: Term) -> Option<Partial> {
-        Some(self.shared.store.construct(self.pointer_key()?, &[Partial::Number(address)]))
+        Some(self.values.construct(self.pointer_key()?, &[Partial::Number(address)]))
     }
 
     fn address_in(&self, pointer: Partial) -> Option<Term> {
-        self.shared.store.as_number(self.shared.store.fields_as(pointer, self.pointer_key()?)?[0])
+        self.values.as_number(self.values.fields_as(pointer, self.pointer_key()?)?[0])
     }
 
     /// Reads up to `size` bytes; the rest of the result is zero.
@@ -203,7 +203,7 @@ impl Specialiser<'_, '_> {
 
     /// A word from outside as a value of a number type, `bool`, a pointer or `unit`.
     pub(super) fn word_as(&mut self, word: Term, ty: TypeId) -> Option<Partial> {
-        Some(match self.shared.program.types[ty] {
+        Some(match self.program.types[ty] {
             Type::Number(ty) => Partial::Number(self.builder.wide_by(Binary::And, word, mask(ty))),
             Type::Bool => {
                 Partial::Number(self.builder.test(word, Relation::UNEQUAL, Term::constant(0)))
@@ -219,7 +219,7 @@ impl Specialiser<'_, '_> {
         position: usize,
         outer: &[(String, String)],
     ) -> KernelField {
-        let program = self.shared.program;
+        let program = self.program;
         let data = &program.data[record];
         let name = data.field_names.iter().flatten().nth(position).cloned();
         let step = (data.kernel_name.clone().unwrap_or_default(), name.unwrap_or_default());
@@ -236,7 +236,7 @@ impl Specialiser<'_, '_> {
     }
 
     fn field_fact(&mut self, field: &KernelField, fact: FieldFact) -> Term {
-        let fields = &mut self.shared.module.kernel_fields;
+        let fields = &mut self.reservations.kernel_fields;
         let index = fields.iter().position(|known| known == field).unwrap_or_else(|| {
             fields.push(field.clone());
             fields.len() - 1
@@ -252,7 +252,7 @@ impl Specialiser<'_, '_> {
         outer: &[(String, String)],
         failures: &mut Vec<BlockId>,
     ) -> Option<Partial> {
-        let program = self.shared.program;
+        let program = self.program;
         let constructor = program.data[record].constructors[0];
         let mut values = Fields::new();
         for (position, &ty) in program.constructors[constructor].fields.iter().enumerate() {
@@ -267,7 +267,7 @@ impl Specialiser<'_, '_> {
             let from = self.builder.wide(Binary::Add, base, offset);
             values.push(self.read_field(&field, ty, from, failures)?);
         }
-        Some(self.shared.store.construct(Key::of(constructor), &values))
+        Some(self.values.construct(Key::of(constructor), &values))
     }
 
     fn read_field(

@@ -1,12 +1,12 @@
 //! How a tracing hook starts: the filter on the process, and the value that it is called with.
 
-use super::Specialiser;
+use super::Operations;
 use super::system::PROBE_ARGUMENTS;
-use super::value::{Fields, Key, Partial};
 use crate::graph::{
     Area, Binary, BlockId, End, Helper, HelperArgument, Op, ProbeValue, Relation, Size, Term,
 };
 use crate::layout::TraceField;
+use crate::specialise::value::{Fields, Key, Partial};
 use sysr_analysis::{Range, each_reachable};
 use sysr_frontend::core::{AddressSpace, DataId, ExprKind, FaultKind, Primitive, SystemOp, TypeId};
 
@@ -14,7 +14,7 @@ const ZERO: Term = Term::constant(0);
 /// A field's offset until a loader has looked it up.
 const UNRESOLVED: Term = Term::constant(u16::MAX as u64);
 
-impl Specialiser<'_, '_> {
+impl Operations<'_, '_> {
     /// Returns at once in any process but the one that the loader has named, if it has named one.
     pub(super) fn skip_other_processes(&mut self) -> Option<()> {
         let (mut traced, mut others) = (Vec::new(), Vec::new());
@@ -41,9 +41,9 @@ impl Specialiser<'_, '_> {
     /// Whatever the hook can ask for is read here, so that no other function needs the context.
     /// No more is, since a raw tracepoint does not attach if an argument that it lacks is read.
     pub(super) fn probe(&mut self) -> Partial {
-        let program = self.shared.program;
+        let program = self.program;
         let mut asked = Vec::new();
-        each_reachable(program, program.defs[self.shared.entry.def].body, |expr, _| {
+        each_reachable(program, program.defs[self.entry.def].body, |expr, _| {
             if let ExprKind::Primitive(Primitive::System(op), _) = expr.kind {
                 asked.push(op);
             }
@@ -57,12 +57,12 @@ impl Specialiser<'_, '_> {
             },
         );
         let values: Fields = values.collect();
-        self.shared.store.tuple(&values)
+        self.values.tuple(&values)
     }
 
     /// The fields of a tracepoint that a record names.
     pub(super) fn trace_record(&mut self, record: DataId) -> Option<Partial> {
-        let program = self.shared.program;
+        let program = self.program;
         let data = &program.data[record];
         let base = self.builder.emit(Op::Probe(ProbeValue::Address), Range::ANY);
         let (mut values, mut failures) = (Fields::new(), Vec::new());
@@ -73,7 +73,7 @@ impl Specialiser<'_, '_> {
             .zip(&program.constructors[data.constructors[0]].fields)
         {
             let is_text = self.string_size(ty).is_some();
-            let fields = &mut self.shared.module.trace_fields;
+            let fields = &mut self.reservations.trace_fields;
             fields.push(TraceField { name: name.clone(), is_text });
             let index = fields.len() - 1;
             values.push(self.trace_field(base, Area::TraceField(index), ty, &mut failures)?);
@@ -84,7 +84,7 @@ impl Specialiser<'_, '_> {
             self.builder.fault(FaultKind::Error);
         }
         self.builder.current = read;
-        Some(self.shared.store.construct(Key::of(data.constructors[0]), &values))
+        Some(self.values.construct(Key::of(data.constructors[0]), &values))
     }
 
     fn trace_field(

@@ -1,10 +1,11 @@
 //! The primitives on packets.
 
+use super::Operations;
 use super::string::Chars;
-use super::value::Partial;
-use super::{Halt, Specialiser};
 use crate::build::{Faulted, Fork};
 use crate::graph::{Binary, BlockId, Extent, Helper, HelperArgument, Relation, Size, Term, Width};
+use crate::specialise::Halt;
+use crate::specialise::value::Partial;
 use sysr_frontend::core::{ChecksumPart, Endian, FaultKind, HookKind, PACKET_WINDOW};
 
 /// Bytes of a text that are compared with one branch.
@@ -13,9 +14,9 @@ const BYTES_PER_BRANCH: usize = 8;
 const IN_PSEUDO_HEADER: u32 = 1 << 4;
 const ZERO: Term = Term::constant(0);
 
-impl Specialiser<'_, '_> {
+impl Operations<'_, '_> {
     pub(super) fn check_writable(&self) -> Result<(), Halt> {
-        match self.shared.entry.hook {
+        match self.entry.hook {
             Some(HookKind::Socket) => {
                 Err(self
                     .unavailable("a socket filter cannot write its packet", "use `@tc` or `@xdp`"))
@@ -69,7 +70,7 @@ impl Specialiser<'_, '_> {
         let odd = self.builder.wide_by(Binary::And, at, 1);
         self.builder.require(odd, Relation::EQUAL, ZERO, FaultKind::OutOfBounds)?;
         let sum = self.packet_read(at, Size::Half, Endian::Big)?;
-        if self.shared.entry.hook != Some(HookKind::Xdp) {
+        if self.entry.hook != Some(HookKind::Xdp) {
             let [old, new] = [old, new].map(|word| self.builder.swap_bytes(Size::Half, word));
             let flags = Size::Half.bytes()
                 | if part == ChecksumPart::PseudoHeader { IN_PSEUDO_HEADER } else { 0 };

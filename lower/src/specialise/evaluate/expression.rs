@@ -1,10 +1,12 @@
 //! One step of evaluation, with unknown numbers left as terms.
 
 use super::continuation::{Continuation, Frame};
-use super::merge::Arrival;
-use super::value::{Code, Fields, Floor, Head, Key, Level, Partial};
-use super::{Activation, Halt, Specialiser, Step, Thread};
+use super::{Evaluator, Step, Thread};
 use crate::graph::Term;
+use crate::specialise::Halt;
+use crate::specialise::profile::Activation;
+use crate::specialise::residual::Arrival;
+use crate::specialise::value::{Code, Fields, Floor, Head, Key, Level, Partial};
 use sysr_analysis::Counter;
 use sysr_frontend::Diagnostic;
 use sysr_frontend::core::{DefId, ExprId, ExprKind, FaultKind, GroupId, LocalId, Use};
@@ -25,9 +27,9 @@ fn operand(kind: &ExprKind, position: usize) -> Option<ExprId> {
     }
 }
 
-impl Specialiser<'_, '_> {
+impl Evaluator<'_, '_> {
     pub(super) fn next(&mut self, step: Step, continuation: Continuation) {
-        self.runnable.push(Thread { block: self.builder.current, step, continuation });
+        self.runnable.push(Thread { block: self.residual.builder.current, step, continuation });
     }
 
     /// Goes on with a value. With none, no run takes this path, and its block is left without an end.
@@ -39,13 +41,13 @@ impl Specialiser<'_, '_> {
     }
 
     fn faults(&mut self, kind: FaultKind, to: Continuation) {
-        self.builder.fault(kind);
+        self.residual.builder.fault(kind);
         self.release(to);
     }
 
     /// The value of an expression that needs no step of its own.
     fn atom(&self, expr: ExprId, scope: Activation) -> Option<Partial> {
-        match self.shared.program.exprs[expr].kind {
+        match self.inputs.program.exprs[expr].kind {
             ExprKind::Number(_, value) => Some(Partial::Number(Term::constant(value))),
             ExprKind::Bool(holds) => Some(Partial::flag(holds)),
             ExprKind::Local(local) => Some(self.bindings[&(scope, local)]),
@@ -54,18 +56,18 @@ impl Specialiser<'_, '_> {
     }
 
     /// Evaluates the operands that are not `done`, and then the expression itself.
-    pub(super) fn gather(
+    pub(super) fn evaluate(
         &mut self,
         id: ExprId,
         scope: Activation,
         mut done: Fields,
         to: Continuation,
     ) -> Result<(), Halt> {
-        let expr = &self.shared.program.exprs[id];
-        self.active = scope;
+        let expr = &self.inputs.program.exprs[id];
+        self.residual.meter.payer = scope;
         // An assignment that counts takes the terms of its sum, so that it can add by itself.
         let counter = match expr.kind {
-            ExprKind::Write(global, sum) => Counter::of(self.shared.program, global, sum),
+            ExprKind::Write(global, sum) => Counter::of(self.inputs.program, global, sum),
             _ => None,
         };
         let next_operand = |position: usize| match &counter {
@@ -80,25 +82,25 @@ impl Specialiser<'_, '_> {
             };
             done.push(value);
         }
-        self.builder.span = expr.span;
-        let here = self.builder.current;
+        self.residual.builder.span = expr.span;
+        let here = self.residual.builder.current;
         match &expr.kind {
             ExprKind::Number(..) | ExprKind::Bool(_) | ExprKind::Local(_) => {
                 self.yields(self.atom(id, scope), to)
             }
             ExprKind::Text(bytes) => {
-                let text = self.literal(bytes);
+                let text = self.residual.values.literal(bytes);
                 self.yields(Some(text), to);
             }
             ExprKind::Map(map) => {
-                let key = self.shared.store.key(Head::Map(*map), None);
-                let map = self.shared.store.construct(key, &[]);
+                let key = self.residual.values.key(Head::Map(*map), None);
+                let map = self.residual.values.construct(key, &[]);
                 self.yields(Some(map), to);
             }
             ExprKind::Def(def) => return self.definition(*def, None, to),
             ExprKind::RecursiveDef(def, how) => {
-                let group = self.shared.program.defs[*def].group.expect("it is recursive");
-                match self.level_at(group, *how, self.shared.activations[scope].definition_level) {
+                let group = self.inputs.program.defs[*def].group.expect("it is recursive");
+                match self.level_at(group, *how, self.definition_levels.get(&scope).copied()) {
                     Some(level) => return self.definition(*def, Some(level), to),
                     None => self.faults(FaultKind::OutOfFuel, to),
                 }
@@ -130,32 +132,32 @@ impl Specialiser<'_, '_> {
                 return self.choose_arm(vec![(here, done[0])], arms, scope, to);
             }
             ExprKind::Tuple(_) => {
-                let tuple = self.shared.store.tuple(&done);
+                let tuple = self.residual.values.tuple(&done);
                 self.yields(Some(tuple), to);
             }
             ExprKind::Construct(constructor, _) => {
-                let value = self.shared.store.construct(Key::of(*constructor), &done);
+                let value = self.residual.values.construct(Key::of(*constructor), &done);
                 self.yields(Some(value), to);
             }
             ExprKind::Field { constructor, index, .. } => {
-                let fields = self.shared.store.fields_as(done[0], Key::of(*constructor));
+                let fields = self.residual.values.fields_as(done[0], Key::of(*constructor));
                 self.yields(fields.map(|fields| fields[*index]), to);
             }
             ExprKind::Primitive(primitive, _) => {
-                let results = self.primitive(*primitive, &done)?;
+                let results = self.operations().primitive(*primitive, &done)?;
                 return self.deliver(results, to);
             }
             ExprKind::Read(global) => {
-                let value = self.read_global(*global);
+                let value = self.operations().read_global(*global);
                 self.yields(Some(value), to);
             }
             ExprKind::Write(global, sum) => {
                 let written = match counter {
                     Some(counter) => {
-                        self.builder.span = self.shared.program.exprs[*sum].span;
-                        self.count(*global, &counter, &done)
+                        self.residual.builder.span = self.inputs.program.exprs[*sum].span;
+                        self.operations().count(*global, &counter, &done)
                     }
-                    None => self.write_global(*global, done[0]),
+                    None => self.operations().write_global(*global, done[0]),
                 };
                 self.yields(written.map(|()| Partial::UNIT), to);
             }
@@ -177,9 +179,9 @@ impl Specialiser<'_, '_> {
     ) -> Option<Level> {
         let Use::Outer(written) = how else { return current?.below() };
         let fuel =
-            self.shared.fuel.fuel(group, written).expect("the plan covers what is reachable");
+            self.inputs.fuel.fuel(group, written).expect("the plan covers what is reachable");
         let level = Level { group, bodies: fuel.0.saturating_add(1), floor: Floor::OutOfFuel };
-        self.shared.profile.note_outer_use(level);
+        self.residual.meter.profile.note_outer_use(level);
         Some(level)
     }
 
@@ -189,11 +191,11 @@ impl Specialiser<'_, '_> {
         level: Option<Level>,
         to: Continuation,
     ) -> Result<(), Halt> {
-        let def = &self.shared.program.defs[def];
+        let def = &self.inputs.program.defs[def];
         let Some(function) = def.body else {
             let error =
                 Diagnostic::new(format!("`{}` is `extern`, so it cannot be compiled", def.name))
-                    .label(self.builder.span, "needed here")
+                    .label(self.residual.builder.span, "needed here")
                     .label(def.span, "it has no body")
                     .hint(
                         "give it a body: `extern` stands for a client that only analysis can play",
@@ -204,25 +206,25 @@ impl Specialiser<'_, '_> {
     }
 
     fn close(&mut self, function: ExprId, scope: Activation) -> Partial {
-        let facts = self.shared.functions.function(function);
+        let facts = self.inputs.functions.function(function);
         let captured: Fields =
             facts.captured.iter().map(|&local| self.bindings[&(scope, local)]).collect();
-        let level = self.shared.activations[scope].definition_level;
+        let level = self.definition_levels.get(&scope).copied();
         let enclosing = level.filter(|_| facts.names_enclosing_group);
-        let captured = self.shared.store.tuple(&captured);
+        let captured = self.residual.values.tuple(&captured);
         self.closure(Code { function, level: None, enclosing, applied: 0 }, &[captured])
     }
 
     /// Evaluates the name of a `let rec`, whose closure may be one of several levels.
     fn local_function(&mut self, bound: Partial, group: GroupId, how: Use) -> Vec<Arrival> {
         let mut closures = Vec::new();
-        for (block, case) in self.split(bound) {
-            self.builder.current = block;
-            let Some(code) = self.shared.store.code(case) else { continue };
+        for (block, case) in self.residual.split(bound) {
+            self.residual.builder.current = block;
+            let Some(code) = self.residual.values.code(case) else { continue };
             match self.level_at(group, how, code.level) {
-                None => _ = self.builder.fault(FaultKind::OutOfFuel),
+                None => _ = self.residual.builder.fault(FaultKind::OutOfFuel),
                 level => {
-                    let captured = self.shared.store.fields(case)[0];
+                    let captured = self.residual.values.fields(case)[0];
                     closures.push((block, self.closure(Code { level, ..code }, &[captured])));
                 }
             }
@@ -239,17 +241,17 @@ impl Specialiser<'_, '_> {
     ) {
         let mut entries = [Vec::new(), Vec::new()];
         for &(block, value) in conditions {
-            self.builder.current = block;
-            if let Some(flag) = self.shared.store.as_number(value) {
-                let fork = self.builder.branch_on(flag);
+            self.residual.builder.current = block;
+            if let Some(flag) = self.residual.values.as_number(value) {
+                let fork = self.residual.builder.branch_on(flag);
                 entries[0].extend(fork.then);
                 entries[1].extend(fork.otherwise);
             }
         }
         let mut paths = Vec::new();
         for (blocks, body) in entries.iter().zip(bodies).filter(|(blocks, _)| !blocks.is_empty()) {
-            self.builder.join(blocks);
-            paths.push((self.builder.current, Step::Evaluate(body, scope)));
+            self.residual.builder.join(blocks);
+            paths.push((self.residual.builder.current, Step::Evaluate(body, scope)));
         }
         self.fork(paths, to);
     }

@@ -3,12 +3,11 @@
 //! Such a call is better made alone than merged with others, which would forget what is known: it
 //! is a jump threaded through the next level. A wrong guess costs code, never correctness.
 
-use super::Specialiser;
-use super::arithmetic::wrapping;
-use super::primitive::relation;
-use super::value::Partial;
+use super::Scheduler;
 use crate::build::{refine, result_range};
 use crate::graph::Relation;
+use crate::specialise::operations::{relation, wrapping};
+use crate::specialise::value::Partial;
 use rustc_hash::FxHashMap;
 use sysr_analysis::Range;
 use sysr_frontend::core::{ExprId, ExprKind, LocalId, Primitive, Program};
@@ -63,14 +62,21 @@ impl Lookahead<'_> {
     }
 }
 
-impl Specialiser<'_, '_> {
+impl Scheduler<'_, '_> {
     /// Whether the callee would go straight to one small arm, from the current block.
-    pub(super) fn decides_callee(&mut self, call: Partial) -> bool {
-        let (case, code) = self.open_call(call);
-        let (program, facts) = (self.shared.program, self.shared.functions.function(code.function));
-        let arguments = facts.parameters.iter().zip(&self.shared.store.fields(case)[1..]);
+    pub(super) fn decides_callee(&self, call: Partial) -> bool {
+        let (case, code) = self.evaluator.residual.values.open_call(call);
+        let (program, facts) = (self.inputs.program, self.inputs.functions.function(code.function));
+        let arguments =
+            facts.parameters.iter().zip(&self.evaluator.residual.values.fields(case)[1..]);
         let known = arguments.filter_map(|(&local, &value)| {
-            Some((local, self.builder.range(self.shared.store.as_number(value)?)))
+            Some((
+                local,
+                self.evaluator
+                    .residual
+                    .builder
+                    .range(self.evaluator.residual.values.as_number(value)?),
+            ))
         });
         let lookahead = Lookahead { program, known: known.collect() };
         let mut arm = facts.body;

@@ -1,11 +1,11 @@
 //! Strings. A literal stays a constant. Any other is a buffer that is written once, at a place that
 //! is its own for the whole run, and is zero from the text's end to a word past its size.
 
-use super::Specialiser;
-use super::merge::Arrival;
+use super::Operations;
 use super::stored::pieces;
-use super::value::{Case, Head, Partial};
 use crate::graph::{Address, Area, Binary, BlockId, Comparison, Op, Relation, Size, Term};
+use crate::specialise::residual::Arrival;
+use crate::specialise::value::{Case, Fields, Head, Partial};
 use std::rc::Rc;
 use sysr_analysis::Range;
 use sysr_frontend::core::{Type, TypeId};
@@ -53,23 +53,18 @@ fn buffer_bytes(size: u32) -> u32 {
     size.next_multiple_of(8) + 8
 }
 
-impl Specialiser<'_, '_> {
+impl Operations<'_, '_> {
     /// Its size, if a type without variables is a string.
     pub(super) fn string_size(&self, ty: TypeId) -> Option<u32> {
-        match self.shared.program.types[ty] {
+        match self.program.types[ty] {
             Type::Str(size) => self.string_size(size),
             Type::Size(size) => Some(size),
             _ => None,
         }
     }
 
-    pub(super) fn literal(&mut self, bytes: &[u8]) -> Partial {
-        let key = self.shared.store.key(Head::Text(bytes.into()), None);
-        self.shared.store.construct(key, &[])
-    }
-
     pub(super) fn as_chars(&mut self, case: Case) -> Option<Chars> {
-        let store = &self.shared.store;
+        let store = &self.values;
         match *store.head(case.key) {
             Head::Text(ref bytes) => Some(Chars::Literal(Rc::clone(bytes))),
             Head::Buffer(size) => {
@@ -96,19 +91,22 @@ impl Specialiser<'_, '_> {
         results
     }
 
+    /// The room that the buffers so far take, in all the functions of the attempt.
+    pub(crate) fn buffer_space(&self) -> u32 {
+        self.reservations.string_bytes
+    }
+
     /// A new buffer, zeroed from this many bytes on.
     pub(super) fn new_buffer(&mut self, size: u32, filled: u32) -> Buffer {
-        let buffer = Buffer { position: self.shared.module.string_bytes, size };
-        self.shared.module.string_bytes += buffer_bytes(size);
-        self.makes_strings = true;
+        let buffer = Buffer { position: self.reservations.string_bytes, size };
+        self.reservations.string_bytes += buffer_bytes(size);
         self.clear(buffer.start().plus(filled), buffer_bytes(size) - filled);
         buffer
     }
 
     pub(super) fn buffer_value(&mut self, buffer: Buffer, length: Term) -> Partial {
-        let key = self.shared.store.key(Head::Buffer(buffer.size), None);
-        self.shared
-            .store
+        let key = self.values.key(Head::Buffer(buffer.size), None);
+        self.values
             .construct(key, &[Term::constant(buffer.position.into()), length].map(Partial::Number))
     }
 
@@ -162,9 +160,28 @@ impl Specialiser<'_, '_> {
         buffer
     }
 
+    /// A callee's result, with each string in it copied to a buffer of this function.
+    pub(crate) fn with_own_strings(&mut self, value: Partial) -> Partial {
+        let Partial::Tree(_) = value else { return value };
+        let (tag, mut cases) = self.values.open(value);
+        for case in &mut cases {
+            let mut fields: Fields = self.values.fields(*case).into();
+            if let (&Head::Buffer(size), &[Partial::Number(at), Partial::Number(length)]) =
+                (self.values.head(case.key), &fields[..])
+            {
+                let copy = self.copied_from_callee(size, at, length);
+                *case = self.values.open(copy).1[0];
+            } else {
+                fields.iter_mut().for_each(|field| *field = self.with_own_strings(*field));
+                *case = self.values.case(case.key, &fields);
+            }
+        }
+        self.values.tree(tag, cases)
+    }
+
     /// A string that a callee made, moved out of the way of that function's next call. It may be
     /// the field of a constructor that was not built, so its position is not trusted.
-    pub(super) fn copied_from_callee(&mut self, size: u32, at: Term, length: Term) -> Partial {
+    fn copied_from_callee(&mut self, size: u32, at: Term, length: Term) -> Partial {
         let at = if at.base.is_none() {
             at
         } else {
@@ -284,11 +301,11 @@ impl Specialiser<'_, '_> {
         size: u32,
     ) -> Vec<Arrival> {
         // Only constants fold: a choice of literals would double with each further choice.
-        let store = &self.shared.store;
+        let store = &self.values;
         if let Some((first, second)) = store.as_literal(first).zip(store.as_literal(second)) {
             let whole: Vec<_> =
                 first.iter().chain(second).copied().take(size as usize - 1).collect();
-            return vec![(self.builder.current, self.literal(&whole))];
+            return vec![(self.builder.current, self.values.literal(&whole))];
         }
         self.for_chars(first, |this, first| {
             this.for_chars(second, |this, second| vec![this.append(&first, &second, size)])

@@ -1,9 +1,9 @@
 //! Values to and from memory. Other CPUs write it too, so no access is cached or left out.
 
-use super::Specialiser;
+use super::Operations;
 use super::arithmetic::wrapping;
-use super::value::{Fields, Key, Partial};
 use crate::graph::{Address, Area, Binary, Op, Relation, Size, Term};
+use crate::specialise::value::{Fields, Key, Partial};
 use crate::storage::{Form, Parts, Storage};
 use sysr_analysis::{Counter, Range};
 use sysr_frontend::core::GlobalId;
@@ -22,18 +22,18 @@ pub(super) fn pieces(start: Address, bytes: u32) -> impl Iterator<Item = (u32, S
     })
 }
 
-impl Specialiser<'_, '_> {
-    pub(super) fn read_global(&mut self, global: GlobalId) -> Partial {
-        self.read(Area::Global(global).at(0), &self.shared.storage.globals[global])
+impl Operations<'_, '_> {
+    pub(crate) fn read_global(&mut self, global: GlobalId) -> Partial {
+        self.read(Area::Global(global).at(0), &self.storage.globals[global])
     }
 
     /// `None` only on a path that no run takes.
-    pub(super) fn write_global(&mut self, global: GlobalId, value: Partial) -> Option<()> {
-        self.write(Area::Global(global).at(0), &self.shared.storage.globals[global], Some(value))
+    pub(crate) fn write_global(&mut self, global: GlobalId, value: Partial) -> Option<()> {
+        self.write(Area::Global(global).at(0), &self.storage.globals[global], Some(value))
     }
 
     /// Adds atomically what the counter's other terms come to, given the values of all of them.
-    pub(super) fn count(
+    pub(crate) fn count(
         &mut self,
         global: GlobalId,
         counter: &Counter,
@@ -72,11 +72,11 @@ impl Specialiser<'_, '_> {
             Form::Str => self.read_string(at, storage.size),
             Form::Tuple(parts) => {
                 let fields = self.read_parts(at, parts);
-                self.shared.store.tuple(&fields)
+                self.values.tuple(&fields)
             }
             Form::Record(constructor, parts) => {
                 let fields = self.read_parts(at, parts);
-                self.shared.store.construct(Key::of(*constructor), &fields)
+                self.values.construct(Key::of(*constructor), &fields)
             }
             Form::Variant(cases) => {
                 let stored = self.load(at, Size::Word);
@@ -84,10 +84,10 @@ impl Specialiser<'_, '_> {
                 let tag = position.plus(Key::of(cases[0].0).tag().offset);
                 let cases = cases.iter().map(|(constructor, parts)| {
                     let fields = self.read_parts(at, parts);
-                    self.shared.store.case(Key::of(*constructor), &fields)
+                    self.values.case(Key::of(*constructor), &fields)
                 });
                 let cases = cases.collect();
-                self.shared.store.tree(tag, cases)
+                self.values.tree(tag, cases)
             }
         }
     }
@@ -118,7 +118,7 @@ impl Specialiser<'_, '_> {
             self.clear(at, storage.size);
             return Some(());
         };
-        let store = &self.shared.store;
+        let store = &self.values;
         match &storage.form {
             Form::Number(_) | Form::Bool => {
                 self.store(at, Size::of_bits(8 * storage.size), store.as_number(value)?)
@@ -140,7 +140,7 @@ impl Specialiser<'_, '_> {
                 self.write_parts(at, parts, Some(store.fields_as(value, Key::of(*constructor))?))?
             }
             Form::Variant(cases) => {
-                let (tag, _) = self.shared.store.open(value);
+                let (tag, _) = self.values.open(value);
                 self.store(
                     at,
                     Size::Word,
@@ -156,11 +156,11 @@ impl Specialiser<'_, '_> {
 
     /// Writes a constructor's fields if the value is that constructor, and else zeros.
     fn write_case(&mut self, at: Address, parts: &Parts, value: Partial, key: Key) -> Option<()> {
-        let Some(fields) = self.shared.store.fields_as(value, key) else {
+        let Some(fields) = self.values.fields_as(value, key) else {
             return self.write_parts(at, parts, None);
         };
-        let (tag, _) = self.shared.store.open(value);
-        let fork = self.branch_on_tag(tag, key.tag());
+        let (tag, _) = self.values.open(value);
+        let fork = self.builder.branch_on_tag(tag, key.tag());
         let mut written = Vec::new();
         for (block, fields) in [(fork.then, Some(fields)), (fork.otherwise, None)] {
             let Some(block) = block else { continue };

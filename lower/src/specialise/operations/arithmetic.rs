@@ -3,7 +3,7 @@
 use crate::build::{Builder, Faulted};
 use crate::graph::{Binary, Comparison, Relation, Term, Width};
 use sysr_analysis::Range;
-use sysr_frontend::core::{Arithmetic, FaultKind, NumberType};
+use sysr_frontend::core::{Arithmetic, FaultKind, NumberType, Order};
 
 const ZERO: Term = Term::constant(0);
 const HALF_MASK: u64 = u32::MAX as u64;
@@ -15,7 +15,17 @@ pub(super) fn mask(ty: NumberType) -> u64 {
     u64::MAX >> (64 - ty.bits())
 }
 
-pub(super) fn wrapping(op: Arithmetic) -> Binary {
+pub(crate) fn relation(order: Order, ty: NumberType) -> Relation {
+    let relation = match order {
+        Order::Less => Relation::LESS,
+        Order::LessOrEqual => Relation::AT_MOST,
+        Order::Greater => Relation::GREATER,
+        Order::GreaterOrEqual => Relation::AT_LEAST,
+    };
+    if ty == NumberType::Int { relation.signed() } else { relation }
+}
+
+pub(crate) fn wrapping(op: Arithmetic) -> Binary {
     match op {
         Arithmetic::Add => Binary::Add,
         Arithmetic::Subtract => Binary::Subtract,
