@@ -13,6 +13,7 @@ mod object;
 mod pipeline;
 mod print;
 mod refusal;
+mod retry;
 mod select;
 mod selected;
 mod sites;

@@ -1,4 +1,8 @@
 //! The passes for one entry point, in order.
+//!
+//! Each method of [`Job`] here runs a list of passes once, and notes in the [`Outcome`] how much of
+//! each limit the result uses. [`retry`](crate::retry) calls them in the order in which they are
+//! written, and goes back with other settings when a result does not fit.
 
 use crate::allocate::allocate;
 use crate::convention::{Convention, Kind};
@@ -14,9 +18,6 @@ use sysr_frontend::FuelPlan;
 use sysr_frontend::core::{Fuel, GroupId, Program};
 use sysr_lower::graph::{FunctionId, Module};
 use sysr_lower::{Entry, Lowering, Tuning, confine, optimise};
-
-/// How many values may be live at once outside scratch space. Each is tried until the stack fits.
-const LIVE_LIMITS: [usize; 4] = [48, 10, 4, 0];
 
 /// One entry point, to be compiled at any fuel.
 pub(crate) struct Job<'a> {
@@ -51,8 +52,18 @@ pub(crate) struct Outcome {
     pub(crate) listing: String,
 }
 
+/// Why a graph did not become a program.
+pub(crate) enum Misfit {
+    /// The outcome's usage says which limit it passes.
+    Limit,
+    /// Its frames do not fit the stack.
+    Stack,
+    Bug(String),
+}
+
 impl Job<'_> {
-    /// Finds only the size, which takes a quarter of the time.
+    /// System L to a graph, unless that is too large. This finds the size in a quarter of the time
+    /// that all the passes take.
     pub(crate) fn specialise(
         &self,
         fuel: &FuelPlan,
@@ -69,117 +80,84 @@ impl Job<'_> {
         Ok((lowered.module, outcome))
     }
 
-    pub(crate) fn tuning(&self) -> Tuning {
-        if self.options.cramped { Tuning::CRAMPED } else { Tuning::NORMAL }
+    pub(crate) fn optimise(&self, module: &mut Module, outcome: &mut Outcome) -> Result<(), Error> {
+        self.check(module)?;
+        self.show(Stage::Specialised, &module, outcome);
+        optimise(module, |module| self.check(module))?;
+        self.show(Stage::Optimised, &module, outcome);
+        Ok(())
     }
 
-    pub(crate) fn run(&self, fuel: &FuelPlan, sites: &Sites) -> Result<Outcome, Error> {
-        let first = self.back_end(self.specialise(fuel, self.tuning())?, sites)?;
-        if !matches!(
-            first.usage.first_passed(self.options.run_limit),
-            Some(Limit::PendingBranches | Limit::FarJumps)
-        ) {
-            return Ok(first);
-        }
-        let split = self.specialise(fuel, Tuning::SPLIT)?;
-        if split.1.usage[Limit::Size] == first.usage[Limit::Size] {
-            return Ok(Outcome { effort: first.effort + split.1.effort, ..first });
-        }
-        let second = self.back_end(split, sites)?;
-        Ok(Outcome { effort: first.effort + second.effort, ..second })
-    }
-
-    fn back_end(
+    /// Leaves about `live_limit` values live at once, and moves the others to scratch space.
+    pub(crate) fn confine(
         &self,
-        (module, mut outcome): (Option<Module>, Outcome),
-        sites: &Sites,
-    ) -> Result<Outcome, Error> {
-        let Some(mut module) = module else { return Ok(outcome) };
-        self.check(&module)?;
-        self.show(Stage::Specialised, &module, &mut outcome.listing);
-        optimise(&mut module, |module| self.check(module))?;
-        self.show(Stage::Optimised, &module, &mut outcome.listing);
-
-        let listed = outcome.listing.len();
-        for &limit in &LIVE_LIMITS[if self.options.cramped { 2 } else { 0 }..] {
-            outcome.listing.truncate(listed);
-            let confined = confine(&module, limit);
-            // Once scratch space is claimed it is as quick as the stack, and quicker to allocate.
-            if limit == LIVE_LIMITS[0]
-                && confined.functions.values().any(|function| function.scratch_words > 0)
-            {
-                continue;
-            }
-            self.check(&confined)?;
-            self.show(Stage::Confined, &confined, &mut outcome.listing);
-            let convention = Convention::of(&confined, self.kind);
-            outcome.usage[Limit::Scratch] = convention.scratch_bytes().unwrap_or(0).into();
-            outcome.usage[Limit::Strings] = convention.transfer_end().into();
-            if outcome.usage.first_passed(self.options.run_limit).is_some() {
-                return Ok(outcome);
-            }
-            outcome.effort += 3 * outcome.usage[Limit::Size];
-            if let Some(mut fitted) =
-                self.generate(confined, convention, sites.clone(), &mut outcome.listing)?
-            {
-                self.measure(&mut fitted, &mut outcome);
-                outcome.fitted =
-                    outcome.usage.first_passed(self.options.run_limit).is_none().then_some(fitted);
-                return Ok(outcome);
-            }
-        }
-        Err(Error::Bug("the stack does not fit with every value in scratch space".to_owned()))
+        module: &Module,
+        live_limit: usize,
+        outcome: &mut Outcome,
+    ) -> Result<Module, Error> {
+        let confined = confine(module, live_limit);
+        self.check(&confined)?;
+        self.show(Stage::Confined, &confined, outcome);
+        Ok(confined)
     }
 
-    /// `None` if the frames do not fit the stack.
-    fn generate(
+    /// A confined graph to its final instructions.
+    pub(crate) fn generate(
         &self,
         module: Module,
-        convention: Convention,
         mut sites: Sites,
-        listing: &mut String,
-    ) -> Result<Option<Fitted>, Error> {
-        let context = Context {
-            program: self.program,
-            convention: &convention,
-            architecture: self.options.architecture,
-            first: self.first,
-        };
+        outcome: &mut Outcome,
+    ) -> Result<Fitted, Misfit> {
+        let convention = Convention::of(&module, self.kind);
+        outcome.usage[Limit::Scratch] = convention.scratch_bytes().unwrap_or(0).into();
+        outcome.usage[Limit::Strings] = convention.transfer_end().into();
+        self.within_limits(outcome)?;
+        outcome.effort += 3 * outcome.usage[Limit::Size];
+
+        let Self { program, first, .. } = *self;
+        let architecture = self.options.architecture;
+        let context = Context { program, convention: &convention, architecture, first };
         let mut all_code = PrimaryMap::new();
         let mut stacks = PrimaryMap::<FunctionId, u32>::new();
         for (id, function) in &module.functions {
-            let selected = select(&context, id, function, &mut sites);
-            self.show(Stage::Selected, format_args!("{}:\n{selected}", function.name), listing);
-            let mut code = allocate(selected, self.options.check_passes).map_err(Error::Bug)?;
             let below = function.callees().map(|callee| stacks[callee]).max().unwrap_or(0);
-            let stack = |code: &Code| {
-                Some(below + verifier::frame_bytes(code.frame_slots))
-                    .filter(|&bytes| bytes <= MAX_STACK_BYTES)
-            };
-            if stack(&code).is_some() {
-                verifier::remove_dead_copies(&mut code);
-                jumps::tidy(&mut code);
-                self.show(Stage::Allocated, format_args!("{}:\n{code}", function.name), listing);
-                verifier::blind(&mut code);
-            }
-            let Some(bytes) = stack(&code) else { return Ok(None) };
-            stacks.push(bytes);
+            let selected = select(&context, id, function, &mut sites);
+            self.show(Stage::Selected, format_args!("{}:\n{selected}", function.name), outcome);
+            let mut code = allocate(selected, self.options.check_passes).map_err(Misfit::Bug)?;
+            stack_with(&code, below)?;
+            verifier::remove_dead_copies(&mut code);
+            jumps::tidy(&mut code);
+            self.show(Stage::Allocated, format_args!("{}:\n{code}", function.name), outcome);
+            verifier::blind(&mut code);
+            stacks.push(stack_with(&code, below)?);
             all_code.push(code);
         }
+
+        for (id, code) in &mut all_code {
+            jumps::pull_in_endings(code);
+            let pending_branches = verifier::order_branches(code);
+            verifier::add_checkpoints(code);
+            let far_jumps = jumps::add_islands(code) as u64;
+            self.show(
+                Stage::Final,
+                format_args!("{}:\n{code}", module.functions[id].name),
+                outcome,
+            );
+            let usage = &mut outcome.usage;
+            usage[Limit::PendingBranches] = usage[Limit::PendingBranches].max(pending_branches);
+            usage[Limit::FarJumps] = usage[Limit::FarJumps].max(far_jumps);
+        }
+
+        self.measure(&all_code, &mut outcome.usage);
+        self.within_limits(outcome)?;
         let stack_bytes = stacks.last().map_or(0, |(_, bytes)| *bytes);
-        Ok(Some(Fitted { module, convention, code: all_code, stack_bytes, sites }))
+        Ok(Fitted { module, convention, code: all_code, stack_bytes, sites })
     }
 
-    /// Gives the jumps their final form, and finds what the result uses.
-    fn measure(&self, fitted: &mut Fitted, outcome: &mut Outcome) {
+    /// Bounds the work of the verifier and of one run. Callees come first, and the entry is last.
+    fn measure(&self, all_code: &PrimaryMap<FunctionId, Code>, usage: &mut Usage) {
         let (mut runs, mut trees) = (Vec::new(), Vec::new());
-        for (id, code) in &mut fitted.code {
-            let usage = &mut outcome.usage;
-            jumps::pull_in_endings(code);
-            usage[Limit::PendingBranches] =
-                usage[Limit::PendingBranches].max(verifier::pending_branches(code));
-            verifier::add_checkpoints(code);
-            usage[Limit::FarJumps] = usage[Limit::FarJumps].max(jumps::add_islands(code) as u64);
+        for code in all_code.values() {
             usage[Limit::VerifierSteps] += verifier::steps(code);
             usage[Limit::Run] =
                 verifier::longest_run(code, |callee| runs[callee - self.first.function]);
@@ -187,21 +165,26 @@ impl Job<'_> {
             usage[Limit::CallTree] =
                 verifier::call_tree(code, |callee| trees[callee - self.first.function]);
             trees.push(usage[Limit::CallTree]);
-            self.show(
-                Stage::Final,
-                format_args!("{}:\n{code}", fitted.module.functions[id].name),
-                &mut outcome.listing,
-            );
         }
+    }
+
+    fn within_limits(&self, outcome: &Outcome) -> Result<(), Misfit> {
+        outcome.usage.first_passed(self.options.run_limit).map_or(Ok(()), |_| Err(Misfit::Limit))
     }
 
     fn check(&self, module: &Module) -> Result<(), Error> {
         if self.options.check_passes { module.check().map_err(Error::Bug) } else { Ok(()) }
     }
 
-    fn show(&self, stage: Stage, what: impl Display, listing: &mut String) {
+    fn show(&self, stage: Stage, what: impl Display, outcome: &mut Outcome) {
         if self.options.stage == Some(stage) {
-            write!(listing, "{what}").expect("a string takes any text");
+            write!(outcome.listing, "{what}").expect("a string takes any text");
         }
     }
+}
+
+/// The stack that a function takes, if its callees take `below`.
+fn stack_with(code: &Code, below: u32) -> Result<u32, Misfit> {
+    let bytes = below + verifier::frame_bytes(code.frame_slots);
+    if bytes <= MAX_STACK_BYTES { Ok(bytes) } else { Err(Misfit::Stack) }
 }

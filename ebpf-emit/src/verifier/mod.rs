@@ -15,7 +15,7 @@ mod walk;
 
 pub(crate) use blind::blind;
 pub(crate) use liveness::remove_dead_copies;
-pub(crate) use walk::{add_checkpoints, call_tree, longest_run, pending_branches, steps};
+pub(crate) use walk::{add_checkpoints, call_tree, longest_run, order_branches, steps};
 
 /// `BPF_COMPLEXITY_LIMIT_INSNS`, over all the functions of a program.
 pub(crate) const MAX_STEPS: u64 = 1_000_000;

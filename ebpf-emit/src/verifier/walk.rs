@@ -136,11 +136,11 @@ pub(crate) fn add_checkpoints(code: &mut Code) {
     }
 }
 
-/// The most branches that the verifier can have put aside at once.
+/// Returns the most branches that the verifier can have put aside at once.
 ///
 /// It follows the fall-through first. Where that would leave too many, the branch is turned round,
 /// so that the shorter way is finished before the longer one starts.
-pub(crate) fn pending_branches(code: &mut Code) -> u64 {
+pub(crate) fn order_branches(code: &mut Code) -> u64 {
     let mut from_label = SecondaryMap::<Label, u64>::new();
     let mut pending = 0;
     let mut reversed = Vec::with_capacity(code.insns.len());
