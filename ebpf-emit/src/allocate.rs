@@ -1,4 +1,12 @@
 //! Allocates registers, and lays the blocks out with the likely path straight.
+//!
+//! # Phases
+//!
+//! 1. `regalloc2` gives each operand a register, and says where to move, spill and fill. Its own
+//!    checker confirms the result when the passes are checked.
+//! 2. The blocks are ordered so that every jump goes forward.
+//! 3. The instructions are written in that order with their registers, and with the allocator's
+//!    moves between them. The stubs, which are the ways out on a fault, come last.
 
 use crate::isa::{Code, Insn, Reg, Slot};
 use crate::selected::{Selected, SelectedBlock, Virtual, register_set};

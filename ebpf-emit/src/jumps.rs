@@ -1,4 +1,23 @@
 //! Removes the jumps that layout made needless, and splits those that cannot reach.
+//!
+//! # Terms
+//!
+//! - A jump's offset has 16 bits. Distances are counted in the words that the code can take after
+//!   the kernel has patched it.
+//! - A *stretch* is a fixed number of words. A jump is *far* if it goes beyond the next stretch.
+//! - An *island* lies between two stretches. It holds a *relay*, which is one further jump, for
+//!   each target of the far jumps that cross it.
+//! - An *ending* is a straight run of instructions that only one branch leads to, such as a
+//!   fault's.
+//!
+//! # Phases
+//!
+//! 1. [`tidy`] runs after allocation. It points each jump at where it ends up, and drops jumps to
+//!    the next instruction and code that nothing reaches.
+//! 2. [`pull_in_endings`] runs after blinding. If many endings lie far from their branches, it
+//!    moves each behind its branch, so that it needs no relay.
+//! 3. [`add_islands`] runs last, because no distance may change after it. It routes each far jump
+//!    through the islands on its way.
 
 use crate::isa::{Callee, Code, Insn, Label, Source};
 use cranelift_entity::SecondaryMap;

@@ -1,4 +1,21 @@
 //! Explains a program that passes a limit: which function costs most, and what fuel would fit.
+//!
+//! # Terms
+//!
+//! - A *probe* compiles the entry point with less fuel. A probe of the size only specialises it,
+//!   and a whole probe runs every pass.
+//! - A *bracket* holds the greatest fuel that is known to fit, and the least that is known not to.
+//!   It is *closed* when no fuel lies between them.
+//!
+//! # Phases
+//!
+//! 1. The costliest recursive group is named. Its fuel alone is lowered first, and if that is not
+//!    enough, the fuel of every group is.
+//! 2. The search climbs from the least fuel, because small programs are quick to try. It chooses
+//!    each probe by extending the use of each limit from the last two probes that fitted.
+//! 3. Where the size is the nearest limit, probes of the size narrow the bracket, and a whole probe
+//!    confirms their answer.
+//! 4. The search ends when the bracket is closed or its effort is spent. The hint says which.
 
 use crate::Error;
 use crate::limits::{Limit, Usage};

@@ -1,8 +1,23 @@
 //! Decides which calls are inlined and which become functions.
 //!
-//! Inlining keeps constants and costs nothing at run time, so it is tried first. While the result
-//! is large, whatever the last attempt's profile says would save most is shared, and it is tried
-//! again.
+//! # Terms
+//!
+//! - A *unit* is a function or a recursive group, which is shared or inlined as a whole.
+//! - The *plan* says how each unit is shared: whole, in bands or in layers. The scheduler in
+//!   `specialise/schedule` explains those and carries them out.
+//! - *Work* counts the specialiser's steps and the nodes that it makes. It stands for both the size
+//!   of the result and the time to compile it, and is the same on every machine.
+//!
+//! # Phases
+//!
+//! 1. The entry point is specialised under the plan. The first plan shares nothing, because
+//!    inlining keeps constants and costs nothing at run time.
+//! 2. Whenever the attempt has spent its budget, its profile is read. The attempt stops if some
+//!    change to the plan would save much, or if it has passed the work limit. Else its budget
+//!    doubles.
+//! 3. One of the changes that would save most is made, and the first phase begins again. A unit
+//!    that turned out not to be shareable is taken out of the plan instead.
+//! 4. When no change is worth making, the last attempt is the result.
 
 use crate::graph::Module;
 use crate::specialise::{Attempt, Cost, Costs, Halt, Inputs, MAX_CALL_DEPTH, Unit, WORK_PER_NODE};

@@ -1,4 +1,22 @@
 //! Instruction selection: from the graph to instructions on virtual registers.
+//!
+//! # Terms
+//!
+//! - A *group* is a few instructions that the allocator treats as one, so nothing comes between
+//!   them.
+//! - A *stub* is a way out of the function on a fault. It needs no live value, so a branch to it
+//!   can leave from the middle of a block.
+//! - The *view* is the packet pointers that are in registers, with how far the verifier has seen
+//!   each of them checked. The graph has no pointers, so they are made here.
+//! - A *chain* is a series of registers that the allocator will try to merge into one.
+//!
+//! # Phases
+//!
+//! 1. The prologue takes the function's arguments, and finds its memory.
+//! 2. The blocks are selected in order. A block whose branch only guards against a fault goes on in
+//!    the same selected block, so the allocator sees few of them. Each block starts with the part
+//!    of the view on which all the paths into it agree.
+//! 3. The stubs that were used are written after all the blocks.
 
 mod frame;
 mod helper;

@@ -1,4 +1,22 @@
 //! Decides what to blind, and where.
+//!
+//! # Terms
+//!
+//! - A *place* is a register or a slot of the stack. To *blind* it is to add a zero that the
+//!   verifier cannot see, so that it forgets what it knew of the number there.
+//! - A place is *precise* where the verifier compares its number between paths.
+//! - An instruction *demands* the places that it makes precise, as a packet offset does.
+//! - A branch is *tied* to the places whose ranges it narrows.
+//!
+//! # Phases
+//!
+//! 1. A forward walk follows what the verifier may know. It blinds the operands of each branch that
+//!    the verifier could decide, and notes which places differ among the paths into each join. If
+//!    nothing is demanded and no slot differs in kind, that is the whole plan.
+//! 2. A backward walk finds which places may become precise. Those that also differ at a join are
+//!    blinded there.
+//! 3. Blinding at joins leaves many a branch undecided, so both walks are made once more.
+//! 4. What is blinded at a join moves onto the ways into it, so that the states agree at the join.
 
 use super::knowledge::{Clock, Differences, Knowledge};
 use super::liveness::{Places, precise};

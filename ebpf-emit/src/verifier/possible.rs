@@ -1,8 +1,8 @@
 //! Values that the verifier *must* consider possible for a register.
 //!
 //! This is the opposite of a range: it may leave values out, and never adds one. A sound verifier
-//! that keeps ranges and known bits for each register cannot exclude them, whatever its version, so a comparison
-//! that they can turn either way is one that it cannot decide.
+//! that keeps ranges and known bits for each register cannot exclude them, whatever its version, so
+//! a comparison that they can turn either way is one that it cannot decide.
 
 use smallvec::SmallVec;
 use sysr_lower::graph::{Binary, Relation, Width};

@@ -1,4 +1,19 @@
 //! Bounds on the verifier's walk, and on a run, from the shape of the code.
+//!
+//! # Terms
+//!
+//! - A *checkpoint* is a place where the verifier keeps its state. In blinded code, a later path
+//!   that comes to one stops there.
+//! - A join's *window* is the code from that join to the next checkpoint on every way on. Each path
+//!   into the join but the first may walk the window again.
+//! - A branch is *pending* while the verifier follows one side, and has put the other aside.
+//!
+//! # Phases
+//!
+//! 1. [`order_branches`] turns branches round where too many would be pending at once.
+//! 2. [`add_checkpoints`] shortens the windows that would cost most.
+//! 3. On the final code, [`steps`] adds the windows to the code's length. [`longest_run`] and
+//!    [`call_tree`] bound the time of a run, and of the kernel's search for the deepest stack.
 
 use super::MAX_PENDING_BRANCHES;
 use crate::isa::{Callee, Code, Insn, Label};

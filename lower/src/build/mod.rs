@@ -1,6 +1,23 @@
-//! Builds a function's graph, optimising as it goes: constants, value numbering and ranges.
+//! Builds a function's graph, and optimises each operation as it is added.
 //!
-//! Every block inherits what is known at the end of its immediate dominator.
+//! # Terms
+//!
+//! - A *term* is a value plus a constant, or only a constant. Adding a constant emits nothing.
+//! - A *fact* is something that holds in a block: the range of a value, an operation whose result
+//!   is at hand, the outcomes that remain for a comparison, or how far the packet reaches.
+//! - A *fork* is the pair of blocks that a condition leads to. A side that no run can take is
+//!   absent.
+//!
+//! # Phases
+//!
+//! A new block starts with the facts at the end of its immediate dominator. The graph has no cycle,
+//! so those are final, and no block is visited again. Each operation then goes through three steps.
+//!
+//! 1. It is simplified by the constants and ranges of its operands. A condition that the facts
+//!    decide makes no branch.
+//! 2. If it depends only on its operands and has been computed already, that result is used.
+//! 3. Else it is appended, and its range is recorded. Each side of a branch also learns what its
+//!    outcome implies.
 
 mod compare;
 mod dispatch;

@@ -1,8 +1,23 @@
 //! Merges a run of bounds checks behind a fast path.
 //!
-//! The run's longest extent is checked first. If the packet has it, the original blocks run without
-//! their checks. If not, a copy runs with them, so faults and effects keep their order. The copy
-//! fails the last check, so it never rejoins the run and no value needs merging.
+//! # Terms
+//!
+//! - An *extent* is the packet up to a constant number of bytes past a *base*, which is a value or
+//!   the packet's start. A *check* is a branch on whether the packet has an extent.
+//! - A *run* is a sequence of checks of ever longer extents on one base, in which each check is
+//!   reached only after the one before it has passed.
+//! - A run's *region* is the blocks that its first check dominates and reaches without passing its
+//!   last check.
+//!
+//! # Phases
+//!
+//! 1. Each check is linked to the next one along the longest run.
+//! 2. The region of each run is found. If it is too large, or defines a value for a use that the
+//!    definition does not dominate, half of the run is tried, and then the run is left alone.
+//! 3. The first check is made to test the longest extent. If the packet has it, the original blocks
+//!    run without their checks. If not, a copy of the region runs with them, so faults and effects
+//!    keep their order. The copy fails the last check, so it never rejoins the run and no value
+//!    needs merging.
 
 use crate::graph::{Block, BlockId, Condition, Dominators, End, Extent, Function, ValueId};
 use cranelift_entity::{EntitySet, SecondaryMap};

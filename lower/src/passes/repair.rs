@@ -1,5 +1,22 @@
-//! Makes every definition dominate its uses, by passing values through the joins in between.
-//! On the paths that never defined a value it is zero, and no run looks at it there.
+//! Makes every definition dominate its uses, as the register allocator requires.
+//!
+//! A constructor's field is defined only on the paths that built that constructor, yet it is used
+//! after those paths have met others.
+//!
+//! # Terms
+//!
+//! - A value's *home* is the block that defines it. A use is *far* if the home does not dominate
+//!   it.
+//! - A value's *name* in a block is the value that stands for it there.
+//!
+//! # Phases
+//!
+//! 1. The far uses of each block are found.
+//! 2. For each, the pass finds the join through which every path from the home to the use comes.
+//!    That join gets a new parameter, and each of its predecessors passes its own name for the
+//!    value, which is found in the same way. A path that never defined the value passes zero, and
+//!    no run looks at it there.
+//! 3. The far uses are replaced by their names.
 
 use crate::graph::{
     Binary, BlockId, Dominators, End, Function, Instruction, Op, Predecessors, Term, ValueId, Width,

@@ -1,7 +1,18 @@
 //! Moves values to scratch space where too many are live at once for the 512-byte stack.
 //!
-//! Every run visits the blocks in ascending order, so a value's life lies within one interval of
-//! positions. Where too many intervals overlap, the one with the longest gaps between uses goes.
+//! # Terms
+//!
+//! - A *position* numbers the instructions in the order of their blocks. Every run visits the
+//!   blocks in ascending order, so a value's life lies within one *interval* of positions.
+//! - A value's *idleness* is the length of its interval over the number of its uses.
+//!
+//! # Phases
+//!
+//! 1. One sweep finds the interval of each value.
+//! 2. A second sweep evicts the idlest value wherever more intervals overlap than the limit allows.
+//! 3. Each evicted value gets a word of scratch space that no other holds during its interval.
+//! 4. The blocks are rewritten to store an evicted value where it is defined, and to load it before
+//!    each use. An evicted parameter of a block is stored by the jumps to that block.
 
 use crate::graph::{Area, End, Function, Instruction, Op, Place, Term, ValueId};
 use cranelift_entity::SecondaryMap;

@@ -1,7 +1,20 @@
 //! System R to System L as a program of its own: one with no recursive groups.
 //!
-//! The result holds what the entry points and globals can reach. The back end does not build it:
-//! it reads the levels straight off System R.
+//! The back end does not build this program. It reads the levels straight off System R.
+//!
+//! # Terms
+//!
+//! - A *level* is a copy of a recursive group's member that has a given amount of fuel left.
+//! - The *origin* of a definition in the result is a definition of the source, with its level if it
+//!   is recursive.
+//!
+//! # Phases
+//!
+//! 1. The first values of the globals are copied, and the entry points are named.
+//! 2. Naming an origin for the first time declares it, and puts it on a list. Copying the bodies on
+//!    that list names further origins, so the result holds only what can be reached. The [`Form`]
+//!    decides whether a level names the one below it or inlines it.
+//! 3. The definitions are put in order.
 
 mod copy;
 mod instantiate;

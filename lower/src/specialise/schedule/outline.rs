@@ -100,7 +100,8 @@ impl Scheduler<'_, '_> {
         Ok(true)
     }
 
-    /// A function whose calls all differ in shape saves nothing, and takes a frame from its callees.
+    /// A function whose calls all differ in shape saves nothing, and takes a frame from its
+    /// callees.
     fn check_reuse(&mut self, unit: Unit, shape: &Shape) -> Result<(), Halt> {
         let whole = self.plan.get(unit).is_some_and(|sharing| {
             sharing.whole && self.inside.is_none_or(|inside| Unit::Group(inside.0) != unit)

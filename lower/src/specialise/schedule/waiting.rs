@@ -10,7 +10,8 @@ use sysr_analysis::Rank;
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(super) enum Target {
     Level(Key),
-    /// One closure, known by its captures; and unless it is large or part of a chain, in one continuation.
+    /// One closure, known by its captures; and unless it is large or part of a chain, in one
+    /// continuation.
     Closure(Key, Option<TreeId>, Option<Continuation>),
 }
 
