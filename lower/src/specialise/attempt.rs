@@ -50,7 +50,13 @@ impl<'p> Attempt<'p> {
         let builder = Builder::new(name.to_owned(), span, self.inputs.packet_access());
         let residual = Residual { builder, values: &mut self.values, meter: &mut self.meter };
         let evaluator = Evaluator::new(self.inputs, residual, &mut self.reservations);
-        Scheduler::new(evaluator, self.inputs, self.plan, &mut self.built)
+        Scheduler::new(
+            evaluator,
+            self.inputs.program,
+            self.inputs.functions,
+            self.plan,
+            &mut self.built,
+        )
     }
 
     pub(crate) fn entry_point(&mut self) -> Result<(), Halt> {

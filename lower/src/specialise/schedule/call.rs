@@ -17,10 +17,9 @@ const LARGE_FUNCTION: u64 = 200;
 impl Scheduler<'_, '_> {
     /// Makes a call at once if no other could be merged with it, and else lets it wait.
     pub(super) fn submit(&mut self, call: Call) -> Result<(), Halt> {
-        let (values, closure) = (&*self.evaluator.residual.values, call.closure.1);
+        let (values, closure) = (self.values(), call.closure.1);
         let (case, code) = values.open_call(closure);
-        let (facts, captured) =
-            (self.inputs.functions.function(code.function), values.fields(case)[0]);
+        let (facts, captured) = (self.functions.function(code.function), values.fields(case)[0]);
         let worth_a_tag =
             facts.size >= LARGE_FUNCTION || values.closure_depth(captured) >= CHAIN_DEPTH;
         if code.level.is_none() && !worth_a_tag && !call.shares_continuation {
@@ -29,7 +28,7 @@ impl Scheduler<'_, '_> {
         let captures = if let Partial::Tree(tree) = captured { Some(tree) } else { None };
         let urgency = Urgency {
             reach: values.reach(closure),
-            own_level: code.level.map(|level| level.reach(self.inputs.functions)),
+            own_level: code.level.map(|level| level.reach(self.functions)),
             depth: call.depth,
             captures,
             rank: facts.rank,
@@ -53,14 +52,14 @@ impl Scheduler<'_, '_> {
     /// Makes apart one of the jumps to a level, if its arguments decide that level's tests. At most
     /// one a level, so the size stays linear.
     fn thread_one(&mut self, calls: &mut Vec<Call>) {
-        let level = self.evaluator.residual.values.open_call(calls[0].closure.1).1.level;
+        let level = self.values().open_call(calls[0].closure.1).1.level;
         if calls.len() < 2
-            || level.is_none_or(|level| self.inputs.functions.group(level.group).works_after_calls)
+            || level.is_none_or(|level| self.functions.group(level.group).works_after_calls)
         {
             return;
         }
         let decided = calls.iter().position(|call| {
-            self.evaluator.residual.builder.current = call.closure.0;
+            self.builder().current = call.closure.0;
             self.decides_callee(call.closure.1) && self.stays_inline(call.closure.1)
         });
         if let Some(Call { closure: (_, call), continuation, caller, .. }) =
@@ -89,7 +88,7 @@ impl Scheduler<'_, '_> {
         let (mut inlined, mut callers) = (Vec::new(), Vec::new());
         for (continuation, calls) in by_continuation {
             let (block, call) = self.evaluator.residual.merge(&calls)?;
-            self.evaluator.residual.builder.current = block;
+            self.builder().current = block;
             if starts_layer || !self.try_outlined(call, continuation)? {
                 inlined.push((block, call));
                 callers.push(continuation);
@@ -98,7 +97,7 @@ impl Scheduler<'_, '_> {
         let (call, to) = match (&inlined[..], &callers[..]) {
             ([], _) => return Ok(()),
             ([(block, call)], [continuation]) => {
-                self.evaluator.residual.builder.current = *block;
+                self.builder().current = *block;
                 (*call, *continuation)
             }
             _ => {
@@ -106,7 +105,7 @@ impl Scheduler<'_, '_> {
                 let tags: Vec<_> =
                     (0..blocks.len()).map(|at| (at, Term::constant(at as u64))).collect();
                 let (_, call) = self.evaluator.residual.merge(&inlined)?;
-                let tag = self.evaluator.residual.builder.choose(&blocks, &tags);
+                let tag = self.builder().choose(&blocks, &tags);
                 (call, self.evaluator.resume_by_tag(tag, callers))
             }
         };

@@ -65,18 +65,11 @@ impl Lookahead<'_> {
 impl Scheduler<'_, '_> {
     /// Whether the callee would go straight to one small arm, from the current block.
     pub(super) fn decides_callee(&self, call: Partial) -> bool {
-        let (case, code) = self.evaluator.residual.values.open_call(call);
-        let (program, facts) = (self.inputs.program, self.inputs.functions.function(code.function));
-        let arguments =
-            facts.parameters.iter().zip(&self.evaluator.residual.values.fields(case)[1..]);
+        let (case, code) = self.values().open_call(call);
+        let (program, facts) = (self.program, self.functions.function(code.function));
+        let arguments = facts.parameters.iter().zip(&self.values().fields(case)[1..]);
         let known = arguments.filter_map(|(&local, &value)| {
-            Some((
-                local,
-                self.evaluator
-                    .residual
-                    .builder
-                    .range(self.evaluator.residual.values.as_number(value)?),
-            ))
+            Some((local, self.evaluator.residual.builder.range(self.values().as_number(value)?)))
         });
         let lookahead = Lookahead { program, known: known.collect() };
         let mut arm = facts.body;

@@ -21,6 +21,7 @@
 //! 4. The plan says whether that call is inlined or real. A callee that has not been built yet is
 //!    built now, by a scheduler of its own. Then the first phase begins again.
 
+mod band;
 mod call;
 mod lookahead;
 mod outline;
@@ -31,18 +32,22 @@ mod waiting;
 pub(super) use outline::Built;
 pub(crate) use route::MAX_CALL_DEPTH;
 
+use super::Halt;
 use super::evaluate::Evaluator;
 use super::residual::Arrival;
-use super::{Halt, Inputs};
+use super::value::Store;
+use crate::build::Builder;
 use crate::graph::{Function, FunctionId};
 use crate::sharing::Plan;
-use sysr_frontend::core::GroupId;
+use sysr_analysis::Functions;
+use sysr_frontend::core::{GroupId, Program};
 use waiting::Waiting;
 
 /// Builds one function of the graph.
 pub(super) struct Scheduler<'a, 'p> {
     pub(super) evaluator: Evaluator<'a, 'p>,
-    inputs: Inputs<'p>,
+    program: &'p Program,
+    functions: &'p Functions,
     plan: &'p Plan,
     built: &'a mut Built,
     waiting: Waiting,
@@ -57,13 +62,15 @@ pub(super) struct Scheduler<'a, 'p> {
 impl<'a, 'p> Scheduler<'a, 'p> {
     pub(super) fn new(
         evaluator: Evaluator<'a, 'p>,
-        inputs: Inputs<'p>,
+        program: &'p Program,
+        functions: &'p Functions,
         plan: &'p Plan,
         built: &'a mut Built,
     ) -> Self {
         Self {
             evaluator,
-            inputs,
+            program,
+            functions,
             plan,
             built,
             waiting: Waiting::default(),
@@ -72,6 +79,14 @@ impl<'a, 'p> Scheduler<'a, 'p> {
             inside: None,
             callees_make_strings: false,
         }
+    }
+
+    fn builder(&mut self) -> &mut Builder {
+        &mut self.evaluator.residual.builder
+    }
+
+    fn values(&self) -> &Store {
+        self.evaluator.residual.values
     }
 
     /// Runs the evaluator from its start until no path is left, and returns its result.

@@ -6,19 +6,17 @@ use super::shape::Shape;
 use crate::graph::{Area, End, Function, FunctionId, Op, REGISTER_ARGUMENTS, Term};
 use crate::specialise::evaluate::Continuation;
 use crate::specialise::residual::{Arrival, Residual};
-use crate::specialise::value::{Case, Code, Fields, Floor, Level, Partial};
+use crate::specialise::value::{Floor, Level, Partial};
 use crate::specialise::{Halt, Unit};
 use cranelift_entity::PrimaryMap;
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
 use sysr_analysis::Range;
-use sysr_frontend::core::{ExprId, GroupId};
+use sysr_frontend::core::ExprId;
 
 /// The kernel allows 256; those being built are not counted yet.
 const MAX_FUNCTIONS: usize = 240;
 const MAX_SHAPES_BEFORE_REUSE: u32 = 4;
-/// By how much the shape of a band's arguments may outgrow the first.
-const MAX_BAND_GROWTH: usize = 400;
 
 /// The functions of an attempt so far.
 #[derive(Default)]
@@ -26,7 +24,7 @@ pub(crate) struct Built {
     pub(super) functions: PrimaryMap<FunctionId, Function>,
     outlined: FxHashMap<Shape, Vec<Rc<Outlined>>>,
     /// For each function, the size of the shape that its first band was called with.
-    first_band_sizes: FxHashMap<ExprId, usize>,
+    pub(super) first_band_sizes: FxHashMap<ExprId, usize>,
     /// For each unit, how many functions were built for it, until one of them is called again.
     shapes_before_reuse: FxHashMap<Unit, Option<u32>>,
 }
@@ -49,7 +47,7 @@ struct Outlined {
 impl Scheduler<'_, '_> {
     /// Makes the call a real one, if the plan says so and it can be.
     pub(super) fn try_outlined(&mut self, call: Partial, to: Continuation) -> Result<bool, Halt> {
-        let (case, code) = self.evaluator.residual.values.open_call(call);
+        let (case, code) = self.values().open_call(call);
         let (callee, resumed) = match (self.route(call, code), code.level) {
             (Route::Band(span), Some(level)) => {
                 let band = Level { bodies: span, floor: Floor::Yield, ..level };
@@ -61,12 +59,7 @@ impl Scheduler<'_, '_> {
         };
         let shaped = Shape::of_call(self.evaluator.residual.values, callee);
         if resumed.is_some() {
-            // A band whose arguments keep growing would never be called twice.
-            let size = shaped.as_ref().map_or(usize::MAX, |(shape, _)| shape.len());
-            let first = *self.built.first_band_sizes.entry(code.function).or_insert(size);
-            if size == usize::MAX || size > first + MAX_BAND_GROWTH {
-                return Err(Halt::Unshareable(Unit::of(code)));
-            }
+            self.check_band_growth(code, shaped.as_ref().map(|(shape, _)| shape))?;
         }
         let Some((shape, mut arguments)) = shaped else { return Ok(false) };
         self.evaluator.residual.spend(shape.len() as u64)?;
@@ -75,7 +68,7 @@ impl Scheduler<'_, '_> {
         self.height = self.height.max(outlined.height);
         self.store_for_transfer(arguments.split_off(arguments.len().min(REGISTER_ARGUMENTS)));
         self.callees_make_strings |= outlined.makes_strings;
-        self.evaluator.residual.builder.effect(Op::Call(outlined.function, arguments));
+        self.builder().effect(Op::Call(outlined.function, arguments));
         let Some((shape, ranges)) = &outlined.result else {
             self.evaluator.release(to);
             return Ok(true);
@@ -93,9 +86,10 @@ impl Scheduler<'_, '_> {
         };
         match resumed {
             Some(level) => self.resume_band(result, level, to)?,
-            None => self
-                .evaluator
-                .deliver(vec![(self.evaluator.residual.builder.current, result)], to)?,
+            None => {
+                let block = self.builder().current;
+                self.evaluator.deliver(vec![(block, result)], to)?
+            }
         }
         Ok(true)
     }
@@ -118,58 +112,8 @@ impl Scheduler<'_, '_> {
 
     fn store_for_transfer(&mut self, terms: Vec<Term>) {
         for (word, term) in (0..).zip(terms) {
-            self.evaluator.residual.builder.effect(Op::Store(Area::Transfer.word(word), term));
+            self.builder().effect(Op::Store(Area::Transfer.word(word), term));
         }
-    }
-
-    fn with_level(&mut self, case: Case, code: Code, level: Level) -> Partial {
-        let fields: Fields = self.evaluator.residual.values.fields(case).into();
-        self.evaluator.residual.values.closure(
-            Code { level: Some(level), ..code },
-            &fields,
-            self.inputs.functions,
-        )
-    }
-
-    /// The call that a case is, if a band of this group handed it back.
-    fn handed_back(&self, case: Case, group: GroupId) -> Option<Code> {
-        let code = self.evaluator.residual.values.code(case)?;
-        code.level.filter(|level| level.group == group && level.bodies == 0).map(|_| code)
-    }
-
-    /// Goes on at `level` with a call that a band handed back, and passes any other result on.
-    fn resume_band(&mut self, result: Partial, level: Level, to: Continuation) -> Result<(), Halt> {
-        let (tag, mut cases) = self.evaluator.residual.values.open(result);
-        let mut calls = Vec::new();
-        let mut rest = Some(self.evaluator.residual.builder.current);
-        while let Some(at) =
-            cases.iter().position(|&case| self.handed_back(case, level.group).is_some())
-            && let Some(block) = rest
-        {
-            self.evaluator.residual.builder.current = block;
-            let case = cases.remove(at);
-            if cases.is_empty() {
-                calls.push((block, case));
-                rest = None;
-            } else {
-                let fork = self.evaluator.residual.builder.branch_on_tag(tag, case.key.tag());
-                calls.extend(fork.then.map(|block| (block, case)));
-                rest = fork.otherwise;
-            }
-        }
-        let to = self.evaluator.share(to, calls.len() + usize::from(rest.is_some()));
-        if let Some(block) = rest {
-            let value = self.evaluator.residual.values.tree(tag, cases);
-            let value = self.evaluator.residual.values.unwrapped(value);
-            self.evaluator.deliver(vec![(block, value)], to)?;
-        }
-        for (block, case) in calls {
-            self.evaluator.residual.builder.current = block;
-            let code = self.handed_back(case, level.group).expect("it was picked as one");
-            let fields: Fields = self.evaluator.residual.values.fields(case).into();
-            self.evaluator.saturate(Code { level: Some(level), ..code }, &fields, to)?;
-        }
-        Ok(())
     }
 
     /// The function for calls of this shape, built now if none fits the frames that are left.
@@ -183,14 +127,14 @@ impl Scheduler<'_, '_> {
         if self.built.functions.len() >= MAX_FUNCTIONS {
             return Ok(None);
         }
-        let code = shape.code(self.evaluator.residual.values);
-        let facts = self.inputs.functions.function(code.function);
+        let code = shape.code(self.values());
+        let facts = self.functions.function(code.function);
         let payer = self.evaluator.residual.meter.payer;
         let evaluator = self.evaluator.for_callee(&facts.name, facts.span);
         let callee = Scheduler {
             depth: self.depth + 1,
             inside: code.level.map(|level| (level.group, level.bodies)),
-            ..Scheduler::new(evaluator, self.inputs, self.plan, self.built)
+            ..Scheduler::new(evaluator, self.program, self.functions, self.plan, self.built)
         };
         let built = Rc::new(callee.build_callee(&shape, Unit::of(code))?);
         self.evaluator.residual.meter.payer = payer;
@@ -217,12 +161,12 @@ impl Scheduler<'_, '_> {
     }
 
     fn return_to_caller(&mut self, (block, value): Arrival) -> Option<(Shape, Vec<Range>)> {
-        self.evaluator.residual.builder.current = block;
+        self.builder().current = block;
         let (shape, leaves) = Shape::of_result(self.evaluator.residual.values, value)?;
         let ranges =
             leaves.iter().map(|&leaf| self.evaluator.residual.builder.range(leaf)).collect();
         self.store_for_transfer(leaves);
-        self.evaluator.residual.builder.end(End::Return(None));
+        self.builder().end(End::Return(None));
         Some((shape, ranges))
     }
 }

@@ -27,13 +27,11 @@ impl Scheduler<'_, '_> {
             return Route::Inline;
         };
         // A callee that can call back into a level would be a new function at every level.
-        let own = code.level.map(|level| self.inputs.functions.group(level.group).rank);
-        let calls_back =
-            self.evaluator.residual.values.reach(call).is_some_and(|(rank, _)| Some(rank) != own);
+        let own = code.level.map(|level| self.functions.group(level.group).rank);
+        let calls_back = self.values().reach(call).is_some_and(|(rank, _)| Some(rank) != own);
         let Sharing { whole, band, .. } = sharing;
         let Some(level) = code.level else {
-            let is_long_chain =
-                self.evaluator.residual.values.closure_depth(call) > MAX_CLOSURE_DEPTH;
+            let is_long_chain = self.values().closure_depth(call) > MAX_CLOSURE_DEPTH;
             return if whole && !calls_back && !is_long_chain {
                 Route::Whole
             } else {
@@ -67,7 +65,7 @@ impl Scheduler<'_, '_> {
     }
 
     pub(super) fn starts_layer(&self, call: Partial) -> bool {
-        let (_, code) = self.evaluator.residual.values.open_call(call);
+        let (_, code) = self.values().open_call(call);
         self.plan
             .get(Unit::of(code))
             .zip(code.level)
@@ -75,7 +73,7 @@ impl Scheduler<'_, '_> {
     }
 
     pub(super) fn stays_inline(&self, call: Partial) -> bool {
-        let (_, code) = self.evaluator.residual.values.open_call(call);
+        let (_, code) = self.values().open_call(call);
         matches!(self.route(call, code), Route::Inline)
     }
 }
