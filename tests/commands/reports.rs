@@ -121,7 +121,7 @@ fn every_stage_prints() {
         let (sign, is_added) = match stage {
             "core" => ("def digits (n : nat)", true),
             "unrolled" => ("def digits_6 (n : nat)", true),
-            "specialised" => ("function f0 main", true),
+            "specialised" => ("  b0():", true),
             "optimised" => ("v1 = v0 == 0", false),
             "confined" => ("scratch", true),
             "selected" => ("load32 v1, [v0+76]", true),
