@@ -17,6 +17,8 @@ mod retry;
 mod select;
 mod selected;
 mod sites;
+#[cfg(test)]
+mod snapshots;
 mod verifier;
 
 pub use compile::compile;

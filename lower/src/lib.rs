@@ -8,6 +8,8 @@ pub mod layout;
 mod lowering;
 mod passes;
 mod sharing;
+#[cfg(test)]
+mod snapshots;
 mod specialise;
 pub mod storage;
 pub mod unroll;

@@ -5,6 +5,8 @@ mod dead;
 mod divide;
 mod order;
 mod repair;
+#[cfg(test)]
+mod snapshots;
 mod spill;
 
 use crate::graph::Module;

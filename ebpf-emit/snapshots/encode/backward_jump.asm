@@ -1,0 +1,3 @@
+-- No object may loop.
+  L0:
+    jump L0
