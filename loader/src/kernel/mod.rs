@@ -116,7 +116,7 @@ const LOAD_ATTEMPTS: u32 = 8;
 
 /// The verifier stops with `EAGAIN` when any signal arrives, such as that of a child's end.
 fn is_interrupted(loaded: &Result<(), ProgramError>) -> bool {
-    matches!(loaded, Err(ProgramError::LoadError { io_error, .. }) if Errno::from_io_error(&io_error) == Some(Errno::AGAIN))
+    matches!(loaded, Err(ProgramError::LoadError { io_error, .. }) if Errno::from_io_error(io_error) == Some(Errno::AGAIN))
 }
 
 /// Returns how many steps the verifier took.
