@@ -7,7 +7,7 @@ use crate::observe::{Call, Observation, execute, interpret};
 use crate::summary::{Gap, Summary};
 use std::collections::BTreeMap;
 use sysr_ebpf_emit::Options;
-use sysr_frontend::core::{ExprKind, Fuel, GroupId, MapKind, Program, Use};
+use sysr_frontend::core::{ExprKind, Fuel, GroupId, Program, Use};
 use sysr_frontend::{FuelOptions, FuelPlan, print};
 use sysr_interp::{Limits, Semantics, Statistics, Stop};
 use sysr_loader::{Engine, Error, Loaded};
@@ -381,7 +381,7 @@ fn execute_all(
     };
     // Each CPU that touches an `Lru` takes a share of its room. The thread that is pinned for that
     // is a new one, since a campaign's own must stay spread over the CPUs.
-    let has_lru = program.maps.values().any(|map| map.kind == MapKind::Lru);
+    let has_lru = program.maps.values().any(|map| map.kind.evicts());
     if !has_lru || loaded.engine() != Engine::Kernel {
         return all();
     }

@@ -9,7 +9,7 @@ use crate::small::{Small, narrowed};
 use crate::summary::Summary;
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
-use sysr_frontend::core::{FaultKind, MapKind, Program};
+use sysr_frontend::core::{FaultKind, Program};
 use sysr_frontend::{FuelPlan, Span};
 use sysr_interp::{Interpreter, Limits, Semantics, Stop};
 use sysr_search::events::{Input, Options, find_faults};
@@ -53,7 +53,7 @@ impl Campaign {
         let found: Verdict =
             findings.map(|found| ((found.kind, found.span), found.events.len())).collect();
 
-        let may_forget = program.maps.values().any(|map| map.kind == MapKind::Lru);
+        let may_forget = program.maps.values().any(|map| map.kind.evicts());
         if let Some(doubt) = report.undecided.first() {
             summary.count_verdict(match () {
                 _ if doubt.why == OUT_OF_TIME => "undecided for time",

@@ -8,6 +8,7 @@ use sysr_ebpf_emit::Report;
 use sysr_frontend::core::{ExprKind, GlobalKind, MapOp, Primitive, Program, SystemOp};
 use sysr_interp::Statistics;
 use sysr_interp::expectation::{Answer, Claim};
+use sysr_kernel::Callers;
 use sysr_loader::Object;
 
 /// How often each named thing was seen.
@@ -104,7 +105,9 @@ fn construct(kind: &ExprKind) -> Option<&'static str> {
             Primitive::Map(MapOp::Remove) => "Map.remove",
             Primitive::Map(MapOp::Add(_)) => "Map.add",
             Primitive::Map(MapOp::Send) => "Ring.send",
-            Primitive::System(SystemOp::Time | SystemOp::Cpu) => "time or CPU",
+            Primitive::System(asked @ SystemOp::Ask(query)) if asked.callers() == Callers::All => {
+                query.facts().label
+            }
             Primitive::System(SystemOp::Argument(_) | SystemOp::Result) => "probe register",
             Primitive::System(SystemOp::Read(..) | SystemOp::ReadStr(..)) => "memory read",
             Primitive::System(

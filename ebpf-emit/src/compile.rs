@@ -8,33 +8,17 @@ use crate::pipeline::{Fitted, Job};
 use crate::select::FirstIndices;
 use crate::sites::Sites;
 use crate::{Error, Options, Output, Report, refusal};
-use sysr_frontend::core::{DefId, Hook, HookKind, MapKind, Program, Type, TypeId};
+use sysr_frontend::core::{DefId, Hook, MapKind, Program, Type, TypeId};
 use sysr_frontend::{Diagnostic, FuelPlan};
 use sysr_lower::{Entry, Lowering};
 
 /// `main`'s packet then stays within what a test run accepts.
 const MAX_MAIN_PARAMETERS: usize = 256;
 
-/// The number that a packet hook returns for a verdict, if it offers that one.
-fn verdict_code(kind: HookKind, verdict: &str) -> Option<u64> {
-    match (kind, verdict) {
-        (HookKind::Xdp, "Aborted") => Some(0),
-        (HookKind::Xdp, "Drop") => Some(1),
-        (HookKind::Xdp, "Pass") => Some(2),
-        (HookKind::Xdp, "Tx") => Some(3),
-        (HookKind::TcIngress | HookKind::TcEgress, "Pass") => Some(0),
-        (HookKind::TcIngress | HookKind::TcEgress, "Drop") => Some(2),
-        // How many bytes of the packet to keep.
-        (HookKind::Socket, "Pass") => Some(u32::MAX.into()),
-        (HookKind::Socket, "Drop") => Some(0),
-        _ => None,
-    }
-}
-
 fn main_role(program: &Program, main: DefId) -> Result<Role, Diagnostic> {
     let def = &program.defs[main];
     let scalar = |ty: TypeId| match &program.types[ty] {
-        Type::Number(number) => Ok(Scalar::Number(*number)),
+        Type::Number(number) => Ok(object::scalar(*number)),
         Type::Bool => Ok(Scalar::Bool),
         Type::Tuple(items) if items.is_empty() => Ok(Scalar::Unit),
         _ => Err(Diagnostic::new(
@@ -73,14 +57,16 @@ impl Compiler<'_> {
         let verdicts =
             on_fault.into_iter().flat_map(|verdict| &program.data[verdict.data].constructors);
         let codes: Vec<_> = verdicts
-            .filter_map(|&id| Some((id, verdict_code(hook.kind, &program.constructors[id].name)?)))
+            .filter_map(|&id| {
+                Some((id, hook.kind.verdict_code(&program.constructors[id].name)?.into()))
+            })
             .collect();
-        let fault_code = on_fault.and_then(|verdict| verdict_code(hook.kind, &verdict.name));
-        let kind = Kind::Hook { kind: hook.kind, on_fault: fault_code.unwrap_or(0) };
+        let fault_code = on_fault.and_then(|verdict| hook.kind.verdict_code(&verdict.name));
+        let kind = Kind::Hook { kind: hook.kind, on_fault: fault_code.unwrap_or(0).into() };
         let role = Role::Hook {
             kind: hook.kind,
             target: hook.target.clone(),
-            on_fault: on_fault.map(|verdict| verdict.name.clone()),
+            on_fault: fault_code.and_then(|code| hook.kind.verdict(code)),
         };
         self.entry_point(
             Entry { def: hook.def, hook: Some(hook.kind), verdict_codes: &codes },

@@ -8,6 +8,7 @@
 use crate::object::{Parameter, SCRATCH_PAGE_BYTES};
 use cranelift_entity::PrimaryMap;
 use sysr_frontend::core::{HookKind, PACKET_WINDOW};
+use sysr_kernel::Context;
 use sysr_lower::graph::{
     Address, Area, Block, Condition, End, Extent, Function, FunctionId, HelperArgument, Module, Op,
 };
@@ -26,6 +27,11 @@ pub(crate) enum Kind {
 impl Kind {
     pub(crate) fn hook(self) -> Option<HookKind> {
         if let Self::Hook { kind, .. } = self { Some(kind) } else { None }
+    }
+
+    /// The kernel runs `main` as a classifier.
+    pub(crate) fn context(self) -> Context {
+        self.hook().map_or(Context::Classifier, HookKind::context)
     }
 }
 

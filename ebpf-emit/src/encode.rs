@@ -4,22 +4,11 @@ use crate::isa::{Address, Callee, Code, Insn, Label, Reg, Source};
 use crate::object::{Reference, Target};
 use cranelift_entity::SecondaryMap;
 use sysr_frontend::Span;
+use sysr_kernel::opcode::{
+    ATOMIC, CALL, EXIT, FROM_REGISTER, JUMP, LOAD, LOAD_WIDE, SLOT, STORE, STORE_IMMEDIATE,
+    TO_BIG_ENDIAN, alu, atomic, class, condition, size,
+};
 use sysr_lower::graph::{Binary, Relation, Size, Width};
-
-const LOAD_WIDE: u8 = 0x18;
-const LOAD: u8 = 0x61;
-const STORE_IMMEDIATE: u8 = 0x62;
-const STORE: u8 = 0x63;
-const ATOMIC: u8 = 0xc3;
-const ATOMIC_ADD: i32 = 0x00;
-const ATOMIC_EXCHANGE: i32 = 0xe1;
-const MOVE: u8 = 0xb0;
-const TO_BIG_ENDIAN: u8 = 0xdc;
-const JUMP: u8 = 0x05;
-const NARROW_JUMP: u8 = 0x06;
-const CALL: u8 = 0x85;
-const EXIT: u8 = 0x95;
-const FROM_REGISTER: u8 = 0x08;
 
 #[derive(Clone, Copy, Default)]
 struct Word {
@@ -40,7 +29,8 @@ impl Word {
     }
 
     fn alu(operation: u8, width: Width, dst: Reg, source: Source<Reg>) -> Self {
-        Self::with_source(operation | if width == Width::Wide { 0x07 } else { 0x04 }, dst, source)
+        let class = if width == Width::Wide { class::ALU64 } else { class::ALU32 };
+        Self::with_source(operation | class, dst, source)
     }
 
     fn load(size: Size, dst: Reg, Address { base, offset }: Address<Reg>) -> Self {
@@ -64,37 +54,37 @@ impl Word {
 
 fn size_bits(size: Size) -> u8 {
     match size {
-        Size::Word => 0x00,
-        Size::Half => 0x08,
-        Size::Byte => 0x10,
-        Size::Double => 0x18,
+        Size::Word => size::WORD,
+        Size::Half => size::HALF,
+        Size::Byte => size::BYTE,
+        Size::Double => size::DOUBLE,
     }
 }
 
 fn operation_bits(op: Binary) -> u8 {
     match op {
-        Binary::Add => 0x00,
-        Binary::Subtract => 0x10,
-        Binary::Multiply => 0x20,
-        Binary::Divide => 0x30,
-        Binary::Or => 0x40,
-        Binary::And => 0x50,
-        Binary::ShiftLeft => 0x60,
-        Binary::ShiftRight => 0x70,
-        Binary::Remainder => 0x90,
-        Binary::Xor => 0xa0,
-        Binary::ShiftRightSigned => 0xc0,
+        Binary::Add => alu::ADD,
+        Binary::Subtract => alu::SUBTRACT,
+        Binary::Multiply => alu::MULTIPLY,
+        Binary::Divide => alu::DIVIDE,
+        Binary::Or => alu::OR,
+        Binary::And => alu::AND,
+        Binary::ShiftLeft => alu::SHIFT_LEFT,
+        Binary::ShiftRight => alu::SHIFT_RIGHT,
+        Binary::Remainder => alu::REMAINDER,
+        Binary::Xor => alu::XOR,
+        Binary::ShiftRightSigned => alu::SHIFT_RIGHT_SIGNED,
     }
 }
 
 fn relation_bits(relation: Relation) -> u8 {
     let (unsigned, signed) = match (relation.less, relation.equal, relation.greater) {
-        (true, false, false) => (0xa0, 0xc0),
-        (true, true, false) => (0xb0, 0xd0),
-        (false, false, true) => (0x20, 0x60),
-        (false, true, true) => (0x30, 0x70),
-        (_, true, _) => (0x10, 0x10),
-        (_, false, _) => (0x50, 0x50),
+        (true, false, false) => (condition::BELOW, condition::LESS),
+        (true, true, false) => (condition::BELOW_OR_EQUAL, condition::LESS_OR_EQUAL),
+        (false, false, true) => (condition::ABOVE, condition::GREATER),
+        (false, true, true) => (condition::ABOVE_OR_EQUAL, condition::GREATER_OR_EQUAL),
+        (_, true, _) => (condition::EQUAL, condition::EQUAL),
+        (_, false, _) => (condition::NOT_EQUAL, condition::NOT_EQUAL),
     };
     if relation.signed { signed } else { unsigned }
 }
@@ -104,19 +94,19 @@ fn first_word(insn: Insn) -> Option<Word> {
     let plain = |opcode, dst: Reg, imm| Word { opcode, dst: dst.0, imm, ..Word::default() };
     let wide = |op, to, from| Word::alu(operation_bits(op), Width::Wide, to, Source::Reg(from));
     let in_frame = |offset| Address { base: Reg::FRAME, offset };
-    let atomic = |size, at, from, imm| Word {
+    let atomic = |size, at, from, operation: u8| Word {
         opcode: ATOMIC | size_bits(size),
-        imm,
+        imm: operation.into(),
         ..Word::store(size, at, Source::Reg(from))
     };
     Some(match insn {
         Insn::Label(_) => return None,
-        Insn::Move(width, to, from) => Word::alu(MOVE, width, to, from),
+        Insn::Move(width, to, from) => Word::alu(alu::MOVE, width, to, from),
         Insn::Alu(op, width, to, from) => Word::alu(operation_bits(op), width, to, from),
         Insn::SwapBytes(size, reg) => plain(TO_BIG_ENDIAN, reg, 8 * size.bytes() as i32),
         Insn::Constant(to, value) => plain(LOAD_WIDE, to, value as i32),
         Insn::AddressOf(to, _) => plain(LOAD_WIDE, to, 0),
-        Insn::Relocated(to, _) => Word::alu(MOVE, Width::Wide, to, Source::Imm(0)),
+        Insn::Relocated(to, _) => Word::alu(alu::MOVE, Width::Wide, to, Source::Imm(0)),
         Insn::AddPointer(to, from) => wide(Binary::Add, to, from),
         Insn::SubtractPointer(to, from) => wide(Binary::Subtract, to, from),
         Insn::Load(size, to, from)
@@ -127,15 +117,15 @@ fn first_word(insn: Insn) -> Option<Word> {
             Word::store(Size::Double, in_frame(slot.offset()), Source::Reg(from))
         }
         Insn::Fill(to, slot) => Word::load(Size::Double, to, in_frame(slot.offset())),
-        Insn::AtomicAdd(size, at, from) => atomic(size, at, from, ATOMIC_ADD),
-        Insn::AtomicExchange(at, with) => atomic(Size::Double, at, with, ATOMIC_EXCHANGE),
+        Insn::AtomicAdd(size, at, from) => atomic(size, at, from, alu::ADD),
+        Insn::AtomicExchange(at, with) => atomic(Size::Double, at, with, atomic::EXCHANGE),
         Insn::Jump(_) => plain(JUMP, Reg(0), 0),
         Insn::JumpIf(test, _) => {
-            let class = if test.width == Width::Wide { JUMP } else { NARROW_JUMP };
+            let class = if test.width == Width::Wide { class::JUMP } else { class::JUMP32 };
             Word::with_source(class | relation_bits(test.relation), test.left, test.right)
         }
         Insn::Call(Callee::Function(_), _) => plain(CALL, Reg(0), 0),
-        Insn::Call(Callee::Helper(helper), _) => plain(CALL, Reg(0), helper as i32),
+        Insn::Call(Callee::Helper(helper), _) => plain(CALL, Reg(0), helper.facts().number),
         Insn::Exit => plain(EXIT, Reg(0), 0),
     })
 }
@@ -160,7 +150,7 @@ pub(crate) fn encode(code: &Code) -> Result<Encoded, String> {
     let mut out = Encoded::default();
     for &(insn, span) in &code.insns {
         let Some(mut word) = first_word(insn) else { continue };
-        let slot = (out.bytes.len() / 8) as u32;
+        let slot = (out.bytes.len() / SLOT) as u32;
         if let Some(label) = insn.target() {
             let distance =
                 places[label].checked_sub(slot + 1).and_then(|distance| distance.try_into().ok());

@@ -22,6 +22,7 @@ mod snapshots;
 mod verifier;
 
 pub use compile::compile;
+pub use sysr_kernel::Architecture;
 
 use sysr_frontend::Diagnostic;
 
@@ -55,19 +56,6 @@ impl Stage {
             Self::Allocated => "allocated",
             Self::Final => "final",
         }
-    }
-}
-
-/// The machine whose registers hold a probed function's arguments.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Architecture {
-    X86_64,
-    Arm64,
-}
-
-impl Default for Architecture {
-    fn default() -> Self {
-        if cfg!(target_arch = "aarch64") { Self::Arm64 } else { Self::X86_64 }
     }
 }
 

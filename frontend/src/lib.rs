@@ -19,6 +19,7 @@ mod source;
 mod spelling;
 mod syntax;
 
+pub use builtin::builtin_reference;
 pub use compile::{Rejection, compile};
 pub use decode::{MAX_SOURCE_BYTES, decode};
 pub use diagnostic::{Diagnostic, Label};

@@ -28,7 +28,7 @@ pub use heap::{Fields, Text};
 pub use monitor::{Coverage, SeenCall, Violation};
 pub use script::{Action, Move, Player};
 pub use state::Given;
-pub use system::Uncertainty;
+pub use system::{Answers, Uncertainty};
 pub use tracing::Firing;
 pub use types::{Closed, Layer};
 pub use value::{Closure, Value};
@@ -36,9 +36,8 @@ pub use value::{Closure, Value};
 use cranelift_entity::{PrimaryMap, SecondaryMap};
 use machine::Machine;
 use maps::Contents;
-use std::collections::VecDeque;
 use sysr_frontend::core::{
-    DefId, ExprId, FaultKind, Fuel, GlobalId, GroupId, HookKind, MapId, PACKET_WINDOW, Program,
+    DefId, ExprId, FaultKind, Fuel, GlobalId, GroupId, MapId, PACKET_WINDOW, Program,
 };
 use sysr_frontend::{Diagnostic, FuelPlan, Span};
 
@@ -110,14 +109,9 @@ pub struct Interpreter<'a> {
     globals: PrimaryMap<GlobalId, Value>,
     maps: PrimaryMap<MapId, Contents<'a>>,
     packet: Vec<u8>,
-    /// What `Time.now` gives. It does not move by itself.
-    pub time: u64,
-    /// Each `Time.now` first moves the time to the next of these, while there are any.
-    pub ticks: VecDeque<u64>,
+    pub answers: Answers,
     /// Set while a tracing hook runs.
     firing: Option<Firing>,
-    /// What `Cpu.id` gives. A per-CPU map has one copy, whatever this is.
-    pub cpu: u32,
     statistics: Statistics,
     /// Set while a trace is played.
     script: Option<script::Script>,
@@ -130,7 +124,7 @@ impl<'a> Interpreter<'a> {
         semantics: Semantics<'a>,
         limits: Limits,
     ) -> Result<Self, Stop> {
-        let (globals, packet, time, ticks, firing, cpu, statistics, script) = Default::default();
+        let (globals, packet, answers, firing, statistics, script) = Default::default();
         let maps = program.maps.values().map(|map| Contents::new(program, map)).collect();
         let mut this = Self {
             program,
@@ -139,10 +133,8 @@ impl<'a> Interpreter<'a> {
             globals,
             maps,
             packet,
-            time,
-            ticks,
+            answers,
             firing,
-            cpu,
             statistics,
             script,
         };
@@ -177,9 +169,9 @@ impl<'a> Interpreter<'a> {
         let verdict = self.call(def, &[Value::Packet]);
         self.packet.extend(unseen);
         let (program, verdict) = (self.program, verdict?);
-        let offers_all =
-            program.hooks.iter().any(|hook| hook.def == def && hook.kind == HookKind::Xdp);
-        match offers_all || matches!(&*verdict.show(program).to_string(), "Pass" | "Drop") {
+        let name = verdict.show(program).to_string();
+        let mut hooks = program.hooks.iter().filter(|hook| hook.def == def);
+        match hooks.all(|hook| hook.kind.verdict_code(&name).is_some()) {
             true => Ok(verdict),
             false => Err(Stop::Fault(FaultKind::Error, program.defs[def].span)),
         }

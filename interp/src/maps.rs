@@ -67,7 +67,7 @@ impl<'a> Contents<'a> {
                 self.entries.len() == capacity as usize && !self.entries.contains_key(&identity)
             }
         };
-        if is_full && self.map.kind != MapKind::Lru {
+        if is_full && !self.map.kind.evicts() {
             self.lost += 1;
             return;
         }
@@ -130,11 +130,11 @@ impl<'a> Contents<'a> {
     /// Whether a kernel, on one CPU, could have begun to forget entries.
     pub(crate) fn may_forget(&self) -> bool {
         let is_crowded = self.entries.len() + 2 * LRU_BATCH > self.map.capacity as usize;
-        self.map.kind == MapKind::Lru && is_crowded && !self.entries.is_empty()
+        self.map.kind.evicts() && is_crowded && !self.entries.is_empty()
     }
 
     fn is_array(&self) -> bool {
-        matches!(self.map.kind, MapKind::Array | MapKind::PerCpuArray)
+        self.map.kind.is_array()
     }
 
     fn find(&mut self, key: &Value) -> Option<&mut Entry> {

@@ -2,26 +2,51 @@
 
 use crate::value::ill_typed;
 use crate::{Fields, Interpreter, Stop, Value};
+use std::collections::{BTreeMap, VecDeque};
 use std::fmt;
 use sysr_frontend::core::{MapOp, NumberType, SystemOp};
 use sysr_frontend::{Diagnostic, Span};
+use sysr_kernel::{Callers, Part, Query};
 
 /// Something in a run that the language leaves to the kernel.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Uncertainty {
-    Time,
-    Cpu,
+    Asked(Query),
     /// An `Lru` was full enough that it may forget entries.
     Forgetting,
 }
 
 impl fmt::Display for Uncertainty {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        out.write_str(match self {
-            Self::Time => "the run reads the clock",
-            Self::Cpu => "the run reads the number of its CPU",
-            Self::Forgetting => "the run uses an `Lru` that may forget entries",
-        })
+        match self {
+            Self::Asked(query) => write!(out, "the run reads {}", query.facts().gives),
+            Self::Forgetting => out.write_str("the run uses an `Lru` that may forget entries"),
+        }
+    }
+}
+
+/// What the running system says to each query, such as `Time.now`. A per-CPU map has one copy,
+/// whatever it says of the CPU.
+#[derive(Clone, Debug, Default)]
+pub struct Answers {
+    stated: BTreeMap<Query, VecDeque<u64>>,
+    calls: BTreeMap<Query, u64>,
+}
+
+impl Answers {
+    /// The calls get these answers in turn, and all later calls get the last.
+    pub fn state(&mut self, query: Query, answers: impl IntoIterator<Item = u64>) {
+        self.stated.insert(query, answers.into_iter().collect());
+    }
+
+    fn next(&mut self, query: Query) -> u64 {
+        let stated = self.stated.get_mut(&query).and_then(|rest| match rest.len() {
+            1 => Some(rest[0]),
+            _ => rest.pop_front(),
+        });
+        let calls = self.calls.entry(query).or_default();
+        *calls += 1;
+        stated.unwrap_or_else(|| query.stand_in(*calls - 1))
     }
 }
 
@@ -61,26 +86,30 @@ impl Interpreter<'_> {
         operands: &[Value],
         span: Span,
     ) -> Result<Value, Stop> {
-        let (uncertainty, value) = match fact {
-            SystemOp::Time => {
-                self.time = self.ticks.pop_front().unwrap_or(self.time);
-                (Uncertainty::Time, Value::Number(NumberType::U64, self.time))
+        match (fact, &mut self.firing) {
+            (SystemOp::Ask(query), _) if fact.callers() == Callers::All => {
+                self.statistics.uncertainty = Some(Uncertainty::Asked(query));
+                Ok(self.answer(query))
             }
-            SystemOp::Cpu => (Uncertainty::Cpu, Value::Number(NumberType::U32, self.cpu.into())),
-            _ => {
-                if let Some(firing) = &mut self.firing {
-                    return Ok(firing.answer(self.program, fact, operands));
-                }
+            (SystemOp::Ask(query), Some(_)) => Ok(self.answer(query)),
+            (_, Some(firing)) => Ok(firing.answer(self.program, fact, operands)),
+            (_, None) => {
                 let error = Diagnostic::new("this needs the kernel, so it cannot be interpreted")
                     .label(
                         span,
                         "only a tracing hook that has fired has a task, a probe and memory",
                     )
                     .hint("build the program, and run it with `sysr-load attach`");
-                return Err(Stop::Unsupported(error.into()));
+                Err(Stop::Unsupported(error.into()))
             }
-        };
-        self.statistics.uncertainty = Some(uncertainty);
-        Ok(value)
+        }
+    }
+
+    fn answer(&mut self, query: Query) -> Value {
+        let answer = self.answers.next(query);
+        match query.facts().part {
+            Part::Whole => Value::Number(NumberType::U64, answer),
+            Part::High | Part::Low => Value::Number(NumberType::U32, (answer as u32).into()),
+        }
     }
 }

@@ -2,15 +2,13 @@
 
 use crate::{Fields, Interpreter, Stop, Value};
 use std::collections::VecDeque;
-use sysr_frontend::core::{DataId, DefId, FaultKind, NumberType, Program, SystemOp, Type, TypeId};
+use sysr_frontend::core::{
+    COMMAND_SIZE, DataId, DefId, FaultKind, NumberType, Program, SystemOp, Type, TypeId,
+};
 
-/// What the kernel says in one run of a tracing hook.
+/// What the kernel says in one run of a tracing hook, beside its [`Answers`](crate::Answers).
 #[derive(Clone, Debug, Default)]
 pub struct Firing {
-    pub pid: u32,
-    pub tid: u32,
-    pub uid: u32,
-    pub gid: u32,
     pub command: Vec<u8>,
     pub task: u64,
     pub arguments: [u64; 6],
@@ -49,14 +47,9 @@ impl Firing {
         fact: SystemOp,
         operands: &[Value],
     ) -> Value {
-        let id = |id: u32| Value::Number(NumberType::U32, id.into());
         let read = match fact {
-            SystemOp::Time | SystemOp::Cpu => unreachable!("any entry point may ask for these"),
-            SystemOp::Pid => return id(self.pid),
-            SystemOp::Tid => return id(self.tid),
-            SystemOp::Uid => return id(self.uid),
-            SystemOp::Gid => return id(self.gid),
-            SystemOp::Command => return Value::text(16, &self.command),
+            SystemOp::Ask(_) => unreachable!("the interpreter has its own answers to these"),
+            SystemOp::Command => return Value::text(COMMAND_SIZE, &self.command),
             SystemOp::CurrentTask => return pointer(program, self.task),
             SystemOp::Argument(at) => {
                 return Value::Number(NumberType::U64, self.arguments[usize::from(at)]);

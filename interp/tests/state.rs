@@ -3,6 +3,7 @@
 use sysr_frontend::core::Program;
 use sysr_interp::expectation::Claim;
 use sysr_interp::{Given, Interpreter, Limits, Semantics, Stop, Uncertainty};
+use sysr_kernel::Query;
 
 fn check(text: &str) -> Program {
     sysr_frontend::compile("test.sr", text, &mut |_| unreachable!("nothing is imported")).unwrap()
@@ -33,7 +34,8 @@ fn the_time_and_the_cpu_are_zero_unless_set() {
     };
     let mut interpreter = start(&program);
     assert_eq!(run(&mut interpreter), "(0, 0)");
-    (interpreter.time, interpreter.cpu) = (7, 3);
+    interpreter.answers.state(Query::Time, [7]);
+    interpreter.answers.state(Query::Cpu, [3]);
     assert_eq!(run(&mut interpreter), "(7, 3)");
 }
 

@@ -20,10 +20,11 @@ pub use datum::Datum;
 pub use error::{Error, ObjectError};
 pub use instruction::Instruction;
 pub use kernel::{check_privileges, stay_on_one_cpu};
-pub use loaded::{Engine, Loaded, Outcome, PacketRun, RawRun, Verdict};
-pub use object::{
-    Architecture, Entry, FaultSite, Function, Global, GlobalKind, Hook, HookKind, Map, MapKind,
-    Object, Program, Reference, Setting, SourceLine, TraceField,
-};
+pub use loaded::{Engine, Loaded, Outcome, PacketRun, RawRun};
+pub use object::{Function, Object, Reference, Setting, SourceLine};
 pub use state::{Event, MapEntry, State};
-pub use value::{Scalar, ScalarValue};
+pub use sysr_kernel::metadata::{
+    Entry, FaultSite, Global, GlobalKind, Hook, Map, Program, Scalar, TraceField,
+};
+pub use sysr_kernel::{Architecture, HookKind, MapKind, Query, Verdict};
+pub use value::ScalarValue;

@@ -1,17 +1,15 @@
 //! A runnable object: the calling conventions, over either engine.
 
-use std::fmt;
 use std::ops::Deref;
 use std::sync::{Arc, PoisonError, RwLock};
 
-use serde::Deserialize;
+use sysr_kernel::metadata::MAIN_ARGUMENTS_AT;
+use sysr_kernel::{Query, Verdict};
 
 use crate::kernel::{self, Kernel};
 use crate::vm::Vm;
 use crate::{Entry, Error, FaultSite, Object, Program, ScalarValue, Setting, State};
 
-/// Offset in the packet of `main`'s first argument.
-const ARGUMENTS_AT: usize = 16;
 const WORD: usize = 8;
 
 /// What runs an object's instructions.
@@ -35,7 +33,9 @@ impl Engine {
 /// What the kernel and the VM both offer.
 pub(crate) trait Machine: Send + Sync {
     fn run(&self, program: &Program, packet: &[u8]) -> Result<RawRun, Error>;
-    fn set_time(&self, nanoseconds: u64);
+    fn state_answer(&self, query: Query, answer: u64);
+    /// Starts each sequence of answers again.
+    fn rewind(&self);
     fn verified_instructions(&self, program: &Program) -> Option<u32>;
 }
 
@@ -44,26 +44,6 @@ pub(crate) trait Machine: Send + Sync {
 pub enum Outcome<'a> {
     Value(ScalarValue),
     Fault(&'a FaultSite),
-}
-
-/// What a packet program decides. The discriminants are XDP's.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
-pub enum Verdict {
-    Aborted = 0,
-    Drop = 1,
-    Pass = 2,
-    Tx = 3,
-    Redirect = 4,
-}
-
-impl Verdict {
-    pub const ALL: [Self; 5] = [Self::Aborted, Self::Drop, Self::Pass, Self::Tx, Self::Redirect];
-}
-
-impl fmt::Display for Verdict {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        fmt::Debug::fmt(self, f)
-    }
 }
 
 /// How a run of a packet program ended.
@@ -140,9 +120,9 @@ impl Loaded {
                 given: arguments.len(),
             });
         }
-        let mut packet = vec![0; ARGUMENTS_AT];
+        let mut packet = vec![0; MAIN_ARGUMENTS_AT as usize];
         for (position, (&expected, &given)) in (1..).zip(parameters.iter().zip(arguments)) {
-            let word = expected.encode(given);
+            let word = given.encode(expected);
             let word = word.ok_or(Error::ArgumentType { position, expected, given })?;
             packet.extend(word.to_le_bytes());
         }
@@ -156,8 +136,8 @@ impl Loaded {
         }
         let word = run.packet.get(result_at..).and_then(|rest| rest.first_chunk::<WORD>());
         let word = word.ok_or_else(|| broken(program, "it shortened the packet".into()))?;
-        let (value, word) = (result.decode(word), u64::from_le_bytes(*word));
-        if result.encode(value) != Some(word) {
+        let (value, word) = (ScalarValue::decode(*result, word), u64::from_le_bytes(*word));
+        if value.encode(*result) != Some(word) {
             return Err(broken(program, format!("its result {word:#x} is not a `{result}`")));
         }
         Ok(Outcome::Value(value))
@@ -194,12 +174,13 @@ impl Loaded {
     /// faults and losses. Of the settings, only the params remain.
     pub fn reset(&self) -> Result<(), Error> {
         let _alone = self.running.write().unwrap_or_else(PoisonError::into_inner);
+        self.machine.rewind();
         self.state.clear()
     }
 
-    /// Sets what `Time.now` gives in the VM, where it starts at zero. The kernel keeps its clock.
-    pub fn set_time(&self, nanoseconds: u64) {
-        self.machine.set_time(nanoseconds);
+    /// Sets what the VM says to a query from now on. The kernel gives its own answers.
+    pub fn state_answer(&self, query: Query, answer: u64) {
+        self.machine.state_answer(query, answer);
     }
 
     /// How many steps the kernel's verifier took over a program. The VM has no such figure, and

@@ -2,21 +2,7 @@
 
 use std::fmt;
 
-use serde::Deserialize;
-
-/// A type that fits one 64-bit word.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Scalar {
-    Nat,
-    Int,
-    U8,
-    U16,
-    U32,
-    U64,
-    Bool,
-    Unit,
-}
+use crate::Scalar;
 
 /// Prints in the language's own syntax.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -26,44 +12,27 @@ pub enum ScalarValue {
     Unit,
 }
 
-impl Scalar {
-    /// In bytes, as part of a global.
-    pub(crate) fn size(self) -> usize {
-        match self {
+impl ScalarValue {
+    /// The word that stands for this value, if it has that type.
+    pub(crate) fn encode(self, ty: Scalar) -> Option<u64> {
+        let word = match self {
+            Self::Number(number) => number as u64,
+            Self::Bool(truth) => truth.into(),
             Self::Unit => 0,
-            Self::U8 | Self::Bool => 1,
-            Self::U16 => 2,
-            Self::U32 => 4,
-            Self::Nat | Self::Int | Self::U64 => 8,
-        }
-    }
-
-    /// The word that stands for a value, if the value has this type.
-    pub(crate) fn encode(self, value: ScalarValue) -> Option<u64> {
-        let word = match value {
-            ScalarValue::Number(number) => number as u64,
-            ScalarValue::Bool(truth) => truth.into(),
-            ScalarValue::Unit => 0,
         };
-        (self.decode(&word.to_le_bytes()) == value).then_some(word)
+        (Self::decode(ty, &word.to_le_bytes()) == self).then_some(word)
     }
 
-    /// Reads the first [`Self::size`] bytes.
-    pub(crate) fn decode(self, bytes: &[u8]) -> ScalarValue {
+    /// Reads the first [`Scalar::size`] bytes.
+    pub(crate) fn decode(ty: Scalar, bytes: &[u8]) -> Self {
         let mut word = [0; 8];
-        word[..self.size()].copy_from_slice(&bytes[..self.size()]);
-        match self {
-            Self::Unit => ScalarValue::Unit,
-            Self::Bool => ScalarValue::Bool(word[0] != 0),
-            Self::Int => ScalarValue::Number(i64::from_le_bytes(word).into()),
-            _ => ScalarValue::Number(u64::from_le_bytes(word).into()),
+        word[..ty.size()].copy_from_slice(&bytes[..ty.size()]);
+        match ty {
+            Scalar::Unit => Self::Unit,
+            Scalar::Bool => Self::Bool(word[0] != 0),
+            Scalar::Int => Self::Number(i64::from_le_bytes(word).into()),
+            _ => Self::Number(u64::from_le_bytes(word).into()),
         }
-    }
-}
-
-impl fmt::Display for Scalar {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(&format!("{self:?}").to_lowercase())
     }
 }
 
@@ -93,11 +62,11 @@ mod tests {
         ];
         for (scalar, least, most) in ranges {
             let encoded =
-                [least - 1, least, most, most + 1].map(|n| scalar.encode(ScalarValue::Number(n)));
+                [least - 1, least, most, most + 1].map(|n| ScalarValue::Number(n).encode(scalar));
             assert_eq!(encoded, [None, Some(least as u64), Some(most as u64), None], "{scalar}");
-            assert_eq!(scalar.encode(ScalarValue::Bool(true)), None);
+            assert_eq!(ScalarValue::Bool(true).encode(scalar), None);
         }
-        assert_eq!(Scalar::Bool.encode(ScalarValue::Number(1)), None);
-        assert_eq!(Scalar::Bool.encode(ScalarValue::Bool(true)), Some(1));
+        assert_eq!(ScalarValue::Number(1).encode(Scalar::Bool), None);
+        assert_eq!(ScalarValue::Bool(true).encode(Scalar::Bool), Some(1));
     }
 }

@@ -2,6 +2,8 @@
 
 use sysr_frontend::core::NumberType;
 
+pub use sysr_kernel::metadata::FieldFact;
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Layout {
     /// In bytes; a multiple of `align`.
@@ -58,16 +60,6 @@ pub enum KernelFieldKind {
     Text,
     /// An embedded structure of this name.
     Structure(String),
-}
-
-/// What a CO-RE relocation asks about a field (`enum bpf_core_relo_kind`).
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum FieldFact {
-    ByteOffset,
-    ByteSize,
-    Signed,
-    LeftShift,
-    RightShift,
 }
 
 /// A field of a tracepoint, which the loader finds by name.

@@ -6,7 +6,7 @@ use crate::sharing::{Lowered, Plan, Tuning, WORK_LIMIT, specialise_entry};
 use crate::specialise::{Attempt, Entry, Halt, Inputs};
 use crate::storage::Stores;
 use sysr_analysis::Functions;
-use sysr_frontend::core::{ExprKind, MapId, Primitive, Program};
+use sysr_frontend::core::{Effects, MapId, Program};
 use sysr_frontend::{Diagnostic, FuelPlan};
 
 pub struct Lowering<'p> {
@@ -19,12 +19,7 @@ pub struct Lowering<'p> {
 impl<'p> Lowering<'p> {
     /// Fails if a global or a map has no layout.
     pub fn new(program: &'p Program) -> Result<Self, Diagnostic> {
-        let writes_packet = program.exprs.values().any(|expr| {
-            matches!(
-                expr.kind,
-                ExprKind::Primitive(Primitive::PacketWrite(..) | Primitive::PacketChecksum(_), _)
-            )
-        });
+        let writes_packet = program.has_primitive(Effects::changes_packet);
         Ok(Self {
             program,
             functions: Functions::of(program),

@@ -10,6 +10,7 @@ use cranelift_entity::packed_option::PackedOption;
 use cranelift_entity::{EntitySet, PrimaryMap, SecondaryMap, entity_impl};
 use rustc_hash::FxHashMap;
 use smallvec::{SmallVec, smallvec};
+use sysr_frontend::core::Access;
 use sysr_frontend::core::{
     Arithmetic, ConstructorId, ExprId, ExprKind, GlobalId, GlobalKind, LocalId, NumberType, Order,
     Pattern, PatternId, Primitive, Program, Type,
@@ -42,6 +43,7 @@ pub(super) enum Term {
 
 pub(super) struct Terms<'p> {
     program: &'p Program,
+    resizes_packet: bool,
     terms: PrimaryMap<TermId, Term>,
     ids: FxHashMap<Term, TermId>,
     text_ids: FxHashMap<&'p [u8], TextId>,
@@ -74,6 +76,7 @@ impl<'p> Terms<'p> {
             Default::default();
         let mut this = Self {
             program,
+            resizes_packet: program.has_primitive(|it| it.packet_length == Access::Changes),
             terms,
             ids,
             text_ids,
@@ -230,7 +233,7 @@ impl<'p> Terms<'p> {
             ExprKind::Field { constructor, index, .. } => {
                 self.part(operands[0], Shape::Data(*constructor), *index)
             }
-            ExprKind::Primitive(primitive, _) if is_pure(*primitive) => {
+            ExprKind::Primitive(primitive, _) if is_term(*primitive, self.resizes_packet) => {
                 self.operation(*primitive, &operands)
             }
             ExprKind::Read(global) if program.globals[*global].kind == GlobalKind::Param => {
@@ -354,22 +357,13 @@ pub(super) fn shape_of(pattern: &Pattern) -> Shape {
     }
 }
 
-/// Whether its operands decide its value, whatever has happened in between.
-fn is_pure(primitive: Primitive) -> bool {
-    use Primitive::*;
-    matches!(
-        primitive,
-        Arithmetic(..)
-            | Order(..)
-            | Equal
-            | Not
-            | Negate(_)
-            | Complement(_)
-            | Convert { .. }
-            | PacketLen
-            | PacketHas
-            | StrLen
-            | StrByte
-            | StrMatches
-    )
+/// Whether its operands decide its value, whatever has happened in between. A packet is known
+/// only by its length, which counts as an operand while nothing can change it.
+fn is_term(primitive: Primitive, resizes_packet: bool) -> bool {
+    let mut effects = primitive.effects();
+    if !resizes_packet {
+        effects.packet_length = Access::None;
+    }
+    // The analysis keeps nothing of what these give.
+    effects.is_pure() && !matches!(primitive, Primitive::Assert | Primitive::StrAppend(_))
 }

@@ -13,20 +13,28 @@ pub(super) struct Theme {
     pub writes: bool,
     pub library: bool,
     pub tracing: bool,
+    /// Of the clock and the like. The kernel gives its own answers, so such a run is not compared there.
+    pub queries: bool,
 }
 
 impl Theme {
     pub(super) fn draw(random: &mut Random) -> Self {
         let mut theme = Self::default();
         if random.percent(20) {
-            [theme.strings, theme.maps, theme.writes, theme.library, theme.tracing] =
-                [40, 45, 30, 25, 5].map(|share| random.percent(share));
+            [
+                theme.strings,
+                theme.maps,
+                theme.writes,
+                theme.library,
+                theme.tracing,
+                theme.queries,
+            ] = [40, 45, 30, 25, 5, 5].map(|share| random.percent(share));
         }
         theme
     }
 
     pub(super) fn is_plain(self) -> bool {
-        !(self.strings || self.maps || self.writes || self.library || self.tracing)
+        !(self.strings || self.maps || self.writes || self.library || self.tracing || self.queries)
     }
 }
 
@@ -63,8 +71,9 @@ impl<'a> Generator<'a> {
 
     /// A value of any type, or now and then none.
     pub(super) fn themed_value(&mut self) -> Option<Expr> {
-        let Theme { strings, maps, writes, library, tracing } = self.theme;
-        let sources: [(bool, Source<'a>); 5] = [
+        let Theme { strings, maps, writes, library, tracing, queries } = self.theme;
+        let sources: [(bool, Source<'a>); 6] = [
+            (queries, |this| Some(this.query())),
             (tracing, |this| Some(this.observation())),
             (maps, Self::lookup),
             (strings, |this| Some(this.any_text(2))),

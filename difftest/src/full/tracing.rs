@@ -3,7 +3,9 @@
 use super::Generator;
 use super::scope::{Role, Variable};
 use crate::syntax::{Def, Expr, Form, Helper, NAT, Name, Pattern, Ty, U8, U32, U64};
-use sysr_frontend::core::NumberType;
+use std::sync::LazyLock;
+use sysr_frontend::core::{COMMAND_SIZE, NumberType};
+use sysr_kernel::{Callers, Part, Query};
 
 /// Those that a kernel loads without looking for their target, with whether they see a result.
 const HOOKS: [(&str, bool); 5] = [
@@ -15,15 +17,6 @@ const HOOKS: [(&str, bool); 5] = [
 ];
 const ARGUMENTS: [&str; 6] =
     ["Probe.arg0", "Probe.arg1", "Probe.arg2", "Probe.arg3", "Probe.arg4", "Probe.arg5"];
-const FACTS: [(&str, Ty); 7] = [
-    ("Time.now", U64),
-    ("Cpu.id", U32),
-    ("Task.pid", U32),
-    ("Task.tid", U32),
-    ("Task.uid", U32),
-    ("Task.gid", U32),
-    ("Task.comm", Ty::Text(16)),
-];
 const READS: [([&str; 2], Ty); 4] = [
     (["Kernel.u8", "User.u8"], U8),
     (["Kernel.u16", "User.u16"], Ty::Number(NumberType::U16)),
@@ -31,8 +24,18 @@ const READS: [([&str; 2], Ty); 4] = [
     (["Kernel.u64", "User.u64"], U64),
 ];
 
-fn fact((name, ty): (&'static str, Ty)) -> Expr {
+/// The name of each query, as a program writes it.
+static QUERIES: LazyLock<[String; Query::ALL.len()]> = LazyLock::new(|| {
+    Query::ALL.map(|query| query.facts().function).map(|(module, name)| format!("{module}.{name}"))
+});
+
+fn without_operand(name: &'static str, ty: Ty) -> Expr {
     Expr::call(Form::Builtin(name), [Expr::tuple(Vec::new())], ty)
+}
+
+fn ask(query: Query) -> Expr {
+    let ty = if query.facts().part == Part::Whole { U64 } else { U32 };
+    without_operand(&QUERIES[query as usize], ty)
 }
 
 impl Generator<'_> {
@@ -57,7 +60,7 @@ impl Generator<'_> {
         self.scope.push(Variable::new(&depth, &NAT, Role::Depth));
         let result = self.using(&bound, |this| this.entry(&U64));
         self.scope.pop();
-        seen.push((depth, fact(FACTS[2].clone()).cast(&NAT)));
+        seen.push((depth, ask(Query::Pid).cast(&NAT)));
         let store = Expr::new(Ty::UNIT, Form::Assign(out), [result]);
         let body = seen
             .into_iter()
@@ -66,11 +69,21 @@ impl Generator<'_> {
         self.module.defs.push(Def { name: "hook".into(), parameters, body, hook });
     }
 
+    /// One of the queries that any entry point may make.
+    pub(super) fn query(&mut self) -> Expr {
+        let mut open = Vec::from(Query::ALL);
+        open.retain(|query| query.facts().helper.facts().callers == Callers::All);
+        ask(self.random.pick(&open))
+    }
+
     /// Something that only the running system knows.
     pub(super) fn observation(&mut self) -> Expr {
         self.spent += 15 * self.copies;
         let (function, read) = match self.random.index(10) {
-            0..3 => return fact(self.random.pick(&FACTS)),
+            0 if self.random.percent(40) => {
+                return without_operand("Task.comm", Ty::Text(COMMAND_SIZE));
+            }
+            0..3 => return ask(self.random.pick(&Query::ALL)),
             3 => return Expr::call(Form::Helper(Helper::Task), [self.rarely_true()], U64),
             4 | 5 => (["Kernel.str", "User.str"], self.text_type()),
             _ => self.random.pick(&READS),

@@ -1,42 +1,17 @@
 //! The encoding of BTF, the kernel's type format. Equal types and equal strings are written once.
 
 use rustc_hash::FxHashMap;
+use sysr_kernel::btf::{Encoding, GLOBAL_LINKAGE, HEADER_SIZE, PREAMBLE, kind};
 
-/// The magic number, version 1 and no flags. `.BTF.ext` starts the same way.
-pub(super) const PREAMBLE: u32 = 0x0001_eb9f;
-const HEADER_SIZE: u32 = 24;
 const MOST_MEMBERS: usize = 0xffff;
 /// The kernel's limit, in bytes.
 const LARGEST_BTF: usize = 16 << 20;
-const GLOBAL_LINKAGE: u32 = 1;
 
 #[derive(Clone, Copy)]
 pub(super) struct TypeId(pub(super) u32);
 
 impl TypeId {
     pub(super) const VOID: Self = Self(0);
-}
-
-#[derive(Clone, Copy)]
-enum Kind {
-    Int = 1,
-    Pointer = 2,
-    Array = 3,
-    Struct = 4,
-    Enum = 6,
-    Volatile = 9,
-    Const = 10,
-    Function = 12,
-    Prototype = 13,
-    Variable = 14,
-    Section = 15,
-}
-
-#[derive(Clone, Copy)]
-pub(super) enum Encoding {
-    Unsigned = 0,
-    Signed = 1,
-    Bool = 4,
 }
 
 pub(super) struct Member<'a> {
@@ -74,14 +49,14 @@ impl Btf {
 
     fn add(
         &mut self,
-        kind: Kind,
+        kind: u32,
         name: &str,
         count: usize,
         size_or_type: u32,
         rest: &[u32],
     ) -> TypeId {
         self.has_too_many_members |= count > MOST_MEMBERS;
-        let head = [self.string(name), (kind as u32) << 24 | count as u32, size_or_type];
+        let head = [self.string(name), kind << 24 | count as u32, size_or_type];
         let fresh = TypeId(1 + self.type_ids.len() as u32);
         *self.type_ids.entry([&head, rest].concat()).or_insert_with_key(|words| {
             self.types.extend(words);
@@ -90,21 +65,21 @@ impl Btf {
     }
 
     pub(super) fn int(&mut self, name: &str, size: u32, encoding: Encoding) -> TypeId {
-        self.add(Kind::Int, name, 0, size, &[((encoding as u32) << 24) | (size * 8)])
+        self.add(kind::INT, name, 0, size, &[encoding as u32 | (size * 8)])
     }
 
     pub(super) fn pointer(&mut self, to: TypeId) -> TypeId {
-        self.add(Kind::Pointer, "", 0, to.0, &[])
+        self.add(kind::POINTER, "", 0, to.0, &[])
     }
 
     pub(super) fn const_volatile(&mut self, ty: TypeId) -> TypeId {
-        let volatile = self.add(Kind::Volatile, "", 0, ty.0, &[]);
-        self.add(Kind::Const, "", 0, volatile.0, &[])
+        let volatile = self.add(kind::VOLATILE, "", 0, ty.0, &[]);
+        self.add(kind::CONST, "", 0, volatile.0, &[])
     }
 
     pub(super) fn array(&mut self, element: TypeId, length: u32) -> TypeId {
         let index = self.int("unsigned int", 4, Encoding::Unsigned);
-        self.add(Kind::Array, "", 0, 0, &[element.0, index.0, length])
+        self.add(kind::ARRAY, "", 0, 0, &[element.0, index.0, length])
     }
 
     /// The members must ascend by offset.
@@ -112,14 +87,14 @@ impl Btf {
         let encode =
             |member: &Member<'_>| [self.string(member.name), member.ty.0, member.offset * 8];
         let encoded: Vec<_> = members.iter().flat_map(encode).collect();
-        self.add(Kind::Struct, name, members.len(), size, &encoded)
+        self.add(kind::STRUCT, name, members.len(), size, &encoded)
     }
 
     /// Four bytes, numbered from zero.
     pub(super) fn enumeration(&mut self, names: &[String]) -> TypeId {
         let encode = |(name, value): (&String, u32)| [self.string(name), value];
         let encoded: Vec<_> = names.iter().zip(0..).flat_map(encode).collect();
-        self.add(Kind::Enum, "", names.len(), 4, &encoded)
+        self.add(kind::ENUM, "", names.len(), 4, &encoded)
     }
 
     /// The verifier checks a global function once, by its signature alone.
@@ -131,17 +106,17 @@ impl Btf {
     ) -> TypeId {
         let encode = |(ty, register): (&TypeId, u32)| [self.string(&format!("r{register}")), ty.0];
         let encoded: Vec<_> = parameters.iter().zip(1..).flat_map(encode).collect();
-        let prototype = self.add(Kind::Prototype, "", parameters.len(), result.0, &encoded);
-        self.add(Kind::Function, name, GLOBAL_LINKAGE as usize, prototype.0, &[])
+        let prototype = self.add(kind::PROTOTYPE, "", parameters.len(), result.0, &encoded);
+        self.add(kind::FUNCTION, name, GLOBAL_LINKAGE as usize, prototype.0, &[])
     }
 
     /// Each variable comes with its size, and they must ascend by offset.
     pub(super) fn section(&mut self, name: &str, size: u32, variables: &[(Member<'_>, u32)]) {
         let encode = |(Member { name, ty, offset }, size): &(Member<'_>, u32)| {
-            [self.add(Kind::Variable, name, 0, ty.0, &[GLOBAL_LINKAGE]).0, *offset, *size]
+            [self.add(kind::VARIABLE, name, 0, ty.0, &[GLOBAL_LINKAGE]).0, *offset, *size]
         };
         let encoded: Vec<_> = variables.iter().flat_map(encode).collect();
-        self.add(Kind::Section, name, variables.len(), size, &encoded);
+        self.add(kind::SECTION, name, variables.len(), size, &encoded);
     }
 
     pub(super) fn finish(self) -> Result<Vec<u8>, String> {

@@ -4,15 +4,13 @@
 use rustc_hash::FxHashMap;
 use sysr_frontend::{Sources, Span};
 
-use super::btf::{Btf, PREAMBLE, to_bytes};
+use super::btf::{Btf, to_bytes};
 use super::{CodeSection, Function, Image, Names, SLOT, Target, describe, kernel_fields, quote};
+use sysr_kernel::btf::{COLUMN_BITS, EXT_HEADER_SIZE, PREAMBLE};
 
-const HEADER_SIZE: u32 = 32;
 const FUNCTION_WORDS: usize = 2;
 const LINE_WORDS: usize = 4;
 const RELOCATION_WORDS: usize = 4;
-/// A line and a column share one word.
-const COLUMN_BITS: u32 = 10;
 
 pub(super) fn encode(
     btf: &mut Btf,
@@ -67,7 +65,7 @@ pub(super) fn encode(
     let end = functions_size + lines_size;
     let header = [
         PREAMBLE,
-        HEADER_SIZE,
+        EXT_HEADER_SIZE,
         0,
         functions_size,
         functions_size,

@@ -3,10 +3,12 @@
 use sysr_frontend::core::{HookKind, NumberType};
 use sysr_lower::layout::{Field, Layout, LayoutShape};
 
-use super::btf::{Btf, Encoding, Member, TypeId};
+use super::btf::{Btf, Member, TypeId};
 use super::names::{Scope, c_name};
 use super::variables::{Content, DataSection, Storage, Variable, WORD};
 use super::{Parameter, Role};
+use sysr_kernel::PacketContext;
+use sysr_kernel::btf::Encoding;
 
 pub(super) fn data_sections(btf: &mut Btf, sections: &[DataSection<'_>]) {
     for DataSection { storage, variables, bytes } in sections {
@@ -27,7 +29,7 @@ pub(super) fn data_sections(btf: &mut Btf, sections: &[DataSection<'_>]) {
 
 pub(super) fn function(btf: &mut Btf, symbol: &str, role: &Role) -> TypeId {
     let (parameters, result) = match role {
-        Role::Main { .. } => (vec![socket_buffer(btf)], c_int(btf)),
+        Role::Main { .. } => (vec![packet_context(btf, &PacketContext::SOCKET_BUFFER)], c_int(btf)),
         Role::Hook { kind, .. } => (vec![context(btf, *kind)], c_int(btf)),
         Role::Subprogram { parameters } => {
             let describe = |parameter: &Parameter| match *parameter {
@@ -76,24 +78,19 @@ pub(super) fn memory(btf: &mut Btf, size: u32) -> TypeId {
 }
 
 fn context(btf: &mut Btf, kind: HookKind) -> TypeId {
-    match kind {
-        HookKind::Xdp => packet_context(btf, "xdp_md", 24, 0),
-        _ if kind.takes_packet() => socket_buffer(btf),
-        _ => btf.pointer(TypeId::VOID),
+    match kind.context().packet() {
+        Some(context) => packet_context(btf, context),
+        None => btf.pointer(TypeId::VOID),
     }
 }
 
-fn socket_buffer(btf: &mut Btf) -> TypeId {
-    packet_context(btf, "__sk_buff", 192, 76)
-}
-
 /// The verifier knows a context by its name alone, so only the fields in use are given.
-fn packet_context(btf: &mut Btf, name: &str, size: u32, data_at: u32) -> TypeId {
+fn packet_context(btf: &mut Btf, context: &PacketContext) -> TypeId {
     let ty = number(btf, NumberType::U32);
-    let members = [("data", data_at), ("data_end", data_at + 4)];
-    let context =
-        btf.structure(name, size, &members.map(|(name, offset)| Member { name, ty, offset }));
-    btf.pointer(context)
+    let members = [("data", context.data_at), ("data_end", context.data_end_at)];
+    let members = members.map(|(name, offset)| Member { name, ty, offset });
+    let structure = btf.structure(context.structure, context.size, &members);
+    btf.pointer(structure)
 }
 
 pub(super) fn value(btf: &mut Btf, layout: &Layout) -> TypeId {

@@ -10,12 +10,7 @@ use rustc_hash::FxHashMap;
 
 use super::variables::{DataSection, Storage, WORD};
 use super::{CodeSection, Image, Names, Reference, Role, SLOT, Target, kernel_fields};
-
-const CALL: u8 = 0x85;
-const MOVES: [u8; 2] = [0xb4, 0xb7];
-const LOAD_WIDE: u8 = 0x18;
-/// As a call's source register: the callee is a function of the object, not a helper.
-const PSEUDO_CALL: u8 = 1;
+use sysr_kernel::opcode::{CALL, LOAD_WIDE, MOVES_OF_IMMEDIATE, PSEUDO_CALL};
 
 /// `notes` are the sections that no symbol or relocation concerns.
 pub(super) fn encode(
@@ -114,7 +109,7 @@ impl<'a> Writer<'a> {
                 let instruction: &mut [u8; SLOT] = instruction.ok_or_else(bad)?;
                 if let Target::KernelField(index, fact) = target
                     && index < self.image.kernel_fields.len()
-                    && MOVES.contains(&instruction[0])
+                    && MOVES_OF_IMMEDIATE.contains(&instruction[0])
                 {
                     // Its relocation is in `.BTF.ext`.
                     instruction[4..]

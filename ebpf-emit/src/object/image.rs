@@ -2,12 +2,12 @@
 
 use crate::Architecture;
 use sysr_frontend::Span;
-use sysr_frontend::core::{FaultKind, GlobalKind, HookKind, MapKind, NumberType};
+use sysr_frontend::core::{FaultKind, GlobalKind, HookKind, MapKind};
+use sysr_kernel::Verdict;
 use sysr_lower::layout::{FieldFact, KernelField, Layout, TraceField};
 
-/// Offset in the packet of `main`'s first argument. Each argument takes 8 bytes, little-endian,
-/// and the result takes the 8 after them. The bytes before stand in for an Ethernet header.
-pub(crate) const MAIN_ARGUMENTS_AT: u32 = 16;
+pub(crate) use sysr_kernel::metadata::{MAIN_ARGUMENTS_AT, Scalar};
+
 /// What `main` returns for a packet too short for its arguments and result. Otherwise it returns
 /// 0 with a result, or one more than the index of the fault site that it stopped at.
 pub(crate) const MAIN_SHORT_PACKET: u32 = u32::MAX;
@@ -49,19 +49,10 @@ pub(crate) struct Function {
 pub(crate) enum Role {
     /// A `classifier` program.
     Main { parameters: Vec<Scalar>, result: Scalar },
-    /// `on_fault` is the name of a verdict, for a packet hook. `target` is as in the core's `Hook`.
-    /// An XDP program returns `enum xdp_action`; a TC program 0 for `Pass` and 2 for `Drop`; a
-    /// socket filter `u32::MAX` for `Pass` and 0 for `Drop`; and a tracing program 0.
-    Hook { kind: HookKind, target: Option<String>, on_fault: Option<String> },
+    /// `target` is as in the core's `Hook`. A tracing program returns 0.
+    Hook { kind: HookKind, target: Option<String>, on_fault: Option<Verdict> },
     /// A global function that returns a 64-bit number.
     Subprogram { parameters: Vec<Parameter> },
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Scalar {
-    Number(NumberType),
-    Bool,
-    Unit,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

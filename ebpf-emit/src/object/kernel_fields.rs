@@ -23,14 +23,7 @@ pub(super) fn relocation(btf: &mut Btf, field: &KernelField, fact: FieldFact) ->
         let name = kernel_field_name(member);
         ty = btf.structure(structure, WORD, &[Member { name, ty, offset: 0 }]);
     }
-    let kind = match fact {
-        FieldFact::ByteOffset => 0,
-        FieldFact::ByteSize => 1,
-        FieldFact::Signed => 3,
-        FieldFact::LeftShift => 4,
-        FieldFact::RightShift => 5,
-    };
-    [ty.0, btf.string(&format!("0{}", ":0".repeat(field.path.len()))), kind]
+    [ty.0, btf.string(&format!("0{}", ":0".repeat(field.path.len()))), fact as u32]
 }
 
 /// What that description gives. libbpf checks that the instruction holds it.

@@ -7,24 +7,12 @@ use sysr_lower::layout::Layout;
 use super::btf::{Btf, Member, TypeId};
 use super::variables::WORD;
 use super::{Map, SCRATCH_ENTRIES, SCRATCH_PAGE_BYTES, describe};
+use sysr_kernel::MapType;
 
 /// Loaders round a ring up again where pages are larger.
 const SMALLEST_PAGE: u32 = 4096;
 /// An event has a header of this size, and is padded to a multiple of it.
 const EVENT_HEADER: u32 = 8;
-const NO_PREALLOCATION: u32 = 1;
-
-/// `enum bpf_map_type`
-#[derive(Clone, Copy)]
-enum MapType {
-    Hash = 1,
-    Array = 2,
-    PerCpuHash = 5,
-    PerCpuArray = 6,
-    Lru = 9,
-    Prefix = 11,
-    Ring = 27,
-}
 
 #[derive(Clone, Copy)]
 enum Attribute<'a> {
@@ -54,22 +42,14 @@ impl<'a> Definition<'a> {
     }
 
     pub(super) fn of(map: &'a Map) -> Result<Self, String> {
-        let ty = match map.kind {
-            MapKind::Hash | MapKind::Histogram => MapType::Hash,
-            MapKind::Lru => MapType::Lru,
-            MapKind::PerCpuHash => MapType::PerCpuHash,
-            MapKind::Array => MapType::Array,
-            MapKind::PerCpuArray => MapType::PerCpuArray,
-            MapKind::Prefix => MapType::Prefix,
-            MapKind::Ring => MapType::Ring,
-        };
-        let mut definition = Self::new(ty, capacity(map)?);
+        let facts = map.kind.facts();
+        let mut definition = Self::new(facts.kernel_type, capacity(map)?);
         if let Some(key) = &map.key {
             definition.0.push(("key", Attribute::Layout(key)));
             definition.0.push(("value", Attribute::Layout(&map.value)));
         }
-        if map.kind == MapKind::Prefix {
-            definition.0.push(("map_flags", Attribute::Number(NO_PREALLOCATION)));
+        if facts.flags != 0 {
+            definition.0.push(("map_flags", Attribute::Number(facts.flags)));
         }
         Ok(definition)
     }

@@ -14,14 +14,14 @@ mod tests;
 mod variables;
 
 pub(crate) use image::*;
+pub(crate) use metadata::scalar;
 
 use sysr_frontend::Sources;
-use sysr_frontend::core::HookKind;
+use sysr_kernel::opcode::SLOT;
 
 use btf::Btf;
 use names::Names;
 
-const SLOT: usize = 8;
 /// Source lines are quoted up to this many characters, so that one huge line cannot swell the
 /// object by its length for each mention.
 const LONGEST_QUOTE: usize = 400;
@@ -40,7 +40,7 @@ pub(crate) fn write(image: &Image, sources: &Sources) -> Result<Vec<u8>, String>
         ("license", b"Dual MIT/GPL\0".to_vec()),
         (".BTF", btf.finish()?),
         (".BTF.ext", code_info),
-        (".sysr", metadata::encode(image, &names, sources)?),
+        (sysr_kernel::metadata::SECTION, metadata::encode(image, &names, sources)?),
     ];
     elf::encode(image, &names, &code, &data, notes)
 }
@@ -79,11 +79,7 @@ fn section_name(role: &Role) -> String {
         Role::Subprogram { .. } => return ".text".into(),
         Role::Hook { kind, target, .. } => (*kind, target),
     };
-    let prefix = match kind {
-        // Aya does not know `tc`.
-        HookKind::TcIngress | HookKind::TcEgress => "classifier",
-        _ => metadata::hook_name(kind),
-    };
+    let prefix = kind.facts().section;
     match target {
         Some(target) => format!("{prefix}/{}", target.replace(char::is_control, "_")),
         None => prefix.into(),

@@ -25,7 +25,11 @@ fn subprogram(name: &str, span: Span) -> Function {
 fn hook(name: &str, span: Span) -> Function {
     function(
         name,
-        Role::Hook { kind: HookKind::Xdp, target: None, on_fault: Some("Drop".into()) },
+        Role::Hook {
+            kind: HookKind::Xdp,
+            target: None,
+            on_fault: Some(sysr_kernel::Verdict::Drop),
+        },
         span,
     )
 }

@@ -3,13 +3,13 @@
 use super::frame::Stub;
 use super::memory::in_frame;
 use super::{A, B, Selector, fixed};
-use crate::Architecture;
 use crate::isa::{Address, Callee, Insn, Label, Reg, Source, Test};
 use crate::object::Target;
 use crate::selected::{GroupKind, physical};
 use cranelift_entity::EntityRef;
 use regalloc2::{Operand, VReg};
-use sysr_frontend::core::{HookKind, MapId};
+use sysr_frontend::core::MapId;
+use sysr_kernel::{Context, SideEffect};
 use sysr_lower::graph::{Area, Helper, HelperArgument, Place, ProbeValue, Relation, Size, Term};
 
 /// What an argument register is set from.
@@ -18,16 +18,6 @@ pub(super) enum Argument {
     Graph(HelperArgument),
     /// A pointer to the frame's temporary slot.
     Temporary,
-}
-
-/// Where `struct pt_regs` holds an argument, or else the result.
-fn register_offset(architecture: Architecture, argument: Option<u8>) -> i16 {
-    // rdi, rsi, rdx, rcx, r8 and r9, and then rax
-    const X86_64: [i16; 6] = [112, 104, 96, 88, 72, 64];
-    match architecture {
-        Architecture::X86_64 => argument.map_or(80, |position| X86_64[usize::from(position)]),
-        Architecture::Arm64 => 8 * i16::from(argument.unwrap_or(0)),
-    }
 }
 
 impl Selector<'_> {
@@ -90,8 +80,7 @@ impl Selector<'_> {
         let arguments: Vec<_> = arguments.iter().copied().map(Argument::Graph).collect();
         let (operands, insns, result) = self.helper_call(helper, &arguments);
         self.call_group(&operands, insns);
-        if helper == Helper::ReplaceTransportChecksum {
-            // It may move the packet.
+        if helper.has_effect(SideEffect::MovesPacket) {
             self.view = Default::default();
         }
         result
@@ -131,8 +120,8 @@ impl Selector<'_> {
                 return self.modify(swapped, None, Insn::SwapBytes(Size::Double, A));
             }
         };
-        let offset = match self.context.convention.kind.hook() {
-            Some(HookKind::Fentry | HookKind::Fexit) => {
+        let offset = match self.context.convention.kind.context() {
+            Context::Trampoline => {
                 // A direct read would be typed by the function, and refused past its last argument.
                 let position = argument
                     .map(|position| HelperArgument::Number(Term::constant(position.into())));
@@ -149,8 +138,14 @@ impl Selector<'_> {
                     Size::Double,
                 );
             }
-            Some(HookKind::RawTracepoint) => 8 * i16::from(argument.unwrap_or(0)),
-            _ => register_offset(self.context.architecture, argument),
+            Context::RawArguments => 8 * i16::from(argument.unwrap_or(0)),
+            Context::Registers => {
+                let machine = self.context.architecture;
+                argument.map_or(machine.result_offset(), |at| machine.argument_offset(at))
+            }
+            Context::Xdp | Context::Classifier | Context::Socket | Context::Record => {
+                unreachable!("the hook's type has no `Probe`")
+            }
         };
         self.define(&[context], Insn::Load(Size::Double, A, Address { base: B, offset }))
     }

@@ -10,6 +10,7 @@ use crate::selected::{GroupKind, Virtual, physical};
 use cranelift_entity::EntityRef;
 use regalloc2::{Operand, VReg};
 use sysr_frontend::core::{GlobalKind, MapId};
+use sysr_kernel::SideEffect;
 use sysr_lower::graph::{
     Area, Block, Condition, End, Function, Helper, Op, Place, Relation, Size, Term, Width,
 };
@@ -49,9 +50,9 @@ fn uses_maps(function: &Function) -> bool {
     let looks_up =
         |block: &Block| matches!(block.end, End::Branch { condition: Condition::MapHas(_), .. });
     function.blocks.values().any(looks_up)
-        || function
-            .operations()
-            .any(|op| matches!(op, Op::Helper(Helper::MapUpdate | Helper::MapDelete, _)))
+        || function.operations().any(
+            |op| matches!(op, Op::Helper(helper, _) if helper.has_effect(SideEffect::ChangesMap)),
+        )
 }
 
 impl Selector<'_> {

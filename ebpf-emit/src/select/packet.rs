@@ -6,16 +6,14 @@ use crate::isa::{Address, Callee, Insn, Label, Reg, Source, Test};
 use crate::selected::{Virtual, physical};
 use regalloc2::{Operand, VReg};
 use smallvec::{SmallVec, smallvec};
-use sysr_frontend::core::{FaultKind, HookKind, PACKET_WINDOW};
+use sysr_frontend::core::{FaultKind, PACKET_WINDOW};
+use sysr_kernel::{Context, PacketContext};
 use sysr_lower::graph::{
     Binary, BlockId, Extent, Helper, HelperArgument, Relation, Site, Size, Term, ValueId, Width,
 };
 
 /// More pointers than this would crowd out numbers.
 const MAX_POINTERS: usize = 3;
-/// Offsets in `struct __sk_buff`. As in `struct xdp_md`, `data_end` follows `data`.
-const SKB_LENGTH: i16 = 0;
-const SKB_DATA: i16 = 76;
 
 /// A register that points at a base in the packet.
 #[derive(Clone, Copy, PartialEq)]
@@ -65,11 +63,13 @@ impl Selector<'_> {
         earlier.variable.retain(|entry| self.view.variable.contains(entry));
     }
 
+    fn packet_context(&self) -> &'static PacketContext {
+        self.context.convention.kind.context().packet().expect("only a packet hook has a packet")
+    }
+
     /// Loads the packet's start, or its end, from the context.
-    fn context_field(&mut self, field: i16) -> VReg {
-        let data_at =
-            if self.context.convention.kind.hook() == Some(HookKind::Xdp) { 0 } else { SKB_DATA };
-        let from = Address { base: B, offset: data_at + 4 * field };
+    fn context_field(&mut self, field: fn(&PacketContext) -> u32) -> VReg {
+        let from = Address { base: B, offset: field(self.packet_context()) as i16 };
         self.define(&[self.context_pointer()], Insn::LoadPointer(Size::Word, A, from))
     }
 
@@ -78,23 +78,25 @@ impl Selector<'_> {
     pub(super) fn linearise(&mut self) {
         let convention = self.context.convention;
         let is_tc =
-            matches!(convention.kind.hook(), Some(HookKind::TcIngress | HookKind::TcEgress));
+            convention.kind.hook().is_some_and(|hook| hook.context() == Context::Classifier);
         if !is_tc || convention.packet_reach == 0 {
             return;
         }
         let [context, wanted, linear, data] = [0, 1, 2, 3].map(Reg::argument);
-        let field = |offset| Address { base: context, offset };
+        let layout = self.packet_context();
+        let length_at = layout.length_at.expect("a socket buffer has its length");
+        let field = |offset| Address { base: context, offset: offset as i16 };
         let (reach, [short, done]) = (
             Source::Imm(convention.packet_reach as i32),
             [(); 2].map(|()| self.out.labels.fresh()),
         );
         let failed = self.fault_stub(Site { kind: FaultKind::OutOfBounds, span: self.span });
         let insns = [
-            Insn::LoadPointer(Size::Word, linear, field(SKB_DATA + 4)),
-            Insn::LoadPointer(Size::Word, data, field(SKB_DATA)),
+            Insn::LoadPointer(Size::Word, linear, field(layout.data_end_at)),
+            Insn::LoadPointer(Size::Word, data, field(layout.data_at)),
             Insn::SubtractPointer(linear, data),
             Insn::JumpIf(Test::numbers(linear, Relation::AT_LEAST, reach), done),
-            Insn::Load(Size::Word, wanted, field(SKB_LENGTH)),
+            Insn::Load(Size::Word, wanted, field(length_at)),
             Insn::JumpIf(Test::numbers(linear, Relation::AT_LEAST, Source::Reg(wanted)), done),
             Insn::JumpIf(Test::numbers(wanted, Relation::AT_MOST, reach), short),
             Insn::Move(Width::Narrow, wanted, reach),
@@ -112,7 +114,7 @@ impl Selector<'_> {
 
     fn data(&mut self) -> Pointer {
         let data = self.view.data.unwrap_or_else(|| Pointer {
-            reg: self.context_field(0),
+            reg: self.context_field(|it| it.data_at),
             base_max: 0,
             checked: 0,
         });
@@ -120,21 +122,22 @@ impl Selector<'_> {
     }
 
     fn data_end(&mut self) -> VReg {
-        let end = self.view.data_end.unwrap_or_else(|| self.context_field(1));
+        let end = self.view.data_end.unwrap_or_else(|| self.context_field(|it| it.data_end_at));
         *self.view.data_end.insert(end)
     }
 
     pub(super) fn packet_length(&mut self) -> VReg {
-        if self.context.convention.kind.hook() != Some(HookKind::Xdp) {
+        if let Some(length_at) = self.packet_context().length_at {
             return self.define(
                 &[self.context_pointer()],
-                Insn::Load(Size::Word, A, Address { base: B, offset: SKB_LENGTH }),
+                Insn::Load(Size::Word, A, Address { base: B, offset: length_at as i16 }),
             );
         }
         // Pointers of its own. The verifier traces a length back into both, and on into all that
         // were compared with them. At a store through one of those it gives up and makes every
         // number precise (`backtrack_insn`), and then it cannot prune.
-        let (data, end) = (self.context_field(0), self.context_field(1));
+        let (data, end) =
+            (self.context_field(|it| it.data_at), self.context_field(|it| it.data_end_at));
         self.modify(end, Some(data), Insn::SubtractPointer(A, Virtual::Operand(2)))
     }
 
@@ -213,7 +216,7 @@ impl Selector<'_> {
     }
 
     pub(super) fn packet_load(&mut self, extent: Extent, size: Size) -> VReg {
-        if self.context.convention.kind.hook() == Some(HookKind::Socket) {
+        if self.context.convention.kind.context() == Context::Socket {
             let at = Term { base: extent.base, offset: (extent.end - size.bytes()).into() };
             let [at, bytes] = [at, Term::constant(size.bytes().into())]
                 .map(|term| Argument::Graph(HelperArgument::Number(term)));

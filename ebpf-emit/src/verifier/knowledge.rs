@@ -3,7 +3,8 @@
 use super::liveness::{Place, Places};
 use super::possible::Possible;
 use crate::isa::{Address, Callee, Code, Insn, Reg, Slot, Source, Test};
-use sysr_lower::graph::{Binary, Helper, Width};
+use sysr_kernel::{HelperParameter, Returns};
+use sysr_lower::graph::{Binary, Width};
 
 /// Stands for one event that gave a place its state.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -170,13 +171,12 @@ impl Knowledge {
             }
             Insn::Call(callee, _) => {
                 self.forget(Places::CLOBBERED, clock);
-                match callee {
-                    Callee::Helper(Helper::MapLookup) => self.set_pointer(Reg::RESULT, clock),
-                    // `do_refine_retval_range`
-                    Callee::Helper(Helper::Cpu | Helper::ReadUserStr | Helper::ReadKernelStr) => {
-                        self.set(Reg::RESULT, Possible::default(), clock)
+                if let Callee::Helper(helper) = callee {
+                    match helper.facts().returns {
+                        Returns::MapValue => self.set_pointer(Reg::RESULT, clock),
+                        Returns::Bounded => self.set(Reg::RESULT, Possible::default(), clock),
+                        Returns::Number | Returns::Status => {}
                     }
-                    _ => {}
                 }
             }
             Insn::Store(..)
@@ -257,9 +257,12 @@ impl Knowledge {
     pub(super) fn demanded_by(&self, insn: Insn) -> Places {
         let on_stack = match insn {
             Insn::AddPointer(offset, _) => return Places::of(offset),
-            // Their second argument is a size.
-            Insn::Call(Callee::Helper(Helper::ReadKernel | Helper::ReadKernelStr), _) => {
-                return Places::of(Reg::argument(1));
+            Insn::Call(Callee::Helper(helper), _) => {
+                let parameters = helper.facts().parameters.iter().enumerate();
+                let sizes =
+                    parameters.filter(|(_, parameter)| **parameter == HelperParameter::Size);
+                let sizes = sizes.map(|(position, _)| Places::of(Reg::argument(position)));
+                return sizes.fold(Places::NONE, Places::union);
             }
             Insn::Spill(_, from)
             | Insn::Store(_, Address { base: Reg::FRAME, .. }, Source::Reg(from)) => from,

@@ -9,6 +9,7 @@ use crate::spelling::{closest, did_you_mean};
 use crate::syntax::ast::{self, Path, TypeKind};
 use crate::{Diagnostic, Result, Span};
 use rustc_hash::FxHashSet;
+use sysr_kernel::MapKeys;
 
 /// Which type variables may be written.
 #[derive(Clone, Copy)]
@@ -78,15 +79,15 @@ impl Checker<'_> {
     /// From the first and the last of the written arguments, which may be the same one.
     fn map_type(&mut self, kind: MapKind, first: TypeId, last: TypeId) -> Type {
         let word = self.intern(Type::Number(NumberType::U32));
-        let (key, value) = match kind {
-            MapKind::Hash | MapKind::Lru | MapKind::PerCpuHash => (first, last),
-            MapKind::Array | MapKind::PerCpuArray => (word, last),
-            MapKind::Prefix => (self.intern(Type::Tuple(vec![word, first])), last),
-            MapKind::Histogram => {
+        let (key, value) = match kind.keys() {
+            MapKeys::Any => (first, last),
+            MapKeys::Index => (word, last),
+            MapKeys::Prefix => (self.intern(Type::Tuple(vec![word, first])), last),
+            MapKeys::Bucket => {
                 let count = self.intern(Type::Number(NumberType::U64));
                 (self.intern(Type::Tuple(vec![first, word])), count)
             }
-            MapKind::Ring => (self.intern(Type::Tuple(Vec::new())), last),
+            MapKeys::None => (self.intern(Type::Tuple(Vec::new())), last),
         };
         Type::Map(kind, key, value)
     }

@@ -5,6 +5,7 @@ use crate::core::{ConstructorId, Def, DefId, Hook, HookKind, Type, TypeId};
 use crate::spelling::suggesting;
 use crate::syntax::ast::{self, Name};
 use crate::{Diagnostic, Result, Span};
+use sysr_kernel::Context;
 
 impl Checker<'_> {
     pub(super) fn hook(
@@ -27,7 +28,7 @@ impl Checker<'_> {
             let verdict = self.intern(Type::Data(self.prelude_type("Verdict"), Vec::new()));
             let hint = "write `def name (p : packet) : Verdict`, with the prelude's `Verdict`";
             (self.intern(Type::Packet), verdict, "have the type `packet -> Verdict`", hint)
-        } else if kind == HookKind::Tracepoint {
+        } else if kind.context() == Context::Record {
             let hint = "write `def name (e : Fields) : unit`, where the record names the fields of \
                 the tracepoint that you need; for none, write `(e : unit)`";
             let record = self.tracepoint_record(ty, span)?;
@@ -69,8 +70,7 @@ impl Checker<'_> {
     fn verdict(&self, kind: HookKind, written: &Name) -> Result<ConstructorId> {
         let name = |id: ConstructorId| self.program.constructors[id].name.as_str();
         let all = self.program.data[self.prelude_type("Verdict")].constructors.iter().copied();
-        let offered =
-            all.filter(|&id| kind == HookKind::Xdp || matches!(name(id), "Drop" | "Pass"));
+        let offered = all.filter(|&id| kind.verdict_code(name(id)).is_some());
         offered.clone().find(|&id| name(id) == written.text).ok_or_else(|| {
             let all = format!("the verdicts are {}", listed(offered.clone().map(name)));
             Diagnostic::new(format!(

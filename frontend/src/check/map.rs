@@ -6,6 +6,7 @@ use crate::builtin::Builtin;
 use crate::core::{Arithmetic, GlobalKind, Map, MapKind, MapOp, NumberType, Program, Type, TypeId};
 use crate::syntax::ast::{self, Expr, ExprKind, Infix, Literal};
 use crate::{Diagnostic, Result, Span};
+use sysr_kernel::MapKeys;
 
 pub(super) const MAP_FORM: &str = "declare a map as `var counts : Hash u32 u64 = Map.create 1024`";
 
@@ -99,17 +100,17 @@ fn check_address(program: &Program, address: TypeId, span: Span) -> Result<()> {
 }
 
 pub(super) fn check_kind(operation: MapOp, kind: MapKind, span: Span) -> Result<()> {
-    let (what, hint) = match (operation, kind) {
-        (MapOp::Send, MapKind::Ring) => return Ok(()),
+    let (what, hint) = match (operation, kind.keys()) {
+        (MapOp::Send, MapKeys::None) => return Ok(()),
         (MapOp::Send, _) => {
             ("takes no events", "events go to `var events : Ring Event = Map.create 65536`")
         }
-        (_, MapKind::Ring) => ("has no keys", "a ring takes only `Ring.send events event`"),
-        (MapOp::Remove, MapKind::Array | MapKind::PerCpuArray) => (
+        (_, MapKeys::None) => ("has no keys", "a ring takes only `Ring.send events event`"),
+        (MapOp::Remove, MapKeys::Index) => (
             "cannot lose a key",
             "every index of an array is present; `Map.set` it to zero instead",
         ),
-        _ => return Ok(()),
+        (MapOp::Get | MapOp::Set | MapOp::Remove | MapOp::Add(_), _) => return Ok(()),
     };
     Err(Diagnostic::new(format!("a map of the kind `{}` {what}", kind.name()))
         .label(span, "it is used here")

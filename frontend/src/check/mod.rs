@@ -4,6 +4,7 @@
 
 mod annotation;
 mod apply;
+mod available;
 mod binding;
 mod body;
 mod budget;
@@ -120,6 +121,9 @@ impl Checker<'_> {
             self.attempt(|this| this.equality.check(&this.program));
             self.attempt(|this| initialiser::check(&this.program));
             self.attempt(|this| budget::check_stored_types(&this.program));
+            let misuses = available::check(&self.program);
+            misuses.errors.into_iter().for_each(|error| self.report(error));
+            self.usage.noted.extend(misuses.warnings);
             self.program.warnings = self.warnings();
         }
     }

@@ -1,60 +1,64 @@
-//! The types of the built-in functions.
+//! Gives each use of a built-in function the type that its declaration states.
 
 use super::body::Body;
 use super::map;
 use super::solver::{Class, Head, Node, Ty};
-use crate::core::NumberType::{self, Int, Nat, U8, U16, U32, U64};
-use crate::core::{MapOp, Primitive, SystemOp};
+use crate::builtin::{self, Choice, Scheme, Variable};
+use crate::core::NumberType::{U32, U64};
+use crate::core::{MapOp, Primitive};
 use crate::{Result, Span};
-
-/// `TASK_COMM_LEN`
-const COMMAND_SIZE: u32 = 16;
 
 /// The parameters and the result.
 type Signature = (Vec<Ty>, Ty);
 
+/// What each variable of a declaration stands for at one use.
+type Chosen = Vec<(Variable, Ty)>;
+
 impl Body<'_, '_> {
     pub(super) fn signature(&mut self, primitive: Primitive, span: Span) -> Signature {
-        let [packet, boolean, unit, nat, half] =
-            [Head::Packet, Head::Bool, Head::Tuple, Head::Number(Nat), Head::Number(U16)]
-                .map(|head| self.solver.simple(head));
-        match primitive {
-            Primitive::PacketRead(word, _) => (vec![packet, nat], self.number(word)),
-            Primitive::PacketWrite(word, _) => (vec![packet, nat, self.number(word)], unit),
-            Primitive::PacketLen => (vec![packet], nat),
-            Primitive::PacketHas => (vec![packet, nat, nat], boolean),
-            Primitive::PacketMatches => (vec![packet, nat, self.any_string()], boolean),
-            Primitive::PacketChecksum(_) => (vec![packet, nat, half, half], unit),
-            Primitive::PacketStr(_) => (vec![packet, nat, nat], self.made_string(span)),
-            Primitive::StrLen => (vec![self.any_string()], nat),
-            Primitive::StrByte => (vec![self.any_string(), nat], self.number(U8)),
-            Primitive::StrMatches => (vec![self.any_string(), nat, self.any_string()], boolean),
-            Primitive::StrAppend(_) => {
-                (vec![self.any_string(), self.any_string()], self.made_string(span))
-            }
-            Primitive::Map(operation) => self.map_signature(operation),
-            Primitive::System(operation) => {
-                let (parameter, result) = self.system_signature(operation, span);
-                (vec![parameter], result)
-            }
-            _ => unreachable!("an operator has no name"),
-        }
+        let declared = builtin::declaration(primitive).expect("what has a name is declared");
+        let mut chosen = Chosen::new();
+        let mut at_use = |scheme| self.scheme_at(scheme, &mut chosen, span);
+        let parameters = declared.parameters.iter().map(|(_, scheme)| at_use(scheme)).collect();
+        (parameters, at_use(&declared.result))
     }
 
-    fn map_signature(&mut self, operation: MapOp) -> Signature {
-        let (kind, key, unit) =
-            (self.solver.fixed_unknown(), self.unknown(), self.solver.simple(Head::Tuple));
-        let value = match operation {
-            MapOp::Add(_) => self.solver.fixed_unknown(),
-            _ => self.unknown(),
+    fn scheme_at(&mut self, scheme: &Scheme, chosen: &mut Chosen, span: Span) -> Ty {
+        let (head, parts) = match *scheme {
+            Scheme::Unit => return self.solver.simple(Head::Tuple),
+            Scheme::Bool => return self.solver.simple(Head::Bool),
+            Scheme::Packet => return self.solver.simple(Head::Packet),
+            Scheme::Probe => return self.solver.simple(Head::Probe),
+            Scheme::Number(number) => return self.solver.simple(Head::Number(number)),
+            Scheme::AnyStr => return self.any_string(),
+            Scheme::MadeStr => return self.made_string(span),
+            Scheme::Variable(variable) => return self.choice_for(variable, chosen),
+            Scheme::Str(size) => (Head::Str, vec![self.solver.simple(Head::Size(size))]),
+            Scheme::Prelude(name, ref argument) => {
+                let argument = self.scheme_at(argument, chosen, span);
+                (Head::Data(self.checker.prelude_type(name)), vec![argument])
+            }
+            Scheme::Map(key, value) => {
+                let kind = self.solver.fixed_unknown();
+                (
+                    Head::Map,
+                    vec![kind, self.choice_for(key, chosen), self.choice_for(value, chosen)],
+                )
+            }
         };
-        let map = self.solver.known(Head::Map, vec![kind, key, value]);
-        match operation {
-            MapOp::Get => (vec![map, key], self.prelude_of("Option", value)),
-            MapOp::Set | MapOp::Add(_) => (vec![map, key, value], unit),
-            MapOp::Remove => (vec![map, key], unit),
-            MapOp::Send => (vec![map, value], unit),
+        self.solver.known(head, parts)
+    }
+
+    fn choice_for(&mut self, variable: Variable, chosen: &mut Chosen) -> Ty {
+        if let Some(&(_, ty)) = chosen.iter().find(|(earlier, _)| *earlier == variable) {
+            return ty;
         }
+        let ty = match variable.1 {
+            Choice::Open => self.unknown(),
+            Choice::Fixed => self.solver.fixed_unknown(),
+        };
+        chosen.push((variable, ty));
+        ty
     }
 
     /// Refuses the wrong map as soon as it is known, before its keys and values would mismatch.
@@ -78,41 +82,5 @@ impl Body<'_, '_> {
             (MapOp::Add(_), _) => Err(map::not_a_counter(&self.describe(value), span)),
             _ => Ok(()),
         }
-    }
-
-    fn system_signature(&mut self, operation: SystemOp, span: Span) -> (Ty, Ty) {
-        use SystemOp::*;
-        let [unit, probe, long] =
-            [Head::Tuple, Head::Probe, Head::Number(U64)].map(|head| self.solver.simple(head));
-        let (parameter, found) = match operation {
-            Time => return (unit, long),
-            Cpu | Pid | Tid | Uid | Gid => return (unit, self.number(U32)),
-            Command => {
-                let size = self.solver.simple(Head::Size(COMMAND_SIZE));
-                return (unit, self.solver.known(Head::Str, vec![size]));
-            }
-            CurrentTask => return (unit, self.pointer().0),
-            Argument(_) => return (probe, long),
-            Result => return (probe, self.number(Int)),
-            Member(..) | Container(..) => return (self.pointer().0, self.pointer().0),
-            Read(_, word) => (long, self.number(word)),
-            ReadStr(..) => (long, self.made_string(span)),
-            ReadRecord(_) => self.pointer(),
-        };
-        (parameter, self.prelude_of("Option", found))
-    }
-
-    /// A pointer and its target. The target is one type, since the code for reading depends on it.
-    fn pointer(&mut self) -> (Ty, Ty) {
-        let target = self.solver.fixed_unknown();
-        (self.prelude_of("Ptr", target), target)
-    }
-
-    fn number(&mut self, number: NumberType) -> Ty {
-        self.solver.simple(Head::Number(number))
-    }
-
-    fn prelude_of(&mut self, name: &str, argument: Ty) -> Ty {
-        self.solver.known(Head::Data(self.checker.prelude_type(name)), vec![argument])
     }
 }

@@ -162,5 +162,5 @@ fn library_modules() -> impl Iterator<Item = &'static str> {
 }
 
 fn members(module: &str) -> impl Iterator<Item = &'static str> {
-    builtin::module(module).iter().map(|&(member, _)| member).chain(library::members(module))
+    builtin::members(module).map(|declared| declared.name).chain(library::members(module))
 }

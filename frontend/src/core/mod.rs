@@ -3,13 +3,16 @@
 //! System L is a [`Program`] read together with a [`FuelPlan`](crate::FuelPlan): level k of a
 //! group is its body with each [`Use::Inner`] naming level k-1, and level 0 faults there.
 
+mod effects;
 mod expr;
 mod kernel;
 mod show;
 mod types;
 
+pub use effects::*;
 pub use expr::*;
 pub use kernel::*;
+pub use sysr_kernel::metadata::GlobalKind;
 pub use types::*;
 
 use crate::{Diagnostic, Sources, Span};
@@ -167,13 +170,6 @@ impl Descent {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum GlobalKind {
-    Var,
-    /// A constant that the loader may set.
-    Param,
-}
-
 #[derive(Clone, Debug)]
 pub struct Global {
     pub name: String,
@@ -189,6 +185,13 @@ impl Program {
     /// The definitions that the outside world calls: `main`, then the hooks.
     pub fn entries(&self) -> impl Iterator<Item = DefId> {
         self.main.into_iter().chain(self.hooks.iter().map(|hook| hook.def))
+    }
+
+    /// Whether some primitive in the program has these effects.
+    pub fn has_primitive(&self, test: impl Fn(Effects) -> bool) -> bool {
+        let passes =
+            |expr: &Expr| matches!(expr.kind, ExprKind::Primitive(it, _) if test(it.effects()));
+        self.exprs.values().any(passes)
     }
 
     /// Whether a value of this type can have a function in it.

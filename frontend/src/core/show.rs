@@ -41,13 +41,9 @@ impl Program {
 
     /// What follows the name of a map's type, which leaves out what its kind decides.
     fn map_arguments(&self, kind: MapKind, key: TypeId, value: TypeId) -> Vec<TypeId> {
-        let of_pair = |index| self.types[key].parts().get(index).copied().unwrap_or(key);
-        match kind {
-            MapKind::Hash | MapKind::Lru | MapKind::PerCpuHash => vec![key, value],
-            MapKind::Array | MapKind::PerCpuArray | MapKind::Ring => vec![value],
-            MapKind::Prefix => vec![of_pair(1), value],
-            MapKind::Histogram => vec![of_pair(0)],
-        }
+        let half =
+            |pair: TypeId, index| self.types[pair].parts().get(index).copied().unwrap_or(pair);
+        kind.keys().arguments(key, value, half)
     }
 
     fn write_applied(&self, text: &mut String, name: &str, arguments: &[TypeId]) {

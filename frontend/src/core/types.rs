@@ -58,7 +58,7 @@ pub enum Type {
     Str(TypeId),
     /// From 1 to [`MAX_STR_SIZE`]; only as the argument of `Str`, or of a type that passes it there.
     Size(u32),
-    /// With the key and the value as the primitives take them: see [`MapKind`].
+    /// With the key and the value as the primitives take them: see [`sysr_kernel::MapKeys`].
     Map(MapKind, TypeId, TypeId),
     /// What a tracing hook is called with.
     Probe,

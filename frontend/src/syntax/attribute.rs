@@ -7,21 +7,7 @@ use super::termination::misplaced;
 use crate::core::{Fuel, HookKind};
 use crate::spelling::suggesting;
 use crate::{Diagnostic, Result, Span};
-
-/// Each hook, with an example of its argument.
-const HOOKS: [(HookKind, &str); 11] = [
-    (HookKind::Xdp, "on_fault = Drop"),
-    (HookKind::TcIngress, "on_fault = Pass, direction = Egress"),
-    (HookKind::Socket, "on_fault = Drop"),
-    (HookKind::Kprobe, r#""do_unlinkat""#),
-    (HookKind::Kretprobe, r#""do_unlinkat""#),
-    (HookKind::Fentry, r#""do_unlinkat""#),
-    (HookKind::Fexit, r#""do_unlinkat""#),
-    (HookKind::Tracepoint, r#""syscalls/sys_enter_openat""#),
-    (HookKind::RawTracepoint, r#""sys_enter""#),
-    (HookKind::Uprobe, r#""/bin/bash:readline""#),
-    (HookKind::Uretprobe, r#""/bin/bash:readline""#),
-];
+use sysr_kernel::TargetForm;
 
 impl Parser<'_> {
     pub(super) fn attribute(&mut self) -> Result<Attribute> {
@@ -34,7 +20,8 @@ impl Parser<'_> {
                     .text
             }
         };
-        let hook = HOOKS.into_iter().find(|(kind, _)| kind.attribute() == name);
+        let hook = HookKind::ALL.into_iter().find(|kind| kind.attribute() == name);
+        let hook = hook.map(|kind| (kind, kind.facts().target, kind.facts().example));
         let kind = match (name.as_str(), hook) {
             ("fuel", _) => (self.argument(|parser| parser.number().map(Fuel)))
                 .map(AttributeKind::Fuel)
@@ -43,16 +30,17 @@ impl Parser<'_> {
             ("terminating", _) => self.terminating(),
             ("kernel", _) => (self.argument(Self::structure_name).map(AttributeKind::Kernel))
                 .map_err(|error| error.hint(r#"write `@kernel("task_struct")`, without `struct`"#)),
-            (_, Some((kind, example))) if kind.takes_packet() => {
+            (_, Some((kind, None, example))) => {
                 self.packet_hook(kind).map(AttributeKind::Hook).map_err(|error| {
                     error.hint(format!(
                         "a packet hook says what a fault returns: `@{name}({example})`"
                     ))
                 })
             }
-            (_, Some((kind, example))) => (self.argument(|parser| parser.tracing_hook(kind)))
-                .map(AttributeKind::Hook)
-                .map_err(|error| error.hint(format!("write it like `@{name}({example})`"))),
+            (_, Some((kind, Some(form), example))) => (self
+                .argument(|parser| parser.tracing_hook(kind, form)))
+            .map(AttributeKind::Hook)
+            .map_err(|error| error.hint(format!("write it like `@{name}({example})`"))),
             (_, None) => Err(unknown_attribute(&name, self.since(start))),
         }?;
         Ok(self.node(start, kind))
@@ -144,28 +132,30 @@ impl Parser<'_> {
         Ok(Hook { kind, target: None, on_fault })
     }
 
-    fn tracing_hook(&mut self, kind: HookKind) -> Result<Hook> {
+    fn tracing_hook(&mut self, kind: HookKind, form: TargetForm) -> Result<Hook> {
         let name = self.quoted_name()?;
         let text = &name.text;
-        let (target, what) = match kind {
-            HookKind::Tracepoint => {
+        let (target, what) = match form {
+            TargetForm::Tracepoint => {
                 let parts = text.split_once(['/', ':']);
                 let parts =
                     parts.filter(|(category, name)| is_word(category, "-") && is_word(name, "-"));
                 (parts.map(|(category, name)| format!("{category}/{name}")), "`category/name`")
             }
-            HookKind::Uprobe | HookKind::Uretprobe => {
+            TargetForm::UserFunction => {
                 let parts = text.split_once(':');
                 let whole =
                     parts.is_some_and(|(binary, symbol)| !binary.is_empty() && !symbol.is_empty());
                 (whole.then(|| text.clone()), "`binary:symbol`")
             }
-            HookKind::RawTracepoint => (
+            TargetForm::RawTracepoint => (
                 is_word(text, "").then(|| text.clone()),
                 "a tracepoint's name without its category",
             ),
             // The C compiler names its copies of a function like `name.isra.0`.
-            _ => (is_word(text, ".").then(|| text.clone()), "the name of one kernel function"),
+            TargetForm::KernelFunction => {
+                (is_word(text, ".").then(|| text.clone()), "the name of one kernel function")
+            }
         };
         Ok(Hook {
             kind,
@@ -188,7 +178,8 @@ fn malformed(name: &Name, what: &str) -> Diagnostic {
 
 fn unknown_attribute(name: &str, span: Span) -> Diagnostic {
     let others = ["fuel", "terminates", "terminating", "kernel"];
-    let hooks = HOOKS.map(|(kind, _)| kind.attribute());
+    let mut hooks = Vec::from(HookKind::ALL.map(HookKind::attribute));
+    hooks.dedup();
     let all =
         format!("the attributes are {}, and the hooks {}", others.join(", "), hooks.join(", "));
     Diagnostic::new(format!("unknown attribute `@{name}`")).label(span, "here").hint(suggesting(

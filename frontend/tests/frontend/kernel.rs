@@ -24,7 +24,7 @@ const PROGRAM: &str = r#"
       Map.set slots (Cpu.id ()) (Named { name = Str.append "a" (Task.comm ()) });
       User.str e.filename |> Option.each (Ring.send events)
 
-    @kretprobe("vfs_read")
+    @fexit("vfs_read")
     def done (c : Probe) : unit =
       let me : Ptr Process = Task.current () in
       let link : Ptr Link = Kernel.member me in
@@ -83,7 +83,7 @@ fn maps_have_the_keys_and_values_that_their_kinds_imply() {
 fn hooks_have_their_kinds_and_targets() {
     let expected = [
         (HookKind::Tracepoint, Some("syscalls/sys_enter_openat")),
-        (HookKind::Kretprobe, Some("vfs_read")),
+        (HookKind::Fexit, Some("vfs_read")),
         (HookKind::TcEgress, None),
     ];
     assert_eq!(hooks(&accept(PROGRAM)), expected);

@@ -63,3 +63,15 @@ fn fuel_at_a_use_reaches_through_wrappers() {
     assert!(sketch::body(&program, "Bytes.find_fuel7").contains("position@Outer(Some(Fuel(7)))"));
     assert!(sketch::body(&program, "Bytes.find").contains("position@Outer(None)"));
 }
+
+#[test]
+fn the_reference_page_is_what_the_declarations_say() {
+    let (path, page) = (
+        concat!(env!("CARGO_MANIFEST_DIR"), "/../docs/builtins.md"),
+        sysr_frontend::builtin_reference(),
+    );
+    if std::env::var_os("SYSR_UPDATE").is_some() {
+        std::fs::write(path, &page).unwrap();
+    }
+    assert!(std::fs::read_to_string(path).unwrap() == page, "run this again with SYSR_UPDATE=1");
+}

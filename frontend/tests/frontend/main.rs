@@ -1,6 +1,7 @@
 //! The frontend, seen through `compile`.
 
 mod accepted;
+mod available;
 mod encodings;
 #[macro_use]
 mod errors;

@@ -72,7 +72,7 @@ fn effect(program: &Program, kind: &ExprKind) -> Option<String> {
         ExprKind::Primitive(Primitive::System(_), _) => "this asks the running system".to_owned(),
         // A map operation needs a map, which is refused where it is named.
         ExprKind::Primitive(Primitive::Map(_), _) => return None,
-        ExprKind::Primitive(primitive, _) if !operations::is_pure(primitive) => {
+        ExprKind::Primitive(primitive, _) if !primitive.effects().is_pure() => {
             "this uses a packet".to_owned()
         }
         _ => return None,

@@ -4,25 +4,6 @@ use super::store::{Answer, Store};
 use std::cmp::Ordering;
 use sysr_frontend::core::{Arithmetic, FaultKind, NumberType, Order, Primitive};
 
-pub(super) fn is_pure(primitive: Primitive) -> bool {
-    use Primitive::*;
-    matches!(
-        primitive,
-        Arithmetic(..)
-            | Order(..)
-            | Equal
-            | Not
-            | Negate(_)
-            | Complement(_)
-            | Convert { .. }
-            | Assert
-            | StrLen
-            | StrByte
-            | StrMatches
-            | StrAppend(_)
-    )
-}
-
 /// Every pure primitive but `==`, which takes steps.
 pub(super) fn apply(
     store: &mut Store,

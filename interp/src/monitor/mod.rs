@@ -16,9 +16,7 @@ use marks::Marks;
 use rustc_hash::FxHashMap;
 use std::fmt::{self, Write};
 use std::rc::{Rc, Weak};
-use sysr_frontend::core::{
-    Contract, ExprId, ExprKind, GroupId, LocalId, MapOp, Origin, Primitive, Program,
-};
+use sysr_frontend::core::{Contract, ExprId, ExprKind, GroupId, LocalId, Origin, Program};
 use sysr_frontend::{Diagnostic, Span};
 
 /// The first call is compared with this one, and then the gap doubles. Any calls may be skipped,
@@ -270,9 +268,8 @@ fn abridged(program: &Program, value: &Value) -> String {
 /// A measure runs only under the monitor, so it must leave no trace.
 pub(crate) fn refuse_effect(program: &Program, measure: ExprId, expr: ExprId) -> Result<(), Stop> {
     let changes = match program.exprs[expr].kind {
-        ExprKind::Primitive(Primitive::Map(operation), _) => operation != MapOp::Get,
-        ExprKind::Primitive(Primitive::PacketWrite(..) | Primitive::PacketChecksum(_), _)
-        | ExprKind::Write(..) => true,
+        ExprKind::Primitive(primitive, _) => primitive.effects().changes_state(),
+        ExprKind::Write(..) => true,
         _ => false,
     };
     if !changes {

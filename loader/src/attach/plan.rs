@@ -221,8 +221,7 @@ fn find_interfaces(chosen: &[Chosen<'_>], names: &[String]) -> Result<Vec<Interf
 
 /// Probes read registers, whose places are fixed when the object is built.
 fn check_architecture(object: &Object, kind: HookKind) -> Result<()> {
-    use HookKind::{Kprobe, Kretprobe, Uprobe, Uretprobe};
-    let reads_registers = matches!(kind, Kprobe | Kretprobe | Uprobe | Uretprobe);
+    let reads_registers = kind.context() == sysr_kernel::Context::Registers;
     match (object.architecture().filter(|_| reads_registers), Architecture::host()) {
         (Some(built), Some(host)) if built != host => Err(AttachError::new(
             format!("it reads the registers of {built}, and this machine is {host}"),

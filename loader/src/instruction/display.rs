@@ -25,7 +25,7 @@ impl fmt::Display for Instruction {
                 format!("if {left} {} {right} goto +{skip}", comparison(condition))
             }
             Operation::Helper(number) => match Helper::numbered(number) {
-                Some(helper) => format!("call {}", helper.name()),
+                Some(helper) => format!("call {}", helper.facts().name),
                 None => format!("call helper {number}"),
             },
             Operation::Call(distance) => format!("call {distance:+}"),

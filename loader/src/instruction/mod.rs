@@ -1,12 +1,13 @@
 //! Version 3 of the eBPF instruction set, decoded.
 
 mod display;
-mod helper;
 
-pub(crate) use helper::Helper;
+pub(crate) use sysr_kernel::Helper;
+pub(crate) use sysr_kernel::opcode::SLOT;
+use sysr_kernel::opcode::{
+    self, FROM_REGISTER, OPERATION_MASK, PSEUDO_CALL, atomic, class, condition, size,
+};
 
-/// In bytes. A 64-bit constant takes two slots, and every other instruction one.
-pub(crate) const SLOT: usize = 8;
 pub(crate) const FRAME_POINTER: Register = Register(10);
 
 /// One instruction. It prints in the notation of the kernel's verifier.
@@ -200,17 +201,17 @@ fn decode(code: &[[u8; SLOT]]) -> Result<Operation, Reason> {
     if fields.dst.0.max(fields.src.0) > FRAME_POINTER.0 {
         return Err(INVALID);
     }
-    match opcode & 7 {
-        0 => match (opcode, fields.src.0, fields.offset, code.get(1)) {
-            (0x18, 0, 0, Some(&[0, 0, 0, 0, high @ ..])) => {
+    match opcode & class::MASK {
+        class::LOAD_CONSTANT => match (opcode, fields.src.0, fields.offset, code.get(1)) {
+            (opcode::LOAD_WIDE, 0, 0, Some(&[0, 0, 0, 0, high @ ..])) => {
                 let high = u64::from(u32::from_le_bytes(high)) << 32;
                 let value = high | u64::from(fields.immediate as u32);
                 Ok(Operation::LoadWide { to: writable(fields.dst)?, value })
             }
             _ => Err(INVALID),
         },
-        1..=3 => fields.memory(),
-        4 | 7 => fields.arithmetic(),
+        class::LOAD | class::STORE_IMMEDIATE | class::STORE => fields.memory(),
+        class::ALU32 | class::ALU64 => fields.arithmetic(),
         _ => fields.control(),
     }
 }
@@ -220,30 +221,29 @@ fn writable(register: Register) -> Result<Register, Reason> {
 }
 
 fn alu(code: u8) -> Result<Alu, Reason> {
-    use Alu::*;
-    let by_code = [
-        Add,
-        Subtract,
-        Multiply,
-        Divide,
-        Or,
-        And,
-        ShiftLeft,
-        ShiftRight,
-        Negate,
-        Remainder,
-        Xor,
-        Move,
-        ShiftRightSigned,
-    ];
-    by_code.get(usize::from(code >> 4)).copied().ok_or(INVALID)
+    Ok(match code & OPERATION_MASK {
+        opcode::alu::ADD => Alu::Add,
+        opcode::alu::SUBTRACT => Alu::Subtract,
+        opcode::alu::MULTIPLY => Alu::Multiply,
+        opcode::alu::DIVIDE => Alu::Divide,
+        opcode::alu::OR => Alu::Or,
+        opcode::alu::AND => Alu::And,
+        opcode::alu::SHIFT_LEFT => Alu::ShiftLeft,
+        opcode::alu::SHIFT_RIGHT => Alu::ShiftRight,
+        opcode::alu::NEGATE => Alu::Negate,
+        opcode::alu::REMAINDER => Alu::Remainder,
+        opcode::alu::XOR => Alu::Xor,
+        opcode::alu::MOVE => Alu::Move,
+        opcode::alu::SHIFT_RIGHT_SIGNED => Alu::ShiftRightSigned,
+        _ => return Err(INVALID),
+    })
 }
 
 impl Fields {
     fn operand(self) -> Result<Operand, Reason> {
-        match (self.opcode & 8, self.src.0, self.immediate) {
+        match (self.opcode & FROM_REGISTER, self.src.0, self.immediate) {
             (0, 0, constant) => Ok(Operand::Constant(constant)),
-            (8, _, 0) => Ok(Operand::Register(self.src)),
+            (FROM_REGISTER, _, 0) => Ok(Operand::Register(self.src)),
             _ => Err(INVALID),
         }
     }
@@ -254,16 +254,21 @@ impl Fields {
         if self.offset != 0 {
             return Err(INVALID);
         }
-        if let 0xd4 | 0xdc = self.opcode {
+        if let opcode::TO_LITTLE_ENDIAN | opcode::TO_BIG_ENDIAN = self.opcode {
             let width = match (self.src.0, self.immediate) {
                 (0, 16) => Width::Half,
                 (0, 32) => Width::Word,
                 (0, 64) => Width::Double,
                 _ => return Err(INVALID),
             };
-            return Ok(Operation::ByteOrder { to, width, big_endian: self.opcode == 0xdc });
+            return Ok(Operation::ByteOrder {
+                to,
+                width,
+                big_endian: self.opcode == opcode::TO_BIG_ENDIAN,
+            });
         }
-        let (op, from, wide) = (alu(self.opcode)?, self.operand()?, self.opcode & 7 == 7);
+        let (op, from, wide) =
+            (alu(self.opcode)?, self.operand()?, self.opcode & class::MASK == class::ALU64);
         let bits = if wide { 64 } else { 32 };
         match (op, from) {
             (Alu::Negate, _) if from != Operand::Constant(0) => Err(INVALID),
@@ -278,22 +283,32 @@ impl Fields {
     }
 
     fn memory(self) -> Result<Operation, Reason> {
-        let widths = [Width::Word, Width::Half, Width::Byte, Width::Double];
-        let width = widths[usize::from(self.opcode >> 3 & 3)];
+        let width = match self.opcode & size::MASK {
+            size::BYTE => Width::Byte,
+            size::HALF => Width::Half,
+            size::WORD => Width::Word,
+            _ => Width::Double,
+        };
         let at = |base| Address { base, offset: self.offset, width };
         let to = at(self.dst);
-        match (self.opcode & !0x18, self.src.0, self.immediate) {
-            (0x61, _, 0) => Ok(Operation::Load { to: writable(self.dst)?, from: at(self.src) }),
-            (0x62, 0, constant) => Ok(Operation::Store { to, from: Operand::Constant(constant) }),
-            (0x63, _, 0) => Ok(Operation::Store { to, from: Operand::Register(self.src) }),
-            (0xc3, _, code) if matches!(width, Width::Word | Width::Double) => {
+        match (self.opcode & !size::MASK, self.src.0, self.immediate) {
+            (opcode::LOAD, _, 0) => {
+                Ok(Operation::Load { to: writable(self.dst)?, from: at(self.src) })
+            }
+            (opcode::STORE_IMMEDIATE, 0, constant) => {
+                Ok(Operation::Store { to, from: Operand::Constant(constant) })
+            }
+            (opcode::STORE, _, 0) => Ok(Operation::Store { to, from: Operand::Register(self.src) }),
+            (opcode::ATOMIC, _, code) if matches!(width, Width::Word | Width::Double) => {
+                use opcode::alu::{ADD, AND, OR, XOR};
+                let code = u8::try_from(code).map_err(|_| INVALID)?;
                 let (op, from) = match code {
-                    0x00 | 0x40 | 0x50 | 0xa0 => (Atomic::Update(alu(code as u8)?), self.src),
-                    0x01 | 0x41 | 0x51 | 0xa1 => {
-                        (Atomic::FetchAndUpdate(alu(code as u8)?), writable(self.src)?)
+                    ADD | OR | AND | XOR => (Atomic::Update(alu(code)?), self.src),
+                    _ if matches!(code ^ atomic::FETCH, ADD | OR | AND | XOR) => {
+                        (Atomic::FetchAndUpdate(alu(code)?), writable(self.src)?)
                     }
-                    0xe1 => (Atomic::Exchange, writable(self.src)?),
-                    0xf1 => (Atomic::CompareExchange, self.src),
+                    atomic::EXCHANGE => (Atomic::Exchange, writable(self.src)?),
+                    atomic::COMPARE_EXCHANGE => (Atomic::CompareExchange, self.src),
                     _ => return Err(INVALID),
                 };
                 Ok(Operation::Atomic { op, to, from })
@@ -305,27 +320,27 @@ impl Fields {
     fn control(self) -> Result<Operation, Reason> {
         let skip = u16::try_from(self.offset).map_err(|_| "jumps backward")?;
         match (self.opcode, self.dst.0, self.src.0, skip, self.immediate) {
-            (0x05, 0, 0, _, 0) => return Ok(Operation::Jump(skip)),
-            (0x85, 0, 0, 0, helper) => return Ok(Operation::Helper(helper)),
-            (0x85, 0, 1, 0, distance) => return Ok(Operation::Call(distance)),
-            (0x95, 0, 0, 0, 0) => return Ok(Operation::Exit),
+            (opcode::JUMP, 0, 0, _, 0) => return Ok(Operation::Jump(skip)),
+            (opcode::CALL, 0, 0, 0, helper) => return Ok(Operation::Helper(helper)),
+            (opcode::CALL, 0, PSEUDO_CALL, 0, distance) => return Ok(Operation::Call(distance)),
+            (opcode::EXIT, 0, 0, 0, 0) => return Ok(Operation::Exit),
             _ => {}
         }
-        let condition = match self.opcode >> 4 {
-            0x1 => Condition::Equal,
-            0x2 => Condition::Above,
-            0x3 => Condition::AboveOrEqual,
-            0x4 => Condition::AnyBits,
-            0x5 => Condition::NotEqual,
-            0x6 => Condition::Greater,
-            0x7 => Condition::GreaterOrEqual,
-            0xa => Condition::Below,
-            0xb => Condition::BelowOrEqual,
-            0xc => Condition::Less,
-            0xd => Condition::LessOrEqual,
+        let condition = match self.opcode & OPERATION_MASK {
+            condition::EQUAL => Condition::Equal,
+            condition::ABOVE => Condition::Above,
+            condition::ABOVE_OR_EQUAL => Condition::AboveOrEqual,
+            condition::ANY_BITS => Condition::AnyBits,
+            condition::NOT_EQUAL => Condition::NotEqual,
+            condition::GREATER => Condition::Greater,
+            condition::GREATER_OR_EQUAL => Condition::GreaterOrEqual,
+            condition::BELOW => Condition::Below,
+            condition::BELOW_OR_EQUAL => Condition::BelowOrEqual,
+            condition::LESS => Condition::Less,
+            condition::LESS_OR_EQUAL => Condition::LessOrEqual,
             _ => return Err(INVALID),
         };
-        let wide = self.opcode & 7 == 5;
+        let wide = self.opcode & class::MASK == class::JUMP;
         Ok(Operation::Branch { condition, wide, left: self.dst, right: self.operand()?, skip })
     }
 }

@@ -18,6 +18,7 @@ use crate::loaded::Machine;
 use crate::{Error, HookKind, Object, Program, RawRun, Setting, State};
 pub(crate) use store::EVENT_HEADER_SIZE;
 pub(crate) use sys::link_lost_its_interface;
+use sysr_kernel::Query;
 
 /// A test run wants an Ethernet header.
 pub(crate) const SHORTEST_PACKET: usize = 14;
@@ -214,7 +215,9 @@ impl Machine for Kernel {
         Ok(RawRun { returned: run.return_value, packet: after })
     }
 
-    fn set_time(&self, _: u64) {}
+    fn state_answer(&self, _: Query, _: u64) {}
+
+    fn rewind(&self) {}
 
     fn verified_instructions(&self, program: &Program) -> Option<u32> {
         self.verified_instructions.get(&program.symbol).copied()
@@ -235,7 +238,7 @@ fn from_ebpf_error(error: EbpfError) -> Error {
 pub(crate) fn from_map_error(error: MapError) -> Error {
     match error {
         MapError::CreateError { name, io_error }
-            if matches!(Errno::from_io_error(&io_error), Some(Errno::TOOBIG | Errno::NOMEM)) =>
+            if matches!(Errno::from_io_error(io_error), Some(Errno::TOOBIG | Errno::NOMEM)) =>
         {
             Error::MapTooLarge { map: name, errno: io_error }
         }

@@ -7,31 +7,7 @@ use std::ffi::CStr;
 use crate::ObjectError;
 use crate::error::{corrupt, require};
 use crate::instruction::SLOT;
-
-/// The magic number, version 1 and no flags.
-const PREAMBLE: u32 = 0x0001_eb9f;
-
-pub(super) mod kind {
-    pub(crate) const INT: u32 = 1;
-    pub(crate) const POINTER: u32 = 2;
-    pub(crate) const ARRAY: u32 = 3;
-    pub(crate) const STRUCT: u32 = 4;
-    pub(crate) const UNION: u32 = 5;
-    pub(crate) const ENUM: u32 = 6;
-    pub(crate) const FORWARD: u32 = 7;
-    pub(crate) const TYPEDEF: u32 = 8;
-    pub(crate) const VOLATILE: u32 = 9;
-    pub(crate) const CONST: u32 = 10;
-    pub(crate) const RESTRICT: u32 = 11;
-    pub(crate) const FUNCTION: u32 = 12;
-    pub(crate) const PROTOTYPE: u32 = 13;
-    pub(crate) const VARIABLE: u32 = 14;
-    pub(crate) const SECTION: u32 = 15;
-    pub(crate) const FLOAT: u32 = 16;
-    pub(crate) const DECLARATION_TAG: u32 = 17;
-    pub(crate) const TYPE_TAG: u32 = 18;
-    pub(crate) const ENUM64: u32 = 19;
-}
+use sysr_kernel::btf::{COLUMN_BITS, EXT_HEADER_SIZE, HEADER_SIZE, PREAMBLE, kind};
 
 /// The source position of the code from `slot` of a section onwards.
 pub(super) struct Line<'a> {
@@ -164,7 +140,7 @@ impl<'a> Types<'a> {
 pub(super) fn check(btf: &[u8]) -> Result<Strings<'_>, ObjectError> {
     let [_, header_size, types_at, types_size, strings_at] = Reader(btf).words()?;
     require!(
-        (header_size, types_at, strings_at) == (24, 0, types_size),
+        (header_size, types_at, strings_at) == (HEADER_SIZE, 0, types_size),
         "its BTF has a bad header"
     );
     let Types { types, strings } = Types::parse(btf)?;
@@ -210,7 +186,10 @@ pub(super) fn lines<'a>(
     let [preamble, header_size, functions_at, functions_size, lines_at, lines_size] =
         body.words()?;
     let [relocations_at, relocations_size] = body.words()?;
-    require!((preamble, header_size) == (PREAMBLE, 32), "its `.BTF.ext` has a bad header");
+    require!(
+        (preamble, header_size) == (PREAMBLE, EXT_HEADER_SIZE),
+        "its `.BTF.ext` has a bad header"
+    );
     let relocations = body.part(relocations_at, relocations_size)?;
     if relocations_size > 0 {
         records(relocations, strings, |[_offset, _type, access, _kind]| strings.at(access))?;
@@ -221,8 +200,8 @@ pub(super) fn lines<'a>(
             slot: offset as usize / SLOT,
             file: strings.at(file)?,
             text: strings.at(text)?,
-            line: position >> 10,
-            column: position & 0x3ff,
+            line: position >> COLUMN_BITS,
+            column: position % (1 << COLUMN_BITS),
         })
     })
 }

@@ -5,9 +5,10 @@
 
 use std::sync::LazyLock;
 
-use serde::Deserialize;
+use sysr_kernel::btf::{Encoding, kind};
+use sysr_kernel::metadata::{FieldFact, FieldKind, KernelField};
 
-use super::btf::{Types, kind};
+use super::btf::Types;
 use crate::Error;
 
 /// Structures without a name nest no deeper than this in any real kernel.
@@ -23,41 +24,6 @@ pub(super) fn running_kernel() -> Result<&'static Types<'static>, Error> {
     TYPES.as_ref().map_err(|reason| Error::NoKernelTypes { path: PATH, reason: reason.clone() })
 }
 
-#[derive(Debug, Deserialize)]
-pub(super) struct KernelField {
-    /// From the outermost structure in: its name, and the member taken from it.
-    pub(super) path: Vec<(String, String)>,
-    kind: Kind,
-    pub(super) uses: Vec<FieldUse>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
-#[serde(rename_all = "snake_case")]
-enum Kind {
-    Integer,
-    Pointer,
-    Text,
-    Structure,
-}
-
-/// An instruction that moves a fact about the field into a register.
-#[derive(Debug, Deserialize)]
-pub(super) struct FieldUse {
-    pub(super) function: String,
-    pub(super) slot: usize,
-    pub(super) fact: Fact,
-}
-
-#[derive(Clone, Copy, Debug, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub(super) enum Fact {
-    ByteOffset,
-    ByteSize,
-    Signed,
-    LeftShift,
-    RightShift,
-}
-
 /// Where a field lies. It is read by loading `size` bytes, then shifting left and right.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Location {
@@ -70,13 +36,13 @@ pub(super) struct Location {
 }
 
 impl Location {
-    pub(super) fn tell(self, fact: Fact) -> u32 {
+    pub(super) fn tell(self, fact: FieldFact) -> u32 {
         match fact {
-            Fact::ByteOffset => self.offset,
-            Fact::ByteSize => self.size,
-            Fact::Signed => self.is_signed.into(),
-            Fact::LeftShift => 64u32.saturating_sub(self.first_bit + self.bits),
-            Fact::RightShift => 64u32.saturating_sub(self.bits),
+            FieldFact::ByteOffset => self.offset,
+            FieldFact::ByteSize => self.size,
+            FieldFact::Signed => self.is_signed.into(),
+            FieldFact::LeftShift => 64u32.saturating_sub(self.first_bit + self.bits),
+            FieldFact::RightShift => 64u32.saturating_sub(self.bits),
         }
     }
 }
@@ -89,83 +55,67 @@ struct Member {
     bits: u32,
 }
 
-impl Kind {
-    fn phrase(self) -> &'static str {
-        match self {
-            Self::Integer => "a number",
-            Self::Pointer => "a pointer",
-            Self::Text => "an array of `char`",
-            Self::Structure => "an embedded structure",
-        }
+fn phrase(kind: FieldKind) -> &'static str {
+    match kind {
+        FieldKind::Integer => "a number",
+        FieldKind::Pointer => "a pointer",
+        FieldKind::Text => "an array of `char`",
+        FieldKind::Structure => "an embedded structure",
     }
 }
 
-impl KernelField {
-    /// As C would name it: `dentry.d_name.len`.
-    pub(super) fn name(&self) -> String {
-        self.name_after(self.path.len())
-    }
-
-    fn name_after(&self, steps: usize) -> String {
-        let root = self.path.first().map(|(structure, _)| structure.as_str());
-        let members = self.path.iter().take(steps).map(|(_, member)| member.as_str());
-        root.into_iter().chain(members).collect::<Vec<_>>().join(".")
-    }
-
-    pub(super) fn locate(&self, kernel: &Types<'_>) -> Result<Location, Error> {
-        let root = self.path.first().map_or("", |(structure, _)| structure);
-        let mut problem = format!("this kernel has no structure `{root}`");
-        let mut found = None;
-        // Unrelated parts of a kernel may use one name.
-        for candidate in kernel.structures_named(root) {
-            match self.locate_in(kernel, candidate) {
-                Ok(location) if found.is_some_and(|other| other != location) => {
-                    problem = format!("this kernel has several structures `{root}` that differ");
-                    found = None;
-                    break;
-                }
-                Ok(location) => found = Some(location),
-                Err(reason) => problem = reason,
+pub(super) fn locate(field: &KernelField, kernel: &Types<'_>) -> Result<Location, Error> {
+    let root = field.path.first().map_or("", |(structure, _)| structure);
+    let mut problem = format!("this kernel has no structure `{root}`");
+    let mut found = None;
+    // Unrelated parts of a kernel may use one name.
+    for candidate in kernel.structures_named(root) {
+        match locate_in(field, kernel, candidate) {
+            Ok(location) if found.is_some_and(|other| other != location) => {
+                problem = format!("this kernel has several structures `{root}` that differ");
+                found = None;
+                break;
             }
-        }
-        found.ok_or_else(|| Error::KernelField { field: self.name(), reason: problem })
-    }
-
-    fn locate_in(&self, kernel: &Types<'_>, root: u32) -> Result<Location, String> {
-        let mut at = Member { ty: root, bit_offset: 0, bits: 0 };
-        for (step, (_, name)) in self.path.iter().enumerate() {
-            at = member(kernel, at, name, 0).ok_or_else(|| self.missing(kernel, step, at.ty))?;
-        }
-        let declared = self.kind.phrase();
-        match classify(kernel, at.ty) {
-            Some((kind, size, is_signed)) if kind == self.kind => {
-                place(at, size, is_signed).ok_or_else(|| "it spans more than 8 bytes".into())
-            }
-            Some((kind, ..)) => Err(format!(
-                "it is declared as {declared}, and in this kernel is {}",
-                kind.phrase()
-            )),
-            None => Err(format!("it is declared as {declared}, and in this kernel is not one")),
+            Ok(location) => found = Some(location),
+            Err(reason) => problem = reason,
         }
     }
+    found.ok_or_else(|| Error::KernelField { field: field.name(), reason: problem })
+}
 
-    /// Why a step of the path finds nothing in `owner`, which may not be what was declared.
-    fn missing(&self, kernel: &Types<'_>, step: usize, owner: u32) -> String {
-        let ((declared, name), place) = (&self.path[step], self.name_after(step));
-        let is_declared = |found| {
-            let mut same = kernel.structures_named(declared).into_iter();
-            same.any(|id| kernel.structure_name(id) == Some(found))
-        };
-        let found = match kernel.structure_name(owner) {
-            Some("") => return format!("this kernel's `{place}` has no member `{name}`"),
-            Some(found) if is_declared(found) => {
-                return format!("this kernel's `{declared}` has no member `{name}`");
-            }
-            Some(found) => format!("`{found}`"),
-            None => classify(kernel, owner).map_or("no structure", |it| it.0.phrase()).into(),
-        };
-        format!("`{place}` is declared as `{declared}`, and in this kernel is {found}")
+fn locate_in(field: &KernelField, kernel: &Types<'_>, root: u32) -> Result<Location, String> {
+    let mut at = Member { ty: root, bit_offset: 0, bits: 0 };
+    for (step, (_, name)) in field.path.iter().enumerate() {
+        at = member(kernel, at, name, 0).ok_or_else(|| missing(field, kernel, step, at.ty))?;
     }
+    let declared = phrase(field.kind);
+    match classify(kernel, at.ty) {
+        Some((kind, size, is_signed)) if kind == field.kind => {
+            place(at, size, is_signed).ok_or_else(|| "it spans more than 8 bytes".into())
+        }
+        Some((kind, ..)) => {
+            Err(format!("it is declared as {declared}, and in this kernel is {}", phrase(kind)))
+        }
+        None => Err(format!("it is declared as {declared}, and in this kernel is not one")),
+    }
+}
+
+/// Why a step of the path finds nothing in `owner`, which may not be what was declared.
+fn missing(field: &KernelField, kernel: &Types<'_>, step: usize, owner: u32) -> String {
+    let ((declared, name), place) = (&field.path[step], field.name_after(step));
+    let is_declared = |found| {
+        let mut same = kernel.structures_named(declared).into_iter();
+        same.any(|id| kernel.structure_name(id) == Some(found))
+    };
+    let found = match kernel.structure_name(owner) {
+        Some("") => return format!("this kernel's `{place}` has no member `{name}`"),
+        Some(found) if is_declared(found) => {
+            return format!("this kernel's `{declared}` has no member `{name}`");
+        }
+        Some(found) => format!("`{found}`"),
+        None => classify(kernel, owner).map_or("no structure", |it| phrase(it.0)).into(),
+    };
+    format!("`{place}` is declared as `{declared}`, and in this kernel is {found}")
 }
 
 /// Looks inside members that have no name, as C does.
@@ -183,22 +133,21 @@ fn member(kernel: &Types<'_>, owner: Member, name: &str, depth: usize) -> Option
 }
 
 /// A type's kind and size, and whether it is signed. `None` if no declaration can read it.
-fn classify(kernel: &Types<'_>, id: u32) -> Option<(Kind, u32, bool)> {
-    const SIGNED: u32 = 1 << 24;
+fn classify(kernel: &Types<'_>, id: u32) -> Option<(FieldKind, u32, bool)> {
     let ty = kernel.plain(id)?;
     match ty.kind {
         kind::INT if ty.size_or_type <= 8 => {
             let [encoding] = ty.records().next()?;
-            Some((Kind::Integer, ty.size_or_type, encoding & SIGNED != 0))
+            Some((FieldKind::Integer, ty.size_or_type, encoding & Encoding::Signed as u32 != 0))
         }
-        kind::ENUM | kind::ENUM64 => Some((Kind::Integer, ty.size_or_type, ty.flag)),
-        kind::POINTER => Some((Kind::Pointer, 8, false)),
-        kind::STRUCT | kind::UNION => Some((Kind::Structure, ty.size_or_type, false)),
+        kind::ENUM | kind::ENUM64 => Some((FieldKind::Integer, ty.size_or_type, ty.flag)),
+        kind::POINTER => Some((FieldKind::Pointer, 8, false)),
+        kind::STRUCT | kind::UNION => Some((FieldKind::Structure, ty.size_or_type, false)),
         kind::ARRAY => {
             let [element, _index, length] = ty.records().next()?;
             let element = kernel.plain(element)?;
             (element.kind == kind::INT && element.size_or_type == 1).then_some((
-                Kind::Text,
+                FieldKind::Text,
                 length,
                 false,
             ))

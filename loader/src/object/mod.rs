@@ -3,7 +3,6 @@
 mod btf;
 mod code;
 mod elf;
-mod hook;
 mod kernel_field;
 mod map;
 mod metadata;
@@ -20,19 +19,19 @@ use aya_obj::generated::bpf_map_type::BPF_MAP_TYPE_PERCPU_ARRAY;
 pub(crate) use code::MOST_FRAMES;
 pub use code::{Function, Reference, SourceLine};
 pub(crate) use elf::{DataSection, Place};
-pub use hook::{Architecture, Hook, HookKind, TraceField};
-pub use map::{Map, MapKind};
-pub(crate) use metadata::FORMAT;
-pub use metadata::{Entry, FaultSite, Global, GlobalKind, Program};
 pub(crate) use parse::PREFIX_LENGTH_SIZE;
 pub use setting::Setting;
 pub(crate) use setting::{Destination, FOREIGN};
+pub(crate) use sysr_kernel::metadata::FORMAT;
 
 use crate::error::{corrupt, require};
 use crate::instruction::{Helper, SLOT};
-use crate::{Datum, Error, ObjectError};
+use crate::{
+    Architecture, Datum, Entry, Error, FaultSite, Global, Hook, HookKind, Map, ObjectError, Program,
+};
 use elf::{Elf, LARGEST_DATA};
-use metadata::Metadata;
+use sysr_kernel::metadata::{Metadata, SECTION, TypeId};
+use sysr_kernel::opcode::MOVES_OF_IMMEDIATE;
 use types::Types;
 
 /// A valid object. Clones share their contents.
@@ -43,7 +42,9 @@ pub struct Object(Arc<Contents>);
 struct Contents {
     bytes: Vec<u8>,
     btf: Vec<u8>,
+    /// Without its types.
     metadata: Metadata,
+    types: Types,
     functions: Vec<Function>,
     fault_counters: Option<Place>,
     /// Of the variables, by symbol.
@@ -65,9 +66,9 @@ impl Object {
             return Err(ObjectError::Foreign("it is larger than 128 MiB"));
         }
         let elf = Elf::parse(bytes)?;
-        let metadata = elf.section(".sysr");
+        let metadata = elf.section(SECTION);
         let metadata = metadata.ok_or(ObjectError::Foreign("it has no `.sysr` section"))?;
-        let mut metadata = Metadata::parse(metadata)?;
+        let (metadata, types) = metadata::parse(metadata)?;
         elf.check()?;
 
         let section =
@@ -75,11 +76,11 @@ impl Object {
         let btf = section(".BTF")?;
         let lines = btf::lines(section(".BTF.ext")?, btf::check(btf)?)?;
         let functions = code::functions(&elf, &lines)?;
-        let fault_counters = metadata.locate(&elf)?;
+        let fault_counters = metadata::locate(&metadata, &types, &elf)?;
 
         let unrelocated = aya_obj::Object::parse(bytes).map_err(corrupt)?;
         check_programs(&metadata.programs, &unrelocated)?;
-        check_maps(&elf, &metadata, &unrelocated)?;
+        check_maps(&elf, &metadata, &types, &unrelocated)?;
         let code_at = locate_code(&elf, &metadata)?;
         let places = elf.places().into_iter().map(|(name, place)| (name.into(), place)).collect();
         let constants_at = elf.position(DataSection::Rodata.name()).unwrap_or_default();
@@ -88,6 +89,7 @@ impl Object {
             bytes,
             btf,
             metadata,
+            types,
             functions,
             fault_counters,
             places,
@@ -154,13 +156,8 @@ impl Object {
     /// The types that follow the kind in the declaration of one of this object's maps.
     pub fn type_arguments(&self, map: &Map) -> Vec<String> {
         let types = self.types();
-        let key_part = |index: usize| Some(types[map.key?].fields().get(index)?.ty);
-        let arguments = match map.kind {
-            MapKind::Hash | MapKind::Lru | MapKind::PerCpuHash => [map.key, Some(map.value)],
-            MapKind::Array | MapKind::PerCpuArray | MapKind::Ring => [None, Some(map.value)],
-            MapKind::Prefix => [key_part(1), Some(map.value)],
-            MapKind::Histogram => [key_part(0), None],
-        };
+        let half = |key: Option<TypeId>, index: usize| Some(types[key?].fields().get(index)?.ty);
+        let arguments = map.kind.keys().arguments(map.key, Some(map.value), half);
         arguments.into_iter().flatten().map(|ty| types.name(ty)).collect()
     }
 
@@ -187,7 +184,7 @@ impl Object {
 
     /// Whether a program, or a function that it calls, has `Time.now` in it.
     pub fn reads_time(&self, program: &Program) -> bool {
-        code::calls_helper(self.functions(), &program.symbol, Helper::KtimeGetNs)
+        code::calls_helper(self.functions(), &program.symbol, Helper::Time)
     }
 
     /// The code of the entry points and the subprograms, in the order of the file.
@@ -195,10 +192,15 @@ impl Object {
         &self.0.functions
     }
 
+    /// A global of size zero has none.
+    fn place_of(&self, global: &Global) -> Option<Place> {
+        self.0.places.get(global.symbol.as_ref()?).copied()
+    }
+
     /// A global's value, given the contents of the section that it lies in.
     pub(crate) fn decode<'a>(&self, global: &Global, section: impl Fn(Place) -> &'a [u8]) -> Datum {
-        let bytes = global.place.map(|place| &section(place)[place.offset..]);
-        self.0.metadata.types.decode(global.ty, bytes.unwrap_or_default())
+        let bytes = self.place_of(global).map(|place| &section(place)[place.offset..]);
+        self.0.types.decode(global.ty, bytes.unwrap_or_default())
     }
 
     /// Empty if the object has no such section.
@@ -211,7 +213,7 @@ impl Object {
     }
 
     pub(crate) fn types(&self) -> &Types {
-        &self.0.metadata.types
+        &self.0.types
     }
 
     /// Aya's names for the maps that hold the object's state.
@@ -234,7 +236,7 @@ impl Object {
         const IMMEDIATE_AT: usize = 4;
         let mut file = self.0.bytes.clone();
         for field in &self.0.metadata.kernel_fields {
-            let location = field.locate(kernel_field::running_kernel()?)?;
+            let location = kernel_field::locate(field, kernel_field::running_kernel()?)?;
             for each in &field.uses {
                 let at = self.0.code_at[&each.function] + each.slot * SLOT + IMMEDIATE_AT;
                 file[at..at + 4].copy_from_slice(&location.tell(each.fact).to_le_bytes());
@@ -262,7 +264,7 @@ fn check_programs(programs: &[Program], parsed: &aya_obj::Object) -> Result<(), 
                 let is_whole =
                     if kind.takes_packet() { on_fault.is_some() } else { target.is_some() };
                 require!(is_whole, "the hook of program `{symbol}` is incomplete");
-                section.is_some_and(|section| kind.belongs_in(section))
+                section.is_some_and(|section| belongs_in(*kind, section))
             }
         };
         require!(in_its_section, "the code of program `{symbol}` is missing");
@@ -271,9 +273,28 @@ fn check_programs(programs: &[Program], parsed: &aya_obj::Object) -> Result<(), 
     Ok(())
 }
 
+fn belongs_in(kind: HookKind, section: &ProgramSection) -> bool {
+    match kind {
+        HookKind::Xdp => matches!(section, ProgramSection::Xdp { .. }),
+        HookKind::TcIngress | HookKind::TcEgress => {
+            matches!(section, ProgramSection::SchedClassifier)
+        }
+        HookKind::Socket => matches!(section, ProgramSection::SocketFilter),
+        HookKind::Kprobe => matches!(section, ProgramSection::KProbe),
+        HookKind::Kretprobe => matches!(section, ProgramSection::KRetProbe),
+        HookKind::Tracepoint => matches!(section, ProgramSection::TracePoint),
+        HookKind::RawTracepoint => matches!(section, ProgramSection::RawTracePoint),
+        HookKind::Uprobe => matches!(section, ProgramSection::UProbe { .. }),
+        HookKind::Uretprobe => matches!(section, ProgramSection::URetProbe { .. }),
+        HookKind::Fentry => matches!(section, ProgramSection::FEntry { .. }),
+        HookKind::Fexit => matches!(section, ProgramSection::FExit { .. }),
+    }
+}
+
 fn check_maps(
     elf: &Elf<'_>,
     metadata: &Metadata,
+    types: &Types,
     parsed: &aya_obj::Object,
 ) -> Result<(), ObjectError> {
     let mut unclaimed: HashMap<_, _> =
@@ -285,7 +306,7 @@ fn check_maps(
             return Err(corrupt(format!("map `{name}` has no definition")));
         };
         let is_sound = match unclaimed.remove(name) {
-            Some(declared) => declared.agrees_with(map, &metadata.types),
+            Some(declared) => map::agrees(declared, map, types),
             // Only the scratch map is not in the metadata.
             None => {
                 let bytes = u64::from(map.value_size()) * u64::from(map.max_entries());
@@ -307,7 +328,6 @@ fn check_maps(
 
 /// Where each function starts in the file. Each use of a kernel field must be a move of a constant.
 fn locate_code(elf: &Elf<'_>, metadata: &Metadata) -> Result<HashMap<String, usize>, ObjectError> {
-    const MOVES: [u8; 2] = [0xb4, 0xb7];
     let functions = elf.symbols().filter(|symbol| symbol.is_function);
     let functions: HashMap<_, _> = functions.map(|symbol| (symbol.name, symbol)).collect();
     for field in &metadata.kernel_fields {
@@ -316,7 +336,7 @@ fn locate_code(elf: &Elf<'_>, metadata: &Metadata) -> Result<HashMap<String, usi
             let opcode =
                 function.and_then(|it| elf.section(it.section)?.get(it.offset + each.slot * SLOT));
             require!(
-                opcode.is_some_and(|opcode| MOVES.contains(opcode)),
+                opcode.is_some_and(|opcode| MOVES_OF_IMMEDIATE.contains(opcode)),
                 "a use of the kernel field `{}` is wrong",
                 field.name()
             );

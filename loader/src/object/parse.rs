@@ -159,7 +159,7 @@ impl<'a> Parser<'a> {
                 .ok()
                 .or_else(|| number(word).map(ScalarValue::Number))
         };
-        let word = value.and_then(|value| scalar.encode(value)).ok_or(wrong)?;
+        let word = value.and_then(|value| value.encode(scalar)).ok_or(wrong)?;
         bytes.copy_from_slice(&word.to_le_bytes()[..bytes.len()]);
         Ok(())
     }

@@ -1,7 +1,8 @@
 //! Values given to an object from outside.
 
-use super::{DataSection, GlobalKind, Map, MapKind, Object, Place};
+use super::{DataSection, Map, Object, Place};
 use crate::Error;
+use crate::{GlobalKind, MapKind};
 
 /// A value for a `param`, a `var` or an entry of a map, from [`Object::setting`]. It suits only
 /// the object that made it.
@@ -56,7 +57,10 @@ impl Object {
                 None => unknown("`param` or `var`", name, self.globals().iter().map(|g| &*g.name)),
             });
         };
-        Ok((Destination::Global(global.kind, global.place), self.types().parse(global.ty, value)?))
+        Ok((
+            Destination::Global(global.kind, self.place_of(global)),
+            self.types().parse(global.ty, value)?,
+        ))
     }
 
     /// `rest` is `KEY]=VALUE`.

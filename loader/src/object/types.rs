@@ -1,11 +1,10 @@
 //! The types of globals, keys, values and events, and what their bytes mean.
 
 use std::ops::Index;
-use std::sync::Arc;
 
-use serde::Deserialize;
+pub(super) use sysr_kernel::metadata::{Constructor, Field, Type, TypeId};
 
-use crate::{Datum, Scalar};
+use crate::{Datum, Scalar, ScalarValue};
 
 /// Decoding recurses, and a small table can describe a huge tree: these bound both.
 const DEEPEST_TYPE: usize = 1_000;
@@ -13,107 +12,36 @@ const DEEPEST_TYPE: usize = 1_000;
 pub(super) const MAX_WEIGHT: usize = 1 << 30;
 const TAG_SIZE: usize = 4;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
-pub(crate) struct TypeId(usize);
-
 /// Each type names only earlier ones, and each field lies within its owner.
-#[derive(Debug, Deserialize)]
-#[serde(try_from = "Vec<Type>")]
+#[derive(Debug)]
 pub(crate) struct Types {
     types: Vec<Type>,
     weights: Vec<usize>,
 }
 
-#[derive(Debug, Deserialize)]
-#[serde(tag = "kind", rename_all = "snake_case")]
-pub(crate) enum Type {
-    Scalar {
-        name: Scalar,
-    },
-    BigEndian {
-        name: Scalar,
-    },
-    Str {
-        size: usize,
-    },
-    Tuple {
-        size: usize,
-        fields: Vec<Field>,
-    },
-    Record {
-        name: Arc<str>,
-        size: usize,
-        fields: Vec<Field>,
-    },
-    Variant {
-        #[serde(default)]
-        name: String,
-        size: usize,
-        constructors: Vec<Constructor>,
-    },
-}
-
-#[derive(Debug, Deserialize)]
-pub(crate) struct Constructor {
-    pub(super) name: Arc<str>,
-    pub(super) fields: Vec<Field>,
-}
-
-#[derive(Debug, Deserialize)]
-pub(crate) struct Field {
-    /// Empty outside records.
-    #[serde(default)]
-    pub(super) name: Arc<str>,
-    pub(super) offset: usize,
-    #[serde(rename = "type")]
-    pub(super) ty: TypeId,
-}
-
-impl Type {
-    pub(super) fn size(&self) -> usize {
-        match *self {
-            Self::Scalar { name } | Self::BigEndian { name } => name.size(),
-            Self::Str { size }
-            | Self::Tuple { size, .. }
-            | Self::Record { size, .. }
-            | Self::Variant { size, .. } => size,
+/// As [`Types::weight`], given the weights of the earlier types.
+fn weight(ty: &Type, earlier: &[usize]) -> usize {
+    const PART: usize = 96;
+    /// A node of a B-tree, which is what holds an object of JSON.
+    const OBJECT: usize = 640;
+    /// The longest escape of one byte.
+    const LETTER: usize = 6;
+    let named = |name: &str, fields: &[Field]| {
+        let each = fields.iter().map(|it| earlier[it.ty.0] + LETTER * it.name.len());
+        each.fold(LETTER * name.len(), usize::saturating_add)
+    };
+    let constructed = |Constructor { name, fields }: &Constructor| {
+        named(name, fields).saturating_add(if fields.is_empty() { 0 } else { OBJECT })
+    };
+    PART.saturating_add(match ty {
+        Type::Scalar { .. } | Type::BigEndian { .. } => 0,
+        Type::Str { size } => size.saturating_mul(LETTER),
+        Type::Tuple { fields, .. } => named("", fields),
+        Type::Record { name, fields, .. } => named(name, fields).saturating_add(OBJECT),
+        Type::Variant { name, constructors, .. } => {
+            constructors.iter().map(constructed).fold(name.len(), usize::max)
         }
-    }
-
-    pub(super) fn fields(&self) -> Vec<&Field> {
-        match self {
-            Self::Scalar { .. } | Self::BigEndian { .. } | Self::Str { .. } => Vec::new(),
-            Self::Tuple { fields, .. } | Self::Record { fields, .. } => fields.iter().collect(),
-            Self::Variant { constructors, .. } => {
-                constructors.iter().flat_map(|constructor| &constructor.fields).collect()
-            }
-        }
-    }
-
-    /// As [`Types::weight`], given the weights of the earlier types.
-    fn weight(&self, earlier: &[usize]) -> usize {
-        const PART: usize = 96;
-        /// A node of a B-tree, which is what holds an object of JSON.
-        const OBJECT: usize = 640;
-        /// The longest escape of one byte.
-        const LETTER: usize = 6;
-        let named = |name: &str, fields: &[Field]| {
-            let each = fields.iter().map(|it| earlier[it.ty.0] + LETTER * it.name.len());
-            each.fold(LETTER * name.len(), usize::saturating_add)
-        };
-        let constructed = |Constructor { name, fields }: &Constructor| {
-            named(name, fields).saturating_add(if fields.is_empty() { 0 } else { OBJECT })
-        };
-        PART.saturating_add(match self {
-            Self::Scalar { .. } | Self::BigEndian { .. } => 0,
-            Self::Str { size } => size.saturating_mul(LETTER),
-            Self::Tuple { fields, .. } => named("", fields),
-            Self::Record { name, fields, .. } => named(name, fields).saturating_add(OBJECT),
-            Self::Variant { name, constructors, .. } => {
-                constructors.iter().map(constructed).fold(name.len(), usize::max)
-            }
-        })
-    }
+    })
 }
 
 impl TryFrom<Vec<Type>> for Types {
@@ -130,7 +58,7 @@ impl TryFrom<Vec<Type>> for Types {
                 }
                 depth = depth.max(depths[inner] + 1);
             }
-            let weight = ty.weight(&weights);
+            let weight = weight(ty, &weights);
             if depth > DEEPEST_TYPE || weight > MAX_WEIGHT {
                 return Err(format!("type {index} is too large"));
             }
@@ -184,10 +112,10 @@ impl Types {
     pub(crate) fn decode(&self, ty: TypeId, bytes: &[u8]) -> Datum {
         let part = |field: &Field| self.decode(field.ty, &bytes[field.offset..]);
         match &self[ty] {
-            Type::Scalar { name } => name.decode(bytes).into(),
+            Type::Scalar { name } => ScalarValue::decode(*name, bytes).into(),
             Type::BigEndian { name } => {
                 let reversed: Vec<_> = bytes[..name.size()].iter().rev().copied().collect();
-                name.decode(&reversed).into()
+                ScalarValue::decode(*name, &reversed).into()
             }
             Type::Str { size } => {
                 Datum::Text(bytes[..*size].iter().copied().take_while(|&byte| byte != 0).collect())

@@ -1,8 +1,9 @@
 //! The kernel's helper functions that packet programs call.
 
 use super::maps::Errno;
-use super::memory::{Context, Memory, Trap};
+use super::memory::{Memory, Trap};
 use crate::instruction::Helper;
+use sysr_kernel::Context;
 
 /// The flags of `bpf_l4_csum_replace` for a 16-bit word. Whether that word is in the pseudo-header
 /// matters only to a packet whose checksum a device computes, and the VM has none.
@@ -13,25 +14,23 @@ const WORD_FLAGS: [u64; 2] = [2, 2 | 1 << 4];
 pub(super) fn call(number: i32, arguments: [u64; 5], memory: &mut Memory) -> Result<u64, Trap> {
     let [first, second, third, fourth, fifth] = arguments;
     let status = match Helper::numbered(number).ok_or(Trap::Helper)? {
-        Helper::MapLookupElem => return memory.look_up(first, second),
-        Helper::KtimeGetNs => return Ok(memory.time),
-        Helper::GetSmpProcessorId => return Ok(0),
-        Helper::MapUpdateElem => {
+        Helper::MapLookup => return memory.look_up(first, second),
+        Helper::MapUpdate => {
             let table = memory.table(first)?;
             let (key_size, value_size) = (table.key_size, table.value_size);
             let (key, value) = (memory.read(second, key_size)?, memory.read(third, value_size)?);
             memory.table(first)?.update(&key, &value, fourth)
         }
-        Helper::MapDeleteElem => {
+        Helper::MapDelete => {
             let key_size = memory.table(first)?.key_size;
             let key = memory.read(second, key_size)?;
             memory.table(first)?.remove(&key)
         }
-        Helper::RingbufOutput => {
+        Helper::RingOutput => {
             let event = memory.read(second, third as usize)?;
             memory.ring(first)?.send(event)
         }
-        Helper::SkbLoadBytes => {
+        Helper::LoadPacketBytes => {
             let (offset, length) = (second as u32 as usize, fourth as u32 as usize);
             let packet = memory.packet(first, &[Context::Classifier, Context::Socket])?;
             let bytes = packet.get(offset..offset + length).map(<[u8]>::to_vec);
@@ -40,15 +39,15 @@ pub(super) fn call(number: i32, arguments: [u64; 5], memory: &mut Memory) -> Res
             memory.write(third, padded.take(length))?;
             bytes.map(drop).ok_or(libc::EFAULT)
         }
-        Helper::SkbPullData => {
+        Helper::PullPacket => {
             let length = memory.packet(first, &[Context::Classifier])?.len();
             if second as u32 as usize <= length { Ok(()) } else { Err(libc::ENOMEM) }
         }
-        Helper::L4CsumReplace if WORD_FLAGS.contains(&fifth) => {
+        Helper::ReplaceTransportChecksum if WORD_FLAGS.contains(&fifth) => {
             let packet = memory.packet(first, &[Context::Classifier])?;
             mend_checksum(packet, second as u32 as usize, third as u16, fourth as u16)
         }
-        _ => return Err(Trap::Helper),
+        helper => return memory.answers.result_of(helper).ok_or(Trap::Helper),
     };
     Ok(status.map_or_else(|errno| -i64::from(errno) as u64, |()| 0))
 }

@@ -1,9 +1,11 @@
 //! The VM's address space. The top 16 bits of an address pick a region, and the rest are an
 //! offset in it, so an access that strays from its region meets no other.
 
+use super::answers::Answers;
 use super::maps::{Ring, Table};
 use crate::instruction::Width;
 use crate::object::MOST_FRAMES;
+use sysr_kernel::Context;
 
 const OFFSET_BITS: u32 = 48;
 const FRAME_SIZE: usize = 512;
@@ -52,15 +54,6 @@ impl RegionId {
     pub(super) fn address(self) -> u64 {
         u64::from(self.0) << OFFSET_BITS
     }
-}
-
-/// The structure that a program is given.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Context {
-    Xdp,
-    Classifier,
-    /// Reaches its packet only through a helper.
-    Socket,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -114,8 +107,7 @@ pub(super) struct Memory {
     regions: Vec<Region>,
     tables: Vec<Table>,
     rings: Vec<Ring>,
-    /// In nanoseconds.
-    pub(super) time: u64,
+    pub(super) answers: Answers,
 }
 
 /// Leaves a gap after each value, so that an access that strays from one does not meet the next.
@@ -137,7 +129,7 @@ impl Memory {
             regions: (0..FIRST_FRAME + MOST_FRAMES).map(empty).collect(),
             tables: Vec::new(),
             rings: Vec::new(),
-            time: 0,
+            answers: Answers::default(),
         }
     }
 
@@ -320,10 +312,13 @@ impl Memory {
     /// As in the kernel, a 32-bit read of `data` or `data_end` yields a whole pointer.
     fn context_field(&self, context: Context, offset: usize) -> Result<u64, Trap> {
         let length = self.regions[usize::from(PACKET.0)].bytes.len() as u64;
-        match (context, offset) {
-            (Context::Xdp, 0) | (Context::Classifier, 76) => Ok(PACKET.address()),
-            (Context::Xdp, 4) | (Context::Classifier, 80) => Ok(PACKET.address() + length),
-            (Context::Classifier | Context::Socket, 0) => Ok(length),
+        let layout = context.packet().ok_or(Trap::ContextField)?;
+        // A socket filter reaches its packet only through a helper.
+        let has_pointers = context != Context::Socket;
+        match offset as u32 {
+            at if at == layout.data_at && has_pointers => Ok(PACKET.address()),
+            at if at == layout.data_end_at && has_pointers => Ok(PACKET.address() + length),
+            at if Some(at) == layout.length_at => Ok(length),
             _ => Err(Trap::ContextField),
         }
     }

@@ -1,5 +1,6 @@
 //! Runs an object without the kernel. It checks as it goes what the verifier would check first.
 
+mod answers;
 mod execute;
 mod helpers;
 mod maps;
@@ -16,9 +17,10 @@ use crate::instruction::{Instruction, Operation, SLOT};
 use crate::loaded::Machine;
 use crate::object::DataSection;
 use crate::state::{RawEntry, Store};
-use crate::{Error, HookKind, Map, MapKind, Object, Program, RawRun};
+use crate::{Error, Map, MapKind, Object, Program, RawRun};
 use maps::{Ring, Table};
-use memory::{Context, Memory, RegionId};
+use memory::{Memory, RegionId};
+use sysr_kernel::{Context, Query};
 
 /// In instructions: forty times what the compiler allows by default. Calls that each make many
 /// more could otherwise go on for years.
@@ -124,11 +126,7 @@ fn encode(from: &bpf_insn, source: u8, immediate: i32) -> [u8; SLOT] {
 impl Machine for Vm {
     fn run(&self, program: &Program, packet: &[u8]) -> Result<RawRun, Error> {
         let code = &self.programs[&program.symbol];
-        let context = match program.hook().map(|hook| hook.kind) {
-            Some(HookKind::Xdp) => Context::Xdp,
-            Some(HookKind::Socket) => Context::Socket,
-            _ => Context::Classifier,
-        };
+        let context = program.hook().map_or(Context::Classifier, |hook| hook.kind.context());
         let mut memory = self.memory();
         let context = memory.begin(context, packet);
         let returned =
@@ -143,8 +141,12 @@ impl Machine for Vm {
         Ok(RawRun { returned: returned as u32, packet: memory.take_packet() })
     }
 
-    fn set_time(&self, nanoseconds: u64) {
-        self.memory().time = nanoseconds;
+    fn state_answer(&self, query: Query, answer: u64) {
+        self.memory().answers.state(query, answer);
+    }
+
+    fn rewind(&self) {
+        self.memory().answers.rewind();
     }
 
     fn verified_instructions(&self, _: &Program) -> Option<u32> {

@@ -1,7 +1,8 @@
 //! Checks the invariants that every pass must keep.
 
-use super::{End, Function, Module, Op, ValueId};
+use super::{End, Function, HelperArgument, Module, Op, ValueId};
 use cranelift_entity::EntitySet;
+use sysr_kernel::HelperParameter;
 
 impl Module {
     /// The first invariant that is broken, if any.
@@ -14,10 +15,29 @@ impl Module {
                 {
                     return Err(format!("{id}: a bad call of {callee}"));
                 }
+                if let Op::Helper(helper, arguments) = &instruction.op
+                    && !fits(helper.facts().parameters, arguments)
+                {
+                    return Err(format!("{id}: a bad call of {helper:?}"));
+                }
             }
         }
         Ok(())
     }
+}
+
+fn fits(parameters: &[HelperParameter], arguments: &[HelperArgument]) -> bool {
+    use HelperParameter::{Context, Input, Map, Number, Output, Size};
+    let fits = |(parameter, argument): (&HelperParameter, &HelperArgument)| match argument {
+        HelperArgument::Number(term) => {
+            *parameter == Number || *parameter == Size && term.base.is_none()
+        }
+        HelperArgument::Bounded(..) => *parameter == Size,
+        HelperArgument::Memory(..) => matches!(parameter, Input | Output),
+        HelperArgument::Map(_) => *parameter == Map,
+        HelperArgument::Context => *parameter == Context,
+    };
+    parameters.len() == arguments.len() && parameters.iter().zip(arguments).all(fits)
 }
 
 impl Function {

@@ -3,6 +3,8 @@
 use super::{Size, Term, ValueId};
 use sysr_frontend::core::{GlobalId, MapId};
 
+pub use sysr_kernel::Helper;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Area {
     Global(GlobalId),
@@ -56,31 +58,6 @@ impl Place {
     pub(crate) fn base_mut(&mut self) -> Option<&mut ValueId> {
         if let Area::Strings(term) = &mut self.address.area { term.base.as_mut() } else { None }
     }
-}
-
-/// With the kernel's number for each.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Helper {
-    MapLookup = 1,
-    MapUpdate = 2,
-    MapDelete = 3,
-    Time = 5,
-    Cpu = 8,
-    ReplaceTransportChecksum = 11,
-    PidAndTid = 14,
-    UidAndGid = 15,
-    Command = 16,
-    LoadPacketBytes = 26,
-    CurrentTask = 35,
-    PullPacket = 39,
-    ReadUser = 112,
-    ReadKernel = 113,
-    ReadUserStr = 114,
-    ReadKernelStr = 115,
-    PidInNamespace = 120,
-    RingOutput = 130,
-    FunctionArgument = 183,
-    FunctionResult = 184,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -42,8 +42,9 @@ pub(crate) use schedule::MAX_CALL_DEPTH;
 use crate::build::PacketAccess;
 use crate::storage::Stores;
 use sysr_analysis::Functions;
-use sysr_frontend::core::{HookKind, Program};
+use sysr_frontend::core::Program;
 use sysr_frontend::{Diagnostic, FuelPlan};
+use sysr_kernel::Context;
 
 /// Why specialisation stopped early.
 pub(crate) enum Halt {
@@ -69,7 +70,7 @@ pub(crate) struct Inputs<'p> {
 impl Inputs<'_> {
     fn packet_access(&self) -> PacketAccess {
         PacketAccess {
-            by_helper: self.entry.hook == Some(HookKind::Socket),
+            by_helper: self.entry.hook.is_some_and(|hook| hook.context() == Context::Socket),
             written: self.writes_packet,
         }
     }

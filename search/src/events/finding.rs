@@ -6,6 +6,7 @@ use sysr_frontend::Span;
 use sysr_frontend::core::{DefId, FaultKind, MapKind, Program};
 use sysr_interp::expectation::{self, Answer, Claim, Expectation};
 use sysr_interp::{Firing, Given, Interpreter, Limits, Semantics, Stop, Value};
+use sysr_kernel::{Callers, Query};
 
 /// Each takes a run of the interpreter.
 const MOST_BYTES_PARED: usize = 512;
@@ -23,10 +24,8 @@ pub enum Input {
 pub struct Event {
     pub entry: DefId,
     pub input: Input,
-    /// What the clock says each time that it is read.
-    pub times: Vec<u64>,
-    /// Set if the entry point can ask for it.
-    pub cpu: Option<u32>,
+    /// What the system says to the queries that the entry point makes, in turn for each query.
+    pub answers: Vec<(Query, u64)>,
 }
 
 pub struct Finding {
@@ -56,18 +55,28 @@ impl Event {
             }
             Input::Packet(bytes) if bytes.is_empty() => line += " on an empty packet",
             Input::Packet(bytes) => line += &format!(" packet {}", hex(bytes)),
-            Input::Probe(_, answers) => details.clone_from(answers),
+            Input::Probe(_, answers) => {
+                details.extend(self.shown_answers(|callers| callers != Callers::All));
+                details.extend_from_slice(answers);
+            }
         }
-        details.extend(self.times.iter().map(|time| format!("time {time}")));
-        details.extend(self.cpu.map(|cpu| format!("cpu {cpu}")));
+        details.extend(self.shown_answers(|callers| callers == Callers::All));
         if !details.is_empty() {
             write!(line, " with {}", details.join(", ")).expect("a string takes any text");
         }
         line
     }
 
+    fn shown_answers(&self, wanted: fn(Callers) -> bool) -> impl Iterator<Item = String> {
+        let answers = self.answers.iter().map(|(query, answer)| (query.facts(), answer));
+        let answers = answers.filter(move |(query, _)| wanted(query.helper.facts().callers));
+        answers.map(|(query, answer)| format!("{} {answer}", query.label))
+    }
+
     fn replay(&self, interpreter: &mut Interpreter) -> Result<Value, Stop> {
-        (interpreter.ticks, interpreter.cpu) = (self.times.clone().into(), self.cpu.unwrap_or(0));
+        for turns in self.answers.chunk_by(|a, b| a.0 == b.0) {
+            interpreter.answers.state(turns[0].0, turns.iter().map(|&(_, answer)| answer));
+        }
         match &self.input {
             Input::Arguments(arguments) => interpreter.call(self.entry, arguments),
             Input::Packet(bytes) => interpreter.call_on_packet(self.entry, bytes),
@@ -139,7 +148,7 @@ impl Finding {
 
     /// The last event, from the state that the others leave. A line cannot give the kernel's answers.
     pub fn expectation(&self, program: &Program) -> Option<Expectation> {
-        let last = self.events.last().filter(|last| last.times.is_empty() && last.cpu.is_none())?;
+        let last = self.events.last().filter(|last| last.answers.is_empty())?;
         let input = match &last.input {
             Input::Arguments(values) => expectation::Input::Arguments(
                 values.iter().map(|value| value.show(program).to_string()).collect(),

@@ -8,9 +8,7 @@ use sysr_lower::layout::TraceField;
 
 fn fact(fact: Fact, firing: &Firing) -> Option<String> {
     Some(match fact {
-        Fact::Cpu => return None,
-        Fact::PidAndTid => format!("pid {}, tid {}", firing.pid, firing.tid),
-        Fact::UidAndGid => format!("gid {}, uid {}", firing.gid, firing.uid),
+        Fact::Steady(_) => return None,
         Fact::Task => format!("task {}", firing.task),
         Fact::Argument(at) => format!("argument {at} = {}", firing.arguments[usize::from(at)]),
         Fact::Result => format!("result {}", firing.result as i64),

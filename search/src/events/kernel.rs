@@ -1,15 +1,17 @@
 //! The kernel as an opponent: what its helpers may answer.
 
 use super::memory::any_text;
-use super::run::{Fact, Reading, Run};
+use super::run::{Call, Fact, Reading, Run};
 use crate::solver::{Operator, Term};
 use HelperArgument::{Map, Memory, Number};
+use sysr_kernel::{Query, Variation};
 use sysr_lower::graph::{Helper, HelperArgument, ProbeValue};
 
 impl Run<'_, '_> {
     fn fact(&mut self, fact: Fact) -> Term {
         let cpu = self.world.cpu;
-        let unknown = || if fact == Fact::Cpu { cpu } else { self.terms.unknown(64) };
+        let unknown =
+            || if fact == Fact::Steady(Helper::Cpu) { cpu } else { self.terms.unknown(64) };
         *self.choices.facts.entry(fact).or_insert_with(unknown)
     }
 
@@ -29,21 +31,30 @@ impl Run<'_, '_> {
         failed
     }
 
+    fn ask(&mut self, helper: Helper, variation: Variation) -> Term {
+        let result = match variation {
+            Variation::Steady => return self.fact(Fact::Steady(helper)),
+            Variation::Random => self.terms.unknown(64),
+            Variation::Rising => {
+                let (latest, now) = (self.world.clocks.entry(helper), self.terms.unknown(64));
+                let latest = latest.or_insert(Term::ZERO);
+                let is_later = self.terms.less(*latest, now);
+                *latest = self.terms.select(is_later, now, *latest);
+                *latest
+            }
+        };
+        self.choices.calls.push(Call { helper, reached: self.point.reached, result });
+        result
+    }
+
     /// A change to a map always reports success, since a failure is only counted.
     pub(super) fn helper(&mut self, helper: Helper, arguments: &[HelperArgument]) -> Term {
         let reached = self.point.reached;
+        if let Some(query) = Query::answered_by(helper).next() {
+            return self.ask(helper, query.facts().variation);
+        }
         match (helper, arguments) {
-            (Helper::Cpu, _) => return self.fact(Fact::Cpu),
-            (Helper::PidAndTid, _) => return self.fact(Fact::PidAndTid),
-            (Helper::UidAndGid, _) => return self.fact(Fact::UidAndGid),
             (Helper::CurrentTask, _) => return self.fact(Fact::Task),
-            (Helper::Time, _) => {
-                let (before, now) = (self.world.clock, self.terms.unknown(64));
-                let is_later = self.terms.less(before, now);
-                self.world.clock = self.terms.select(is_later, now, before);
-                self.choices.times.push((reached, self.world.clock));
-                return self.world.clock;
-            }
             (Helper::Command, &[Memory(to, size), _]) => {
                 let command =
                     self.choices.command.get_or_insert_with(|| any_text(self.terms, size));

@@ -8,6 +8,7 @@ use cranelift_entity::SecondaryMap;
 use std::collections::BTreeMap;
 use std::rc::Rc;
 use sysr_frontend::core::{MAX_STR_SIZE, MapId, PACKET_WINDOW, Type};
+use sysr_kernel::Helper;
 use sysr_lower::graph::{
     self, Address, Area, Binary, BlockId, Comparison, Condition, End, Extent, Function, Op, Site,
     Size, ValueId, Width,
@@ -17,12 +18,17 @@ use sysr_lower::layout::FieldFact;
 /// What stays the same throughout one event.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Fact {
-    Cpu,
-    PidAndTid,
-    UidAndGid,
+    /// The result of a helper that answers steady queries.
+    Steady(Helper),
     Task,
     Argument(u8),
     Result,
+}
+
+pub(super) struct Call {
+    pub(super) helper: Helper,
+    pub(super) reached: Term,
+    pub(super) result: Term,
 }
 
 pub(super) struct Reading {
@@ -41,8 +47,8 @@ pub(super) struct Choices {
     pub(super) facts: BTreeMap<Fact, Term>,
     /// With its length.
     pub(super) command: Option<(Vec<Term>, Term)>,
-    /// In order, each with the condition under which the clock is read there.
-    pub(super) times: Vec<(Term, Term)>,
+    /// The calls, in order, of the helpers that answer the other queries.
+    pub(super) calls: Vec<Call>,
     pub(super) readings: Vec<Reading>,
 }
 
@@ -83,13 +89,13 @@ pub(super) fn run(
     };
     let arguments = parameters.into_iter().map(argument).collect();
     let (packet, length) = (terms.unknown_bytes(), terms.unknown(PACKET_WINDOW.count_ones()));
-    let (facts, command, times, readings) = Default::default();
+    let (facts, command, calls, readings) = Default::default();
     let mut run = Run {
         point: Point { reached: chosen, run: world.runs, block: Function::START },
         terms,
         world,
         graph,
-        choices: Choices { arguments, packet, length, facts, command, times, readings },
+        choices: Choices { arguments, packet, length, facts, command, calls, readings },
         solver,
         values: SecondaryMap::new(),
         unread: SecondaryMap::new(),

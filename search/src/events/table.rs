@@ -45,7 +45,7 @@ impl<'a> Table<'a> {
     }
 
     pub(super) fn move_to(&mut self, cpu: Term) {
-        if matches!(self.map.kind, MapKind::PerCpuHash | MapKind::PerCpuArray) {
+        if self.map.kind.is_per_cpu() {
             self.cpu = cpu;
         }
     }
@@ -55,7 +55,7 @@ impl<'a> Table<'a> {
     }
 
     fn is_array(&self) -> bool {
-        matches!(self.map.kind, MapKind::Array | MapKind::PerCpuArray)
+        self.map.kind.is_array()
     }
 
     fn below_capacity(&self, terms: &mut Terms, number: Term) -> Term {
@@ -129,7 +129,7 @@ impl<'a> Table<'a> {
 
     pub(super) fn look_up(&mut self, terms: &mut Terms, reached: Term, key: &[Term]) -> Entry {
         let key = self.identity(terms, key);
-        if self.map.kind == MapKind::Lru {
+        if self.map.kind.evicts() {
             let forgets = terms.unknown(1);
             self.forgettings.push(forgets);
             let forgets = terms.and(reached, forgets);

@@ -8,6 +8,7 @@ use super::{Event, Input};
 use crate::solver::{Model, Operator, Solver, Term, Terms};
 use sysr_frontend::core::{HookKind, Type};
 use sysr_interp::{Fields, Firing, Given, Text, Value};
+use sysr_kernel::Query;
 use sysr_lower::storage::{Form, Parts, Storage, TAG_BYTES};
 
 /// The kernel runs a hook on no shorter packet.
@@ -90,7 +91,7 @@ impl<'w> Witness<'w> {
             }
             let texts = choices.readings.iter().flat_map(|reading| reading.length);
             let numbers = (choices.arguments.iter().chain(choices.facts.values()).copied())
-                .chain(choices.times.iter().map(|time| time.1))
+                .chain(choices.calls.iter().map(|call| call.result))
                 .chain(choices.command.iter().map(|command| command.1).chain(texts));
             numbers.for_each(|number| self.minimise(number));
         }
@@ -141,24 +142,33 @@ impl<'w> Witness<'w> {
                 Input::Probe(Box::new(firing), answers)
             }
         };
-        let times = choices.times.iter().filter(|time| self.value(time.0) == 1);
-        Event {
-            entry: graph.def,
-            input,
-            times: times.map(|time| self.value(time.1)).collect(),
-            cpu: choices.facts.get(&Fact::Cpu).map(|&cpu| self.value(cpu) as u32),
+        Event { entry: graph.def, input, answers: self.answers(choices) }
+    }
+
+    fn answers(&self, choices: &Choices) -> Vec<(Query, u64)> {
+        let steady = choices.facts.iter().filter_map(|(fact, &result)| match *fact {
+            Fact::Steady(helper) => Some((helper, result)),
+            Fact::Task | Fact::Argument(_) | Fact::Result => None,
+        });
+        let calls = choices.calls.iter().filter(|call| self.value(call.reached) == 1);
+        let results = steady.chain(calls.map(|call| (call.helper, call.result)));
+        let mut answers = Vec::new();
+        for (helper, result) in results {
+            answers.extend(Query::answered_by(helper).map(|query| {
+                let part = query.facts().part;
+                (query, self.value(result) >> part.shift() & part.mask())
+            }));
         }
+        answers.sort_by_key(|(query, _)| (query.facts().helper, query.facts().part));
+        answers
     }
 
     fn firing(&self, choices: &Choices) -> Firing {
         let mut firing = Firing::default();
         for (fact, &term) in &choices.facts {
             let number = self.value(term);
-            let (high, low) = ((number >> 32) as u32, number as u32);
             match fact {
-                Fact::Cpu => {}
-                Fact::PidAndTid => (firing.pid, firing.tid) = (high, low),
-                Fact::UidAndGid => (firing.gid, firing.uid) = (high, low),
+                Fact::Steady(_) => {}
                 Fact::Task => firing.task = number,
                 Fact::Argument(position) => firing.arguments[usize::from(*position)] = number,
                 Fact::Result => firing.result = number,

@@ -62,8 +62,9 @@ impl<'a> Subject<'a> {
         });
         let offered: Vec<_> = verdicts
             .filter(|(id, _)| {
-                kind == Some(HookKind::Xdp)
-                    || matches!(&*program.constructors[*id].name, "Pass" | "Drop")
+                kind.is_some_and(|kind| {
+                    kind.verdict_code(&program.constructors[*id].name).is_some()
+                })
             })
             .collect();
         // Packet hooks all mean the same by their packet, and XDP alone needs no helper for it.
@@ -145,8 +146,8 @@ pub(super) struct World<'a> {
     freedom: Freedom,
     /// Where the latest event runs.
     pub(super) cpu: Term,
-    /// The latest reading of the clock, which never goes back.
-    pub(super) clock: Term,
+    /// The latest result of each helper that never goes back.
+    pub(super) clocks: FxHashMap<Helper, Term>,
     /// Where the kernel keeps the fields that were asked about. The interpreter has them all at zero.
     pub(super) offsets: Vec<Term>,
     pub(super) runs: u32,
@@ -173,8 +174,19 @@ impl<'a> World<'a> {
             |(id, map)| Table::new(terms, map, &storage.maps[id], is_free(!subject.changes(id)));
         let tables = program.maps.iter().map(table).collect();
         let (offsets, runs, steps) = Default::default();
-        let (cpu, clock) = (Term::ZERO, Term::ZERO);
-        Self { subject, globals, chosen_globals, tables, freedom, cpu, clock, offsets, runs, steps }
+        let (cpu, clocks) = (Term::ZERO, FxHashMap::default());
+        Self {
+            subject,
+            globals,
+            chosen_globals,
+            tables,
+            freedom,
+            cpu,
+            clocks,
+            offsets,
+            runs,
+            steps,
+        }
     }
 
     /// Adds an event. A fault does not end the sequence.

@@ -9,6 +9,7 @@ use std::path::PathBuf;
 use sysr_cli::output::counted;
 use sysr_cli::run::{On, SetArgs, engine_name};
 use sysr_cli::{Failure, Status, files, output, read_object};
+use sysr_loader::Query;
 use sysr_loader::{Engine, Loaded, PacketRun, Program, Verdict};
 
 #[derive(clap::Args)]
@@ -123,7 +124,8 @@ impl Replay<'_> {
             self.tally.first_skipped.get_or_insert((self.tally.packets, packet.bytes));
             return self.print_packet(None);
         }
-        self.loaded.set_time(packet.time.as_nanos().try_into().unwrap_or(u64::MAX));
+        self.loaded
+            .state_answer(Query::Time, packet.time.as_nanos().try_into().unwrap_or(u64::MAX));
         let run = self.loaded.run_packet(&self.program.name, &packet.bytes)?;
         self.print_packet(Some(&run))?;
         let events = self.loaded.drain_events()?;

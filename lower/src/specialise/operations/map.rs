@@ -111,7 +111,7 @@ impl Operations<'_, '_> {
                 let (size, amount) =
                     (Size::of_bits(ty.bits()), self.values.as_number(operands[1])?);
                 let mut done = vec![self.add_if_found(map, size, amount)];
-                if !matches!(kind, MapKind::Array | MapKind::PerCpuArray) {
+                if !kind.is_array() {
                     // Another CPU may create the entry first, so make it zero and then add.
                     let zero = self.write_for_helper(value_at, &storage.value, None)?;
                     let flags = HelperArgument::constant(ONLY_IF_ABSENT);

@@ -4,7 +4,6 @@ use super::Operations;
 use super::string::Chars;
 use crate::build::{Faulted, Fork};
 use crate::graph::{Binary, BlockId, Extent, Helper, HelperArgument, Relation, Size, Term, Width};
-use crate::specialise::Halt;
 use crate::specialise::value::Partial;
 use sysr_frontend::core::{ChecksumPart, Endian, FaultKind, HookKind, PACKET_WINDOW};
 
@@ -15,16 +14,6 @@ const IN_PSEUDO_HEADER: u32 = 1 << 4;
 const ZERO: Term = Term::constant(0);
 
 impl Operations<'_, '_> {
-    pub(super) fn check_writable(&self) -> Result<(), Halt> {
-        match self.entry.hook {
-            Some(HookKind::Socket) => {
-                Err(self
-                    .unavailable("a socket filter cannot write its packet", "use `@tc` or `@xdp`"))
-            }
-            _ => Ok(()),
-        }
-    }
-
     fn require_bytes(&mut self, at: Term, size: Size) -> Result<Extent, Faulted> {
         let extent = self.builder.extent(at, size.bytes().into());
         let fork = self.builder.branch_on_extent(extent);

@@ -19,6 +19,11 @@ impl Operations<'_, '_> {
         primitive: Primitive,
         operands: &[Partial],
     ) -> Result<Vec<Arrival>, Halt> {
+        // The type checker lets a use through if constants might rule it out. They have not.
+        if let Some(misuse) = primitive.misuse_in(self.entry.hook) {
+            let entry = self.program.defs[self.entry.def].span;
+            return Err(Halt::Refused(misuse.diagnostic(self.builder.span, entry)));
+        }
         Ok(match primitive {
             Primitive::Arithmetic(op, ty) => self
                 .number(operands, [ty, ty], |this, [a, b]| this.builder.arithmetic(op, ty, a, b)),
@@ -59,13 +64,11 @@ impl Operations<'_, '_> {
                 })
             }
             Primitive::PacketWrite(ty, endian) => {
-                self.check_writable()?;
                 self.effect(&operands[1..], [U64, ty], |this, [at, value]| {
                     this.packet_write(at, Size::of_bits(ty.bits()), endian, value)
                 })
             }
             Primitive::PacketChecksum(part) => {
-                self.check_writable()?;
                 self.effect(&operands[1..], [U64, U16, U16], |this, [at, old, new]| {
                     this.mend_checksum(part, at, old, new)
                 })
@@ -92,7 +95,7 @@ impl Operations<'_, '_> {
 
             Primitive::Map(op) => self.map_operation(op, operands),
             Primitive::System(op) => {
-                self.system(op, operands.first().copied().unwrap_or(Partial::UNIT))?
+                self.system(op, operands.first().copied().unwrap_or(Partial::UNIT))
             }
         })
     }

@@ -6,48 +6,17 @@ use crate::graph::{
     Area, Binary, BlockId, Comparison, Helper, HelperArgument, Op, Relation, Size, Term,
 };
 use crate::layout::{FieldFact, KernelField, KernelFieldKind};
-use crate::specialise::Halt;
 use crate::specialise::residual::Arrival;
 use crate::specialise::value::{Fields, Key, Partial};
 use sysr_analysis::Range;
-use sysr_frontend::Diagnostic;
-use sysr_frontend::core::{AddressSpace, DataId, HookKind, SystemOp, Type, TypeId};
+use sysr_frontend::core::{AddressSpace, COMMAND_SIZE, DataId, SystemOp, Type, TypeId};
+use sysr_kernel::QueryFacts;
 
 /// How many arguments a probe can read. Its value is a tuple of them, and then the result.
 pub(super) const PROBE_ARGUMENTS: u8 = 6;
-const COMMAND_SIZE: u32 = 16;
 
 impl Operations<'_, '_> {
-    pub(super) fn unavailable(&self, title: &str, hint: &str) -> Halt {
-        let entry = &self.program.defs[self.entry.def];
-        let error = Diagnostic::new(title).label(self.builder.span, "used here");
-        Halt::Refused(error.label(entry.span, "reached from here").hint(hint))
-    }
-
-    fn check_available(&self, op: SystemOp) -> Result<(), Halt> {
-        use HookKind::{Fexit, Kretprobe, Uretprobe};
-        match (op, self.entry.hook) {
-            (SystemOp::Time | SystemOp::Cpu, _) => Ok(()),
-            (_, hook) if hook.is_none_or(HookKind::takes_packet) => Err(self.unavailable(
-                "only a tracing hook can ask about tasks and memory",
-                "a packet is handled in whatever task was interrupted, and `main` has no probe",
-            )),
-            (SystemOp::Argument(_), Some(Kretprobe | Uretprobe)) => Err(self.unavailable(
-                "a return probe cannot read arguments",
-                "keep them in a map from an entry probe, with `Task.tid ()` as the key",
-            )),
-            (SystemOp::Result, hook) if !matches!(hook, Some(Kretprobe | Uretprobe | Fexit)) => {
-                Err(self.unavailable(
-                    "this hook runs before there is a result",
-                    "use `@kretprobe`, `@uretprobe` or `@fexit`",
-                ))
-            }
-            _ => Ok(()),
-        }
-    }
-
-    pub(super) fn system(&mut self, op: SystemOp, operand: Partial) -> Result<Vec<Arrival>, Halt> {
-        self.check_available(op)?;
+    pub(super) fn system(&mut self, op: SystemOp, operand: Partial) -> Vec<Arrival> {
         let mut failures = Vec::new();
         let value = self.system_value(op, operand, &mut failures);
         let can_fail =
@@ -55,10 +24,10 @@ impl Operations<'_, '_> {
         let value = value.map(|value| {
             (self.builder.current, if can_fail { self.option(Some(value)) } else { value })
         });
-        Ok(value
+        value
             .into_iter()
             .chain(failures.into_iter().map(|block| (block, self.option(None))))
-            .collect())
+            .collect()
     }
 
     fn system_value(
@@ -68,18 +37,13 @@ impl Operations<'_, '_> {
         failures: &mut Vec<BlockId>,
     ) -> Option<Partial> {
         let probe = self.values.as_tuple(operand, usize::from(PROBE_ARGUMENTS) + 1);
-        let mut half_of = |helper, shift| {
-            let both = self.builder.helper(helper, Vec::new());
-            let shifted = self.builder.wide_by(Binary::ShiftRight, both, shift);
-            Partial::Number(self.builder.wide_by(Binary::And, shifted, u32::MAX.into()))
-        };
         Some(match op {
-            SystemOp::Cpu => half_of(Helper::Cpu, 0),
-            SystemOp::Pid => half_of(Helper::PidAndTid, 32),
-            SystemOp::Tid => half_of(Helper::PidAndTid, 0),
-            SystemOp::Uid => half_of(Helper::UidAndGid, 0),
-            SystemOp::Gid => half_of(Helper::UidAndGid, 32),
-            SystemOp::Time => Partial::Number(self.builder.helper(Helper::Time, Vec::new())),
+            SystemOp::Ask(query) => {
+                let QueryFacts { helper, part, .. } = *query.facts();
+                let result = self.builder.helper(helper, Vec::new());
+                let shifted = self.builder.wide_by(Binary::ShiftRight, result, part.shift().into());
+                Partial::Number(self.builder.wide_by(Binary::And, shifted, part.mask()))
+            }
             SystemOp::Command => {
                 let buffer = self.new_buffer(COMMAND_SIZE, 0);
                 let to = HelperArgument::Memory(buffer.start(), COMMAND_SIZE);

@@ -1,0 +1,92 @@
+//! The types and functions that no source file defines.
+
+mod functions;
+mod reference;
+mod scheme;
+mod types;
+
+pub use reference::builtin_reference;
+pub(crate) use scheme::{Choice, Scheme, Variable};
+pub(crate) use types::{NamedType, named_type, number_type, type_names};
+
+use crate::core::Endian::Big;
+use crate::core::NumberType::{U8, U64};
+use crate::core::{DataId, MapOp, Primitive, SystemOp};
+use std::sync::LazyLock;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Builtin {
+    /// What depends on the types at a use is as [`unsettled`] leaves it.
+    Function(Primitive),
+    /// `Fuel.error`
+    OutOfFuel,
+    /// `Map.create`
+    CreateMap,
+}
+
+/// All that is said of one built-in function. The type checker and the reference page both read it.
+pub(crate) struct Declaration {
+    pub(crate) module: &'static str,
+    pub(crate) name: &'static str,
+    pub(crate) parameters: Vec<(&'static str, Scheme)>,
+    pub(crate) result: Scheme,
+    pub(crate) documentation: String,
+    pub(crate) meaning: Builtin,
+}
+
+const UNSETTLED_SIZE: u32 = 0;
+const UNSETTLED_ADD: MapOp = MapOp::Add(U64);
+
+static DECLARATIONS: LazyLock<Vec<Declaration>> = LazyLock::new(functions::all);
+
+pub(crate) fn modules() -> impl Iterator<Item = &'static str> {
+    let by_module = DECLARATIONS.chunk_by(|a, b| a.module == b.module);
+    by_module.map(|members| members[0].module)
+}
+
+/// The members of a built-in module; none for any other name.
+pub(crate) fn members(module: &str) -> impl Iterator<Item = &'static Declaration> {
+    DECLARATIONS.iter().filter(move |declared| declared.module == module)
+}
+
+pub(crate) fn find(module: &str, name: &str) -> Option<Builtin> {
+    members(module).find(|declared| declared.name == name).map(|declared| declared.meaning)
+}
+
+/// An operator has none.
+pub(crate) fn declaration(primitive: Primitive) -> Option<&'static Declaration> {
+    let wanted = Builtin::Function(unsettled(primitive));
+    DECLARATIONS.iter().find(|declared| declared.meaning == wanted)
+}
+
+/// As a program writes it: `Packet.be16`. An operator has no name.
+pub(crate) fn name(primitive: Primitive) -> Option<String> {
+    declaration(primitive).map(|Declaration { module, name, .. }| format!("{module}.{name}"))
+}
+
+/// Forgets what the types at a use put into a primitive.
+pub(crate) fn unsettled(mut primitive: Primitive) -> Primitive {
+    if let Some(size) = result_size(&mut primitive) {
+        *size = UNSETTLED_SIZE;
+    }
+    match &mut primitive {
+        Primitive::PacketRead(U8, endian) | Primitive::PacketWrite(U8, endian) => *endian = Big,
+        Primitive::Map(add @ MapOp::Add(_)) => *add = UNSETTLED_ADD,
+        Primitive::System(SystemOp::ReadRecord(record)) => *record = DataId::UNSETTLED,
+        Primitive::System(SystemOp::Member(record, at) | SystemOp::Container(record, at)) => {
+            (*record, *at) = (DataId::UNSETTLED, 0)
+        }
+        _ => {}
+    }
+    primitive
+}
+
+/// The size of the string that a primitive makes, if its context chooses that.
+pub(crate) fn result_size(primitive: &mut Primitive) -> Option<&mut u32> {
+    match primitive {
+        Primitive::PacketStr(size)
+        | Primitive::StrAppend(size)
+        | Primitive::System(SystemOp::ReadStr(_, size)) => Some(size),
+        _ => None,
+    }
+}

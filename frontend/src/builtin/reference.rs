@@ -1,0 +1,52 @@
+//! The manual's page of built-in functions.
+
+use super::{Builtin, Declaration, members, modules};
+use crate::core::HookKind;
+
+const OPENING: &str = "\
+# Built-in functions
+
+These functions are part of the compiler and need no import. [The library](library.md) has those that are written in
+sysr itself. This page is generated from the functions' declarations.
+
+In a type, `Str _` is a string of any size. `Str N` is a result that is [cut to fit](language.md#strings) the size that
+its context gives. `Map 'k 'v` is a [map](language.md#maps) of any kind, with keys `'k` and values `'v`. The last column
+names the hooks that may use a function, where not all can.
+";
+
+/// The text of `docs/builtins.md`.
+pub fn builtin_reference() -> String {
+    let mut page = OPENING.to_owned();
+    for module in modules() {
+        page +=
+            &format!("\n## {module}\n\n| Function | Type | Meaning | Hooks |\n|---|---|---|---|\n");
+        page.extend(members(module).map(row));
+    }
+    page
+}
+
+fn row(declared: &Declaration) -> String {
+    let Declaration { module, name, parameters, result, documentation, meaning } = declared;
+    let operands: String = parameters.iter().map(|(name, _)| format!(" {name}")).collect();
+    let types: String = parameters.iter().map(|(_, ty)| format!("{ty} -> ")).collect();
+    let hooks = hooks(*meaning);
+    format!("| `{module}.{name}{operands}` | `{types}{result}` | {documentation} | {hooks} |\n")
+}
+
+fn hooks(builtin: Builtin) -> String {
+    let Builtin::Function(primitive) = builtin else { return String::new() };
+    let touches_packet = primitive.effects().uses_packet();
+    let candidates =
+        HookKind::ALL.into_iter().filter(|hook| hook.takes_packet() || !touches_packet);
+    let (allowed, refused): (Vec<_>, Vec<_>) =
+        candidates.partition(|&hook| primitive.misuse_in(Some(hook)).is_none());
+    if refused.is_empty() {
+        return String::new();
+    }
+    if !touches_packet && refused.iter().all(|hook| hook.takes_packet()) {
+        return "Tracing".to_owned();
+    }
+    let mut names: Vec<_> = allowed.iter().map(|hook| format!("`@{}`", hook.attribute())).collect();
+    names.dedup();
+    names.join(", ")
+}
