@@ -18,9 +18,10 @@ pub mod print;
 mod source;
 mod spelling;
 mod syntax;
+pub mod tree;
 
 pub use builtin::builtin_reference;
-pub use compile::{Rejection, compile};
+pub use compile::{Examination, Rejection, compile, examine};
 pub use decode::{MAX_SOURCE_BYTES, decode};
 pub use diagnostic::{Diagnostic, Label};
 pub use format::format;

@@ -52,6 +52,9 @@ pub(crate) const COVERAGE_STEPS: usize = 50_000_000;
 /// Parts of one alternative that the same decision may look at.
 pub(crate) const COVERAGE_DEPTH: usize = 5 * NESTING;
 
+/// Tokens parsed in all the attempts to repair one declaration with a syntax error.
+pub(crate) const REPAIR_STEPS: usize = 500_000;
+
 /// Errors reported in one run.
 pub(crate) const ERRORS: usize = 20;
 

@@ -25,12 +25,17 @@ pub(crate) struct Module {
     /// The modules of the library that this file names.
     pub libraries: BTreeMap<String, ModuleId>,
     pub origin: Origin,
+    /// Whether an import could not be loaded, so that its names are unknown.
+    pub lacks_import: bool,
 }
 
 #[derive(Clone, Copy)]
 pub(crate) struct Import {
     pub module: ModuleId,
+    /// Of the whole declaration.
     pub span: Span,
+    /// Of the string in it.
+    pub path: Span,
 }
 
 /// The prelude first, then each file after those that it imports; so the root is last.
@@ -38,12 +43,13 @@ pub(crate) type Modules = PrimaryMap<ModuleId, Module>;
 
 pub(crate) type ReadImport<'a> = dyn FnMut(&Path) -> std::io::Result<String> + 'a;
 
+/// The modules, and the errors that checking can go on after. Past a limit there are no modules.
 pub(crate) fn load(
     sources: &mut Sources,
     name: &str,
     text: &str,
     read_import: &mut ReadImport,
-) -> Result<Modules, Vec<Diagnostic>> {
+) -> Result<(Modules, Vec<Diagnostic>), Vec<Diagnostic>> {
     let mut loader = Loader {
         sources,
         read_import,
@@ -59,15 +65,15 @@ pub(crate) fn load(
     let root = (loader.embedded(PRELUDE_NAME, include_str!("prelude.sr")))
         .and_then(|_| loader.add(Path::new(name), text.to_owned(), String::new()));
     loader.errors.truncate(ERRORS - usize::from(root.is_err()));
-    loader.errors.extend(root.err());
-    if !loader.errors.is_empty() {
+    if let Err(error) = root {
+        loader.errors.push(error);
         return Err(loader.errors);
     }
     // Last, so that a user's own file keeps the name that it shares with a module of the library.
     for (name, module) in std::mem::take(&mut loader.libraries) {
         loader.modules[module].prefix = loader.prefix(&name);
     }
-    Ok(loader.modules)
+    Ok((loader.modules, loader.errors))
 }
 
 struct Loader<'a, 'read> {
@@ -98,17 +104,15 @@ impl Loader<'_, '_> {
         let file = self.parse(path.display().to_string(), text)?;
         self.open.push(normalise(path));
         let mut imports = BTreeMap::new();
+        let mut lacks_import = file.losses.has_imports;
         for item in &file.items {
             let ast::ItemKind::Import(relative) = &item.kind else { continue };
-            if self.errors.len() < ERRORS {
-                self.import(
-                    &path.parent().unwrap_or(path).join(relative),
-                    item.span,
-                    &mut imports,
-                )?;
-            }
+            let imported = path.parent().unwrap_or(path).join(&relative.text);
+            lacks_import |= self.errors.len() >= ERRORS
+                || !self.import(&imported, item.span, relative.span, &mut imports)?;
         }
         let module = self.register(file, prefix, imports)?;
+        self.modules[module].lacks_import = lacks_import;
         self.loaded.extend(self.open.pop().map(|path| (path, module)));
         Ok(module)
     }
@@ -147,19 +151,29 @@ impl Loader<'_, '_> {
                 libraries.extend(self.library(name)?.map(|module| (name.clone(), module)));
             }
         }
-        Ok(self.modules.push(Module { file, prefix, imports, libraries, origin: Origin::Program }))
+        let origin = Origin::Program;
+        Ok(self.modules.push(Module {
+            file,
+            prefix,
+            imports,
+            libraries,
+            origin,
+            lacks_import: false,
+        }))
     }
 
+    /// Whether the file now goes by its name.
     fn import(
         &mut self,
         path: &Path,
         span: Span,
+        string: Span,
         imports: &mut BTreeMap<String, Import>,
-    ) -> Result<()> {
+    ) -> Result<bool> {
         let name = module_name(path, span).map_err(|error| self.errors.push(error));
-        let Ok(name) = name else { return Ok(()) };
-        let Some(module) = self.find_or_read(path, &name, span)? else { return Ok(()) };
-        let first = *imports.entry(name.clone()).or_insert(Import { module, span });
+        let Ok(name) = name else { return Ok(false) };
+        let Some(module) = self.find_or_read(path, &name, span)? else { return Ok(false) };
+        let first = *imports.entry(name.clone()).or_insert(Import { module, span, path: string });
         if first.module != module {
             self.errors.push(
                 Diagnostic::new(format!("two imports are both named `{name}`"))
@@ -168,7 +182,7 @@ impl Loader<'_, '_> {
                     .hint("an import is named after its file, so rename one of the files"),
             );
         }
-        Ok(())
+        Ok(first.module == module)
     }
 
     /// `None` after an error that loading goes on from.
@@ -180,9 +194,12 @@ impl Loader<'_, '_> {
         if let Some(first) = self.open.iter().position(|open| *open == key) {
             let cycle = self.open[first..].iter().chain([&key]);
             let cycle: Vec<_> = cycle.map(|path| path.display().to_string()).collect();
-            return Err(Diagnostic::new(format!("imports form a cycle: {}", cycle.join(" -> ")))
-                .label(span, "this closes the cycle")
-                .hint("move what the files share into one that imports none of them"));
+            self.errors.push(
+                Diagnostic::new(format!("imports form a cycle: {}", cycle.join(" -> ")))
+                    .label(span, "this closes the cycle")
+                    .hint("move what the files share into one that imports none of them"),
+            );
+            return Ok(None);
         }
         if self.open.len() >= IMPORT_DEPTH {
             return Err(Diagnostic::new("imports are nested too deeply")

@@ -85,6 +85,11 @@ impl Sources {
         &self.files[file]
     }
 
+    /// Where a span ends, which is just after its last character.
+    pub fn end_position(&self, span: Span) -> Position<'_> {
+        self.position(Span { start: span.end, ..span })
+    }
+
     /// Where a span starts.
     pub fn position(&self, span: Span) -> Position<'_> {
         let file = &self.files[span.file];

@@ -1,6 +1,6 @@
 //! Written types to the core's types.
 
-use super::recovery::UNRESOLVED;
+use super::recovery::{UNRESOLVED, follow_on};
 use super::unknown::Wanted;
 use super::{Checker, counted};
 use crate::builtin::{self, NamedType};
@@ -22,10 +22,11 @@ pub(super) enum Variables<'v> {
 
 impl Checker<'_> {
     /// A part with an error is reported, and becomes a type that agrees with any other.
-    pub(super) fn written_type(&mut self, ty: &ast::Type, allowed: Variables) -> TypeId {
-        let ty = match &ty.kind {
-            TypeKind::Variable(name) => variable(name, ty.span, allowed),
-            TypeKind::Size(size) => string_size(*size, ty.span).map(Type::Size),
+    pub(super) fn written_type(&mut self, written: &ast::Type, allowed: Variables) -> TypeId {
+        let span = written.span;
+        let ty = match &written.kind {
+            TypeKind::Variable(name) => variable(&name.text, span, allowed),
+            TypeKind::Size(size) => string_size(*size, span).map(Type::Size),
             TypeKind::Tuple(items) => Ok(Type::Tuple(self.written_types(items, allowed))),
             TypeKind::Function(parameter, result) => Ok(Type::Function(
                 self.written_type(parameter, allowed),
@@ -34,14 +35,16 @@ impl Checker<'_> {
             TypeKind::Named(..) if self.has_given_up() => Ok(Type::Variable(UNRESOLVED.into())),
             TypeKind::Named(path, arguments) => {
                 let arguments = self.written_types(arguments, allowed);
-                self.named_type(path, arguments, ty.span)
+                self.named_type(path, arguments, span)
             }
         };
         let ty = ty.unwrap_or_else(|error| {
             self.report(error);
             Type::Variable(UNRESOLVED.into())
         });
-        self.intern(ty)
+        let ty = self.intern(ty);
+        self.note_type(written, ty);
+        ty
     }
 
     pub(super) fn written_types<'t>(
@@ -58,6 +61,9 @@ impl Checker<'_> {
 
     fn named_type(&mut self, path: &Path, arguments: Vec<TypeId>, span: Span) -> Result<Type> {
         if let Some(data) = self.find_type(path) {
+            if self.broken_types.contains(data) {
+                return Err(follow_on());
+            }
             check_count(path, &self.program.data[data].parameters, arguments.len(), span)?;
             return Ok(Type::Data(data, arguments));
         }

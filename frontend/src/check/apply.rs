@@ -8,8 +8,9 @@ use super::calls::{CURRIED, misapplied};
 use super::finish::Generic;
 use super::map::MAP_FORM;
 use super::names::Meaning;
+use super::recovery::follow_on;
 use super::solver::{Class, Head, Node, Ty};
-use super::{counted, groups};
+use super::{Checker, counted, groups};
 use crate::builtin::Builtin;
 use crate::core::{
     Arithmetic, ConstructorId, DefId, ExprId, ExprKind, FaultKind, Group, Map, NumberType,
@@ -17,6 +18,7 @@ use crate::core::{
 };
 use crate::syntax::ast::{self, Path, WrittenFuel};
 use crate::syntax::misplaced_fuel;
+use crate::tree::Noted;
 use crate::{Diagnostic, Result, Span};
 use rustc_hash::FxHashMap;
 
@@ -43,12 +45,16 @@ impl<'a> Body<'_, 'a> {
         span: Span,
     ) -> Result<Typed> {
         let callee = self.callee(function)?;
-        self.refuse_foreign_words(written)?;
         let ty = match &callee {
             Callee::Expr(function) => function.ty,
             Callee::Operation(_, parameters, result) => (parameters.iter().rev())
                 .fold(*result, |result, &parameter| self.solver.function(parameter, result)),
         };
+        self.note(function.span, Noted::Expression, Some(ty));
+        if let ast::ExprKind::Name(path) | ast::ExprKind::Fueled(_, path) = &function.kind {
+            self.note_value(path, Some(ty));
+        }
+        self.refuse_foreign_words(written)?;
         let count = written.len() + usize::from(piped.is_some());
         let (parameters, results) =
             self.take_parameters(ty, count, function.span).map_err(|error| {
@@ -182,12 +188,21 @@ impl<'a> Body<'_, 'a> {
 
     /// What a name that is not local means.
     pub(super) fn resolve(&mut self, path: &Path) -> Result<Meaning> {
-        let unknown = || self.checker.unknown_value(path, &self.locals.names());
+        let unknown = || match self.checker.is_muted {
+            true => follow_on(),
+            false => self.checker.unknown_value(path, &self.locals.names()),
+        };
         let value = self.checker.find_value(path).ok_or_else(unknown)?;
         if let Some(mentioned) = value.owner() {
             self.checker.usage.mentions.entry(self.owner).or_default().push(mentioned);
         }
-        Ok(value)
+        let Checker { program, broken_types, .. } = &*self.checker;
+        Ok(match value {
+            Meaning::Constructor(id) if broken_types.contains(program.constructors[id].data) => {
+                Meaning::Broken
+            }
+            value => value,
+        })
     }
 
     fn name(&mut self, path: &'a Path, fuel: Option<WrittenFuel>, span: Span) -> Result<Callee> {

@@ -27,25 +27,30 @@ impl<'a> Body<'_, 'a> {
         let mut rest = expected;
         let mut lambdas = Vec::new();
         for parameter in parameters {
-            let Some((ty, result)) = self.as_function(rest) else {
-                return Err(Diagnostic::new("mismatched types")
+            let room = self.as_function(rest).ok_or_else(|| {
+                Diagnostic::new("mismatched types")
                     .label(span, format!("expected {}, found a function", self.describe(rest)))
                     .label(parameter.span, "the expected type has no room for this parameter")
-                    .hint("remove the parameter, or change the signature"));
-            };
-            lambdas.push(self.parameter(parameter, ty)?);
+                    .hint("remove the parameter, or change the signature")
+            });
+            let (ty, result) =
+                self.tolerate(room)?.unwrap_or_else(|| (self.unknown(), self.unknown()));
+            lambdas.push(self.parameter(parameter, ty, body.span)?);
             rest = result;
         }
         if let Some(written) = result {
             let ty = self.annotation(written, NewVariables::Inferred)?;
-            self.expect(ty, rest, written.span)?;
+            let agrees = self.expect(ty, rest, written.span);
+            if self.tolerate(agrees)?.is_none() {
+                rest = self.unknown();
+            }
         }
         let mut value = self.check(body, rest)?;
         // Patterns are taken apart after the last parameter, so that the lambdas form one run.
         let unpacking: Vec<_> = lambdas.iter_mut().filter_map(|(_, step)| step.take()).collect();
         let measure = contract.and_then(|contract| contract.measure);
-        let measure =
-            measure.map(|written| self.measure(written, unpacking.clone())).transpose()?;
+        let measure = measure.map(|written| self.measure(written, unpacking.clone())).transpose();
+        let measure = self.tolerate(measure)?.flatten();
         self.locals.forget_since(mark);
         value = self.after(unpacking, value);
         for (parameter, _) in lambdas.into_iter().rev() {
@@ -63,9 +68,10 @@ impl<'a> Body<'_, 'a> {
         &mut self,
         written: &'a ast::Pattern,
         ty: Ty,
+        body: Span,
     ) -> Result<(Binding, Option<WaitingLet>)> {
         let (pattern, bound) = self.irrefutable(written, ty)?;
-        self.bring_into_scope(bound);
+        self.bring_into_scope(bound, Some(Span { start: written.span.end, ..body }));
         Ok(match self.checker.program.patterns[pattern] {
             Pattern::Bind(local) => (Binding { local, ty }, None),
             Pattern::Wildcard => (self.new_local("unused", ty), None),
@@ -94,7 +100,7 @@ impl<'a> Body<'_, 'a> {
         let mut steps = Vec::with_capacity(statements.len());
         for statement in statements {
             steps.push(match statement {
-                Statement::Let(binding) => self.binding(binding)?,
+                Statement::Let(binding) => self.binding(binding, last.span)?,
                 Statement::Discard(expr) => {
                     let value = self.infer(expr)?;
                     self.pending.dropped.values.push((value.id, expr.span));
@@ -107,15 +113,20 @@ impl<'a> Body<'_, 'a> {
         Ok(self.after(steps, last))
     }
 
-    fn binding(&mut self, binding: &'a ast::Let) -> Result<WaitingLet> {
+    /// `last` is the expression that ends the block.
+    fn binding(&mut self, binding: &'a ast::Let, last: Span) -> Result<WaitingLet> {
         let ast::Let { attributes, pattern, parameters, result, value, span, .. } = binding;
-        let descent = termination::descent(attributes, parameters)?;
+        self.checker.note_attributes(attributes, parameters);
+        let descent = self.tolerate(termination::descent(attributes, parameters))?.flatten();
         let fuel = termination::at_most_one(attributes, |kind| match *kind {
             AttributeKind::Fuel(fuel) => Some(fuel),
             _ => None,
-        })?;
+        });
+        let fuel = self.tolerate(fuel)?.flatten();
         let contract = match &pattern.kind {
-            PatternKind::Bind(name) => termination::contract(name, attributes)?,
+            PatternKind::Bind(name) => {
+                self.tolerate(termination::contract(&name.text, attributes))?.flatten()
+            }
             _ => None,
         };
         let variables = self.type_variables.mark();
@@ -134,30 +145,35 @@ impl<'a> Body<'_, 'a> {
         };
         if let Some(local) = recursive {
             self.let_recs.insert(local, LetRec { group: None, open: true });
-            self.bring_into_scope(bound.clone());
+            self.bring_into_scope(bound.clone(), Some(pattern.span.to(value.span)));
         }
-        let whole = pattern.span.to(value.span);
+        let (whole, failures) = (pattern.span.to(value.span), self.checker.failures);
         let value = self.function(parameters, result.as_ref(), value, ty, whole, contract)?.id;
         if polymorphic {
             self.solver.close_let(ty);
         }
         self.type_variables.forget_since(variables);
-        self.bring_into_scope(bound);
+        // If a repair has put in all that follows the value, a cursor there is still in the value.
+        let scope = (last.end > whole.end).then_some(Span { start: span.end, ..last });
+        self.bring_into_scope(bound, scope);
 
         let closed = recursive.and_then(|local| {
             let rec = self.let_recs.get_mut(&local)?;
             rec.open = false;
             Some((local, rec.group?))
         });
-        let (Some((local, group)), PatternKind::Bind(name)) = (closed, &pattern.kind) else {
+        let (Some((local, group)), PatternKind::Bind(ast::Name { text: name, .. })) =
+            (closed, &pattern.kind)
+        else {
             return Ok(WaitingLet { kind: WaitingLetKind::Let(id), value, span: *span });
         };
-        if !matches!(self.checker.program.exprs[value].kind, ExprKind::Lambda(..)) {
-            return Err(Diagnostic::new(format!(
-                "`{name}` mentions itself, but is not a function"
-            ))
-            .label(pattern.span, "this has no parameter")
-            .hint(format!("give `{name}` a parameter, or remove `rec`")));
+        if !matches!(self.checker.program.exprs[value].kind, ExprKind::Lambda(..))
+            && self.checker.failures == failures
+        {
+            let error = Diagnostic::new(format!("`{name}` mentions itself, but is not a function"))
+                .label(pattern.span, "this has no parameter")
+                .hint(format!("give `{name}` a parameter, or remove `rec`"));
+            self.tolerate::<()>(Err(error))?;
         }
         let filled = &mut self.checker.program.groups[group];
         filled.members.push(Member {

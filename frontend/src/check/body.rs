@@ -2,6 +2,7 @@
 
 use super::annotation::Variables;
 use super::finish::Pending;
+use super::notes::BodyNotes;
 use super::scope::Scope;
 use super::size::Sorts;
 use super::solver::{Class, Head, Solver, Ty};
@@ -32,6 +33,11 @@ pub(super) struct Body<'c, 'a> {
     pub result: Option<(Ty, Span)>,
     /// The title and label of each error so far, with the type that was expected there.
     pub reported: FxHashSet<(Ty, String, Option<String>)>,
+    /// The parts checked so far of each expression that is being checked, the innermost last.
+    pub checked_parts: Vec<&'a ast::Expr>,
+    /// Where a type last disagreed with the expected one, and the type that was found.
+    pub last_mismatch: Option<(Span, Ty)>,
+    pub notes: BodyNotes,
     sorts: Sorts,
 }
 
@@ -98,28 +104,33 @@ impl<'c, 'a> Body<'c, 'a> {
             in_measure: false,
             result: None,
             reported: FxHashSet::default(),
+            checked_parts: Vec::new(),
+            last_mismatch: None,
+            notes: BodyNotes::default(),
             sorts: Sorts::default(),
         }
     }
 
-    pub(super) fn global(mut self, global: &'a ast::Global) -> Result<ExprId> {
+    pub(super) fn global(&mut self, global: &'a ast::Global) -> Result<ExprId> {
         let ty = self.annotation(&global.ty, NewVariables::Rigid)?;
         let initial = self.check(&global.initial, ty)?;
-        self.finish(initial.id)
+        Ok(initial.id)
     }
 
     /// The body of a definition, which starts by evaluating the definitions in `first`.
     pub(super) fn def(
-        mut self,
+        &mut self,
         id: DefId,
         def: &'a ast::Def,
         body: &'a ast::Expr,
         first: &[DefId],
     ) -> Result<ExprId> {
         let ty = self.import(self.checker.program.defs[id].ty, NewVariables::Rigid);
-        self.checker.check_sorts([&def.result], &mut self.sorts)?;
+        let sorted = self.checker.check_sorts([&def.result], &mut self.sorts);
+        self.tolerate(sorted)?;
         let span = def.name.span.to(body.span);
-        let contract = termination::contract(&def.name.text, &def.attributes)?;
+        let contract =
+            self.tolerate(termination::contract(&def.name.text, &def.attributes))?.flatten();
         let result = def.parameters.iter().try_fold(ty, |ty, _| Some(self.as_function(ty)?.1));
         self.result = result.map(|ty| (ty, def.result.span));
         let first_local = self.checker.usage.locals.len();
@@ -140,13 +151,16 @@ impl<'c, 'a> Body<'c, 'a> {
             steps.push(self.discard(value));
         }
         let body = self.after(steps, body);
-        self.finish(body.id)
+        Ok(body.id)
     }
 
     pub(super) fn annotation(&mut self, ty: &ast::Type, new: NewVariables) -> Result<Ty> {
         let written = self.checker.written_type(ty, Variables::Any);
-        self.checker.check_sorts([ty], &mut self.sorts)?;
-        Ok(self.import(written, new))
+        let sorted = self.checker.check_sorts([ty], &mut self.sorts);
+        Ok(match self.tolerate(sorted)? {
+            Some(()) => self.import(written, new),
+            None => self.unknown(),
+        })
     }
 
     pub(super) fn import(&mut self, ty: TypeId, new: NewVariables) -> Ty {

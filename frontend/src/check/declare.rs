@@ -3,15 +3,25 @@
 use super::annotation::Variables;
 use super::body::Body;
 use super::names::Meaning;
+use super::recovery::UNRESOLVED;
 use super::size::Sorts;
 use super::{Checker, Owner, termination};
-use crate::core::{Def, DefId, ExprId, Global, GlobalId, Type};
+use crate::core::{Def, DefId, ExprId, Global, GlobalId, Type, TypeId};
 use crate::syntax::Syntax;
-use crate::syntax::ast::{self, AttributeKind, ItemKind, WrittenFuel};
+use crate::syntax::ast::{self, AttributeKind, Damage, ItemKind, WrittenFuel};
+use crate::tree::{Noted, SymbolKind};
 use crate::{Diagnostic, Result};
 use cranelift_entity::packed_option::ReservedValue;
 
-pub(super) enum Declared<'a> {
+/// A definition or a global whose body is yet to be checked.
+pub(super) struct Declared<'a> {
+    kind: DeclaredKind<'a>,
+    item: &'a ast::Item,
+    /// Whether its name and its signature can be relied on.
+    is_sound: bool,
+}
+
+enum DeclaredKind<'a> {
     Def(DefId, &'a ast::Def),
     Global(GlobalId, &'a ast::Global),
 }
@@ -19,24 +29,26 @@ pub(super) enum Declared<'a> {
 impl<'a> Checker<'a> {
     pub(super) fn declare_values(&mut self) -> Vec<Declared<'a>> {
         let mut declared = Vec::new();
-        for item in &self.modules[self.module].file.items {
-            let (name, outcome) = match &item.kind {
+        for item in self.modules[self.module].file.items_by_trust() {
+            let is_guess = item.damage == Damage::Throughout;
+            let (name, (kind, is_valid)) = match &item.kind {
                 _ if self.has_given_up() => break,
                 ItemKind::Def(def) => {
-                    let id = self.attempt(|this| this.declare_def(def));
-                    (&def.name, id.map(|id| Some(Declared::Def(id, def))))
+                    (&def.name, self.muted_if(is_guess, |this| this.declare_def(def)))
                 }
-                ItemKind::Global(global) => {
-                    let id = self.attempt(|this| this.declare_global(global));
-                    (&global.name, id.map(|id| Some(Declared::Global(id?, global))))
-                }
+                ItemKind::Global(global) => (
+                    &global.name,
+                    self.muted_if(is_guess, |this| this.declare_global(global, item.damage)),
+                ),
                 ItemKind::Import(_) | ItemKind::Type(_) => continue,
             };
-            match outcome {
-                Some(body) => declared.extend(body),
-                None => self.namespaces[self.module].values.shadow(name, Meaning::Broken),
+            let is_sound = is_valid && !is_guess;
+            if !is_sound {
+                self.namespaces[self.module].values.shadow(name, Meaning::Broken);
             }
+            declared.extend(kind.map(|kind| Declared { kind, item, is_sound }));
         }
+        declared.sort_by_key(|declared| declared.item.span);
         declared
     }
 
@@ -45,49 +57,87 @@ impl<'a> Checker<'a> {
         self.modules.keys().next_back() == Some(self.module)
     }
 
-    /// A map is no global of the core, and has no first value to check.
-    fn declare_global(&mut self, global: &'a ast::Global) -> Result<Option<GlobalId>> {
+    /// What is left to check, and whether the declaration is valid. A valid map is no global of the
+    /// core, and has no first value to check.
+    fn declare_global(
+        &mut self,
+        global: &'a ast::Global,
+        damage: Damage,
+    ) -> (Option<DeclaredKind<'a>>, bool) {
+        let id = self.program.globals.next_key();
+        let failures = self.failures;
         let ty = self.written_type(&global.ty, Variables::None);
-        if self.is_unresolved(ty) {
-            // It may have been meant as a map, so its first value cannot be judged.
-            return self.namespaces[self.module]
-                .values
-                .define(&global.name, Meaning::Broken)
-                .map(|()| None);
+        let is_map = matches!(self.program.types[ty], Type::Map(..));
+        let symbol = if is_map { SymbolKind::Map } else { SymbolKind::Global };
+        self.note(global.name.span, Noted::Binder(symbol), Some(ty));
+        // An unknown type may have been meant as a map, so the first value cannot be judged.
+        let is_unknown = self.is_unresolved(ty);
+        let outcome = self.check_sorts([&global.ty], &mut Sorts::default()).and_then(|()| {
+            let meaning = match self.program.types[ty] {
+                Type::Map(kind, key, value) => return self.declare_map(global, kind, key, value),
+                _ if is_unknown => Meaning::Broken,
+                _ => Meaning::Global(id),
+            };
+            self.namespaces[self.module].values.define(&global.name, meaning)
+        });
+        let is_valid = outcome.is_ok() && !is_unknown;
+        if let Err(error) = outcome {
+            // A map's first value is a part of its declaration, and may be a guess.
+            let follows = self.failures > failures || is_map && damage != Damage::None;
+            self.muted_if(follows, |this| this.report(error));
         }
-        self.check_sorts([&global.ty], &mut Sorts::default())?;
-        if let Type::Map(kind, key, value) = self.program.types[ty] {
-            return self.declare_map(global, kind, key, value).map(|()| None);
+        if is_map && is_valid {
+            self.note_map_creation(&global.initial, ty);
+            return (None, true);
         }
-        let id = self.program.globals.push(Global {
+        self.program.globals.push(Global {
             name: self.qualified(&global.name),
             span: global.name.span,
             kind: global.kind,
             ty,
             initial: ExprId::reserved_value(),
         });
-        self.namespaces[self.module].values.define(&global.name, Meaning::Global(id))?;
-        Ok(Some(id))
+        (Some(DeclaredKind::Global(id, global)), is_valid)
     }
 
-    fn declare_def(&mut self, def: &'a ast::Def) -> Result<DefId> {
-        let mut ty = self.written_type(&def.result, Variables::Any);
-        for parameter in def.parameters.iter().rev() {
+    /// What is left to check, and whether the declaration is valid.
+    fn declare_def(&mut self, def: &'a ast::Def) -> (Option<DeclaredKind<'a>>, bool) {
+        let id = self.program.defs.next_key();
+        let outcome = self.attempt(|this| {
+            let ty = this.def_type(def);
+            this.note(def.name.span, Noted::Binder(SymbolKind::Def), Some(ty));
+            if let Some(again) = def.name_again {
+                this.note(again, Noted::BinderAgain(def.name.span), Some(ty));
+            }
+            this.note_attributes(&def.attributes, &def.parameters);
+            this.program.defs.push(Def {
+                name: this.qualified(&def.name),
+                span: def.name.span,
+                ty,
+                body: None,
+                public: def.public,
+                group: None,
+            });
+            this.register_def(id, def)
+        });
+        (Some(DeclaredKind::Def(id, def)), outcome.is_some())
+    }
+
+    fn def_type(&mut self, def: &ast::Def) -> TypeId {
+        let result = self.written_type(&def.result, Variables::Any);
+        def.parameters.iter().rfold(result, |result, parameter| {
             let parameter = match parameter.annotation() {
                 Some(written) => self.written_type(written, Variables::Any),
-                None => self.intern(Type::Tuple(Vec::new())),
+                None if parameter.states_type() => self.intern(Type::Tuple(Vec::new())),
+                None => self.intern(Type::Variable(UNRESOLVED.into())),
             };
-            ty = self.intern(Type::Function(parameter, ty));
-        }
+            self.intern(Type::Function(parameter, result))
+        })
+    }
+
+    /// Gives a definition its name, and what its attributes ask for.
+    fn register_def(&mut self, id: DefId, def: &'a ast::Def) -> Result<()> {
         self.check_sorts(def.types(), &mut Sorts::default())?;
-        let id = self.program.defs.push(Def {
-            name: self.qualified(&def.name),
-            span: def.name.span,
-            ty,
-            body: None,
-            public: def.public,
-            group: None,
-        });
         self.note_wrapper(id, def);
         if self.syntax() == Syntax::Sysr {
             self.namespaces[self.module].values.define(&def.name, Meaning::Def(id))?;
@@ -119,33 +169,56 @@ impl<'a> Checker<'a> {
                 }
             }
         }
-        Ok(id)
+        Ok(())
     }
 
     pub(super) fn check_bodies(&mut self, declared: &[Declared<'a>]) {
         // Ringell evaluates every definition before `main`; a lambda's evaluation cannot be seen.
         let mut evaluated = Vec::new();
         let ringell = self.syntax() == Syntax::Ringell;
-        for item in declared {
-            match *item {
+        for &Declared { ref kind, item, is_sound } in declared {
+            let is_guess = !is_sound || item.damage != Damage::None;
+            match *kind {
                 _ if self.has_given_up() => break,
-                Declared::Global(id, global) => {
-                    let checked =
-                        self.attempt(|this| Body::new(this, Owner::Global(id)).global(global));
+                DeclaredKind::Global(id, global) => {
+                    let checked = self.muted_if(is_guess, |this| {
+                        this.check_body(Owner::Global(id), |body| body.global(global))
+                    });
                     checked.into_iter().for_each(|it| self.program.globals[id].initial = it);
                 }
-                Declared::Def(id, def) => {
-                    let Some(body) = &def.body else { continue };
+                DeclaredKind::Def(id, def) => {
+                    let Some(written) = &def.body else {
+                        self.note_extern_parameters(id, def);
+                        continue;
+                    };
                     if ringell {
-                        self.namespaces[self.module].values.shadow(&def.name, Meaning::Def(id));
+                        let meaning = if is_sound { Meaning::Def(id) } else { Meaning::Broken };
+                        self.namespaces[self.module].values.shadow(&def.name, meaning);
                     }
                     let first = if def.name.text == "main" { &evaluated[..] } else { &[] };
-                    self.program.defs[id].body = self
-                        .attempt(|this| Body::new(this, Owner::Def(id)).def(id, def, body, first));
-                    evaluated.extend((ringell && !body.is_lambda()).then_some(id));
+                    self.program.defs[id].body = self.muted_if(is_guess, |this| {
+                        this.check_body(Owner::Def(id), |body| body.def(id, def, written, first))
+                    });
+                    evaluated.extend((ringell && is_sound && !written.is_lambda()).then_some(id));
                 }
             }
         }
+    }
+
+    /// Infers a body with `infer`, and then does what waits for all its types.
+    pub(super) fn check_body(
+        &mut self,
+        owner: Owner,
+        infer: impl FnOnce(&mut Body<'_, 'a>) -> Result<ExprId>,
+    ) -> Option<ExprId> {
+        self.attempt(|this| {
+            let mut body = Body::new(this, owner);
+            body.solver.is_incomplete = body.checker.is_muted;
+            let outcome = infer(&mut body).and_then(|root| body.finish(root));
+            body.solver.is_incomplete |= outcome.is_err();
+            body.type_notes();
+            outcome
+        })
     }
 }
 

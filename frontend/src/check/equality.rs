@@ -1,6 +1,11 @@
 //! Checks that `==` never meets a function, a map or a probe.
 //!
-//! Comparing at a type variable passes the requirement on to every type that a use chooses for it.
+//! A *comparison* is a type at which a body uses `==`, or the key of a map. An *instance* is the type
+//! that one use of a polymorphic name chose for one of its variables.
+//!
+//! Both are gathered as each body is finished. After the last, the check goes through the parts of
+//! every compared type. Where it meets a type variable, it goes on with every instance of that
+//! variable, so the error is at the use that chose the wrong type.
 
 use super::Owner;
 use crate::core::{Program, Type, TypeId};

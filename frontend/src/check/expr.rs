@@ -2,6 +2,7 @@
 
 use super::body::{Body, NewVariables, Typed};
 use super::names::Meaning;
+use super::recovery::follow_on;
 use super::solver::{Class, Head, Ty};
 use crate::core::{Arm, ExprKind, FaultKind, GlobalKind, NumberType};
 use crate::syntax::BAR_HINT;
@@ -139,7 +140,7 @@ impl<'a> Body<'_, 'a> {
             return refuse("a local name", "only a `var` changes; bind the name again with `let`");
         }
         let id = match self.resolve(target)? {
-            Meaning::Broken => return Ok(self.stand_in(expected, span)),
+            Meaning::Broken => return Err(follow_on()),
             Meaning::Global(id) => id,
             Meaning::Map(_) => {
                 return refuse("a map", "change an entry with `Map.set map key value`");
@@ -151,6 +152,7 @@ impl<'a> Body<'_, 'a> {
             return refuse("a `param`", "only the loader sets a `param`; make it a `var`");
         }
         let ty = self.import(global.ty, NewVariables::Rigid);
+        self.note_value(target, Some(ty));
         let value = self.check(value, ty)?;
         let unit = self.solver.simple(Head::Tuple);
         self.conclude(ExprKind::Write(id, value.id), unit, expected, span)
@@ -181,14 +183,17 @@ impl<'a> Body<'_, 'a> {
         let heading = Span { end: subject.span.end, ..span };
         let subject = self.infer(subject)?;
         let mut arms = Vec::new();
+        // If the subject is what is wrong, every arm disagrees with it.
+        let mut has_bad_pattern = false;
         for arm in written {
             let mark = self.locals.mark();
-            let patterns = self.alternatives(&arm.patterns, subject.ty).map_err(|error| {
+            let (patterns, error) = self.alternatives(arm, subject.ty)?;
+            if let Some(error) = error.filter(|_| !std::mem::replace(&mut has_bad_pattern, true)) {
                 // `| 0 -> a | b | _ -> c` parses, with `b | _` as the second arm's alternatives.
                 let named = matches!(arm.patterns[0].kind, ast::PatternKind::Bind(_));
                 let stray_bar = named && arm.patterns.len() > 1 && !arms.is_empty();
-                if stray_bar { error.hint(BAR_HINT) } else { error }
-            })?;
+                self.tolerate::<()>(Err(if stray_bar { error.hint(BAR_HINT) } else { error }))?;
+            }
             arms.push(Arm { patterns, body: self.check(&arm.body, expected)?.id });
             self.locals.forget_since(mark);
         }

@@ -1,4 +1,11 @@
 //! The work on a definition that waits until all of its types are known.
+//!
+//! Inference leaves placeholders in the core, and lists each in [`Pending`]. To *settle* one is to
+//! fill it in from its final type.
+//!
+//! Strings get their sizes first. Then locals and expressions get their types, and primitives and
+//! literals take from those what they need. Coverage comes last, since it reads the numbers in
+//! patterns. None of this is done for a body with an error, whose types may be incomplete.
 
 use super::body::Body;
 use super::dropped::Dropped;
@@ -40,7 +47,7 @@ pub(super) enum Generic {
 }
 
 impl Body<'_, '_> {
-    pub(super) fn finish(mut self, root: ExprId) -> Result<ExprId> {
+    pub(super) fn finish(&mut self, root: ExprId) -> Result<ExprId> {
         self.require_complete()?;
         let (pending, span) =
             (std::mem::take(&mut self.pending), self.checker.program.exprs[root].span);

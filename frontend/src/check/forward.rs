@@ -3,7 +3,6 @@
 //! Whether `List.reverse` recurses or calls `List.fold` is no business of its user. So a use with
 //! fuel names a copy of such a wrapper, in which every call is given that fuel.
 
-use super::body::Body;
 use super::{Checker, Owner};
 use crate::core::{Def, DefId, Fuel, Origin};
 use crate::load::ModuleId;
@@ -49,8 +48,7 @@ impl<'a> Checker<'a> {
             let (module, def) = self.wrappers.written[&wrapper];
             let Some(written) = &def.body else { continue };
             self.module = module;
-            self.program.defs[copy].body = self.attempt(|this| {
-                let mut body = Body::new(this, Owner::Def(copy));
+            self.program.defs[copy].body = self.check_body(Owner::Def(copy), |body| {
                 body.forwarded_fuel = Some(fuel);
                 body.def(copy, def, written, &[])
             });

@@ -1,4 +1,11 @@
 //! Finds the cycles among top-level definitions, and marks each use as inside or outside its own.
+//!
+//! A *mention* is a use of a definition in a body. A *group* is a set of definitions that all reach
+//! each other by mentions, and so share one fuel.
+//!
+//! Mentions are gathered while the bodies are inferred. After the last body, each strongly connected
+//! component with a cycle becomes a group, and the components give the order of the definitions.
+//! Then each mention of a member is rewritten as an inner or an outer use.
 
 use super::{Owner, termination};
 use crate::core::{DefId, Descent, ExprId, ExprKind, Fuel, Group, Member, Origin, Program, Use};

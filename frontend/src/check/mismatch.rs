@@ -1,6 +1,7 @@
 //! Requires two types to be equal, and explains it when they are not.
 
 use super::body::Body;
+use super::recovery::follow_on;
 use super::solver::{Clash, Class, Head, Node, Ty};
 use crate::{Diagnostic, Result, Span};
 
@@ -9,6 +10,10 @@ impl Body<'_, '_> {
     pub(super) fn expect(&mut self, found: Ty, expected: Ty, span: Span) -> Result<()> {
         self.check_budget(span)?;
         self.solver.unify(found, expected).map_err(|clash| {
+            self.last_mismatch = Some((span, found));
+            if self.checker.is_muted {
+                return follow_on();
+            }
             let declared = self.result.filter(|&(result, _)| result == expected);
             let hint = match clash {
                 Clash::Different => self.advice(found, expected),

@@ -1,6 +1,13 @@
 //! Syntax trees to System R: names, types, and the rules that span definitions.
 //!
+//! The [`Checker`] holds what lasts for the whole program. A *body* is the value of one definition or
+//! the first value of one global, and a [`body::Body`] holds what lasts while it is inferred.
 //! Top-level signatures are written out, so each body is inferred alone, straight into the core.
+//!
+//! Each file is checked after those that it imports, in three phases. Its types are declared, then
+//! the names and signatures of its values, and then each body is inferred. The rules that span
+//! definitions come after the last file. Those that follow calls need a whole core, so they are
+//! skipped if there has been an error. [`recovery`] says how checking goes on after one.
 
 mod annotation;
 mod apply;
@@ -24,6 +31,7 @@ mod kernel;
 mod map;
 mod mismatch;
 mod names;
+mod notes;
 mod operator;
 mod pattern;
 mod positivity;
@@ -41,8 +49,10 @@ mod warnings;
 use crate::core::{ConstructorId, DataId, DefId, GlobalId, MapId, Prelude, Program, Type, TypeId};
 use crate::load::{ModuleId, Modules, PRELUDE};
 use crate::syntax::Syntax;
-use crate::{Diagnostic, Rejection, Sources, Span};
-use cranelift_entity::SecondaryMap;
+use crate::syntax::ast::TypeDeclaration;
+use crate::tree::{Noted, Notes};
+use crate::{Diagnostic, Examination, Rejection, Sources, Span};
+use cranelift_entity::{EntitySet, SecondaryMap};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// What a body belongs to.
@@ -60,6 +70,9 @@ struct Checker<'a> {
     module: ModuleId,
     namespaces: SecondaryMap<ModuleId, names::Namespace<'a>>,
     interned: FxHashMap<Type, TypeId>,
+    declarations: FxHashMap<DataId, &'a TypeDeclaration>,
+    /// The declared types with an error that leaves their parts in doubt.
+    broken_types: EntitySet<DataId>,
     field_positions: FxHashMap<(DataId, &'a str), usize>,
     parameter_positions: FxHashMap<DataId, FxHashMap<&'a str, usize>>,
     constructor_spans: FxHashMap<ConstructorId, Span>,
@@ -71,17 +84,56 @@ struct Checker<'a> {
     usage: warnings::Usage,
     budget: budget::Budget,
     errors: Vec<Diagnostic>,
-    /// The errors so far, with those that are not shown.
+    /// How many checks have failed, with those that are not shown.
     failures: usize,
+    /// How many of those had a message made, which may take a search through all names.
+    explained: usize,
+    is_muted: bool,
+    /// Set if a typed tree is wanted.
+    notes: Option<Notes>,
 }
 
-pub(crate) fn check(sources: Sources, modules: &Modules) -> Result<Program, Rejection> {
+/// `errors` are those of loading. If there is any error, the core has gaps, and is dropped here.
+pub(crate) fn check(
+    sources: Sources,
+    modules: &Modules,
+    errors: Vec<Diagnostic>,
+) -> Result<Program, Rejection> {
+    let Checker { program, errors, .. } = checked(sources, modules, errors, None);
+    match errors.is_empty() {
+        true => Ok(program),
+        false => Err(Rejection { sources: program.sources, diagnostics: errors }),
+    }
+}
+
+pub(crate) fn check_with_tree(
+    sources: Sources,
+    modules: &Modules,
+    errors: Vec<Diagnostic>,
+) -> Examination {
+    let mut checker = checked(sources, modules, errors, Some(Notes::default()));
+    checker.note_declared_types();
+    let Checker { mut program, errors, notes, .. } = checker;
+    let mut warnings = std::mem::take(&mut program.warnings);
+    warnings.retain(|_| errors.is_empty());
+    let root = modules.last().map(|(_, root)| root.file.id);
+    Examination { tree: notes.unwrap_or_default().into_tree(program, root), errors, warnings }
+}
+
+fn checked(
+    sources: Sources,
+    modules: &Modules,
+    errors: Vec<Diagnostic>,
+    notes: Option<Notes>,
+) -> Checker<'_> {
     let mut checker = Checker {
         program: Program { sources, ..Program::default() },
         modules,
         module: PRELUDE,
         namespaces: SecondaryMap::new(),
         interned: FxHashMap::default(),
+        declarations: FxHashMap::default(),
+        broken_types: EntitySet::new(),
         field_positions: FxHashMap::default(),
         parameter_positions: FxHashMap::default(),
         constructor_spans: FxHashMap::default(),
@@ -91,24 +143,29 @@ pub(crate) fn check(sources: Sources, modules: &Modules) -> Result<Program, Reje
         equality: equality::Requirements::default(),
         usage: warnings::Usage::default(),
         budget: budget::Budget::default(),
-        errors: Vec::new(),
+        errors,
         failures: 0,
+        explained: 0,
+        is_muted: false,
+        notes,
     };
     checker.run();
     checker.errors.sort_by_key(|error| error.labels.first().map(|label| label.span));
-    match checker.errors.is_empty() {
-        true => Ok(checker.program),
-        false => Err(Rejection { sources: checker.program.sources, diagnostics: checker.errors }),
-    }
+    checker
 }
 
 impl Checker<'_> {
     fn run(&mut self) {
         for module in self.modules.keys() {
             self.module = module;
-            if self.has_given_up() || self.declare_types().is_none() {
+            if self.has_given_up() {
                 return;
             }
+            for item in &self.modules[module].file.items {
+                self.note(item.span, Noted::Declaration, None);
+            }
+            self.note_imports();
+            self.declare_types();
             let declared = self.declare_values();
             self.check_bodies(&declared);
         }
@@ -116,9 +173,10 @@ impl Checker<'_> {
         self.program.prelude = (self.syntax() == Syntax::Sysr).then(|| self.prelude());
         let is_whole = self.errors.is_empty();
         self.attempt(|this| positivity::check(&this.program, &this.constructor_spans));
+        self.attempt(|this| this.equality.check(&this.program));
         if is_whole {
             self.attempt(|this| this.recursion.form_groups(&mut this.program));
-            self.attempt(|this| this.equality.check(&this.program));
+
             self.attempt(|this| initialiser::check(&this.program));
             self.attempt(|this| budget::check_stored_types(&this.program));
             let misuses = available::check(&self.program);

@@ -57,6 +57,10 @@ impl<'a, T: Copy> Table<'a, T> {
         self.0.get(name).map(|&(meaning, _)| meaning)
     }
 
+    pub(super) fn binder(&self, name: &str) -> Option<Span> {
+        self.0.get(name).map(|&(_, span)| span)
+    }
+
     pub(super) fn names(&self, wanted: impl Fn(T) -> bool) -> Vec<&'a str> {
         self.0.iter().filter(|(_, (meaning, _))| wanted(*meaning)).map(|(&name, _)| name).collect()
     }
@@ -107,12 +111,14 @@ impl<'a> Checker<'a> {
         Some(self.modules[self.module].imports.get(&capitalise(&module.text))?.module)
     }
 
+    /// An import, or else a module of the library.
+    pub(super) fn module_named(&self, name: &Name) -> Option<ModuleId> {
+        self.imported(name).or_else(|| self.modules[self.module].libraries.get(&name.text).copied())
+    }
+
     fn find<T>(&self, path: &Path, get: impl Fn(&Namespace<'a>) -> Option<T>) -> Option<T> {
         match (&path.module, self.syntax()) {
-            (Some(module), _) => {
-                let of_library = || self.modules[self.module].libraries.get(&module.text).copied();
-                get(&self.namespaces[self.imported(module).or_else(of_library)?])
-            }
+            (Some(module), _) => get(&self.namespaces[self.module_named(module)?]),
             (None, Syntax::Ringell) => get(&self.namespaces[self.module]),
             (None, Syntax::Sysr) => {
                 get(&self.namespaces[self.module]).or_else(|| get(&self.namespaces[PRELUDE]))
@@ -128,6 +134,11 @@ impl<'a> Checker<'a> {
         self.find(path, |namespace| namespace.values.get(&path.name.text)).or_else(|| {
             builtin::find(&path.module.as_ref()?.text, &path.name.text).map(Meaning::Builtin)
         })
+    }
+
+    /// Where a value is declared, unless it is built in.
+    pub(super) fn value_binder(&self, path: &Path) -> Option<Span> {
+        self.find(path, |namespace| namespace.values.binder(&path.name.text))
     }
 
     /// The fields of all the records that [`Self::records_with`] looks at.

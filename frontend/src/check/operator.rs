@@ -5,6 +5,7 @@ use super::solver::{Class, Head, Ty};
 use crate::core::{Arithmetic, ExprKind, NumberType, Primitive};
 use crate::spelling::suggesting;
 use crate::syntax::ast::{self, Expr, Infix, Name, Prefix};
+use crate::tree::Noted;
 use crate::{Diagnostic, Result, Span, builtin, habit};
 
 /// Stands in a primitive until its operand's type is known.
@@ -130,6 +131,7 @@ impl<'a> Body<'_, 'a> {
             }
             _ => self.apply(right, &[], piped, expected, right.span)?,
         };
+        self.note(right.span, Noted::Expression, Some(expected));
         let whole = self.after(steps, call);
         self.checker.program.exprs[whole.id].span = span;
         Ok(whole)
@@ -155,6 +157,7 @@ impl<'a> Body<'_, 'a> {
         let kind =
             ExprKind::Primitive(Primitive::Convert { from: UNSETTLED, to }, vec![operand.id]);
         let result = self.solver.simple(Head::Number(to));
+        self.note_number_type(target, result);
         self.conclude(kind, result, expected, span)
     }
 }

@@ -3,10 +3,12 @@
 use super::body::{Binding, Body, NewVariables};
 use super::finish::NumberPattern;
 use super::names::{Meaning, distinct, twice};
+use super::recovery::follow_on;
 use super::solver::{Class, Head, Ty};
 use super::{counted, warnings};
 use crate::core::{NumberType, Pattern, PatternId};
 use crate::syntax::ast::{self, Literal, Name, Path, PatternKind};
+use crate::tree::Noted;
 use crate::{Diagnostic, Result, Span};
 use rustc_hash::FxHashMap;
 
@@ -17,11 +19,19 @@ struct Binder<'a> {
     bound: Bound<'a>,
     /// What the arm's first alternative bound. The others must bind the same variables.
     first: Option<Bound<'a>>,
+    /// The first. The rest of the pattern is checked all the same, for the names that it binds.
+    error: Option<Diagnostic>,
 }
 
 impl<'a> Body<'_, 'a> {
-    pub(super) fn bring_into_scope(&mut self, bound: Bound<'a>) {
-        bound.into_iter().for_each(|(name, (binding, _))| self.locals.bind(name, binding));
+    /// `scope` is the text that will see the names.
+    pub(super) fn bring_into_scope(&mut self, bound: Bound<'a>, scope: Option<Span>) {
+        for (name, (binding, binder)) in bound {
+            self.locals.bind(name, binding);
+            if let Some(scope) = scope {
+                self.note_scope(binder, scope);
+            }
+        }
     }
 
     /// The pattern of a `let` or a parameter, which must match every value.
@@ -32,35 +42,86 @@ impl<'a> Body<'_, 'a> {
     ) -> Result<(PatternId, Bound<'a>)> {
         let mut binder = Binder::default();
         let pattern = self.pattern(written, ty, &mut binder)?;
+        self.tolerate(binder.error.map_or(Ok(()), Err))?;
         self.pending.irrefutable.push((pattern, written.span));
         Ok((pattern, binder.bound))
     }
 
-    /// The patterns of an arm. Their names come into scope.
+    /// The patterns of an arm, and the first error in them. Their names come into scope.
     pub(super) fn alternatives(
         &mut self,
-        written: &'a [ast::Pattern],
+        arm: &'a ast::Arm,
         ty: Ty,
-    ) -> Result<Vec<PatternId>> {
+    ) -> Result<(Vec<PatternId>, Option<Diagnostic>)> {
         let mut binder = Binder::default();
         let mut patterns = Vec::new();
-        for alternative in written {
+        for alternative in &arm.patterns {
             patterns.push(self.pattern(alternative, ty, &mut binder)?);
             let bound = std::mem::take(&mut binder.bound);
             let Some(first) = &binder.first else {
                 binder.first = Some(bound);
                 continue;
             };
-            let lacking = first.iter().filter(|(name, _)| !bound.contains_key(*name));
-            if let Some((name, &(_, span))) = lacking.min_by_key(|(_, (_, span))| *span) {
-                return Err(not_in_every_alternative(name, span));
+            if binder.error.is_none() {
+                let lacking = first.iter().filter(|(name, _)| !bound.contains_key(*name));
+                let lacking = lacking.min_by_key(|(_, (_, span))| *span);
+                binder.error =
+                    lacking.map(|(name, &(_, span))| not_in_every_alternative(name, span));
             }
         }
-        self.bring_into_scope(binder.first.unwrap_or_default());
-        Ok(patterns)
+        let start = arm.patterns.last().map_or(arm.body.span.start, |last| last.span.end);
+        self.bring_into_scope(
+            binder.first.unwrap_or_default(),
+            Some(Span { start, ..arm.body.span }),
+        );
+        Ok((patterns, binder.error))
     }
 
+    /// An error goes to the binder, so this fails only to give up.
     fn pattern(
+        &mut self,
+        written: &'a ast::Pattern,
+        ty: Ty,
+        binder: &mut Binder<'a>,
+    ) -> Result<PatternId> {
+        match self.pattern_form(written, ty, binder) {
+            Ok(pattern) => {
+                self.note(written.span, Noted::Pattern, Some(ty));
+                Ok(pattern)
+            }
+            Err(error) if self.checker.has_given_up() => Err(error),
+            Err(error) => {
+                self.checker.count_explained(&error);
+                binder.error.get_or_insert(error);
+                self.salvage_pattern(written, binder)
+            }
+        }
+    }
+
+    /// A pattern fails before it comes to any of its parts, which then get unknown types.
+    fn salvage_pattern(
+        &mut self,
+        written: &'a ast::Pattern,
+        binder: &mut Binder<'a>,
+    ) -> Result<PatternId> {
+        self.solver.is_incomplete = true;
+        let found = self.own_type(written.span);
+        self.note(written.span, Noted::Pattern, found);
+        match &written.kind {
+            PatternKind::Construct(path, _) => self.note_value(path, None),
+            PatternKind::Record(_, fields) => {
+                fields.iter().for_each(|(name, _)| self.note(name.span, Noted::Unresolved, None))
+            }
+            _ => {}
+        }
+        for part in written.parts() {
+            let ty = self.unknown();
+            self.pattern(part, ty, binder)?;
+        }
+        Ok(self.emit_pattern(Pattern::Wildcard))
+    }
+
+    fn pattern_form(
         &mut self,
         written: &'a ast::Pattern,
         ty: Ty,
@@ -69,7 +130,7 @@ impl<'a> Body<'_, 'a> {
         let span = written.span;
         let pattern = match &written.kind {
             PatternKind::Wildcard => Pattern::Wildcard,
-            PatternKind::Bind(name) => self.bind(name, ty, span, binder)?,
+            PatternKind::Bind(name) => self.bind(name, ty, binder)?,
             PatternKind::Literal(literal) => return self.literal_pattern(literal, ty, span),
             PatternKind::Negative(magnitude) => {
                 let found = self.solver.unknown(Class::Negated);
@@ -123,29 +184,25 @@ impl<'a> Body<'_, 'a> {
         written.into_iter().map(|(pattern, ty)| self.pattern(pattern, ty, binder)).collect()
     }
 
-    fn bind(
-        &mut self,
-        name: &'a str,
-        ty: Ty,
-        span: Span,
-        binder: &mut Binder<'a>,
-    ) -> Result<Pattern> {
-        let binding = match &binder.first {
-            None => {
-                let binding = self.new_local(name, ty);
+    fn bind(&mut self, written: &'a Name, ty: Ty, binder: &mut Binder<'a>) -> Result<Pattern> {
+        let (name, span) = (written.text.as_str(), written.span);
+        let earlier = binder.first.as_ref().and_then(|first| first.get(name));
+        let binding = earlier.map_or_else(|| self.new_local(name, ty), |&(binding, _)| binding);
+        self.note_binder(written, binding);
+        match (earlier.is_some(), &mut binder.first) {
+            (true, _) => self.expect(ty, binding.ty, span)?,
+            (false, Some(first)) => {
+                // The arm's body sees it all the same, or each use would be an error too.
+                first.insert(name, (binding, span));
+                return Err(not_in_every_alternative(name, span));
+            }
+            (false, None) => {
                 if !name.starts_with('_') && self.checker.gets_warnings(self.checker.module) {
                     let bound = warnings::Bound { local: binding.local, span, is_field: false };
                     self.checker.usage.locals.push(bound);
                 }
-                binding
             }
-            Some(first) => {
-                let &(binding, _) =
-                    first.get(name).ok_or_else(|| not_in_every_alternative(name, span))?;
-                self.expect(ty, binding.ty, span)?;
-                binding
-            }
-        };
+        }
         match binder.bound.insert(name, (binding, span)) {
             None => Ok(Pattern::Bind(binding.local)),
             Some((_, first)) => Err(twice(name, span, first)),
@@ -173,18 +230,23 @@ impl<'a> Body<'_, 'a> {
 
     fn constructor_pattern(
         &mut self,
-        path: &Path,
+        path: &'a Path,
         fields: &'a [ast::Pattern],
         ty: Ty,
         span: Span,
         binder: &mut Binder<'a>,
     ) -> Result<Pattern> {
-        let Meaning::Constructor(constructor) = self.resolve(path)? else {
+        let meaning = self.resolve(path)?;
+        if let Meaning::Broken = meaning {
+            return Err(follow_on());
+        }
+        let Meaning::Constructor(constructor) = meaning else {
             return Err(Diagnostic::new(format!("`{path}` is not a constructor"))
                 .label(path.span(), "a pattern cannot hold this")
                 .hint("to compare with a named value, use `if` and `==`"));
         };
         let (types, found) = self.constructor_type(constructor);
+        self.note_constructor(path, &types, found);
         self.expect(found, ty, span)?;
         if types.len() != fields.len() {
             return Err(Diagnostic::new(format!("`{path}` has {}", counted(types.len(), "field")))
@@ -207,8 +269,16 @@ impl<'a> Body<'_, 'a> {
         let mut patterns: Vec<_> =
             (0..record.width).map(|_| self.emit_pattern(Pattern::Wildcard)).collect();
         for (name, written) in fields {
-            let (index, ty) = self.find_field(&record, name)?;
-            patterns[index] = self.pattern(written, ty, binder)?;
+            match self.find_field(&record, name) {
+                Ok((index, ty)) => patterns[index] = self.pattern(written, ty, binder)?,
+                Err(error) if self.checker.has_given_up() => return Err(error),
+                Err(error) => {
+                    binder.error.get_or_insert(error);
+                    self.solver.is_incomplete = true;
+                    let ty = self.unknown();
+                    self.pattern(written, ty, binder)?;
+                }
+            }
             if let Some(bound) = self.checker.usage.locals.last_mut() {
                 bound.is_field |= bound.span == name.span;
             }

@@ -1,4 +1,11 @@
 //! Checks that no type is left of an arrow within itself: such a type gives recursion without fuel.
+//!
+//! A *cycle* is a set of declared types that all mention each other. A part of a field is *left* if
+//! it lies within the parameter of a function type, or is passed for a type parameter that is left.
+//!
+//! One pass over all the fields finds the cycles, the parameters of function types, and what is
+//! passed for each type parameter. Then being left is spread from those until nothing is new. It is
+//! an error if it reaches a type in the cycle of the field's own type.
 
 use super::groups::components;
 use crate::core::{ConstructorId, DataId, Program, Type, TypeId};

@@ -3,11 +3,13 @@
 use super::body::{Body, Typed, WaitingLet};
 use super::listed;
 use super::names::distinct;
+use super::recovery::follow_on;
 use super::solver::{Class, Head, Node, Ty};
 use super::unknown::Wanted;
 use crate::core::{ConstructorId, DataId, ExprId, ExprKind};
 use crate::spelling::suggesting;
 use crate::syntax::ast::{Expr, Name, Path};
+use crate::tree::Noted;
 use crate::{Diagnostic, Result, Span};
 
 /// A record type with its arguments.
@@ -93,12 +95,17 @@ impl<'a> Body<'_, 'a> {
         fields: &'a [(Name, Expr)],
         steps: &mut Vec<WaitingLet>,
     ) -> Result<Vec<Option<ExprId>>> {
-        distinct(fields.iter().map(|(name, _)| name))?;
+        let mut error = distinct(fields.iter().map(|(name, _)| name)).err();
         let mut given = Vec::new();
+        // The fields after a wrong one still get their types.
         for (name, value) in fields {
-            let (index, ty) = self.find_field(record, name)?;
-            given.push((index, self.check(value, ty)?));
+            match self.find_field(record, name) {
+                Ok((index, ty)) => given.push((index, self.check(value, ty)?)),
+                Err(unknown) if self.checker.has_given_up() => return Err(unknown),
+                Err(unknown) => error = error.or(Some(unknown)),
+            }
         }
+        error.map_or(Ok(()), Err)?;
         let in_order = given.is_sorted_by_key(|&(index, _)| index);
         let mut values = vec![None; record.width];
         for (index, value) in given {
@@ -113,6 +120,11 @@ impl<'a> Body<'_, 'a> {
 
     pub(super) fn find_field(&mut self, record: &Record, name: &'a Name) -> Result<(usize, Ty)> {
         let Some(&index) = self.checker.field_positions.get(&(record.data, &name.text)) else {
+            self.note(name.span, Noted::Unresolved, None);
+            if self.checker.is_muted {
+                return Err(follow_on());
+            }
+            self.checker.explained += 1;
             let data = &self.checker.program.data[record.data].name;
             let fields = self.field_names(record.data);
             let all = format!("its fields are {}", listed(fields));
@@ -120,7 +132,9 @@ impl<'a> Body<'_, 'a> {
                 .label(name.span, "unknown field")
                 .hint(suggesting(&name.text, fields.iter().map(String::as_str), &all)));
         };
-        Ok((index, self.field_type(record.constructor, index, &record.arguments)))
+        let ty = self.field_type(record.constructor, index, &record.arguments);
+        self.note_field(name, record.data, index, ty);
+        Ok((index, ty))
     }
 
     /// The record that `Name { first = ... }` or `{ first = ... }` means, which must be a `ty`.
@@ -140,9 +154,13 @@ impl<'a> Body<'_, 'a> {
                 return Err(error.label(span, "expected a field").hint("the unit value is `()`"));
             }
         };
+        self.note_type_name(path, None);
         match self.checker.find_type(path) {
+            Some(data) if self.checker.broken_types.contains(data) => Err(follow_on()),
             Some(data) if self.checker.program.data[data].field_names.is_some() => {
-                self.record_of(data, ty, span)
+                let record = self.record_of(data, ty, span)?;
+                self.note_type_name(path, Some(ty));
+                Ok(record)
             }
             None if self.checker.find_value(path).is_none() => {
                 let hint = "declare it: `type T = { field : nat }`";
@@ -162,10 +180,19 @@ impl<'a> Body<'_, 'a> {
             Node::Unknown(Class::Any) => {
                 let (found, module) = (self.checker.records_with(name), self.checker.module);
                 self.checker.usage.inferred_records.extend(found.first().map(|&it| (module, it)));
+                // An unknown type may be one whose declaration is lost, and so are its fields.
+                if (found.is_empty() || self.solver.is_incomplete)
+                    && self.checker.may_lack_records()
+                {
+                    return Err(follow_on());
+                }
                 if found.len() != 1 {
                     self.require_complete()?;
                 }
                 found
+            }
+            Node::Known(Head::Data(data), _) if self.checker.broken_types.contains(data) => {
+                return Err(follow_on());
             }
             Node::Known(Head::Data(data), _) if declared[data].field_names.is_some() => vec![data],
             _ => {
@@ -176,6 +203,9 @@ impl<'a> Body<'_, 'a> {
             }
         };
         match candidates[..] {
+            _ if candidates.iter().any(|&data| self.checker.broken_types.contains(data)) => {
+                Err(follow_on())
+            }
             [data] => self.record_of(data, ty, span),
             [] => Err(Diagnostic::new(format!("no record has a field `{name}`"))
                 .label(field.span, "unknown field")

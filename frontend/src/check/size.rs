@@ -2,7 +2,7 @@
 
 use super::Checker;
 use crate::core::DataId;
-use crate::syntax::ast::{Type, TypeDeclaration, TypeKind};
+use crate::syntax::ast::{Name, Type, TypeDeclaration, TypeKind};
 use crate::{Diagnostic, Result, Span, builtin};
 use rustc_hash::FxHashMap;
 
@@ -29,10 +29,14 @@ impl Checker<'_> {
                 TypeKind::Function(parameter, result) => {
                     places.extend([(&**parameter, Sort::Type), (&**result, Sort::Type)])
                 }
-                // That the name is unknown is the error.
+                // That the name is unknown, or its declaration wrong, is the error.
                 TypeKind::Named(path, _)
                     if self.find_type(path).is_none()
                         && builtin::named_type(&path.name.text).is_none() => {}
+                TypeKind::Named(path, _)
+                    if self
+                        .find_type(path)
+                        .is_some_and(|data| self.broken_types.contains(data)) => {}
                 TypeKind::Named(path, arguments) => {
                     places.extend(arguments.iter().enumerate().map(|(position, ty)| {
                         let is_size = match self.find_type(path) {
@@ -55,7 +59,7 @@ impl Checker<'_> {
         for &(data, declaration) in declared {
             let own = |ty: &Type| match &ty.kind {
                 TypeKind::Variable(name) => {
-                    Some((data, *self.parameter_positions[&data].get(name.as_str())?))
+                    Some((data, *self.parameter_positions[&data].get(name.text.as_str())?))
                 }
                 _ => None,
             };
@@ -83,7 +87,7 @@ impl Checker<'_> {
             "a size is a number or a variable after `Str`, as in `Str 16` and `Str 'n`";
         for (ty, wanted) in self.places(types) {
             let title = match (&ty.kind, wanted) {
-                (TypeKind::Variable(name), _) => {
+                (TypeKind::Variable(Name { text: name, .. }), _) => {
                     let (first, span) =
                         *variables.0.entry(name.clone()).or_insert((wanted, ty.span));
                     if first == wanted {

@@ -1,7 +1,16 @@
 //! Unification, for the types within one definition.
 //!
-//! Every node has a level: at least that of the innermost `let` which owns an unknown inside it.
+//! A [`Ty`] is a node of a graph. A *known* node has a head, such as "function", and parts. An
+//! *unknown* may become any type of its class, and then is a link to that type. A *variable* is
+//! equal only to itself: it comes from a signature, or from generalising an unknown.
+//!
+//! Every node has a *level*: at least that of the innermost `let` which owns an unknown inside it.
 //! So generalising, instantiating and the occurs check all skip the parts that cannot concern them.
+//!
+//! Written types are first *imported* into the graph. While the body is inferred, nodes are unified,
+//! each polymorphic `let` is generalised when it closes, and its type is copied at each use. At the
+//! end every type is *settled*: what is still unknown takes the default of its class, and the result
+//! is exported as a type of the core.
 
 use super::recovery::UNRESOLVED;
 use crate::core::{DataId, MapKind, NumberType, Type, TypeId};
@@ -380,6 +389,15 @@ impl Solver {
     /// The type in the core's terms. Nothing may be unified after this.
     pub(super) fn settle(&mut self, ty: Ty, intern: &mut impl FnMut(Type) -> TypeId) -> TypeId {
         self.export(ty, Unknowns::Default, intern)
+    }
+
+    /// Like [`Self::settle`], but an unknown stays one.
+    pub(super) fn settle_as_known(
+        &mut self,
+        ty: Ty,
+        intern: &mut impl FnMut(Type) -> TypeId,
+    ) -> TypeId {
+        self.export(ty, Unknowns::Show, intern)
     }
 
     /// The type as far as it is known, for a message.

@@ -3,7 +3,7 @@
 use super::body::{Body, WaitingLet};
 use super::listed;
 use crate::core::{Descent, ExprId, Member};
-use crate::syntax::ast::{self, Attribute, AttributeKind, DeclaredOrder, PatternKind};
+use crate::syntax::ast::{self, Attribute, AttributeKind, DeclaredOrder};
 use crate::{Diagnostic, Result, Span};
 
 /// A `@terminating` as it was written.
@@ -54,11 +54,7 @@ pub(super) fn descent(
 }
 
 fn parameter_name(parameter: &ast::Pattern) -> Option<&str> {
-    match &parameter.kind {
-        PatternKind::Bind(name) => Some(name),
-        PatternKind::Annotated(inner, _) => parameter_name(inner),
-        _ => None,
-    }
+    parameter.whole_name().map(|name| name.text.as_str())
 }
 
 fn resolve<'a>(

@@ -1,6 +1,7 @@
 //! The error for a name that means nothing, with the best guess at what was meant.
 
 use super::names::{Meaning, Namespace};
+use super::recovery::follow_on;
 use super::{Checker, listed};
 use crate::load::{ModuleId, PRELUDE};
 use crate::spelling::{closest, did_you_mean, suggesting};
@@ -20,6 +21,9 @@ pub(super) enum Wanted {
 impl<'a> Checker<'a> {
     /// `locals` are the names in scope besides those of the top level.
     pub(super) fn unknown_value(&self, path: &Path, locals: &[&'a str]) -> Diagnostic {
+        if self.may_be_lost(path) {
+            return follow_on();
+        }
         if self.syntax() == Syntax::Ringell {
             let hint = "a definition sees itself and those above it";
             return self.unknown(Wanted::Value, path, locals, hint);
@@ -51,6 +55,9 @@ impl<'a> Checker<'a> {
         locals: &[&'a str],
         hint: &str,
     ) -> Diagnostic {
+        if self.is_muted || self.may_be_lost(path) {
+            return follow_on();
+        }
         let (error, name) = (heading(wanted, path), &path.name.text);
         let Some(module) = &path.module else {
             let guess = self.guess(wanted, name, locals).unwrap_or_else(|| hint.to_owned());

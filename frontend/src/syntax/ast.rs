@@ -1,29 +1,56 @@
 //! A program as it was written. Spans cover whole nodes, so comments lie in the gaps between them.
 
 use super::Syntax;
-use crate::Span;
 use crate::core::{Arithmetic, Fuel, GlobalKind, HookKind, Order};
+use crate::{FileId, Span};
+use rustc_hash::FxHashSet;
+use std::iter::once;
 
 pub(crate) struct Spanned<T> {
     pub kind: T,
     pub span: Span,
 }
 
-pub(crate) type Item = Spanned<ItemKind>;
 pub(crate) type Attribute = Spanned<AttributeKind>;
 pub(crate) type Type = Spanned<TypeKind>;
 pub(crate) type Expr = Spanned<ExprKind>;
 pub(crate) type Pattern = Spanned<PatternKind>;
 
 pub(crate) struct File {
+    pub id: FileId,
     pub syntax: Syntax,
     pub items: Vec<Item>,
     /// Each `Module.name` that the file has, in order.
     pub qualified: Vec<Path>,
     /// How many it has.
     pub tokens: usize,
+    pub losses: Losses,
 }
 
+/// What the text with syntax errors may have been meant to declare.
+#[derive(Default)]
+pub(crate) struct Losses {
+    pub names: FxHashSet<String>,
+    pub has_types: bool,
+    pub has_imports: bool,
+}
+
+pub(crate) struct Item {
+    pub kind: ItemKind,
+    pub span: Span,
+    pub damage: Damage,
+}
+
+/// Which part of a declaration is a guess, made after a syntax error.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Damage {
+    None,
+    /// Its name and its type are as they were written.
+    InBody,
+    Throughout,
+}
+
+/// Its text and its span are empty if a repair has put it in.
 #[derive(Clone)]
 pub(crate) struct Name {
     pub text: String,
@@ -45,7 +72,8 @@ pub(crate) struct WrittenFuel {
 }
 
 pub(crate) enum ItemKind {
-    Import(String),
+    /// With the path, and the span of its string.
+    Import(Name),
     Type(TypeDeclaration),
     Global(Global),
     Def(Def),
@@ -76,6 +104,8 @@ pub(crate) struct Def {
     pub attributes: Vec<Attribute>,
     pub public: bool,
     pub name: Name,
+    /// Ringell writes the name a second time, before the `=`.
+    pub name_again: Option<Span>,
     /// Each is `(pattern : type)` or `()`.
     pub parameters: Vec<Pattern>,
     pub result: Type,
@@ -108,7 +138,7 @@ pub(crate) struct Hook {
 pub(crate) enum TypeKind {
     Named(Path, Vec<Type>),
     /// Without its quote.
-    Variable(String),
+    Variable(Name),
     /// The 16 of `Str 16`.
     Size(u64),
     Tuple(Vec<Type>),
@@ -195,7 +225,7 @@ pub(crate) struct Arm {
 
 pub(crate) enum PatternKind {
     Wildcard,
-    Bind(String),
+    Bind(Name),
     Literal(Literal),
     /// `-N`.
     Negative(u64),
@@ -207,6 +237,15 @@ pub(crate) enum PatternKind {
     /// Fields that are left out match anything.
     Record(Option<Path>, Vec<(Name, Pattern)>),
     Annotated(Box<Pattern>, Box<Type>),
+}
+
+impl File {
+    /// The guesses come last, so that none takes a name from a sound declaration.
+    pub(crate) fn items_by_trust(&self) -> impl Iterator<Item = &Item> {
+        let is_guess = |item: &&Item| item.damage == Damage::Throughout;
+        let sound = self.items.iter().filter(move |item| !is_guess(item));
+        sound.chain(self.items.iter().filter(is_guess))
+    }
 }
 
 impl Path {
@@ -241,6 +280,39 @@ impl Expr {
         expr
     }
 
+    /// The expressions directly within this one, in the order written.
+    pub(crate) fn parts(&self) -> Vec<&Self> {
+        use ExprKind::*;
+        match &self.kind {
+            Literal(_) | Name(_) | Fueled(..) | Suc | Error => Vec::new(),
+            Parenthesised(only)
+            | Annotated(only, _)
+            | Field(only, _)
+            | Prefix(_, only)
+            | Convert(only, _)
+            | Assign(_, only)
+            | Lambda(_, only) => vec![only],
+            Tuple(items) | List(items) => items.iter().collect(),
+            Record(_, fields) => fields.iter().map(|(_, value)| value).collect(),
+            Update(old, fields) => {
+                once(&**old).chain(fields.iter().map(|(_, value)| value)).collect()
+            }
+            Apply(function, arguments) => once(&**function).chain(arguments).collect(),
+            Infix(_, left, right) => vec![left, right],
+            If(condition, then, otherwise) => vec![condition, then, otherwise],
+            Match(subject, arms) => {
+                once(&**subject).chain(arms.iter().map(|arm| &arm.body)).collect()
+            }
+            Block(statements, last) => {
+                let values = statements.iter().map(|statement| match statement {
+                    Statement::Let(binding) => &binding.value,
+                    Statement::Discard(expr) => expr,
+                });
+                values.chain([&**last]).collect()
+            }
+        }
+    }
+
     pub(crate) fn is_lambda(&self) -> bool {
         matches!(self.without_parentheses().kind, ExprKind::Lambda(..))
     }
@@ -264,6 +336,33 @@ impl Def {
 }
 
 impl Pattern {
+    /// The patterns directly within this one, in the order written.
+    pub(crate) fn parts(&self) -> Vec<&Self> {
+        use PatternKind::*;
+        match &self.kind {
+            Wildcard | Bind(_) | Literal(_) | Negative(_) => Vec::new(),
+            Suc(only) | Annotated(only, _) => vec![only],
+            Tuple(items) | List(items) | Construct(_, items) => items.iter().collect(),
+            Cons(head, tail) => vec![head, tail],
+            Record(_, fields) => fields.iter().map(|(_, pattern)| pattern).collect(),
+        }
+    }
+
+    /// The name that it binds to the whole value.
+    pub(crate) fn whole_name(&self) -> Option<&Name> {
+        match &self.kind {
+            PatternKind::Bind(name) => Some(name),
+            PatternKind::Annotated(inner, _) => inner.whole_name(),
+            _ => None,
+        }
+    }
+
+    /// Whether it is `(pattern : type)` or `()`, as a definition's parameter must be.
+    pub(crate) fn states_type(&self) -> bool {
+        self.annotation().is_some()
+            || matches!(&self.kind, PatternKind::Tuple(items) if items.is_empty())
+    }
+
     pub(crate) fn annotation(&self) -> Option<&Type> {
         match &self.kind {
             PatternKind::Annotated(_, ty) => Some(ty),

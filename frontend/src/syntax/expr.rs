@@ -68,7 +68,7 @@ impl Parser<'_> {
         }
         let pattern = if recursive {
             let name = self.name(Token::Lower, "a function's name")?;
-            self.node(name.span, PatternKind::Bind(name.text))
+            self.node(name.span, PatternKind::Bind(name))
         } else {
             self.pattern()?
         };
@@ -81,6 +81,7 @@ impl Parser<'_> {
             && let ExprKind::Block(statements, _) = &value.kind
             && let Statement::Discard(first) = &statements[0]
         {
+            self.wanted = Some(Token::In);
             return Err(self.semicolon_for_in(keyword, first.span));
         }
         self.close(Token::In, "`in`", keyword)?;

@@ -1,7 +1,8 @@
 //! The grammar of a `.sr` file's top level.
 
+use super::Syntax;
 use super::ast::{
-    Attribute, AttributeKind, Def, Global, Item, ItemKind, Name, Pattern, PatternKind, Shape,
+    Attribute, AttributeKind, Damage, Def, Global, Item, ItemKind, Name, PatternKind, Shape,
     TypeDeclaration,
 };
 use super::lexer::Token;
@@ -15,28 +16,53 @@ const DEF_FORM: &str = "a definition states its types: `def f (x : nat) : nat = 
 
 impl Parser<'_> {
     pub(super) fn items(&mut self) -> (Vec<Item>, Vec<Diagnostic>) {
-        let (mut items, mut errors) = (Vec::new(), Vec::new());
+        let (mut items, mut errors) = (Vec::<Item>::new(), Vec::new());
         // Where the last declaration began: what cannot start one may be its fault.
         let mut began = 0;
+        let mut follows_bad_attribute = false;
         while self.peek() != Token::EndOfFile && errors.len() < ERRORS {
-            let (start, position) = (self.span(), self.at);
+            let (start, position, previous) = (self.span(), self.at, began);
             let item = self.item();
             if self.at > position {
                 began = position;
             }
-            match item {
-                Ok(kind) => items.push(self.node(start, kind)),
-                Err(error) => {
-                    errors.push(self.diagnose(error, began));
-                    self.skip_to_declaration(began);
-                    (self.wanted, self.open_brace) = (None, None);
+            let error = match item {
+                Ok(kind) => {
+                    // The attribute may have been `@kernel`, which changes what the type can do.
+                    let is_doubtful = std::mem::take(&mut follows_bad_attribute)
+                        && matches!(kind, ItemKind::Type(_));
+                    let damage = if is_doubtful { Damage::Throughout } else { Damage::None };
+                    items.push(Item { kind, span: self.since(start), damage });
+                    continue;
                 }
-            }
+                Err(error) => error,
+            };
+            errors.push(self.diagnose(error, began));
+            let continued = items.pop_if(|last| self.continues(last, previous, position));
+            let first = if continued.is_some() { previous } else { position };
+            self.skip_to_declaration(began);
+            (self.wanted, self.open_brace) = (None, None);
+            let salvaged = self.salvage(first..self.at, Syntax::Sysr);
+            follows_bad_attribute = salvaged.is_none() && self.tokens[first].0 == Token::At;
+            items.extend(salvaged);
         }
         (items, errors)
     }
 
-    fn item(&mut self) -> Result<ItemKind> {
+    /// Whether what failed to parse from `failed` on is likely the rest of `last`, which then ended
+    /// too early. `previous` is where the parser last began a declaration before that.
+    fn continues(&self, last: &Item, previous: usize, failed: usize) -> bool {
+        let is_adjacent = self.tokens[previous].1.start == last.span.start
+            && last.span.end == self.tokens[failed - 1].1.end;
+        let has_body = matches!(last.kind, ItemKind::Def(_) | ItemKind::Global(_));
+        let stands_apart =
+            self.starts_line(failed) && self.indentation(failed) <= self.indentation(previous);
+        is_adjacent
+            && !matches!(self.tokens[failed].0, Token::Def | Token::Pub | Token::Extern)
+            && (!stands_apart || has_body && self.at == failed)
+    }
+
+    pub(super) fn item(&mut self) -> Result<ItemKind> {
         let hint = match self.peek() {
             Token::Import => return self.import(),
             Token::Type => return self.type_declaration(None).map(ItemKind::Type),
@@ -64,8 +90,9 @@ impl Parser<'_> {
 
     fn import(&mut self) -> Result<ItemKind> {
         self.advance();
+        let span = self.span();
         let path = self.string().map_err(|error| error.or_hint("write `import \"net.sr\"`"))?;
-        Ok(ItemKind::Import(String::from_utf8_lossy(&path).into_owned()))
+        Ok(ItemKind::Import(Name { text: String::from_utf8_lossy(&path).into_owned(), span }))
     }
 
     /// A definition or a kernel record, with the attributes before it.
@@ -94,9 +121,7 @@ impl Parser<'_> {
         let name = self.name(Token::Upper, "a type's name")?;
         let mut parameters = Vec::new();
         while self.peek() == Token::TypeVariable {
-            let mut parameter = self.take_name();
-            parameter.text.remove(0);
-            parameters.push(parameter);
+            parameters.push(self.type_variable());
         }
         self.expect_in(Token::Equals, "`=`", FORM)?;
         if self.peek() == Token::OpenBrace {
@@ -146,7 +171,9 @@ impl Parser<'_> {
         self.expect_in(Token::Def, "`def`", hint)?;
         let name = self.name(Token::Lower, "a name")?;
         let parameters = self.pattern_atoms()?;
-        if let Some(untyped) = parameters.iter().find(|parameter| !states_type(parameter)) {
+        if let Some(untyped) = parameters.iter().find(|parameter| !parameter.states_type())
+            && !self.allows_untyped_parameters
+        {
             if matches!(untyped.kind, PatternKind::Tuple(_)) {
                 return Err(Diagnostic::new("each parameter has its own parentheses and type")
                     .label(untyped.span, "this is a tuple with no type")
@@ -178,11 +205,6 @@ impl Parser<'_> {
         } else {
             None
         };
-        Ok(Def { attributes, public, name, parameters, result, body })
+        Ok(Def { attributes, public, name, name_again: None, parameters, result, body })
     }
-}
-
-fn states_type(parameter: &Pattern) -> bool {
-    parameter.annotation().is_some()
-        || matches!(&parameter.kind, PatternKind::Tuple(items) if items.is_empty())
 }

@@ -10,7 +10,9 @@ mod operator;
 mod parser;
 mod pattern;
 mod recovery;
+mod repair;
 mod ringell;
+mod salvage;
 mod stray;
 mod termination;
 mod types;
@@ -41,7 +43,8 @@ pub(crate) fn parse(id: FileId, source: &SourceFile) -> Result<ast::File> {
     errors.into_iter().next().map_or(Ok(file), Err)
 }
 
-/// The declarations that parse, and an error for each of the others. It fails only past a limit.
+/// The declarations, with an error for each that had to be repaired or left out. It fails only past
+/// a limit.
 pub(crate) fn parse_recovering(
     id: FileId,
     source: &SourceFile,
@@ -58,5 +61,6 @@ pub(crate) fn parse_recovering(
         Syntax::Ringell => parser.ringell_items(),
     };
     let tokens = parser.tokens.len();
-    Ok((ast::File { syntax, items, qualified: parser.qualified, tokens }, errors))
+    let Parser { qualified, losses, .. } = parser;
+    Ok((ast::File { id, syntax, items, qualified, tokens, losses }, errors))
 }

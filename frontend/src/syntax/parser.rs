@@ -1,6 +1,6 @@
 //! A cursor over tokens, and the steps that every part of both grammars is made of.
 
-use super::ast::{Name, Path, Spanned};
+use super::ast::{Losses, Name, Path, Spanned};
 use super::lexer::{Token, tokenise};
 use crate::limits::NESTING;
 use crate::{Diagnostic, FileId, Result, Span, habit};
@@ -15,18 +15,25 @@ pub(super) struct Parser<'a> {
     /// The depth of the deepest node parsed since the innermost [`Self::nested`] began.
     deepest: usize,
     pub qualified: Vec<Path>,
-    /// The token that [`Self::expect`] did not find.
+    /// The token that the last error did not find.
     pub wanted: Option<Token>,
     /// The position of the first `{` of an update that has not come to its `with`.
     pub open_brace: Option<usize>,
     /// Filled in only to explain an error.
     pub bound_words: OnceCell<FxHashSet<String>>,
+    pub losses: Losses,
+    /// Set for a repair, which could not make up a type for `def f x`.
+    pub allows_untyped_parameters: bool,
 }
 
 impl<'a> Parser<'a> {
     pub(super) fn new(file: FileId, source: &'a str) -> Result<Self> {
-        let tokens = tokenise(file, source)?;
-        Ok(Self {
+        Ok(Self::over(source, tokenise(file, source)?))
+    }
+
+    /// The last token is [`Token::EndOfFile`].
+    pub(super) fn over(source: &'a str, tokens: Vec<(Token, Span)>) -> Self {
+        Self {
             source,
             tokens,
             at: 0,
@@ -36,7 +43,9 @@ impl<'a> Parser<'a> {
             wanted: None,
             open_brace: None,
             bound_words: OnceCell::new(),
-        })
+            losses: Losses::default(),
+            allows_untyped_parameters: false,
+        }
     }
 
     pub(super) fn peek(&self) -> Token {
@@ -133,6 +142,7 @@ impl<'a> Parser<'a> {
             found if found == token => return Ok(self.take_name()),
             _ => self.expected(what),
         };
+        self.wanted = Some(token);
         Err(match self.peek() {
             Token::Lower | Token::Upper => {
                 error.hint("types and constructors are `Capitalised`, and values are `lower_case`")
@@ -141,6 +151,11 @@ impl<'a> Parser<'a> {
                 .hint(format!("`{0}` is a reserved word; as a name, write `{0}_`", self.text())),
             _ => error,
         })
+    }
+
+    /// Whether a name that a repair has put in is next.
+    pub(super) fn at_missing_name(&self) -> bool {
+        self.peek() == Token::Lower && self.text().is_empty()
     }
 
     /// Whether a name or a reserved word is next.

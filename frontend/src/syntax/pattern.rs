@@ -60,7 +60,7 @@ impl Parser<'_> {
                 self.advance();
                 PatternKind::Wildcard
             }
-            Token::Lower => PatternKind::Bind(self.take_name().text),
+            Token::Lower => PatternKind::Bind(self.take_name()),
             Token::Upper => match self.path()? {
                 path if self.peek() == Token::OpenBrace => self.record_pattern(Some(path))?,
                 path => PatternKind::Construct(path, Vec::new()),
@@ -112,7 +112,7 @@ impl Parser<'_> {
             .map_err(|error| error.or_hint("just leave out the fields that do not matter"))?;
         let pattern = match self.eat(Token::Equals) {
             true => self.inner_pattern()?,
-            false => self.node(name.span, PatternKind::Bind(name.text.clone())),
+            false => self.node(name.span, PatternKind::Bind(name.clone())),
         };
         Ok((name, pattern))
     }

@@ -11,7 +11,13 @@ use crate::{Diagnostic, Span, habit};
 use std::ops::Range;
 
 /// Positions among the tokens.
-type Region = Range<usize>;
+pub(super) type Region = Range<usize>;
+
+impl Token {
+    pub(super) fn is_declaration_keyword(self) -> bool {
+        matches!(self, Self::Def | Self::Type | Self::Var | Self::Param | Self::Import)
+    }
+}
 
 impl Parser<'_> {
     /// The error for a `.sr` declaration that failed at the next token. Its cause is no earlier
@@ -48,20 +54,32 @@ impl Parser<'_> {
     pub(super) fn skip_to_declaration(&mut self, failed: usize) {
         use Token::*;
         let margin = self.indentation(failed);
-        self.at = self.at.max(failed + 1).min(self.tokens.len() - 1);
+        // An unfinished body may have taken the attributes of the next declaration.
+        let keyword = (failed..self.at).find(|&at| self.tokens[at].0.is_declaration_keyword());
+        let from = keyword.map_or(self.at.max(failed + 1), |keyword| keyword + 1);
+        self.at = from.min(self.tokens.len() - 1);
+        // An attribute counts only once a declaration follows: one before a `let rec` looks the same.
+        let mut attributes = None;
         while self.peek() != EndOfFile {
-            // Attributes are passed over: one before a `let rec` looks the same.
-            if matches!(self.peek(), Def | Pub | Extern | Type | Var | Param | Import)
-                && self.starts_line(self.at)
-                && self.indentation(self.at) <= margin
-            {
-                return;
+            let in_margin = self.starts_line(self.at) && self.indentation(self.at) <= margin;
+            if matches!(self.peek(), Pub | Extern) || self.peek().is_declaration_keyword() {
+                let follows_attribute = self.previous() == CloseParen
+                    || self.at >= 2 && self.tokens[self.at - 2].0 == At;
+                match attributes.take() {
+                    Some(first) if follows_attribute => return self.at = first,
+                    _ if in_margin => return,
+                    _ => {}
+                }
+            } else if in_margin && self.peek() == At {
+                attributes.get_or_insert(self.at);
+            } else if self.peek() == Let || in_margin && self.peek() != CloseParen {
+                attributes = None;
             }
             self.advance();
         }
     }
 
-    fn text_at(&self, at: usize) -> &str {
+    pub(super) fn text_at(&self, at: usize) -> &str {
         let span = self.tokens[at].1;
         &self.source[span.start as usize..span.end as usize]
     }

@@ -1,8 +1,9 @@
 //! The grammar of `.rl`, the syntax of Ringell.
 
+use super::Syntax;
 use super::ast::{
-    Arm, Def, Expr, ExprKind, Item, ItemKind, Literal, Name, Path, Pattern, PatternKind, Type,
-    TypeKind,
+    Arm, Damage, Def, Expr, ExprKind, Item, ItemKind, Literal, Name, Path, Pattern, PatternKind,
+    Type, TypeKind,
 };
 use super::lexer::Token;
 use super::parser::Parser;
@@ -16,13 +17,25 @@ const MATCH_FORM: &str = "write `match n zero -> a suc m -> b`";
 impl Parser<'_> {
     pub(super) fn ringell_items(&mut self) -> (Vec<Item>, Vec<Diagnostic>) {
         let (mut items, mut errors) = (Vec::new(), Vec::new());
+        // Where the last definition began, if it parsed.
+        let mut previous = None;
         while errors.len() < ERRORS {
             let position = self.at;
+            let starts_definition = self.at_ringell_def() || self.peek() == Token::EndOfFile;
             match self.ringell_item() {
-                Ok(item) => items.push(item),
+                Ok(item) => {
+                    items.push(item);
+                    previous = Some(position);
+                }
                 Err(error) => {
                     errors.push(self.foreign_comment().unwrap_or_else(|| self.or_stray(error)));
                     self.skip_to_ringell_def(position);
+                    // What starts no definition is the rest of the last one, which ended too early.
+                    let continued = previous.take().filter(|_| !starts_definition);
+                    items.truncate(items.len() - usize::from(continued.is_some()));
+                    items.extend(
+                        self.salvage(continued.unwrap_or(position)..self.at, Syntax::Ringell),
+                    );
                 }
             }
             if self.peek() == Token::EndOfFile && (!errors.is_empty() || ends_with_main(&items)) {
@@ -44,7 +57,7 @@ impl Parser<'_> {
             let hint = "`main` is the last definition, and application is written `f . x`";
             self.expect_in(Token::EndOfFile, "the end of the file", hint)?;
         }
-        Ok(Item { kind: ItemKind::Def(def), span })
+        Ok(Item { kind: ItemKind::Def(def), span, damage: Damage::None })
     }
 
     /// A lambda's parameter has a colon too, but a backslash before it.
@@ -62,7 +75,7 @@ impl Parser<'_> {
         }
     }
 
-    fn ringell_def(&mut self) -> Result<Def> {
+    pub(super) fn ringell_def(&mut self) -> Result<Def> {
         let name = self.ringell_name(DEFINITION_FORM)?;
         self.expect_in(Token::Colon, "`:`", DEFINITION_FORM)?;
         let result = self.ringell_type()?;
@@ -76,12 +89,21 @@ impl Parser<'_> {
         self.expect_in(Token::Equals, "`=`", DEFINITION_FORM)?;
         let body = Some(self.ringell_expr()?);
         let (attributes, parameters) = (Vec::new(), Vec::new());
-        Ok(Def { attributes, public: false, name, parameters, result, body })
+        Ok(Def {
+            attributes,
+            public: false,
+            name,
+            name_again: Some(again.span),
+            parameters,
+            result,
+            body,
+        })
     }
 
     /// Ringell reserves few words: its own examples define `true` and `false`.
     fn at_ringell_name(&self) -> bool {
-        self.at_word() && !matches!(self.text(), "match" | "zero" | "suc" | "nat")
+        (self.at_word() || self.at_missing_name())
+            && !matches!(self.text(), "match" | "zero" | "suc" | "nat")
     }
 
     fn ringell_name(&mut self, form: &str) -> Result<Name> {
@@ -93,13 +115,13 @@ impl Parser<'_> {
 
     fn ringell_binder(&mut self, form: &str) -> Result<Pattern> {
         let name = self.ringell_name(form)?;
-        Ok(self.node(name.span, PatternKind::Bind(name.text)))
+        Ok(self.node(name.span, PatternKind::Bind(name)))
     }
 
     fn ringell_type(&mut self) -> Result<Type> {
         self.arrows(|parser| {
             let start = parser.span();
-            let kind = if parser.text() == "nat" {
+            let kind = if parser.text() == "nat" || parser.at_missing_name() {
                 TypeKind::Named(Path::plain(parser.take_name()), Vec::new())
             } else {
                 let hint = "the types of `.rl` are `nat` and functions such as `nat -> nat`";

@@ -1,6 +1,6 @@
 //! The grammar of types in `.sr`.
 
-use super::ast::{Type, TypeKind};
+use super::ast::{Name, Type, TypeKind};
 use super::lexer::Token;
 use super::parser::Parser;
 use crate::Result;
@@ -55,7 +55,7 @@ impl Parser<'_> {
         let start = self.span();
         let kind = match self.peek() {
             Token::Lower | Token::Upper => TypeKind::Named(self.path()?, Vec::new()),
-            Token::TypeVariable => TypeKind::Variable(self.take_name().text.split_off(1)),
+            Token::TypeVariable => TypeKind::Variable(self.type_variable()),
             Token::Number => TypeKind::Size(self.number()?),
             Token::OpenParen => {
                 self.advance();
@@ -68,6 +68,13 @@ impl Parser<'_> {
             }
         };
         Ok(self.node(start, kind))
+    }
+
+    /// Takes the next token, which is one. The name has no quote, and its span has.
+    pub(super) fn type_variable(&mut self) -> Name {
+        let mut name = self.take_name();
+        name.text.remove(0);
+        name
     }
 
     /// `: type`, if a colon is next.

@@ -4,7 +4,7 @@
 
 use fastrand::Rng;
 use std::{env, fs, panic};
-use sysr_frontend::{compile, decode, print};
+use sysr_frontend::{compile, decode, examine, print};
 
 const WORDS: &str = "def var param type import extern pub let rec in fun if then else match with \
     end as assert error zero suc true false ( ) [ ] { } _ @ \\ , . ; : :: := = -> => |> || && == != \
@@ -14,7 +14,7 @@ const WORDS: &str = "def var param type import extern pub let rec in fun if then
     @tracepoint(\"a/b\") for return elif and fn // /* (* {- # \" ' é “ \u{200b} \u{a0} \0 -- \n \r \t";
 
 /// Each program of the project, with the name that picks its syntax.
-fn samples() -> Vec<(&'static str, String)> {
+pub(crate) fn samples() -> Vec<(&'static str, String)> {
     let folders = ["library", "../examples", "../tests/cases", "../benches/race"];
     let files = folders.into_iter().flat_map(|folder| fs::read_dir(folder).unwrap());
     let mut paths: Vec<_> = files.map(|file| file.unwrap().path()).collect();
@@ -82,10 +82,23 @@ fn damaged(sample: &str, words: &[&str], random: &mut Rng) -> Vec<u8> {
     bytes
 }
 
-/// Whether the program is accepted. Every message must render, and what is accepted must print.
+/// Whether the program is accepted. Every message must render, what is accepted must print, and an
+/// editor must get the same messages.
 fn answer(name: &str, bytes: &[u8]) -> bool {
     let no_imports = &mut |_: &_| Err(std::io::ErrorKind::NotFound.into());
-    match decode(name, bytes).and_then(|text| compile(name, &text, no_imports)) {
+    let compiled = decode(name, bytes).and_then(|text| {
+        let (compiled, examined) =
+            (compile(name, &text, no_imports), examine(name, &text, no_imports));
+        crate::tree::assert_well_formed(&examined.tree);
+        match &compiled {
+            Ok(program) => {
+                assert_eq!((&examined.errors, &examined.warnings), (&vec![], &program.warnings))
+            }
+            Err(rejection) => assert_eq!(examined.errors, rejection.diagnostics),
+        }
+        compiled
+    });
+    match compiled {
         Ok(program) => {
             for warning in &program.warnings {
                 assert!(warning.render_warning(&program.sources, true).contains("warning"));
@@ -98,6 +111,7 @@ fn answer(name: &str, bytes: &[u8]) -> bool {
         Err(rejection) => {
             assert!(crate::render(&rejection).starts_with("error: "));
             for error in &rejection.diagnostics {
+                assert!(!error.title.starts_with("internal error"));
                 error.labels.iter().for_each(|label| _ = rejection.sources.position(label.span));
             }
             false

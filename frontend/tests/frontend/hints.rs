@@ -22,7 +22,7 @@ mod from_c {
         compound_assignment: "var seen : u64 = 0\ndef f : unit = seen += 1";
         increment: "var seen : u64 = 0\ndef f : unit = seen++";
         ternary: "def f (b : bool) : nat = b ? 1 : 2";
-        member_arrow: "def f (r : R) : nat = r->port";
+        member_arrow: "def f (r : R) : nat = r->port\ntype R = { port : nat }";
         switch: "def f (x : nat) : nat = switch (x) { case 0: 1 }";
         type_name: "def f (x : uint32_t) : void = ()";
         verdict: "def f : Verdict = XDP_PASS";

@@ -1,4 +1,4 @@
-//! The frontend, seen through `compile`.
+//! The frontend, seen through `compile` and `examine`.
 
 mod accepted;
 mod available;
@@ -14,18 +14,25 @@ mod recovery;
 mod scale;
 mod sketch;
 mod translation;
+mod tree;
 mod warnings;
 
 use std::io;
 use sysr_frontend::core::{Def, Program};
-use sysr_frontend::{Rejection, compile};
+use sysr_frontend::{Examination, Rejection, compile, examine};
 
 /// Compiles the first file; the others are there to be imported.
 fn compile_files(files: &[(&str, &str)]) -> Result<Program, Rejection> {
-    compile(files[0].0, files[0].1, &mut |path| {
-        let found = files.iter().find(|(name, _)| path.as_os_str() == *name);
-        found.map(|(_, text)| text.to_string()).ok_or(io::ErrorKind::NotFound.into())
-    })
+    compile(files[0].0, files[0].1, &mut |path| read(files, path))
+}
+
+fn examine_files(files: &[(&str, &str)]) -> Examination {
+    examine(files[0].0, files[0].1, &mut |path| read(files, path))
+}
+
+fn read(files: &[(&str, &str)], path: &std::path::Path) -> io::Result<String> {
+    let found = files.iter().find(|(name, _)| path.as_os_str() == *name);
+    found.map(|(_, text)| text.to_string()).ok_or(io::ErrorKind::NotFound.into())
 }
 
 fn render(rejection: &Rejection) -> String {

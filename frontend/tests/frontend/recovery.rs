@@ -28,7 +28,7 @@ def b (x : nat) : nat =
 @fuel(3)
 def c : nat = a
 // it's a comment --!
-def c : nat = a
+def c2 : nat = a
 @xdp(on_fault) --!
 def d (p : packet) : Verdict = Pass
 type T = { x : nat
@@ -91,6 +91,92 @@ fn errors_that_wait_for_all_the_types() {
           + 300 --!
           + match o with Some x -> x end --!
           + match o with None -> 0 end --!";
+    blames_marked_lines(&[("test.sr", text)]);
+}
+
+#[test]
+fn a_syntax_error_hides_no_type_error_elsewhere() {
+    let text = "\
+def before : bool = 1 --!
+def broken (x : nat) : nat = x + * 2 --!
+def after : nat = true --!
+def by_its_signature : bool = broken 1 --!
+def compares : bool = broken == broken --!
+var count : u8 = ) --!
+def of_a_global : bool = count --!";
+    blames_marked_lines(&[("test.sr", text)]);
+    let text = "f : nat -> nat\nf = \\x : nat (x . ) --!\nmain : nat\nmain = f --!";
+    blames_marked_lines(&[("test.rl", text)]);
+}
+
+#[test]
+fn what_a_syntax_error_damages_can_still_be_used() {
+    let user = "def user (n : nat) : nat = 0";
+    for (broken, uses) in [
+        ("def f (x : nat) : = x", "f n n"),
+        ("def f x y : nat = x", "f n true"),
+        ("def f (x : nat) nat = x", "f n"),
+        ("fn f(x: u32) -> u32 { x }", "f n"),
+        ("let f = 1", "f"),
+        ("deff f : nat = 1", "f"),
+        ("def g : nat = ) def f : nat = 1", "f + g"),
+        ("@xdp(on_fault) def f (p : packet) : Verdict = Pass", "let _ = f in n"),
+        ("var v = 0", "v := 1; v"),
+        ("var m : Hash u32 u64 = Map.create )", "Map.add m 1 1; n"),
+        ("type T = A | | B nat", "match B n with A -> 0 | B k -> k end"),
+        ("type T = A, B nat", "match (B n : T) with A -> 0 | B k -> k end"),
+        (
+            "type T = { a : nat b : nat }",
+            "(T { a = 1, b = 2 }).b + (fun r -> r.b) { b = 1, a = 1 }",
+        ),
+        ("struct T { a: u32 }", "(fun (r : T) -> r.a) (T { a = 1 })"),
+        ("enum T { A, B }", "match A with B -> 0 | _ -> 1 end"),
+        (
+            "@kernel(task) type T = { a : u32 }",
+            "let _ = Kernel.read (Task.current () : Ptr T) in n",
+        ),
+        ("import net", "Net.f n"),
+        ("import \"absent.sr\"", "(Absent.f n : Absent.T).port"),
+        ("type T = A | A", "match A with A -> 0 end"),
+        ("type T = { a : 16 }", "(T { a = \"\" }).a"),
+    ] {
+        let user = user.replace('0', uses);
+        let text = format!("{broken} --!\n{user}\ndef last : nat = true --!");
+        blames_marked_lines(&[("test.sr", &text)]);
+    }
+}
+
+#[test]
+fn a_definition_that_ends_too_early_is_not_blamed_for_its_type() {
+    let text = "def f (x : nat) : nat =\n  assert (x > 0)\n  let y = x in y --!\ndef g : nat = f 1";
+    blames_marked_lines(&[("test.sr", text)]);
+}
+
+#[test]
+fn an_unfinished_definition_leaves_the_next_its_attributes() {
+    let text = "def f : nat = 1 +
+@kernel(\"task_struct\") --!
+type T = { tgid : u32 }
+def g (p : Ptr T) : Option T = Kernel.read p";
+    blames_marked_lines(&[("test.sr", text)]);
+}
+
+#[test]
+fn a_damaged_import_gives_what_it_can() {
+    let root = "import \"b.sr\"\ndef a : nat = B.f 1 + B.g\ndef b : nat = B.h --!\ndef c : bool = B.f 1 --!";
+    let import = "fn g() {} --!\ndef f (x : nat) : nat = * --!";
+    blames_marked_lines(&[("a.sr", root), ("b.sr", import)]);
+}
+
+#[test]
+fn a_wrong_pattern_hides_nothing_after_it() {
+    let text = "def f (o : Option nat) : nat =
+          let (a, b) = 1 in --!
+          match o with
+          | Sum x -> x + a --!
+          | Nun -> b
+          | _ -> true --!
+          end";
     blames_marked_lines(&[("test.sr", text)]);
 }
 

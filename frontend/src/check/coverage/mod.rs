@@ -1,7 +1,14 @@
 //! Finds a value that no pattern matches, after Maranget's "Warnings for pattern matching".
 //!
-//! The values of a column are numbered from zero, be they numbers, truth values or constructors,
-//! so one procedure splits them all.
+//! A *row* is the list of patterns that one alternative has left to match, and a *column* is the
+//! patterns at one position in all the rows. The values of a column are numbered from zero, be they
+//! numbers, truth values or constructors, so one procedure splits them all. The *gap* is the least
+//! value that no pattern of the column names.
+//!
+//! The search splits the first column. It tries the gap first, with the rows that match it without
+//! naming it. If that does not decide, it tries each value below the gap, with that value's fields
+//! as new columns. A branch with no rows is a missing case, which is written out on the way back,
+//! and a branch with a row of wildcards is covered.
 
 mod unreachable;
 
