@@ -40,9 +40,28 @@ pub struct Failure {
 pub struct Problem {
     pub message: String,
     #[serde(flatten)]
-    pub place: Option<Place>,
+    pub range: Option<Range>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub hint: Option<String>,
+    /// The first has the problem's own range, and the others explain it.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub labels: Vec<Label>,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Label {
+    pub message: String,
+    #[serde(flatten)]
+    pub range: Range,
+}
+
+/// A stretch of source, which ends just before the position that is given as its end.
+#[derive(Debug, Serialize)]
+pub struct Range {
+    #[serde(flatten)]
+    pub start: Place,
+    pub end_line: u32,
+    pub end_column: u32,
 }
 
 #[derive(Debug, Serialize)]
@@ -62,7 +81,10 @@ impl Failure {
     pub fn new(message: impl ToString) -> Self {
         let message = message.to_string();
         let text = format!("error: {message}");
-        Self { text, errors: vec![Problem { message, place: None, hint: None }] }
+        Self {
+            text,
+            errors: vec![Problem { message, range: None, hint: None, labels: Vec::new() }],
+        }
     }
 
     pub fn hint(mut self, hint: impl ToString) -> Self {

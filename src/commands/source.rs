@@ -5,7 +5,7 @@ use std::env;
 use std::io::{self, IsTerminal};
 use std::mem::ManuallyDrop;
 use std::path::{Path, PathBuf};
-use sysr_cli::{Failure, Place, Problem, files, output};
+use sysr_cli::{Failure, Label, Place, Problem, Range, files, output};
 use sysr_driver as driver;
 use sysr_ebpf_emit::{Options, Output};
 use sysr_frontend::core::{DefId, Program};
@@ -105,11 +105,19 @@ fn place(sources: &Sources, span: Span) -> Place {
     Place { file: position.file.into(), line: position.line, column: position.column }
 }
 
+fn range(sources: &Sources, span: Span) -> Range {
+    let end = sources.end_position(span);
+    Range { start: place(sources, span), end_line: end.line, end_column: end.column }
+}
+
 pub(super) fn failure(diagnostics: &[Diagnostic], sources: &Sources) -> Failure {
     let problem = |error: &Diagnostic| Problem {
         message: error.title.clone(),
-        place: error.labels.first().map(|label| place(sources, label.span)),
+        range: error.labels.first().map(|label| range(sources, label.span)),
         hint: error.hint.clone(),
+        labels: (error.labels.iter())
+            .map(|label| Label { message: label.text.clone(), range: range(sources, label.span) })
+            .collect(),
     };
     let errors = diagnostics.iter().map(problem).collect();
     Failure { text: driver::render(diagnostics, sources, wants_colour()), errors }

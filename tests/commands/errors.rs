@@ -11,6 +11,7 @@ pub(crate) fn trials() -> Vec<Trial> {
     let mut all = trials![
         syntax_error,
         type_error,
+        json_has_ranges_and_labels,
         missing_fuel,
         missing_file,
         wrong_argument,
@@ -81,6 +82,34 @@ fn type_error() {
         (&error["file"], &error["line"], &error["column"]),
         (&"bad.sr".into(), &1.into(), &18.into())
     );
+}
+
+fn json_has_ranges_and_labels() {
+    let text = "def a : nat = * 1\ndef main : nat = (\"é\",\n  \"é\")\n";
+    let folder = Folder::with("bad.sr", text);
+    let range = |message: &str, [line, column, end_line, end_column]: [u32; 4]| {
+        serde_json::json!({
+            "message": message, "file": "bad.sr", "line": line, "column": column,
+            "end_line": end_line, "end_column": end_column,
+        })
+    };
+    let mut mismatch = range("mismatched types", [2, 18, 3, 7]);
+    mismatch["hint"] =
+        "the expected type comes from a signature, or from the code before this".into();
+    mismatch["labels"] = serde_json::json!([
+        range("expected `nat`, found `(_, _)`", [2, 18, 3, 7]),
+        range("expected because of this", [2, 12, 2, 15]),
+    ]);
+    for command in ["check", "build", "run"] {
+        let report = folder.sysr(&format!("{command} --json bad.sr")).exits(1).json();
+        assert_eq!(
+            report["errors"][0]["labels"][0],
+            range("expected an expression", [1, 15, 1, 16])
+        );
+        assert_eq!(report["errors"][1], mismatch);
+    }
+    let report = folder.sysr("check --json absent.sr").exits(1).json();
+    assert_eq!(report["errors"][0].get("labels"), None);
 }
 
 /// No fuel is enough for it.
