@@ -5,8 +5,6 @@ use crate::{Diagnostic, FileId, Result, Span};
 use logos::Logos;
 
 #[derive(Logos, Clone, Copy, Debug, PartialEq, Eq)]
-#[logos(skip r"[ \t\r\n\f\u{feff}\u{a0}\u{2000}-\u{200a}\u{202f}\u{205f}\u{3000}]+")]
-#[logos(skip r"--[^\n]*")]
 #[rustfmt::skip]
 pub(crate) enum Token {
     #[regex(r"[a-z][A-Za-z0-9_']*|_[A-Za-z0-9_']+")] Lower,
@@ -82,16 +80,27 @@ pub(crate) enum Token {
     #[token("!")] Bang,
     #[token("~")] Tilde,
 
+    /// White space or a comment. It never leaves this file.
+    #[regex(r"[ \t\r\n\f\u{feff}\u{a0}\u{2000}-\u{200a}\u{202f}\u{205f}\u{3000}]+")]
+    #[regex(r"--[^\n]*")]
+    Blank,
+
     /// What is none of the above. No rule of either grammar takes it.
     Stray,
     EndOfFile,
+}
+
+/// Logos could skip the blanks itself, but does so by recursion, which many comments in a row take
+/// past the end of the stack.
+fn lex(text: &str) -> impl Iterator<Item = (Result<Token, ()>, std::ops::Range<usize>)> {
+    Token::lexer(text).spanned().filter(|(token, _)| *token != Ok(Token::Blank))
 }
 
 /// The tokens of a file. The last is [`Token::EndOfFile`], placed right after the one before it.
 pub(crate) fn tokenise(file: FileId, text: &str) -> Result<Vec<(Token, Span)>> {
     let mut tokens = Vec::with_capacity(text.len() / 4);
     let mut end = 0;
-    for (token, range) in Token::lexer(text).spanned() {
+    for (token, range) in lex(text) {
         end = text.ceil_char_boundary(range.end) as u32;
         let span = Span { file, start: text.floor_char_boundary(range.start) as u32, end };
         if tokens.len() == TOKENS {
@@ -109,7 +118,7 @@ pub(crate) fn count_pieces(text: &str) -> usize {
         gap.unwrap_or_default().lines().filter(|line| line.contains("--")).count()
     };
     let (mut count, mut end) = (0, 0);
-    for (_, range) in Token::lexer(text).spanned() {
+    for (_, range) in lex(text) {
         count += 1 + comments(text.get(end..range.start));
         end = range.end;
     }
@@ -128,7 +137,7 @@ pub fn kernel_field_name(field: &str) -> &str {
 /// Whether what follows this start of a line is in a comment.
 pub(crate) fn ends_in_comment(line: &str) -> bool {
     let mut end = 0;
-    for (token, range) in Token::lexer(line).spanned() {
+    for (token, range) in lex(line) {
         if token.is_err() && line.as_bytes()[range.start] == b'"' {
             return false;
         }
