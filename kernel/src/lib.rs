@@ -19,4 +19,4 @@ pub use hook::{
     Architecture, Context, HookFacts, HookKind, PacketContext, ProbeSees, TargetForm, Verdict,
 };
 pub use map::{MapFacts, MapKeys, MapKind, MapType};
-pub use query::{Part, Query, QueryFacts, Variation};
+pub use query::{FOREIGN_TASK_IDS, Part, Query, QueryFacts, Variation};

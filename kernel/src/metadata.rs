@@ -32,6 +32,9 @@ pub struct Metadata {
     pub kernel_fields: Vec<KernelField>,
     /// The symbol of the three read-only words that limit tracing to one process.
     pub traced_process: Option<String>,
+    /// The symbol of the two read-only words that say which PID namespace's ids programs get.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub pid_namespace: Option<String>,
     pub faults: Faults,
 }
 

@@ -6,6 +6,10 @@
 use crate::Helper;
 use crate::table::table;
 
+/// A task that does not live in the loader's PID namespace is known there by its id in the first
+/// namespace plus this, which is more than any id. Tasks so stay distinct as keys of a map.
+pub const FOREIGN_TASK_IDS: u32 = 1_000_000_000;
+
 #[derive(Debug)]
 pub struct QueryFacts {
     /// The module and the member, as a program writes them: `Task.uid ()`.

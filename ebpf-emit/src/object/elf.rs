@@ -143,6 +143,7 @@ impl<'a> Writer<'a> {
             Target::ScratchMap => (&names.scratch_map, 0),
             Target::Map(index) => (names.maps.get(index)?, 0),
             Target::TracedProcess => (&names.traced_process, 0),
+            Target::PidNamespace => (&names.pid_namespace, 0),
             Target::TraceField(index) => (names.trace_fields.get(index)?, 0),
             Target::KernelField(..) => return None,
         };

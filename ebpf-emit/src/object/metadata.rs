@@ -46,6 +46,8 @@ pub(super) fn encode(image: &Image, names: &Names, sources: &Sources) -> Result<
         kernel_fields: kernel_fields(image, names),
         traced_process: variables::refers_to(image, Target::TracedProcess)
             .then(|| names.traced_process.clone()),
+        pid_namespace: variables::refers_to(image, Target::PidNamespace)
+            .then(|| names.pid_namespace.clone()),
         types: types.in_order,
         faults: Faults {
             symbol: (!image.fault_sites.is_empty()).then(|| names.fault_counters.clone()),

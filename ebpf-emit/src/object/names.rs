@@ -24,6 +24,7 @@ pub(super) struct Names {
     pub(super) maps: Vec<String>,
     pub(super) trace_fields: Vec<String>,
     pub(super) traced_process: String,
+    pub(super) pid_namespace: String,
     pub(super) opaque_zero: String,
     pub(super) fault_counters: String,
     pub(super) scratch_map: String,
@@ -42,8 +43,8 @@ impl Names {
         let maps = public.split_off(image.globals.len());
 
         scope.taken.extend(AYA_INTRINSICS.map(String::from));
-        let [opaque_zero, fault_counters, scratch_map, traced_process] =
-            ["sysr_zero", "sysr_faults", "sysr_scratch", "sysr_process"]
+        let [opaque_zero, fault_counters, scratch_map, traced_process, pid_namespace] =
+            ["sysr_zero", "sysr_faults", "sysr_scratch", "sysr_process", "sysr_pid_namespace"]
                 .map(|name| scope.claim(name));
         let trace_fields = image.trace_fields.iter().map(|(hook, field)| {
             scope.claim(&format!("sysr_field_{}_{}", image.functions[*hook].name, field.name))
@@ -60,6 +61,7 @@ impl Names {
             maps,
             trace_fields,
             traced_process,
+            pid_namespace,
             opaque_zero,
             fault_counters,
             scratch_map,

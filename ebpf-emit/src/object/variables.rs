@@ -91,6 +91,9 @@ pub(super) fn sections<'a>(
     if refers_to(image, Target::TracedProcess) {
         rodata.add(&names.traced_process, Content::Numbers(NumberType::U64, 3), &zeroes(3 * WORD));
     }
+    if refers_to(image, Target::PidNamespace) {
+        rodata.add(&names.pid_namespace, Content::Numbers(NumberType::U64, 2), &zeroes(2 * WORD));
+    }
     for symbol in &names.trace_fields {
         let unset = [u16::MAX, 0, 0, 0].map(u16::to_le_bytes);
         rodata.add(symbol, Content::Numbers(NumberType::U16, 4), unset.as_flattened());

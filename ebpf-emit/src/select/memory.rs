@@ -181,6 +181,7 @@ impl Selector<'_> {
         let target = match address.area {
             Area::Global(global) => Target::Global(global.index()),
             Area::TracedProcess => Target::TracedProcess,
+            Area::PidNamespace => Target::PidNamespace,
             Area::TraceField(field) => Target::TraceField(self.context.first.trace_field + field),
             Area::Found => return (self.view.found, offset as i16),
             Area::Transfer => return self.in_memory(convention.transfer_start() + offset),
@@ -209,7 +210,7 @@ impl Selector<'_> {
         let from = Address { base: base.map_or(Virtual::Fixed(Reg::FRAME), |_| B), offset };
         let frozen = match place.address.area {
             Area::Global(global) => self.context.program.globals[global].kind == GlobalKind::Param,
-            area => matches!(area, Area::TracedProcess | Area::TraceField(_)),
+            area => matches!(area, Area::TracedProcess | Area::PidNamespace | Area::TraceField(_)),
         };
         let load = if frozen { Insn::LoadFrozen } else { Insn::Load };
         self.define(base.as_slice(), load(place.size, A, from))

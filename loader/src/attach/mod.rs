@@ -7,6 +7,7 @@ mod binary;
 mod error;
 mod link;
 mod manifest;
+mod namespace;
 mod pin;
 mod plan;
 mod process;
@@ -14,6 +15,7 @@ mod symbols;
 mod sys;
 mod tc;
 mod tracepoint;
+mod warning;
 mod watch;
 
 use std::fmt;
@@ -25,6 +27,7 @@ use serde::{Deserialize, Serialize};
 pub use error::AttachError;
 pub use pin::{OpenPin, Pin, PinContents};
 pub use process::Process;
+pub use warning::Warning;
 pub use watch::{Until, Watched};
 
 use crate::{Event, Object, Setting, State, kernel};
@@ -85,6 +88,7 @@ pub struct Verified {
     ebpf: Ebpf,
     state: State,
     steps: Vec<Step>,
+    warnings: Vec<Warning>,
     options: Options,
     process: Option<Process>,
 }
@@ -95,7 +99,7 @@ pub struct Attached<'a>(Watch<'a>);
 impl Verified {
     /// Tracing programs will report only on `process`, if there is one.
     pub fn new(object: &Object, options: Options, process: Option<Process>) -> Result<Self> {
-        let Plan { steps, constants } = Plan::new(object, &options, process.as_ref())?;
+        let Plan { steps, constants, warnings } = Plan::new(object, &options, process.as_ref())?;
         if let Some(pin) = &options.pin {
             if let Some(step) = steps.iter().find(|step| matches!(step.site, Site::Socket(_))) {
                 return Err(pin::unpinnable_socket(&step.attachment.name));
@@ -108,11 +112,16 @@ impl Verified {
         for step in &steps {
             link::load(&mut ebpf, step).map_err(step.blame())?;
         }
-        Ok(Self { ebpf, state, steps, options, process })
+        Ok(Self { ebpf, state, steps, warnings, options, process })
     }
 
     pub fn attachments(&self) -> Vec<Attachment> {
         self.steps.iter().map(|step| step.attachment.clone()).collect()
+    }
+
+    /// What the programs will miss or get wrong, as far as can be told before they run.
+    pub fn warnings(&self) -> &[Warning] {
+        &self.warnings
     }
 
     pub fn state(&self) -> &State {
@@ -127,7 +136,7 @@ impl Verified {
     /// Attaches every program, and pins them if the options say so. After a failure, none is
     /// attached. From here on, the signals that ask this process to end are kept for the watch.
     pub fn attach(&mut self) -> Result<Attached<'_>> {
-        let Self { ebpf, state, steps, options, process } = self;
+        let Self { ebpf, state, steps, options, process, .. } = self;
         let mut attach = |step: &Step| link::attach(ebpf, step, options, process.as_ref());
         let links = steps.iter().map(|step| attach(step).map_err(step.blame()));
         let mut links: Vec<Link> = links.collect::<Result<_>>()?;

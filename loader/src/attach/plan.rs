@@ -3,9 +3,10 @@
 use std::path::{Path, PathBuf};
 
 use super::error::{AttachError, Result, cannot, listing};
+use super::namespace::PidNamespace;
 use super::process::Process;
 use super::tc::Direction;
-use super::{Attachment, Options, binary, symbols, sys, tracepoint};
+use super::{Attachment, Options, Warning, binary, symbols, sys, tracepoint};
 use crate::{Architecture, Hook, HookKind, Object, Program};
 
 #[derive(Default)]
@@ -13,6 +14,7 @@ pub(super) struct Plan {
     pub(super) steps: Vec<Step>,
     /// The contents of read-only symbols.
     pub(super) constants: Vec<(String, Vec<u8>)>,
+    pub(super) warnings: Vec<Warning>,
 }
 
 /// One program in one place.
@@ -71,6 +73,11 @@ impl Plan {
         }
         if let (Some(symbol), Some(process)) = (object.traced_process_symbol(), process) {
             plan.constants.push((symbol.into(), process.identity()?));
+        }
+        if let (Some(symbol), Some(own)) =
+            (object.pid_namespace_symbol(), PidNamespace::own_if_nested())
+        {
+            plan.constants.push((symbol.into(), own.words()));
         }
         Ok(plan)
     }

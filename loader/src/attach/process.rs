@@ -2,15 +2,14 @@
 
 use std::fs;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, ExitStatus};
 use std::time::{Duration, Instant};
 
-use rustix::fs::{major, minor};
 use rustix::io::Errno;
 
 use super::error::{AttachError, Result, cannot};
+use super::namespace::PidNamespace;
 use super::sys::{self, Awaited};
 
 /// How long a command has to end by itself, once asked to.
@@ -93,13 +92,11 @@ impl Process {
 
     /// The three words by which programs recognise the process.
     pub(super) fn identity(&self) -> Result<Vec<u8>> {
-        let namespace = fs::metadata(self.folder.join("ns/pid"));
-        let namespace = namespace.map_err(cannot(format!("examine process {}", self.pid)))?;
-        // Inside the kernel a device number is not encoded as `stat` encodes it.
-        const MINOR_BITS: u32 = 20;
-        let device =
-            u64::from(major(namespace.dev())) << MINOR_BITS | u64::from(minor(namespace.dev()));
-        Ok([self.innermost_pid.into(), device, namespace.ino()].map(u64::to_le_bytes).concat())
+        Ok([u64::from(self.innermost_pid).to_le_bytes().into(), self.namespace()?.words()].concat())
+    }
+
+    pub(super) fn namespace(&self) -> Result<PidNamespace> {
+        PidNamespace::of(&self.folder).map_err(cannot(format!("examine process {}", self.pid)))
     }
 
     pub(super) fn let_run(&self) -> Result<()> {

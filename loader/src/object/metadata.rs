@@ -52,7 +52,9 @@ pub(super) fn locate(
     require!(weight <= MAX_WEIGHT, "its globals are too large to print");
     let hooks = metadata.programs.iter().filter_map(Program::hook);
     let fields = hooks.flat_map(|hook| &hook.fields).map(|field| (&field.symbol, 8));
-    for (symbol, size) in fields.chain(metadata.traced_process.iter().map(|symbol| (symbol, 24))) {
+    let process = metadata.traced_process.iter().map(|symbol| (symbol, 24));
+    let namespace = metadata.pid_namespace.iter().map(|symbol| (symbol, 16));
+    for (symbol, size) in fields.chain(process).chain(namespace) {
         let place = find(&Some(symbol.clone()), DataSection::Rodata, size);
         require!(place.is_some(), "constant `{symbol}` is missing");
     }

@@ -171,6 +171,11 @@ impl Object {
         self.0.metadata.traced_process.as_deref()
     }
 
+    /// The symbol of the two read-only words that say which PID namespace's ids programs get.
+    pub(crate) fn pid_namespace_symbol(&self) -> Option<&str> {
+        self.0.metadata.pid_namespace.as_deref()
+    }
+
     /// In the order of their counters.
     pub fn fault_sites(&self) -> &[FaultSite] {
         &self.0.metadata.faults.sites

@@ -18,6 +18,8 @@ pub enum Area {
     Found,
     /// Set by the loader: a process id, and its namespace's device and inode, as three `u64`.
     TracedProcess,
+    /// Set by a loader that is not in the first PID namespace: its own's device and inode.
+    PidNamespace,
     /// Set by the loader: four `u16` about this entry of [`Module::trace_fields`](super::Module).
     TraceField(usize),
 }

@@ -274,8 +274,8 @@ impl Run<'_, '_> {
                 self.read_memory(Some(address.area), start, count)
             }
             Area::Found => self.last_found().1.value[offset..][..count as usize].to_vec(),
-            // Every process is traced.
-            Area::TracedProcess => vec![Term::ZERO; count as usize],
+            // Every process is traced, from the first PID namespace.
+            Area::TracedProcess | Area::PidNamespace => vec![Term::ZERO; count as usize],
             // Each field lies in the record itself and is as wide as can be, so it has any value.
             Area::TraceField(index) => {
                 let is_text_width = self.graph.trace_fields[index].is_text && offset == 2;

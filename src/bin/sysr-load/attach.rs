@@ -89,9 +89,15 @@ pub(crate) fn run(args: &Args, as_json: bool) -> Result<Status, Failure> {
     let pid = process.as_ref().map(Process::pid);
     let mut verified = Verified::new(&object, options, process)?;
     let programs = verified.attachments();
+    let warnings = verified.warnings().to_vec();
+    if !as_json {
+        warnings.iter().for_each(output::note);
+    }
     let announce = |kind| {
         let pin = pin.as_ref().map(|pin| pin.path().display().to_string());
-        output::json(&json!({ "type": kind, "programs": programs, "pid": pid, "pin": pin }))
+        output::json(&json!({
+            "type": kind, "programs": programs, "pid": pid, "pin": pin, "warnings": warnings,
+        }))
     };
 
     if args.dry_run {

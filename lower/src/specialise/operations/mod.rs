@@ -16,6 +16,7 @@ mod probe;
 mod stored;
 mod string;
 mod system;
+mod task_ids;
 
 pub(super) use arithmetic::{relation, wrapping};
 pub(super) use constant::encode;

@@ -3,7 +3,7 @@
 use super::Operations;
 use super::system::PROBE_ARGUMENTS;
 use crate::graph::{
-    Area, Binary, BlockId, End, Helper, HelperArgument, Op, ProbeValue, Relation, Size, Term,
+    Area, Binary, BlockId, End, HelperArgument, Op, ProbeValue, Relation, Size, Term,
 };
 use crate::layout::TraceField;
 use crate::specialise::value::{Fields, Key, Partial};
@@ -22,15 +22,11 @@ impl Operations<'_, '_> {
             |this: &mut Self, word: u32| this.load(Area::TracedProcess.at(8 * word), Size::Double);
         let wanted = setting(self, 0);
         self.follow_if(wanted, Relation::UNEQUAL, ZERO, &mut traced)?;
-        let [device, inode] = [1, 2].map(|word| HelperArgument::Number(setting(self, word)));
-        // `struct bpf_pidns_info`: the thread's id, then the process's.
-        let (ids, size) = (Area::Transfer.at(0), 8);
-        let arguments =
-            vec![device, inode, HelperArgument::Memory(ids, size), HelperArgument::constant(size)];
-        let (known, foreign) = self.builder.try_helper(Helper::PidInNamespace, arguments);
+        let [device, inode] = [1, 2].map(|word| setting(self, word));
+        let (known, foreign) = self.ask_ids_in_namespace(device, inode);
         others.push(foreign);
         self.builder.current = known;
-        let process = self.load(ids.plus(4), Size::Word);
+        let process = self.load(Area::Transfer.at(4), Size::Word);
         self.follow_if(process, Relation::EQUAL, wanted, &mut others)?;
         traced.push(self.builder.current);
         self.builder.join(&others);

@@ -40,7 +40,10 @@ impl Operations<'_, '_> {
         Some(match op {
             SystemOp::Ask(query) => {
                 let QueryFacts { helper, part, .. } = *query.facts();
-                let result = self.builder.helper(helper, Vec::new());
+                let result = match helper {
+                    Helper::PidAndTid => self.task_ids()?,
+                    _ => self.builder.helper(helper, Vec::new()),
+                };
                 let shifted = self.builder.wide_by(Binary::ShiftRight, result, part.shift().into());
                 Partial::Number(self.builder.wide_by(Binary::And, shifted, part.mask()))
             }
