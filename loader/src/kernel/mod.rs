@@ -238,7 +238,7 @@ fn from_ebpf_error(error: EbpfError) -> Error {
 pub(crate) fn from_map_error(error: MapError) -> Error {
     match error {
         MapError::CreateError { name, io_error }
-            if matches!(Errno::from_io_error(io_error), Some(Errno::TOOBIG | Errno::NOMEM)) =>
+            if matches!(Errno::from_io_error(&io_error), Some(Errno::TOOBIG | Errno::NOMEM)) =>
         {
             Error::MapTooLarge { map: name, errno: io_error }
         }
