@@ -1,6 +1,7 @@
 //! Runs a program on every evaluator, at several fuels, against the System L interpreter.
 
 use crate::compiled::Compiled;
+use crate::complete_checksum;
 use crate::demand::demand_interpreter;
 use crate::failure::{Evaluator, Failure, FailureKind, catching};
 use crate::observe::{Call, Observation, execute, interpret};
@@ -352,6 +353,7 @@ impl Comparison<'_> {
                     (Ok(found), Some(expected)) => {
                         self.summary.count_comparison(evaluator);
                         agree(evaluator, call, expected, &found)?;
+                        complete_checksum::check(&loaded, call, &found, self.summary)?;
                     }
                     // Past the interpreter's cap, the kernel must still agree with the VM.
                     (Ok(found), None) => *expected = Some(found),

@@ -32,6 +32,10 @@ pub enum FailureKind {
     Diverges,
     /// The search for faults says otherwise than running every input does.
     Verdict,
+    /// A setter of the library left other bytes than building the packet afresh gives.
+    Setter,
+    /// A TC program changed the packet, and not the sum that a device had taken of it.
+    CompleteChecksum,
     /// The frontend refused a generated or a printed program.
     Rejected,
     /// The back end refused a program, and not for its size.
@@ -100,6 +104,8 @@ impl fmt::Display for FailureKind {
             Self::OutsideAnalysis => "value outside the analysis",
             Self::Diverges => "wrong proof of termination",
             Self::Verdict => "wrong verdict",
+            Self::Setter => "wrong packet from a setter",
+            Self::CompleteChecksum => "stale complete checksum",
             Self::Rejected => "rejected by the frontend",
             Self::Refused => "refused by the back end",
             Self::CompilerBug => "internal error",

@@ -4,11 +4,15 @@ use crate::campaign::{Campaign, Counterexample, Findings};
 use crate::compare::{Comparison, Fuels, parse};
 use crate::inputs::{Depth, Inputs};
 use crate::random::Random;
+use crate::setters::Rewrite;
 use crate::shrink::shrink;
 use crate::summary::Summary;
 use crate::syntax::Module;
 use crate::{full, loops, paper};
 use std::collections::BTreeSet;
+
+/// A program of setters is tested beside one in so many of the whole language.
+const PROGRAMS_PER_REWRITE: u64 = 4;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Generator {
@@ -49,10 +53,30 @@ impl Campaign {
     /// Tests the generator's programs at the campaign's indices. `progress` is told of each.
     pub fn test_generated(&self, generator: Generator, progress: impl Fn(u64) + Sync) -> Findings {
         self.in_parallel(self.indices.clone(), |index, summary| {
-            let found = self.test_one(generator, index, summary);
+            let found = (self.test_one(generator, index, summary))
+                .map(|shrink| Box::new(shrink) as Box<dyn FnOnce() -> _>)
+                .or_else(|| self.test_setters(generator, index, summary));
             progress(1);
             found
         })
+    }
+
+    fn test_setters(
+        &self,
+        generator: Generator,
+        index: u64,
+        summary: &mut Summary,
+    ) -> Option<Box<dyn FnOnce() -> Counterexample>> {
+        let tests_compiler = !self.setup.termination && !self.setup.demand;
+        let is_full = matches!(generator, Generator::Full { .. });
+        if !(tests_compiler && is_full && index.is_multiple_of(PROGRAMS_PER_REWRITE)) {
+            return None;
+        }
+        let (rewrite, setup) =
+            (Rewrite::any(&mut Random::new(self.seed, index)), self.setup.clone());
+        summary.count_check("a fresh checksum");
+        let failure = rewrite.check(&setup).err()?;
+        Some(Box::new(move || rewrite.counterexample(failure, &setup, index)))
     }
 
     fn test_one(

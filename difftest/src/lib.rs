@@ -5,6 +5,7 @@
 mod campaign;
 mod compare;
 mod compiled;
+mod complete_checksum;
 mod demand;
 mod exhaustive;
 mod failure;
@@ -16,6 +17,7 @@ mod loops;
 mod observe;
 mod paper;
 mod random;
+mod setters;
 mod shortfall;
 mod shrink;
 mod small;

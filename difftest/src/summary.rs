@@ -135,6 +135,11 @@ impl Summary {
         features.into_iter().for_each(|feature| add(&mut self.constructs, feature, 1));
     }
 
+    /// Counts a comparison with something that is no evaluator.
+    pub(crate) fn count_check(&mut self, against: &'static str) {
+        add(&mut self.comparisons, against, 1);
+    }
+
     pub(crate) fn count_runs<'a>(
         &mut self,
         runs: impl Iterator<Item = Option<&'a (Observation, Statistics)>>,

@@ -203,6 +203,9 @@ impl Context {
 }
 
 impl PacketContext {
+    /// A device that sums a packet (`CHECKSUM_COMPLETE`) starts here, after the Ethernet header.
+    pub const SUMMED_FROM: u64 = 14;
+
     pub const XDP: Self =
         Self { structure: "xdp_md", size: 24, data_at: 0, data_end_at: 4, length_at: None };
     pub const SOCKET_BUFFER: Self = Self {

@@ -33,6 +33,9 @@ impl Engine {
 /// What the kernel and the VM both offer.
 pub(crate) trait Machine: Send + Sync {
     fn run(&self, program: &Program, packet: &[u8]) -> Result<RawRun, Error>;
+    fn keeps_complete_checksum(&self, _: &Program, _packet: &[u8]) -> Result<Option<bool>, Error> {
+        Ok(None)
+    }
     fn state_answer(&self, query: Query, answer: u64);
     /// Starts each sequence of answers again.
     fn rewind(&self);
@@ -168,6 +171,18 @@ impl Loaded {
     pub fn run_raw(&self, name: &str, packet: &[u8]) -> Result<RawRun, Error> {
         let _shared = self.running.read().unwrap_or_else(PoisonError::into_inner);
         self.machine.run(self.program(name)?, packet)
+    }
+
+    /// Runs a TC program once on a packet that a device has summed, and says whether that sum is
+    /// still right. The VM cannot tell, and nor can a kernel before 6.11. Where the bytes come to
+    /// sum to zero, the kernel may take one form of zero for another, and say no.
+    pub fn keeps_complete_checksum(
+        &self,
+        name: &str,
+        packet: &[u8],
+    ) -> Result<Option<bool>, Error> {
+        let _shared = self.running.read().unwrap_or_else(PoisonError::into_inner);
+        self.machine.keeps_complete_checksum(self.program(name)?, packet)
     }
 
     /// Gives every `var` its initial value, empties the maps and rings, and zeroes the counts of

@@ -1,5 +1,6 @@
 //! Runs an object in the kernel, by test runs. Nothing is attached.
 
+mod complete_checksum;
 mod store;
 mod sys;
 
@@ -213,6 +214,17 @@ impl Machine for Kernel {
         after.truncate(run.data_size_out as usize);
         after.drain(..stripped.min(after.len()));
         Ok(RawRun { returned: run.return_value, packet: after })
+    }
+
+    fn keeps_complete_checksum(
+        &self,
+        program: &Program,
+        packet: &[u8],
+    ) -> Result<Option<bool>, Error> {
+        let loaded = self.ebpf.program(&program.symbol);
+        let Some(aya::programs::Program::SchedClassifier(loaded)) = loaded else { return Ok(None) };
+        let descriptor = loaded.fd().map_err(|error| from_program_error(&program.symbol, error))?;
+        complete_checksum::is_kept(descriptor.as_fd(), packet).map_err(failed("BPF_PROG_TEST_RUN"))
     }
 
     fn state_answer(&self, _: Query, _: u64) {}

@@ -4,7 +4,7 @@
 
 use std::ffi::{CStr, CString};
 use std::io;
-use std::os::fd::{AsRawFd, FromRawFd, OwnedFd};
+use std::os::fd::{AsRawFd, BorrowedFd, FromRawFd, OwnedFd};
 use std::path::Path;
 
 use aya::maps::{MapInfo, MapType};
@@ -69,6 +69,17 @@ pub(super) fn load_btf(btf: &[u8]) -> Result<(), (io::Error, String)> {
         let _same_error = load(Some(&mut log));
         (errno, CStr::from_bytes_until_nul(&log).unwrap_or_default().to_string_lossy().into())
     })
+}
+
+/// Runs a program once with these flags, and keeps nothing that it gives.
+pub(super) fn test_run(program: BorrowedFd<'_>, packet: &[u8], flags: u32) -> io::Result<()> {
+    let mut attributes = no_attributes();
+    attributes.test.prog_fd = program.as_raw_fd() as u32;
+    attributes.test.data_in = packet.as_ptr() as u64;
+    attributes.test.data_size_in = packet.len() as u32;
+    attributes.test.flags = flags;
+    // SAFETY: the kernel reads the packet, and has nowhere to write.
+    unsafe { bpf(bpf_cmd::BPF_PROG_TEST_RUN, &mut attributes) }.map(drop)
 }
 
 /// Whether the link that is pinned at `path` was on an interface that has since been deleted.
