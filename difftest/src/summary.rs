@@ -94,7 +94,7 @@ fn construct(kind: &ExprKind) -> Option<&'static str> {
             Primitive::PacketHas => "Packet.has",
             Primitive::PacketMatches => "Packet.matches",
             Primitive::PacketWrite(..) => "packet write",
-            Primitive::PacketChecksum(_) => "checksum",
+            Primitive::PacketChecksum(_) | Primitive::PacketOffloaded => "checksum",
             Primitive::PacketStr(_) => "Packet.str",
             Primitive::StrLen => "Str.len",
             Primitive::StrByte => "Str.byte",

@@ -58,6 +58,7 @@ pub(crate) fn apply(
             bytes.copy_from_slice(&mended(sum, number(2) as u16, number(3) as u16).to_be_bytes());
             Ok(Value::unit())
         }
+        Primitive::PacketOffloaded => Ok(Value::Bool(false)),
         Primitive::PacketStr(size) => {
             Ok(Value::text(size, &packet[place(packet, number(1), number(2))?]))
         }

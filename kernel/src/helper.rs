@@ -119,6 +119,9 @@ table! {
         CurrentTask => source((35, "bpf_get_current_task"), Tracing),
         PullPacket =>
             action((39, "bpf_skb_pull_data"), &[CONTEXT, Number], Classifiers).that(MovesPacket),
+        // It gives the new sum.
+        AddToDeviceSum =>
+            helper((40, "bpf_csum_update"), &[CONTEXT, Number], Returns::Number, Classifiers),
         ReadUser => action((112, "bpf_probe_read_user"), READ, Tracing),
         ReadKernel => action((113, "bpf_probe_read_kernel"), READ, Tracing),
         ReadUserStr => helper((114, "bpf_probe_read_user_str"), READ, Returns::Bounded, Tracing),

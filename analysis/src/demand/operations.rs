@@ -166,6 +166,7 @@ impl Walk<'_, '_> {
                     (operand(1, Sort::NAT)?.bounds(), operand(2, Sort::NAT)?.bounds());
                 ValueSet::truths(at.1 + count.1 > length.0, at.0 + count.0 <= length.1)
             }
+            Primitive::PacketOffloaded => ValueSet::truths(true, true),
             _ => self.of_text(primitive, of, depth),
         })
     }

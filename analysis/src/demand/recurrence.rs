@@ -360,6 +360,7 @@ fn operation(primitive: Primitive, operands: &[String]) -> String {
         Primitive::Convert { to, .. } => format!("{} as {}", operands[0], to.name()),
         Primitive::PacketLen => named("Packet.len"),
         Primitive::PacketHas => named("Packet.has"),
+        Primitive::PacketOffloaded => named("Packet.is_offloaded"),
         Primitive::StrLen => named("Str.len"),
         Primitive::StrByte => named("Str.byte"),
         _ => named("Str.matches"),

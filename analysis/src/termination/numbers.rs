@@ -277,6 +277,7 @@ impl Executor<'_> {
                 let (has, lacks) = self.branch(facts, room(&numbers[2]));
                 return flags(has, lacks);
             }
+            Primitive::PacketOffloaded => return flags([facts.clone()], [facts.clone()]),
             Primitive::PacketMatches => {
                 return flags(facts.assuming(room(&numbers[2]), &mut self.work), [facts.clone()]);
             }

@@ -183,6 +183,9 @@ impl Generator<'_> {
         let packet = self.packet()?;
         let at = self.offset(&packet, true);
         Some(match self.random.index(5) {
+            0 if self.theme.writes && self.random.percent(20) => {
+                Expr::call(Form::Builtin("Packet.is_offloaded"), [packet], Ty::Bool)
+            }
             0 => length(&packet).infix(self.random.pick(&COMPARISONS), at),
             1 => Expr::call(
                 Form::Builtin("Packet.has"),

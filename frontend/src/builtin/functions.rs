@@ -159,6 +159,13 @@ impl Declarations {
             change(),
             "Does the same for a word of the pseudo-header, such as half an address.",
         );
+        self.declare(
+            ("Packet", "is_offloaded"),
+            Primitive::PacketOffloaded,
+            ([PACKET], Bool),
+            "Tells whether the kernel has left a checksum for a device to finish. Only an attached \
+             `@tc` program can find that it has.",
+        );
     }
 
     fn text(&mut self) {

@@ -95,6 +95,8 @@ impl Primitive {
             Self::PacketMatches => on_packet(Reads, false),
             Self::PacketRead(..) | Self::PacketStr(_) => on_packet(Reads, true),
             Self::PacketWrite(..) | Self::PacketChecksum(_) => on_packet(Changes, true),
+            // It finds out by a write, which it then undoes.
+            Self::PacketOffloaded => on_packet(Changes, false),
             Self::Map(MapOp::Get) => Effects { maps: Reads, ..pure },
             Self::Map(MapOp::Set | MapOp::Remove | MapOp::Add(_) | MapOp::Send) => {
                 Effects { maps: Changes, ..pure }

@@ -134,6 +134,9 @@ pub enum Primitive {
     /// because the kernel must be told when the checksum is offloaded. Faults with `out of bounds`,
     /// and also at an odd offset.
     PacketChecksum(ChecksumPart),
+    /// `packet`: whether the kernel has left one of its checksums for a device to finish. Only an
+    /// attached TC program can find that it has.
+    PacketOffloaded,
     /// `packet, at, count`: those bytes, up to the first zero and as many as fit a `Str` of this
     /// size. Faults with `out of bounds` unless the packet has all `count`.
     PacketStr(u32),

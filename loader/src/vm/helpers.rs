@@ -9,6 +9,9 @@ use sysr_kernel::Context;
 /// matters only to a packet whose checksum a device computes, and the VM has none.
 const WORD_FLAGS: [u64; 2] = [2, 2 | 1 << 4];
 
+/// The kernel's own `ENOTSUPP`.
+const NOT_SUPPORTED: Errno = 524;
+
 /// `arguments` are `r1` to `r5`.
 #[inline(never)]
 pub(super) fn call(number: i32, arguments: [u64; 5], memory: &mut Memory) -> Result<u64, Trap> {
@@ -46,6 +49,11 @@ pub(super) fn call(number: i32, arguments: [u64; 5], memory: &mut Memory) -> Res
         Helper::ReplaceTransportChecksum if WORD_FLAGS.contains(&fifth) => {
             let packet = memory.packet(first, &[Context::Classifier])?;
             mend_checksum(packet, second as u32 as usize, third as u16, fourth as u16)
+        }
+        // No device has summed the VM's packet.
+        Helper::AddToDeviceSum => {
+            memory.packet(first, &[Context::Classifier])?;
+            Err(NOT_SUPPORTED)
         }
         helper => return memory.answers.result_of(helper).ok_or(Trap::Helper),
     };

@@ -198,6 +198,7 @@ impl Machine<'_> {
             | Primitive::PacketMatches
             | Primitive::PacketWrite(..)
             | Primitive::PacketChecksum(_)
+            | Primitive::PacketOffloaded
             | Primitive::PacketStr(_) => return self.end(Ending::Unmodelled("a packet"), span),
         };
         Some(Symbolic::Scalar(result))

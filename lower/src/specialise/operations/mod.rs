@@ -6,6 +6,7 @@
 //! result of `None` means that no path goes on.
 
 mod arithmetic;
+mod checksum;
 mod constant;
 mod entry;
 mod equality;

@@ -3,14 +3,12 @@
 use super::Operations;
 use super::string::Chars;
 use crate::build::{Faulted, Fork};
-use crate::graph::{Binary, BlockId, Extent, Helper, HelperArgument, Relation, Size, Term, Width};
+use crate::graph::{Binary, BlockId, Extent, Relation, Size, Term, Width};
 use crate::specialise::value::Partial;
-use sysr_frontend::core::{ChecksumPart, Endian, FaultKind, HookKind, PACKET_WINDOW};
+use sysr_frontend::core::{Endian, FaultKind, PACKET_WINDOW};
 
 /// Bytes of a text that are compared with one branch.
 const BYTES_PER_BRANCH: usize = 8;
-/// `BPF_F_PSEUDO_HDR`
-const IN_PSEUDO_HEADER: u32 = 1 << 4;
 const ZERO: Term = Term::constant(0);
 
 impl Operations<'_, '_> {
@@ -45,48 +43,12 @@ impl Operations<'_, '_> {
     ) -> Result<(), Faulted> {
         let extent = self.require_bytes(at, size)?;
         let bytes = self.in_order(endian, size, value);
+        let old = self.is_at_tc().then(|| self.builder.packet_load(extent, size));
         self.builder.packet_store(extent, size, bytes);
+        if let Some(old) = old {
+            self.keep_device_sum(at, size, old, bytes);
+        }
         Ok(())
-    }
-
-    pub(super) fn mend_checksum(
-        &mut self,
-        part: ChecksumPart,
-        at: Term,
-        old: Term,
-        new: Term,
-    ) -> Result<(), Faulted> {
-        let odd = self.builder.wide_by(Binary::And, at, 1);
-        self.builder.require(odd, Relation::EQUAL, ZERO, FaultKind::OutOfBounds)?;
-        let sum = self.packet_read(at, Size::Half, Endian::Big)?;
-        if self.entry.hook != Some(HookKind::Xdp) {
-            let [old, new] = [old, new].map(|word| self.builder.swap_bytes(Size::Half, word));
-            let flags = Size::Half.bytes()
-                | if part == ChecksumPart::PseudoHeader { IN_PSEUDO_HEADER } else { 0 };
-            let numbers = [at, old, new, Term::constant(flags.into())].map(HelperArgument::Number);
-            let arguments = [HelperArgument::Context].into_iter().chain(numbers).collect();
-            let (mended, failed) =
-                self.builder.try_helper(Helper::ReplaceTransportChecksum, arguments);
-            return self.builder.fault_unless(
-                Fork { then: Some(mended), otherwise: Some(failed) },
-                FaultKind::OutOfBounds,
-            );
-        }
-        let ones = Size::Half.mask();
-        let mut total = new.plus(ones);
-        for word in [sum, old] {
-            let complement = self.builder.wide_by(Binary::Xor, word, ones);
-            total = self.builder.wide(Binary::Add, total, complement);
-        }
-        for _ in 0..2 {
-            let (carry, low) = (
-                self.builder.wide_by(Binary::ShiftRight, total, 16),
-                self.builder.wide_by(Binary::And, total, ones),
-            );
-            total = self.builder.wide(Binary::Add, carry, low);
-        }
-        let mended = self.builder.wide_by(Binary::Xor, total, ones);
-        self.packet_write(at, Size::Half, Endian::Big, mended)
     }
 
     pub(super) fn packet_string(

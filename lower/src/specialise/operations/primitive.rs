@@ -73,6 +73,9 @@ impl Operations<'_, '_> {
                     this.mend_checksum(part, at, old, new)
                 })
             }
+            Primitive::PacketOffloaded => self.test(&[], |this, [], failures| {
+                Vec::from_iter(this.is_offloaded(failures).map(|()| this.builder.current))
+            }),
             Primitive::PacketStr(size) => {
                 self.value(&operands[1..], [U64, U64], |this, [at, count]| {
                     this.packet_string(at, count, size)
