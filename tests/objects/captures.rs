@@ -38,3 +38,9 @@ pub(crate) fn block(kind: u32, head: &[u32], data: &[u8]) -> Vec<u8> {
     let size = body.len() as u32 + 12;
     [words(&[kind, size]), body, words(&[size])].concat()
 }
+
+pub(crate) fn option(code: u32, value: &[u8]) -> Vec<u8> {
+    let mut option = [&words(&[code | (value.len() as u32) << 16]), value].concat();
+    option.resize(option.len().next_multiple_of(4), 0);
+    option
+}

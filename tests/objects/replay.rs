@@ -1,6 +1,6 @@
 //! `sysr-load replay`, and `sysr-load run` on packets.
 
-use crate::captures::{ETHERNET, block, packet, pcap, pcapng};
+use crate::captures::{ETHERNET, block, option, packet, pcap, pcapng, words};
 use crate::support::Finished;
 use crate::{Built, EngineTest, FILTER, Test, assert_has, json_lines, named};
 use serde_json::json;
@@ -14,6 +14,9 @@ pub(crate) const TESTS: &[Test] = named![
     other_files_and_links_are_refused,
     the_vm_keeps_the_time_of_the_capture,
     a_snapped_packet_is_run_and_noted,
+    captures_of_other_tools_are_read,
+    options_give_times_and_check_sequences,
+    each_section_has_its_own_byte_order_and_interfaces,
     a_program_must_be_chosen_and_take_packets,
 ];
 pub(crate) const ENGINE_TESTS: &[EngineTest] = named![
@@ -195,6 +198,66 @@ fn the_vm_keeps_the_time_of_the_capture() {
     let printed = replay(&capture, &format!("--on vm --program early {DENY}")).1.exits(0).stdout;
     assert_has(&printed, "time = 2000005000\n");
     assert_has(&printed, "Seen { length = 19, name = \"z\" }");
+}
+
+/// The length and the time of each packet, as a program sees them.
+fn lengths_and_times(capture: &[u8]) -> serde_json::Value {
+    let built = Built::from(
+        "var seen : Ring (nat, u64) = Ring.create 4096
+         @xdp(on_fault = Drop)
+         def f (p : packet) : Verdict = Ring.send seen (Packet.len p, Time.now ()); Pass",
+    );
+    built.write("in", capture);
+    let lines = json_lines(&built.load("replay a.o in --on vm --json").exits(0));
+    lines.iter().filter(|line| line["type"] == "event").map(|line| line["value"].clone()).collect()
+}
+
+fn captures_of_other_tools_are_read() {
+    for (name, expected) in [
+        ("latin1_comment.pcapng", json!([[64, 0], [64, 0]])),
+        ("picoseconds.pcapng", json!([[64, 5_000_000_000u64]])),
+        ("frame_check.pcap", json!([[60, 1_000_000_000]])),
+    ] {
+        let capture = std::fs::read(format!("tests/objects/captures/{name}")).unwrap();
+        assert_eq!(lengths_and_times(&capture), expected, "{name}");
+    }
+}
+
+fn options_give_times_and_check_sequences() {
+    let (name, resolution, check_length, offset, flags) = (2, 9, 13, 14, 2);
+    // The options of the interface and of the packet, and how many of its 64 bytes were kept.
+    for (of_interface, of_packet, kept, expected) in [
+        (option(name, b"r\xe9seau"), option(999, b"?"), 64, [64, 1_536_000]),
+        (option(resolution, &[3]), vec![], 64, [64, 1_536_000_000]),
+        (option(resolution, &[0x8a]), vec![], 64, [64, 1_500_000_000]),
+        (option(resolution, &[127]), vec![], 64, [64, 0]),
+        (option(offset, &2i64.to_le_bytes()), vec![], 64, [64, 2_001_536_000]),
+        (option(check_length, &[4]), vec![], 64, [60, 1_536_000]),
+        (option(check_length, &[32]), vec![], 62, [60, 1_536_000]),
+        (option(check_length, &[4]), vec![], 40, [40, 1_536_000]),
+        (option(check_length, &[4]), option(flags, &words(&[2 << 5])), 64, [62, 1_536_000]),
+    ] {
+        let mut data = vec![1; kept as usize];
+        data.resize(data.len().next_multiple_of(4), 0);
+        let capture = [
+            block(0x0a0d_0d0a, &[0x1a2b_3c4d, 1, u32::MAX, u32::MAX], &option(1, b"caf\xe9")),
+            block(1, &[ETHERNET, 0], &of_interface),
+            block(4, &[], b"\xff names that cannot be read"),
+            block(6, &[0, 0, 1536, kept, 64], &[data, of_packet].concat()),
+        ];
+        assert_eq!(lengths_and_times(&capture.concat()), json!([expected]), "{of_interface:?}");
+    }
+}
+
+fn each_section_has_its_own_byte_order_and_interfaces() {
+    let big_endian: [&[u32]; 3] = [
+        &[0x0a0d_0d0a, 28, 0x1a2b_3c4d, 1 << 16, u32::MAX, u32::MAX, 28],
+        &[1, 28, ETHERNET << 16, 0, 9 << 16 | 1, 9 << 24, 28],
+        &[6, 48, 0, 0, 77, 16, 16, 0, 0, 0, 0, 48],
+    ];
+    let mut capture = pcapng(ETHERNET, &[vec![0; 20]]);
+    capture.extend(big_endian.concat().into_iter().flat_map(u32::to_be_bytes));
+    assert_eq!(lengths_and_times(&capture), json!([[20, 1_000_005_000], [16, 77]]));
 }
 
 fn a_snapped_packet_is_run_and_noted() {

@@ -1,8 +1,9 @@
 //! Reads pcap and pcapng files, and writes pcap.
 
+mod pcapng;
+
 use pcap_file::DataLink;
 use pcap_file::pcap::{PcapHeader, PcapPacket, PcapReader, PcapTsResolution, PcapWriter};
-use pcap_file::pcapng::{Block, PcapNgReader};
 use std::error::Error;
 use std::fs::{File, Permissions};
 use std::io::{self, BufWriter, Cursor, Read};
@@ -27,12 +28,22 @@ pub(crate) struct Packet {
     pub bytes: Vec<u8>,
 }
 
+impl Packet {
+    /// A device takes the frame check sequence off before any program runs. A snapped packet has
+    /// lost all or part of it already.
+    fn without_check_sequence(mut self, check_length: u32) -> Self {
+        self.length = self.length.max(self.bytes.len() as u32).saturating_sub(check_length);
+        self.bytes.truncate(self.length as usize);
+        self
+    }
+}
+
 /// A capture need not be a file that can be read twice, so its first bytes are put back.
 type Input = io::Chain<Cursor<Vec<u8>>, File>;
 
 enum Format {
     Pcap(PcapReader<Input>),
-    PcapNg(PcapNgReader<Input>),
+    PcapNg(pcapng::Reader),
 }
 
 enum Problem {
@@ -93,7 +104,7 @@ impl Reader {
     pub(crate) fn next_packet(&mut self) -> Result<Option<Packet>, Failure> {
         let packet = match &mut self.format {
             Format::Pcap(reader) => next_in_pcap(reader),
-            Format::PcapNg(reader) => next_in_pcapng(reader, self.time),
+            Format::PcapNg(reader) => reader.next_packet(self.time),
         };
         let packet = packet.map_err(|problem| problem.failure(&self.path, self.packets))?;
         if let Some(packet) = &packet {
@@ -110,7 +121,7 @@ impl Format {
         let (magic, is_capture) = (magic(&start), is_capture(&start));
         let input = Cursor::new(start).chain(file);
         if magic == PCAPNG_MAGIC {
-            Ok(Self::PcapNg(PcapNgReader::new(input)?))
+            Ok(Self::PcapNg(pcapng::Reader::new(input)))
         } else if is_capture {
             let reader = PcapReader::new(input)?;
             // The upper bits say whether frames end in a check sequence.
@@ -142,37 +153,14 @@ fn next_in_pcap(reader: &mut PcapReader<Input>) -> Result<Option<Packet>, Proble
         PcapTsResolution::MicroSecond => Duration::from_micros(1),
         PcapTsResolution::NanoSecond => Duration::from_nanos(1),
     };
-    Ok(reader.next_raw_packet().transpose()?.map(|raw| Packet {
-        time: Duration::from_secs(raw.ts_sec.into()) + tick * raw.ts_frac,
-        length: raw.orig_len,
-        bytes: raw.data.into_owned(),
+    // One bit says that the highest four count the 16-bit words of a check sequence.
+    let link = u32::from(reader.header().datalink);
+    let check_length = if link & 1 << 26 == 0 { 0 } else { 2 * (link >> 28) };
+    Ok(reader.next_raw_packet().transpose()?.map(|raw| {
+        let time = Duration::from_secs(raw.ts_sec.into()) + tick * raw.ts_frac;
+        let packet = Packet { time, length: raw.orig_len, bytes: raw.data.into_owned() };
+        packet.without_check_sequence(check_length)
     }))
-}
-
-fn next_in_pcapng(
-    reader: &mut PcapNgReader<Input>,
-    last_time: Duration,
-) -> Result<Option<Packet>, Problem> {
-    while let Some((block, state)) = reader.next_block().transpose()? {
-        let is_padded = matches!(block, Block::SimplePacket(_));
-        let (interface, time, length, data) = match block {
-            Block::EnhancedPacket(it) => (it.interface_id, it.timestamp, it.original_len, it.data),
-            Block::Packet(it) => (it.interface_id.into(), it.timestamp, it.original_len, it.data),
-            Block::SimplePacket(it) => (0, last_time, it.original_len, it.data),
-            _ => continue,
-        };
-        let unknown =
-            || Problem::Other(format!("the capture is corrupt: it has no interface {interface}"));
-        let interface = state.interfaces().get(interface as usize).ok_or_else(unknown)?;
-        require_ethernet(interface.linktype)?;
-        let mut bytes = data.into_owned();
-        if is_padded {
-            let snap_length = if interface.snaplen == 0 { u32::MAX } else { interface.snaplen };
-            bytes.truncate(length.min(snap_length) as usize);
-        }
-        return Ok(Some(Packet { time, length, bytes }));
-    }
-    Ok(None)
 }
 
 /// A file that takes its name only when it is whole.
