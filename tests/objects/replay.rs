@@ -203,7 +203,7 @@ fn the_vm_keeps_the_time_of_the_capture() {
 /// The length and the time of each packet, as a program sees them.
 fn lengths_and_times(capture: &[u8]) -> serde_json::Value {
     let built = Built::from(
-        "var seen : Ring (nat, u64) = Ring.create 4096
+        "var seen : Ring (nat, u64) = Map.create 4096
          @xdp(on_fault = Drop)
          def f (p : packet) : Verdict = Ring.send seen (Packet.len p, Time.now ()); Pass",
     );
