@@ -42,7 +42,7 @@ impl Comparison<'_> {
         }
         self.summary.count_demand("programs out of allowance", analyses[0].is_coarse().into());
         let (demand, mut was_compared) = (demand_interpreter(program), false);
-        for call in calls {
+        for call in calls.iter().filter(|call| !call.is_probe()) {
             let (checked, has_ended) = watch(program, &analyses, call)?;
             self.summary.count_demand("values within the analysis", checked);
             self.summary.count_demand(if has_ended { "runs" } else { "runs past the step cap" }, 1);

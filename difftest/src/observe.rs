@@ -4,13 +4,15 @@ use std::fmt;
 use sysr_frontend::core::{DefId, FaultKind, Program, Type};
 use sysr_interp::expectation::{Answer, Claim, Expectation, Input, show_entries, show_events};
 use sysr_interp::{Given, Interpreter, Limits, Semantics, Statistics, Stop};
-use sysr_loader::{Engine, Error, Loaded, MapKind, Object, Outcome, ScalarValue};
+use sysr_kernel::world::World;
+use sysr_loader::{Engine, Error, FaultSite, Loaded, MapKind, Object, Outcome, ScalarValue, State};
 
 /// An entry point, with input that fits it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Call {
     Main(Vec<ScalarValue>),
     Hook { hook: String, packet: Vec<u8> },
+    Probe { hook: String, world: Box<World> },
 }
 
 /// How a run ended.
@@ -23,7 +25,14 @@ pub struct Observation {
 
 impl Call {
     pub(crate) fn entry(&self) -> &str {
-        if let Self::Hook { hook, .. } = self { hook } else { "main" }
+        match self {
+            Self::Main(_) => "main",
+            Self::Hook { hook, .. } | Self::Probe { hook, .. } => hook,
+        }
+    }
+
+    pub(crate) fn is_probe(&self) -> bool {
+        matches!(self, Self::Probe { .. })
     }
 
     /// The definition that is called, and its arguments as the interpreters take them.
@@ -53,6 +62,7 @@ impl Call {
             Self::Hook { hook, packet } => {
                 Input::Packet { hook: Some(hook.clone()), bytes: packet.clone() }
             }
+            Self::Probe { hook, .. } => Input::Firing { hook: Some(hook.clone()) },
         }
     }
 }
@@ -66,6 +76,11 @@ impl Observation {
         Expectation {
             given: Vec::new(),
             input: call.input(),
+            world: if let Call::Probe { world, .. } = call {
+                (**world).clone()
+            } else {
+                World::default()
+            },
             answer: self.answer,
             claims: self.claims,
         }
@@ -127,6 +142,7 @@ pub fn interpret(
     let outcome = match call {
         Call::Main(_) => interpreter.call(def, &arguments),
         Call::Hook { packet, .. } => interpreter.call_on_packet(def, packet),
+        Call::Probe { world, .. } => interpreter.call_in_world(def, world),
     };
     let answer = answer(program, outcome)?;
     let mut claims = interpreter.claims();
@@ -143,29 +159,31 @@ pub fn load_given(
     engine: Engine,
     given: &[Given],
 ) -> Result<Loaded, Error> {
-    let setting = |given: &Given| {
-        object.setting(&match given {
-            Given::Global(global, value) => {
-                format!("{}={}", program.globals[*global].name, value.show(program))
-            }
-            Given::Entry { map, key, value } => {
-                format!(
-                    "{}[{}]={}",
-                    program.maps[*map].name,
-                    key.show(program),
-                    value.show(program)
-                )
-            }
-        })
+    let text = |given: &Given| match given {
+        Given::Global(global, value) => {
+            Some(format!("{}={}", program.globals[*global].name, value.show(program)))
+        }
+        Given::Entry { map, key, value } => {
+            let name = &program.maps[*map].name;
+            Some(format!("{name}[{}]={}", key.show(program), value.show(program)))
+        }
+        Given::Answers(..) => None,
     };
-    object.load_with(engine, &given.iter().map(setting).collect::<Result<Vec<_>, _>>()?)
+    let settings = given.iter().filter_map(text).map(|text| object.setting(&text));
+    let loaded = object.load_with(engine, &settings.collect::<Result<Vec<_>, _>>()?)?;
+    for given in given {
+        if let Given::Answers(query, answers) = given {
+            loaded.state_answers(*query, answers);
+        }
+    }
+    Ok(loaded)
 }
 
 /// Runs an object that is newly loaded or reset. A run that breaks a convention gets an answer
 /// that says how.
 pub fn execute(program: &Program, loaded: &Loaded, call: &Call) -> Result<Observation, Error> {
     let mut left_packet = None;
-    let (mut answer, counted) = match call {
+    let (answer, counted) = match call {
         Call::Main(arguments) => match loaded.run_main(arguments)? {
             Outcome::Value(value) => (value.to_string(), None),
             Outcome::Fault(site) => (site.kind.clone(), Some(site)),
@@ -185,7 +203,28 @@ pub fn execute(program: &Program, loaded: &Loaded, call: &Call) -> Result<Observ
             left_packet = Some(Claim::Packet(run.packet));
             (answer, run.fault)
         }
+        Call::Probe { hook, world } => {
+            loaded.fire(hook, world)?;
+            return after_firing(loaded);
+        }
     };
+    let mut observation = observe(loaded, answer, counted)?;
+    observation.claims.extend(left_packet);
+    Ok(observation)
+}
+
+/// What one run of a tracing program has left.
+pub(crate) fn after_firing(loaded: &State) -> Result<Observation, Error> {
+    let fault = loaded.fault_counts()?.first().map(|&(site, _)| site);
+    observe(loaded, fault.map_or("()", |site| &site.kind).into(), fault)
+}
+
+/// `counted` is the site of the run's fault.
+fn observe(
+    loaded: &State,
+    mut answer: String,
+    counted: Option<&FaultSite>,
+) -> Result<Observation, Error> {
     let counts = loaded.fault_counts()?;
     if counts != Vec::from_iter(counted.map(|site| (site, 1))) {
         let counts: Vec<_> =
@@ -193,13 +232,12 @@ pub fn execute(program: &Program, loaded: &Loaded, call: &Call) -> Result<Observ
         answer += &format!(", with the fault counts [{}]", counts.join(", "));
     }
     let fault = FaultKind::ALL.into_iter().find(|kind| kind.name() == answer);
-    let mut claims = state(loaded)?;
-    claims.extend(left_packet);
+    let claims = state(loaded)?;
     Ok(Observation { answer: fault.map_or(Answer::Value(answer), Answer::Fault), claims })
 }
 
 /// As [`Interpreter::claims`] gives it. This empties the rings.
-fn state(loaded: &Loaded) -> Result<Vec<Claim>, Error> {
+fn state(loaded: &State) -> Result<Vec<Claim>, Error> {
     let holds = |name: &String, value| Claim::Holds { name: name.clone(), value };
     let globals = loaded.globals()?.into_iter();
     let mut claims: Vec<_> = globals.map(|(global, value)| holds(&global.name, value)).collect();

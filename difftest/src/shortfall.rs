@@ -104,6 +104,7 @@ fn describe(call: &Call) -> String {
             " packet ".to_owned()
                 + &packet.iter().map(|byte| format!("{byte:02x}")).collect::<String>()
         }
+        Call::Probe { .. } => " fires".into(),
     };
     format!("`{}{input}`", call.entry())
 }

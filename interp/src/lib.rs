@@ -29,7 +29,7 @@ pub use monitor::{Coverage, SeenCall, Violation};
 pub use script::{Action, Move, Player};
 pub use state::Given;
 pub use system::{Answers, Uncertainty};
-pub use tracing::Firing;
+pub use tracing::{Readings, Wanted};
 pub use types::{Closed, Layer};
 pub use value::{Closure, Value};
 
@@ -90,6 +90,8 @@ pub struct Statistics {
     pub exhausted: Option<(GroupId, Fuel)>,
     /// Why a kernel might rightly have run it otherwise.
     pub uncertainty: Option<Uncertainty>,
+    /// For a tracing hook.
+    pub wanted: Wanted,
 }
 
 /// What a watcher is told. The depth is how many expressions are waiting for an operand, so a value
@@ -111,7 +113,7 @@ pub struct Interpreter<'a> {
     packet: Vec<u8>,
     pub answers: Answers,
     /// Set while a tracing hook runs.
-    firing: Option<Firing>,
+    firing: Option<tracing::Firing<'a>>,
     statistics: Statistics,
     /// Set while a trace is played.
     script: Option<script::Script>,

@@ -37,35 +37,39 @@ pub(crate) fn read_events(program: &Program, ty: TypeId, text: &str) -> Result<V
 }
 
 #[derive(Clone, Copy)]
-struct Reader<'t> {
-    rest: &'t str,
+pub(crate) struct Reader<'t> {
+    pub(crate) rest: &'t str,
     depth: u32,
 }
 
 impl<'t> Reader<'t> {
-    fn whole<T>(text: &'t str, read: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+    pub(crate) fn whole<T>(text: &'t str, read: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         let mut reader = Self { rest: text.trim(), depth: 0 };
         let found = read(&mut reader)?;
         if reader.rest.is_empty() { Ok(found) } else { Err(reader.wanted("nothing more")) }
     }
 
-    fn wanted(&self, what: &str) -> String {
+    pub(crate) fn wanted(&self, what: &str) -> String {
         match self.rest.chars().take(24).collect::<String>() {
             next if next.is_empty() => format!("expected {what} at the end"),
             next => format!("expected {what} at `{next}`"),
         }
     }
 
-    fn eat(&mut self, symbol: &str) -> bool {
+    pub(crate) fn eat(&mut self, symbol: &str) -> bool {
         self.rest.strip_prefix(symbol).map(|rest| self.rest = rest.trim_start()).is_some()
     }
 
-    fn expect(&mut self, symbol: &str) -> Result<()> {
+    pub(crate) fn expect(&mut self, symbol: &str) -> Result<()> {
         if self.eat(symbol) { Ok(()) } else { Err(self.wanted(&format!("`{symbol}`"))) }
     }
 
     /// Takes a name or a number, if `meaning` finds one in it.
-    fn word<T>(&mut self, what: &str, meaning: impl FnOnce(&str) -> Option<T>) -> Result<T> {
+    pub(crate) fn word<T>(
+        &mut self,
+        what: &str,
+        meaning: impl FnOnce(&str) -> Option<T>,
+    ) -> Result<T> {
         let ends = |letter: char| !letter.is_alphanumeric() && !"_.-'".contains(letter);
         let (word, rest) = self.rest.split_at(self.rest.find(ends).unwrap_or(self.rest.len()));
         let found = meaning(word).ok_or_else(|| self.wanted(what))?;
@@ -73,7 +77,7 @@ impl<'t> Reader<'t> {
         Ok(found)
     }
 
-    fn listed<T>(
+    pub(crate) fn listed<T>(
         &mut self,
         [open, close]: [&str; 2],
         mut item: impl FnMut(&mut Self) -> Result<T>,
@@ -176,7 +180,7 @@ impl<'t> Reader<'t> {
         fields.into_iter().zip(names).map(given).collect()
     }
 
-    fn quoted(&mut self, quote: char) -> Result<Vec<u8>> {
+    pub(crate) fn quoted(&mut self, quote: char) -> Result<Vec<u8>> {
         let inside = self.rest.strip_prefix(quote).ok_or_else(|| self.wanted("a string"))?;
         let (mut rest, mut bytes) = (inside.as_bytes(), Vec::new());
         let hex = |digits: [u8; 2]| {

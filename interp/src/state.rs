@@ -1,15 +1,21 @@
 //! The state that an expect line gives before a run, and claims after it.
 
-use crate::expectation::{Claim, show_events};
+use crate::expectation::{Claim, Expectation, show_events};
 use crate::read::{read_entries, read_events, read_value};
 use crate::{Contents, Interpreter, Value};
-use sysr_frontend::core::{GlobalId, MapId, MapKind, Program};
+use sysr_frontend::core::{GlobalId, MapId, MapKind, Program, Query};
 
 /// One thing to set before a run.
 #[derive(Clone)]
 pub enum Given {
     Global(GlobalId, Value),
-    Entry { map: MapId, key: Value, value: Value },
+    Entry {
+        map: MapId,
+        key: Value,
+        value: Value,
+    },
+    /// What the calls of a query get in turn.
+    Answers(Query, Vec<u64>),
 }
 
 /// What `NAME = VALUE` says.
@@ -48,6 +54,15 @@ fn read<'a>(program: &'a Program, name: &str, text: &str) -> Result<Stated<'a>, 
 }
 
 impl Given {
+    /// All that a line gives, but for the rest of a tracing hook's world.
+    pub fn of_line(program: &Program, line: &Expectation) -> Result<Vec<Self>, String> {
+        let stated = line.given.iter().map(|(name, value)| Self::read(program, name, value));
+        let mut given = stated.collect::<Result<Vec<_>, _>>()?.concat();
+        let answers = line.world.answers.iter();
+        given.extend(answers.map(|(&query, answers)| Self::Answers(query, answers.clone())));
+        Ok(given)
+    }
+
     /// Reads `NAME = VALUE`. An `Err` says what is wrong with it.
     pub fn read(program: &Program, name: &str, text: &str) -> Result<Vec<Self>, String> {
         match read(program, name, text)? {
@@ -97,6 +112,7 @@ impl Interpreter<'_> {
         match given {
             Given::Global(global, value) => self.globals[*global] = value.clone(),
             Given::Entry { map, key, value } => self.maps[*map].set(key, value.clone()),
+            Given::Answers(query, answers) => self.answers.state(*query, answers.iter().copied()),
         }
     }
 

@@ -87,12 +87,15 @@ impl Interpreter<'_> {
         span: Span,
     ) -> Result<Value, Stop> {
         match (fact, &mut self.firing) {
-            (SystemOp::Ask(query), _) if fact.callers() == Callers::All => {
+            (SystemOp::Ask(query), Some(firing)) => {
+                firing.wanted.queries.insert(query);
+                Ok(self.answer(query))
+            }
+            (SystemOp::Ask(query), None) if fact.callers() == Callers::All => {
                 self.statistics.uncertainty = Some(Uncertainty::Asked(query));
                 Ok(self.answer(query))
             }
-            (SystemOp::Ask(query), Some(_)) => Ok(self.answer(query)),
-            (_, Some(firing)) => Ok(firing.answer(self.program, fact, operands)),
+            (_, Some(firing)) => Ok(firing.answer(fact, operands)),
             (_, None) => {
                 let error = Diagnostic::new("this needs the kernel, so it cannot be interpreted")
                     .label(

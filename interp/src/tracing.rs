@@ -1,97 +1,272 @@
-//! Runs of tracing hooks, with the kernel's answers given beforehand.
+//! Runs of tracing hooks, in a world that is stated beforehand.
 
 use crate::{Fields, Interpreter, Stop, Value};
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 use sysr_frontend::core::{
-    COMMAND_SIZE, DataId, DefId, FaultKind, NumberType, Program, SystemOp, Type, TypeId,
+    AddressSpace, COMMAND_SIZE, DataId, DefId, FaultKind, NumberType, Program, SystemOp, Type,
+    TypeId,
 };
+use sysr_frontend::kernel_field_name;
+use sysr_kernel::Query;
+use sysr_kernel::world::{FieldValue, Memory, Region, StructureAt, World};
 
-/// What the kernel says in one run of a tracing hook, beside its [`Answers`](crate::Answers).
+/// The bytes that each read of memory gets in turn, wherever it reads, or `None` where it fails.
+/// Each field of a record is one read, and a tracepoint's fields come first.
+pub type Readings = VecDeque<Option<Vec<u8>>>;
+
+/// What a run wanted of its world, where a real kernel may know more.
 #[derive(Clone, Debug, Default)]
-pub struct Firing {
-    pub command: Vec<u8>,
-    pub task: u64,
-    pub arguments: [u64; 6],
-    pub result: u64,
-    /// The bytes that each read of memory gets in turn, or `None` where it fails. Each field of a
-    /// record is one read. An embedded structure has the address of the one around it.
-    pub readings: VecDeque<Option<Vec<u8>>>,
+pub struct Wanted {
+    pub queries: BTreeSet<Query>,
+    /// Where reads failed.
+    pub unreadable: Vec<(AddressSpace, u64)>,
+    /// Whether it read a field that the world leaves out.
+    pub unstated_field: bool,
 }
 
-impl Interpreter<'_> {
-    /// Runs a tracing hook's definition. A tracepoint's fields are the first readings.
-    pub fn call_on_firing(&mut self, def: DefId, mut firing: Firing) -> Result<Value, Stop> {
-        let (parameters, _) = self.program.signature(self.program.defs[def].ty);
-        let argument = match self.program.types[parameters[0]] {
-            Type::Data(record, _) => firing.record(self.program, record),
-            _ => Some(Value::unit()),
+/// One run of a tracing hook.
+pub(crate) struct Firing<'a> {
+    program: &'a Program,
+    world: World,
+    /// If there are any, each is put into the world just before it is read.
+    readings: Option<Readings>,
+    pub(crate) wanted: Wanted,
+}
+
+/// Why a read gives no value.
+enum Failed {
+    Unreadable,
+}
+
+type Read<T> = Result<T, Failed>;
+
+impl<'a> Interpreter<'a> {
+    /// Runs a tracing hook's definition.
+    pub fn call_in_world(&mut self, def: DefId, world: &World) -> Result<Value, Stop> {
+        self.fire(def, world, None).0
+    }
+
+    /// As [`Self::call_in_world`], with memory and fields that hold whatever the readings say. It
+    /// also gives the world with those in their places, where a later one may hide an earlier.
+    pub fn call_with_readings(
+        &mut self,
+        def: DefId,
+        world: &World,
+        readings: Readings,
+    ) -> (Result<Value, Stop>, World) {
+        self.fire(def, world, Some(readings))
+    }
+
+    fn fire(
+        &mut self,
+        def: DefId,
+        world: &World,
+        readings: Option<Readings>,
+    ) -> (Result<Value, Stop>, World) {
+        let program = self.program;
+        for (&query, answers) in &world.answers {
+            self.answers.state(query, answers.iter().copied());
+        }
+        let mut firing =
+            Firing { program, world: world.clone(), readings, wanted: Wanted::default() };
+        let (parameters, _) = program.signature(program.defs[def].ty);
+        let argument = match program.types[parameters[0]] {
+            Type::Data(record, _) => firing.record(record, None),
+            _ => Ok(Value::unit()),
         };
         self.firing = Some(firing);
-        let fault = Stop::Fault(FaultKind::Error, self.program.defs[def].span);
-        let outcome = argument.ok_or(fault).and_then(|argument| self.call(def, &[argument]));
-        self.firing = None;
-        outcome
+        let outcome = match argument {
+            Ok(argument) => self.call(def, &[argument]),
+            Err(failed) => {
+                self.statistics = Default::default();
+                Err(Stop::Fault(failed.fault(), program.defs[def].span))
+            }
+        };
+        let Firing { world, wanted, .. } = self.firing.take().expect("nothing else takes it");
+        self.statistics.wanted = wanted;
+        (outcome, world)
     }
 }
 
-fn pointer(program: &Program, address: u64) -> Value {
-    let prelude = program.prelude.expect("a program with hooks has the prelude");
-    let address = Value::Number(NumberType::U64, address);
-    Value::Construct(program.data[prelude.pointer].constructors[0], Fields::new([address]))
+impl Failed {
+    fn fault(&self) -> FaultKind {
+        match self {
+            Self::Unreadable => FaultKind::Error,
+        }
+    }
 }
 
-impl Firing {
-    pub(crate) fn answer(
-        &mut self,
-        program: &Program,
-        fact: SystemOp,
-        operands: &[Value],
-    ) -> Value {
+fn little_endian(bytes: &[u8]) -> u64 {
+    bytes.iter().take(8).rev().fold(0, |high, &byte| high << 8 | u64::from(byte))
+}
+
+fn address_in(pointer: &Value) -> u64 {
+    pointer.fields()[0].exact() as u64
+}
+
+/// The size of a `Str`.
+pub(crate) fn text_size(program: &Program, ty: TypeId) -> Option<u32> {
+    match program.types[ty] {
+        Type::Str(size) => text_size(program, size),
+        Type::Size(size) => Some(size),
+        _ => None,
+    }
+}
+
+/// The `@kernel` record that a field of this type embeds.
+pub(crate) fn embedded(program: &Program, ty: TypeId) -> Option<DataId> {
+    match program.types[ty] {
+        Type::Data(inner, _) if program.data[inner].kernel_name.is_some() => Some(inner),
+        _ => None,
+    }
+}
+
+/// Each with the kernel's name for it.
+pub(crate) fn fields_of(program: &Program, record: DataId) -> impl Iterator<Item = (&str, TypeId)> {
+    let data = &program.data[record];
+    let names = data.field_names.iter().flatten().map(|name| kernel_field_name(name));
+    names.zip(program.constructors[data.constructors[0]].fields.iter().copied())
+}
+
+impl Firing<'_> {
+    pub(crate) fn answer(&mut self, fact: SystemOp, operands: &[Value]) -> Value {
         let read = match fact {
             SystemOp::Ask(_) => unreachable!("the interpreter has its own answers to these"),
-            SystemOp::Command => return Value::text(COMMAND_SIZE, &self.command),
-            SystemOp::CurrentTask => return pointer(program, self.task),
+            SystemOp::Command => return Value::text(COMMAND_SIZE, &self.world.command),
+            SystemOp::CurrentTask => return self.pointer(self.world.task),
             SystemOp::Argument(at) => {
-                return Value::Number(NumberType::U64, self.arguments[usize::from(at)]);
+                return Value::Number(NumberType::U64, self.world.arguments[usize::from(at)]);
             }
-            SystemOp::Result => return Value::Number(NumberType::Int, self.result),
-            SystemOp::Member(..) | SystemOp::Container(..) => return operands[0].clone(),
-            SystemOp::Read(_, ty) => self.word(ty.bits()).map(|word| Value::Number(ty, word)),
-            SystemOp::ReadStr(_, size) => self.text(size),
-            SystemOp::ReadRecord(record) => self.record(program, record),
+            SystemOp::Result => return Value::Number(NumberType::Int, self.world.result),
+            SystemOp::Member(record, position) => {
+                let offset = self.offset(record, position);
+                return self.pointer(address_in(&operands[0]).wrapping_add(offset));
+            }
+            SystemOp::Container(record, position) => {
+                let offset = self.offset(record, position);
+                return self.pointer(address_in(&operands[0]).wrapping_sub(offset));
+            }
+            SystemOp::Read(space, ty) => self.word(space, operands[0].exact() as u64, ty),
+            SystemOp::ReadStr(space, size) => self.text(space, operands[0].exact() as u64, size),
+            SystemOp::ReadRecord(record) => self.record(record, Some(address_in(&operands[0]))),
         };
-        let prelude = program.prelude.expect("a program with hooks has the prelude");
-        let constructor = if read.is_some() { prelude.some } else { prelude.none };
-        Value::Construct(constructor, Fields::new(read))
-    }
-
-    fn word(&mut self, bits: u32) -> Option<u64> {
-        let bytes = self.readings.pop_front()??;
-        let low = bytes.iter().take(bits as usize / 8);
-        Some(low.rev().fold(0, |high, &byte| high << 8 | u64::from(byte)))
-    }
-
-    fn text(&mut self, size: u32) -> Option<Value> {
-        Some(Value::text(size, &self.readings.pop_front()??))
-    }
-
-    fn record(&mut self, program: &Program, record: DataId) -> Option<Value> {
-        let constructor = program.data[record].constructors[0];
-        let fields = program.constructors[constructor].fields.iter();
-        let fields: Option<Vec<_>> = fields.map(|&ty| self.field(program, ty)).collect();
-        Some(Value::Construct(constructor, Fields::new(fields?)))
-    }
-
-    fn field(&mut self, program: &Program, ty: TypeId) -> Option<Value> {
-        match program.types[ty] {
-            Type::Number(ty) => Some(Value::Number(ty, self.word(ty.bits())?)),
-            Type::Bool => Some(Value::Bool(self.word(64)? != 0)),
-            Type::Str(size) => self.field(program, size),
-            Type::Size(size) => self.text(size),
-            Type::Data(inner, _) if program.data[inner].kernel_name.is_some() => {
-                self.record(program, inner)
-            }
-            _ => Some(pointer(program, self.word(64)?)),
+        let prelude = self.program.prelude.expect("a program with hooks has the prelude");
+        match read {
+            Ok(value) => Value::Construct(prelude.some, Fields::new([value])),
+            Err(Failed::Unreadable) => Value::Construct(prelude.none, Fields::new([])),
         }
+    }
+
+    fn pointer(&self, address: u64) -> Value {
+        let prelude = self.program.prelude.expect("a program with hooks has the prelude");
+        let constructor = self.program.data[prelude.pointer].constructors[0];
+        Value::Construct(constructor, Fields::new([Value::Number(NumberType::U64, address)]))
+    }
+
+    fn offset(&self, record: DataId, position: usize) -> u64 {
+        let structure = self.program.data[record].kernel_name.as_deref().unwrap_or_default();
+        let member = fields_of(self.program, record).nth(position);
+        member.map_or(0, |(member, _)| self.world.offset(structure, member).into())
+    }
+
+    /// `None` if the world is to be read as it is.
+    fn next_reading(&mut self) -> Read<Option<Vec<u8>>> {
+        let next = |readings: &mut Readings| readings.pop_front().flatten();
+        self.readings.as_mut().map(|readings| next(readings).ok_or(Failed::Unreadable)).transpose()
+    }
+
+    fn memory(&mut self, space: AddressSpace) -> &mut Memory {
+        match space {
+            AddressSpace::User => &mut self.world.user,
+            AddressSpace::Kernel => &mut self.world.kernel,
+        }
+    }
+
+    fn byte(&mut self, space: AddressSpace, start: u64, index: u32) -> Read<u8> {
+        let address = start.wrapping_add(index.into());
+        let byte = self.memory(space).byte(address);
+        self.wanted.unreadable.extend(byte.is_none().then_some((space, address)));
+        byte.ok_or(Failed::Unreadable)
+    }
+
+    fn word(&mut self, space: AddressSpace, address: u64, ty: NumberType) -> Read<Value> {
+        if let Some(bytes) = self.next_reading()? {
+            self.memory(space).0.push(Region { address, bytes });
+        }
+        let bytes = (0..ty.bits() / 8).map(|index| self.byte(space, address, index));
+        Ok(Value::Number(ty, little_endian(&bytes.collect::<Read<Vec<_>>>()?)))
+    }
+
+    /// The kernel also reads the byte that it then replaces with the final zero.
+    fn text(&mut self, space: AddressSpace, address: u64, size: u32) -> Read<Value> {
+        if let Some(mut bytes) = self.next_reading()? {
+            bytes.push(0);
+            self.memory(space).0.push(Region { address, bytes });
+        }
+        let bytes = (0..size).map(|index| self.byte(space, address, index));
+        let bytes = bytes.take_while(|byte| !matches!(byte, Ok(0)));
+        Ok(Value::text(size, &bytes.collect::<Read<Vec<_>>>()?))
+    }
+
+    /// Without an address, it is the tracepoint's.
+    fn record(&mut self, record: DataId, address: Option<u64>) -> Read<Value> {
+        let (program, mut values) = (self.program, Vec::new());
+        let data = &program.data[record];
+        let owner = address.zip(data.kernel_name.clone());
+        let owner = owner.map(|(address, name)| StructureAt { address, name });
+        for (position, (name, ty)) in fields_of(program, record).enumerate() {
+            values.push(match embedded(program, ty) {
+                Some(inner) => {
+                    let offset = self.offset(record, position);
+                    self.record(inner, address.map(|address| address.wrapping_add(offset)))?
+                }
+                None => self.field(owner.as_ref(), name, ty)?,
+            });
+        }
+        Ok(Value::Construct(data.constructors[0], Fields::new(values)))
+    }
+
+    fn field(&mut self, owner: Option<&StructureAt>, name: &str, ty: TypeId) -> Read<Value> {
+        let size = text_size(self.program, ty);
+        self.place_reading(owner, name, size.is_some())?;
+        let fields = match owner {
+            None => &self.world.fields,
+            Some(owner) => self.world.structures.get(owner).ok_or_else(|| {
+                self.wanted.unreadable.push((AddressSpace::Kernel, owner.address));
+                Failed::Unreadable
+            })?,
+        };
+        let stated = fields.get(name);
+        self.wanted.unstated_field |= stated.is_none();
+        let word = stated.map_or(0, FieldValue::number);
+        Ok(match (size, &self.program.types[ty]) {
+            (Some(size), _) => Value::text(size, stated.map_or(&[], FieldValue::text)),
+            (_, &Type::Number(ty)) => Value::Number(ty, word & u64::MAX >> (64 - ty.bits())),
+            (_, Type::Bool) => Value::Bool(word != 0),
+            _ => self.pointer(word),
+        })
+    }
+
+    fn place_reading(
+        &mut self,
+        owner: Option<&StructureAt>,
+        name: &str,
+        as_text: bool,
+    ) -> Read<()> {
+        let reading = self.next_reading().inspect_err(|_| {
+            self.world.structures.retain(|structure, _| Some(structure) != owner);
+        });
+        let Some(bytes) = reading? else { return Ok(()) };
+        let fields = match owner {
+            None => &mut self.world.fields,
+            Some(owner) => self.world.structures.entry(owner.clone()).or_default(),
+        };
+        let value = if as_text {
+            FieldValue::Text(bytes)
+        } else {
+            FieldValue::Number(little_endian(&bytes))
+        };
+        fields.insert(name.into(), value);
+        Ok(())
     }
 }

@@ -13,6 +13,7 @@ pub mod metadata;
 pub mod opcode;
 mod query;
 mod table;
+pub mod world;
 
 pub use helper::{Callers, Helper, HelperFacts, HelperParameter, Returns, SideEffect};
 pub use hook::{

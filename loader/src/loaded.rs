@@ -4,6 +4,7 @@ use std::ops::Deref;
 use std::sync::{Arc, PoisonError, RwLock};
 
 use sysr_kernel::metadata::MAIN_ARGUMENTS_AT;
+use sysr_kernel::world::World;
 use sysr_kernel::{Query, Verdict};
 
 use crate::kernel::{self, Kernel};
@@ -37,7 +38,7 @@ pub(crate) trait Machine: Send + Sync {
         Ok(None)
     }
     fn state_answer(&self, query: Query, answer: u64);
-    /// Starts each sequence of answers again.
+    /// Forgets the stated answers, and starts each sequence of others again.
     fn rewind(&self);
     fn verified_instructions(&self, program: &Program) -> Option<u32>;
 }
@@ -71,18 +72,22 @@ pub struct Loaded {
     state: State,
     engine: Engine,
     machine: Arc<dyn Machine>,
+    /// The machine again, if it is the VM.
+    vm: Option<Arc<Vm>>,
     /// Runs share this lock. Whatever needs the counters to stand still takes it alone.
     running: RwLock<()>,
 }
 
 impl Object {
-    /// Loads `main` and the packet programs. Tracing programs run only when they are attached.
+    /// Loads `main` and the packet programs. The VM takes the tracing programs too, which the
+    /// kernel runs only when they are attached.
     pub fn load(&self, engine: Engine) -> Result<Loaded, Error> {
         self.load_with(engine, &[])
     }
 
     /// As [`Self::load`], with some params, vars and map entries set.
     pub fn load_with(&self, engine: Engine, settings: &[Setting]) -> Result<Loaded, Error> {
+        let mut own_vm = None;
         let (machine, state): (Arc<dyn Machine>, _) = match engine {
             Engine::Kernel => {
                 let (kernel, state) = Kernel::load(self, settings)?;
@@ -90,11 +95,12 @@ impl Object {
             }
             Engine::Vm => {
                 let vm = Arc::new(Vm::load(self, &self.constants(settings, &[])?)?);
+                own_vm = Some(vm.clone());
                 (vm.clone(), State { object: self.clone(), store: vm })
             }
         };
         state.set_all(settings)?;
-        Ok(Loaded { state, engine, machine, running: RwLock::new(()) })
+        Ok(Loaded { state, engine, machine, vm: own_vm, running: RwLock::new(()) })
     }
 }
 
@@ -185,6 +191,16 @@ impl Loaded {
         self.machine.keeps_complete_checksum(self.program(name)?, packet)
     }
 
+    /// Runs a tracing program once in the VM. A fault shows in the counts.
+    pub fn fire(&self, name: &str, world: &World) -> Result<(), Error> {
+        let program = self.object.program(name).filter(|program| program.traces());
+        let found = program.and_then(|program| Some((program, program.hook()?)));
+        let found = found.ok_or_else(|| Error::NoSuchProgram(name.into()))?;
+        let vm = self.vm.as_ref().ok_or_else(|| Error::TracingProgram(name.into()))?;
+        let _shared = self.running.read().unwrap_or_else(PoisonError::into_inner);
+        vm.fire(&self.object, found, world)
+    }
+
     /// Gives every `var` its initial value, empties the maps and rings, and zeroes the counts of
     /// faults and losses. Of the settings, only the params remain.
     pub fn reset(&self) -> Result<(), Error> {
@@ -193,9 +209,14 @@ impl Loaded {
         self.state.clear()
     }
 
-    /// Sets what the VM says to a query from now on. The kernel gives its own answers.
+    /// Sets what the VM says to a query until a reset. The kernel gives its own answers.
     pub fn state_answer(&self, query: Query, answer: u64) {
         self.machine.state_answer(query, answer);
+    }
+
+    /// As [`Self::state_answer`]. The calls get these in turn, and all later calls get the last.
+    pub fn state_answers(&self, query: Query, answers: &[u64]) {
+        self.vm.iter().for_each(|vm| vm.state_answers(query, answers));
     }
 
     /// How many steps the kernel's verifier took over a program. The VM has no such figure, and

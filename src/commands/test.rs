@@ -11,9 +11,9 @@ use sysr_cli::arguments::parse_values;
 use sysr_cli::run::{On, engine_name};
 use sysr_cli::{Failure, Status, files, output};
 use sysr_difftest::{Call, Observation, execute, load_given};
-use sysr_frontend::core::Hook;
+use sysr_frontend::core::{Hook, Program};
 use sysr_frontend::{Diagnostic, FileId, FuelPlan, Span};
-use sysr_interp::expectation::{self, Claim, Expectation, Input};
+use sysr_interp::expectation::{self, Claim, Expectation, Input, World, check_world};
 use sysr_interp::{Given, Limits, Semantics, Uncertainty};
 use sysr_loader::{Engine, Error, Loaded};
 
@@ -51,6 +51,8 @@ struct Mismatch {
 #[derive(Default, Serialize)]
 struct Tally {
     lines: usize,
+    /// How many of them are for tracing hooks, and so run in the VM and not in the kernel.
+    probes: usize,
     mismatches: Vec<Mismatch>,
     /// Lines whose packet has a length that the kernel's test run does not take.
     not_run_in_kernel: Vec<u32>,
@@ -97,7 +99,7 @@ pub(crate) fn run(args: &Args, json: bool) -> Result<Status, Failure> {
     Ok(status)
 }
 
-/// A folder also holds imports and probes, so there a file without expect lines is passed over.
+/// A folder also holds imports, so there a file without expect lines is passed over.
 fn files_to_test(path: &Path) -> Result<Vec<PathBuf>, Failure> {
     let Some(mut found) = folders::sources(path, &["sr", "rl"])? else {
         return Ok(vec![path.to_owned()]);
@@ -132,6 +134,11 @@ fn describe(path: &Path, tally: &Tally, on: &[&str]) -> String {
             "{path}:{line}: not run in the kernel, which takes no packet of this length\n"
         );
     }
+    let probes_on = [INTERPRETER, engine_name(Engine::Vm)];
+    let on = if tally.probes == tally.lines { &probes_on } else { on };
+    if tally.probes > 0 && on != probes_on {
+        text += &format!("{path}: the lines for tracing hooks ran in the VM, not in the kernel\n");
+    }
     let held = tally.lines - tally.mismatches.chunk_by(|a, b| a.line == b.line).count();
     let verdict = if held == tally.lines { "ok" } else { "FAILED" };
     text + &format!("{path}: {verdict}, {held} of {} lines hold ({})\n", tally.lines, on.join(", "))
@@ -144,18 +151,27 @@ fn test_file(path: &Path, flags: &CompileFlags, engines: &[Engine]) -> Result<Ta
     let cases = read_cases(&source)?;
     if cases.is_empty() {
         let failure = Failure::new(format!("`{}` has no `-- expect:` line", path.display()));
-        let only_traces = source.program.main.is_none() && packet_hooks(&source).next().is_none();
-        return Err(failure.hint(if only_traces { TRACING } else { FORMS }));
+        return Err(failure.hint(FORMS));
     }
     let (plan, object) = (source.plan(&flags.fuel)?, source.object(flags)?);
-    let loaded =
-        engines.iter().map(|&engine| object.load(engine)).collect::<Result<Vec<_>, _>>()?;
-    let (mut tally, has_vm) =
-        (Tally { lines: cases.len(), ..Tally::default() }, engines.contains(&Engine::Vm));
+    let has_vm = engines.contains(&Engine::Vm);
+    // No kernel can be put into the world that a line states, so the VM stands in for it.
+    let is_probe = |case: &Case| matches!(case.call, Call::Probe { .. });
+    let stand_in = (!has_vm && cases.iter().any(is_probe)).then_some(Engine::Vm);
+    let engines =
+        engines.iter().copied().filter(|&it| it == Engine::Vm || !cases.iter().all(is_probe));
+    let loaded = engines.chain(stand_in).map(|engine| object.load(engine));
+    let loaded = loaded.collect::<Result<Vec<_>, _>>()?;
+    let mut tally = Tally { lines: cases.len(), ..Tally::default() };
     for case in &cases {
         let (interpreted, uncertainty) = interpret(&source, &plan, case)?;
         tally.mismatches.extend(compare(case, INTERPRETER, &interpreted));
-        for loaded in &loaded {
+        tally.probes += usize::from(is_probe(case));
+        let runs_it = |loaded: &&Loaded| match loaded.engine() {
+            Engine::Kernel => !is_probe(case),
+            Engine::Vm => has_vm || is_probe(case),
+        };
+        for loaded in loaded.iter().filter(runs_it) {
             let found = match run_object(&source, loaded, case) {
                 Ok(found) => found,
                 Err(Error::PacketLength(_)) if has_vm => {
@@ -188,10 +204,6 @@ fn run_object(source: &Source, loaded: &Loaded, case: &Case) -> Result<Observati
     }
     let own = load_given(&source.program, loaded.object(), loaded.engine(), &case.given)?;
     execute(&source.program, &own, &case.call)
-}
-
-fn packet_hooks(source: &Source) -> impl Iterator<Item = &Hook> {
-    source.program.hooks.iter().filter(|hook| hook.kind.takes_packet())
 }
 
 /// A file without an entry point of its own has nothing to test.
@@ -230,47 +242,70 @@ pub(super) fn read_cases(source: &Source) -> Result<Vec<Case>, Failure> {
 }
 
 const FORMS: &str = "write `-- expect: ARGS => RESULT` for `main`, \
-    or `-- expect: [HOOK] packet HEX => VERDICT; GLOBAL = VALUE` for a hook";
-
-const TRACING: &str = "a tracing hook needs the kernel to call it: run it with `sysr-load attach`";
+    `-- expect: [HOOK] packet HEX => VERDICT; GLOBAL = VALUE` for a packet hook, \
+    or `-- expect: [HOOK] fires with arg0 7, pid 1 => (); GLOBAL = VALUE` for a tracing hook";
 
 fn check(source: &Source, line: u32, expectation: Expectation) -> Result<Case, String> {
-    let Expectation { given, input, answer, claims } = expectation;
-    let given = given.iter().map(|(name, value)| Given::read(&source.program, name, value));
-    let given = given.collect::<Result<Vec<_>, _>>()?.concat();
+    let given = Given::of_line(&source.program, &expectation)?;
+    let Expectation { input, world, answer, claims, .. } = expectation;
     let claims = claims.iter().map(|claim| claim.normalised(&source.program));
     let claims = claims.collect::<Result<Vec<_>, _>>()?;
-    let call = resolve(source, &input)?;
-    if matches!(call, Call::Main(_)) && claims.iter().any(|claim| matches!(claim, Claim::Packet(_)))
-    {
-        return Err("`main` has no packet to check".into());
+    let call = resolve(source, &input, world)?;
+    if claims.iter().any(|claim| matches!(claim, Claim::Packet(_))) {
+        match &call {
+            Call::Main(_) => return Err("`main` has no packet to check".into()),
+            Call::Probe { hook, .. } => return Err(format!("`{hook}` has no packet to check")),
+            Call::Hook { .. } => {}
+        }
     }
     Ok(Case { line, expected: Observation { answer, claims }, given, call })
 }
 
-fn resolve(source: &Source, input: &Input) -> Result<Call, String> {
+fn resolve(source: &Source, input: &Input, world: World) -> Result<Call, String> {
     let program = &source.program;
     let message = |mut failure: Failure| failure.errors.remove(0).message;
+    let name_of = |hook: &Hook| program.defs[hook.def].name.clone();
     match input {
         Input::Arguments(words) => {
             main_arguments(source, words).map_err(message)?;
+            check_world(program, None, &world)?;
             parse_values(words).map(Call::Main).map_err(message)
         }
-        Input::Packet { hook: name, bytes } => {
-            let is_meant =
-                |hook: &&Hook| name.iter().all(|name| program.defs[hook.def].name == *name);
-            match (&packet_hooks(source).filter(is_meant).collect::<Vec<_>>()[..], name) {
-                (&[hook], _) => Ok(Call::Hook {
-                    hook: program.defs[hook.def].name.clone(),
-                    packet: bytes.clone(),
-                }),
-                ([], _) if program.hooks.iter().any(|hook| is_meant(&hook)) => Err(TRACING.into()),
-                ([], Some(name)) => Err(format!("there is no hook named `{name}`")),
-                ([], None) => Err("there is no hook to run this packet".into()),
-                _ => Err("there are several hooks, so the line must name one".into()),
-            }
+        Input::Packet { hook, bytes } => {
+            let hook = find_hook(program, hook.as_deref(), true)?;
+            check_world(program, Some(hook), &world)?;
+            Ok(Call::Hook { hook: name_of(hook), packet: bytes.clone() })
+        }
+        Input::Firing { hook } => {
+            let hook = find_hook(program, hook.as_deref(), false)?;
+            check_world(program, Some(hook), &world)?;
+            Ok(Call::Probe { hook: name_of(hook), world: world.into() })
         }
     }
+}
+
+fn find_hook<'a>(
+    program: &'a Program,
+    name: Option<&str>,
+    takes_packet: bool,
+) -> Result<&'a Hook, String> {
+    let is_meant = |hook: &&Hook| name.is_none_or(|name| program.defs[hook.def].name == name);
+    let (fitting, others): (Vec<_>, Vec<_>) = program
+        .hooks
+        .iter()
+        .filter(is_meant)
+        .partition(|it| it.kind.takes_packet() == takes_packet);
+    Err(match (&fitting[..], others.is_empty(), name) {
+        (&[hook], ..) => return Ok(hook),
+        ([_, ..], ..) => "there are several hooks, so the line must name one".into(),
+        (_, false, _) if takes_packet => {
+            "a tracing hook takes no packet: it needs the kernel, or a line with `fires`".into()
+        }
+        (_, false, _) => "a packet hook does not fire: it needs a line with `packet`".into(),
+        (.., Some(name)) => format!("there is no hook named `{name}`"),
+        _ if takes_packet => "there is no hook to run this packet".into(),
+        _ => "there is no hook to fire".into(),
+    })
 }
 
 fn interpret(

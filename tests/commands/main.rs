@@ -14,6 +14,7 @@ mod search;
 mod support;
 mod termination;
 mod verify;
+mod worlds;
 
 use libtest_mimic::Arguments;
 use std::path::PathBuf;
@@ -40,6 +41,7 @@ fn main() {
         packaging::trials(),
         search::trials(),
         verify::trials(),
+        worlds::trials(),
     ];
     libtest_mimic::run(&Arguments::from_args(), trials.into_iter().flatten().collect()).exit()
 }

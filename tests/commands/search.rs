@@ -171,6 +171,9 @@ fn the_kernel_answers_a_tracing_hook() {
         let event = report["faults"][position]["trace"][0].as_str().unwrap();
         assert!(event.contains(part), "{event}");
     }
+    let folder = Folder::with("t.sr", TRACING);
+    folder.sysr("verify t.sr --append").exits(3).says("added to `t.sr`: 4");
+    folder.sysr("test t.sr").exits(0).prints("t.sr: ok, 4 of 4 lines hold (interpreter, vm)\n");
 }
 
 fn text_that_is_only_copied_costs_nothing() {
@@ -208,6 +211,7 @@ fn the_clock_never_goes_back() {
     verify(&text(">="), "", 0);
     let report = verify(&text("=="), "", 3);
     assert_eq!(faults(&report, &["trace"]), json!([[["main with time 0, time 1"]]]));
+    assert_eq!(report["faults"][0]["expect"], "-- expect: with time 0 1 => assertion failed");
 }
 
 fn what_is_not_settled_is_undecided() {

@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use subject::Subject;
 use support::{SYSR, finish, kernel_is_allowed, only_if, trial};
-use sysr_interp::expectation;
+use sysr_interp::expectation::{self, Expectation, Input};
 use sysr_loader::{Architecture, Object};
 
 const FOLDERS: [&str; 6] =
@@ -47,18 +47,21 @@ fn trials_of(path: PathBuf) -> Vec<Trial> {
         make("shared", unrolling::shared_form_agrees),
         make("literal", unrolling::both_forms_agree_at_small_fuels),
     ];
+    let text = std::fs::read_to_string(&path).unwrap();
+    let lines: Vec<_> = expectation::find(&text).map(|(_, line)| line).collect();
+    let fires = |line: &Result<Expectation, _>| {
+        line.as_ref().is_ok_and(|line| matches!(line.input, Input::Firing { .. }))
+    };
     // `Subject::read` sees to it that only a file of tracing hooks has no lines.
-    if !path.starts_with("benches/race")
-        && expectation::find(&std::fs::read_to_string(&path).unwrap()).next().is_none()
-    {
-        trials.push(make("builds", builds_for_each_target));
-        return trials;
+    let only_traces = !path.starts_with("benches/race") && lines.iter().all(fires);
+    if !only_traces || !lines.is_empty() {
+        trials.push(make("interpreter", Subject::check_on_interpreter));
+        trials.push(make("vm", |subject| compiled_agrees(subject, "vm")));
     }
-    trials.extend([
-        make("interpreter", Subject::check_on_interpreter),
-        make("vm", |subject| compiled_agrees(subject, "vm")),
-        only_if(kernel_is_allowed(), make("kernel", |subject| compiled_agrees(subject, "kernel"))),
-    ]);
+    trials.push(match only_traces {
+        true => make("builds", builds_for_each_target),
+        false => only_if(kernel_is_allowed(), make("kernel", |it| compiled_agrees(it, "kernel"))),
+    });
     trials
 }
 

@@ -35,8 +35,9 @@ impl Subject {
             subject.expectations = subject.race_expectations();
         }
         let takes_packets = subject.program.hooks.iter().any(|hook| hook.kind.takes_packet());
-        let can_run = takes_packets || subject.program.main.is_some();
-        assert_eq!(subject.expectations.is_empty(), !can_run, "what can be run needs expect lines");
+        let needs_lines =
+            takes_packets || subject.program.main.is_some() || path.starts_with("examples");
+        assert!(!needs_lines || !subject.expectations.is_empty(), "it needs expect lines");
         subject
     }
 
@@ -101,8 +102,12 @@ pub(crate) fn observe(program: &Program, semantics: Semantics, line: &Expectatio
             let hook = hook.as_ref().unwrap_or(&program.defs[first.def].name).clone();
             Call::Hook { hook, packet: bytes.clone() }
         }
+        Input::Firing { hook } => {
+            let first = program.hooks.iter().find(|hook| !hook.kind.takes_packet()).unwrap();
+            let hook = hook.as_ref().unwrap_or(&program.defs[first.def].name).clone();
+            Call::Probe { hook, world: line.world.clone().into() }
+        }
     };
-    let given =
-        line.given.iter().flat_map(|(name, value)| Given::read(program, name, value).unwrap());
-    interpret(program, semantics, Limits::default(), &Vec::from_iter(given), &call).unwrap().0
+    let given = Given::of_line(program, line).unwrap();
+    interpret(program, semantics, Limits::default(), &given, &call).unwrap().0
 }

@@ -1,7 +1,8 @@
-//! Simpler arguments and packets.
+//! Simpler arguments, packets and worlds.
 
 use crate::failure::Failure;
 use crate::observe::Call;
+use sysr_kernel::world::World;
 use sysr_loader::ScalarValue;
 
 /// Each try compiles the program, so a long packet is not searched to its end.
@@ -23,6 +24,10 @@ fn simpler(call: &Call) -> Vec<Call> {
                 }
             }
         }
+        Call::Probe { hook, world } => {
+            let call = |world| Call::Probe { hook: hook.clone(), world: Box::new(world) };
+            found.extend(simpler_worlds(world).into_iter().map(call));
+        }
         Call::Hook { hook, packet } => {
             let mut offer = |packet| found.push(Call::Hook { hook: hook.clone(), packet });
             let halvings = || {
@@ -43,6 +48,30 @@ fn simpler(call: &Call) -> Vec<Call> {
             }
         }
     }
+    found
+}
+
+fn simpler_worlds(world: &World) -> Vec<World> {
+    let mut found = Vec::new();
+    let mut offer = |edit: &dyn Fn(&mut World)| {
+        let mut simpler = world.clone();
+        edit(&mut simpler);
+        found.extend((simpler != *world).then_some(simpler));
+    };
+    offer(&|world| world.user.0.clear());
+    for (index, region) in world.user.0.iter().enumerate() {
+        offer(&|world| drop(world.user.0.remove(index)));
+        offer(&|world| world.user.0[index].bytes.truncate(region.bytes.len().div_ceil(2)));
+    }
+    for position in 0..world.arguments.len() {
+        offer(&|world| world.arguments[position] = 0);
+        offer(&|world| world.arguments[position] %= 256);
+    }
+    offer(&|world| world.result = 0);
+    world.fields.keys().for_each(|name| offer(&|world| drop(world.fields.remove(name))));
+    offer(&|world| world.answers.clear());
+    offer(&|world| world.command.clear());
+    offer(&|world| world.kernel.0.clear());
     found
 }
 

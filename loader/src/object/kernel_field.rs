@@ -9,7 +9,7 @@ use sysr_kernel::btf::{Encoding, kind};
 use sysr_kernel::metadata::{FieldFact, FieldKind, KernelField};
 
 use super::btf::Types;
-use crate::Error;
+use crate::{Error, Object};
 
 /// Structures without a name nest no deeper than this in any real kernel.
 const DEEPEST_NESTING: usize = 32;
@@ -22,6 +22,12 @@ pub(super) fn running_kernel() -> Result<&'static Types<'static>, Error> {
         Types::parse(encoded.leak()).map_err(|_| "its format is unknown".into())
     });
     TYPES.as_ref().map_err(|reason| Error::NoKernelTypes { path: PATH, reason: reason.clone() })
+}
+
+impl Object {
+    pub(crate) fn described_kernel_fields(&self) -> &[KernelField] {
+        &self.0.metadata.kernel_fields
+    }
 }
 
 /// Where a field lies. It is read by loading `size` bytes, then shifting left and right.

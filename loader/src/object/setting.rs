@@ -105,13 +105,22 @@ impl Object {
             }
         }
         for (symbol, value) in by_symbol {
-            let place = self.0.places.get(*symbol);
-            let place = place.filter(|place| place.section == DataSection::Rodata);
-            place.and_then(|place| place.write(&mut bytes, value)).ok_or_else(|| {
-                Error::Unloadable(format!("it has no constant `{symbol}` of {} bytes", value.len()))
-            })?;
+            self.set_constant(&mut bytes, symbol, value)?;
         }
         Ok(bytes)
+    }
+
+    /// Sets one variable in the contents of `.rodata`.
+    pub(crate) fn set_constant(
+        &self,
+        constants: &mut [u8],
+        symbol: &str,
+        value: &[u8],
+    ) -> Result<(), Error> {
+        let place = self.0.places.get(symbol).filter(|place| place.section == DataSection::Rodata);
+        place.and_then(|place| place.write(constants, value)).ok_or_else(|| {
+            Error::Unloadable(format!("it has no constant `{symbol}` of {} bytes", value.len()))
+        })
     }
 }
 

@@ -1,7 +1,8 @@
-//! The kernel's helper functions that packet programs call.
+//! The kernel's helper functions that programs call.
 
 use super::maps::Errno;
 use super::memory::{Memory, Trap};
+use super::tracing;
 use crate::instruction::Helper;
 use sysr_kernel::Context;
 
@@ -55,7 +56,11 @@ pub(super) fn call(number: i32, arguments: [u64; 5], memory: &mut Memory) -> Res
             memory.packet(first, &[Context::Classifier])?;
             Err(NOT_SUPPORTED)
         }
-        helper => return memory.answers.result_of(helper).ok_or(Trap::Helper),
+        helper => {
+            let answer = memory.answers.result_of(helper);
+            return answer
+                .map_or_else(|| tracing::call(helper, [first, second, third], memory), Ok);
+        }
     };
     Ok(status.map_or_else(|errno| -i64::from(errno) as u64, |()| 0))
 }

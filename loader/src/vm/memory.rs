@@ -3,6 +3,7 @@
 
 use super::answers::Answers;
 use super::maps::{Ring, Table};
+use super::tracing::Firing;
 use crate::instruction::Width;
 use crate::object::MOST_FRAMES;
 use sysr_kernel::Context;
@@ -108,6 +109,8 @@ pub(super) struct Memory {
     tables: Vec<Table>,
     rings: Vec<Ring>,
     pub(super) answers: Answers,
+    /// Set while a tracing program runs.
+    pub(super) firing: Option<Firing>,
 }
 
 /// Leaves a gap after each value, so that an access that strays from one does not meet the next.
@@ -130,6 +133,7 @@ impl Memory {
             tables: Vec::new(),
             rings: Vec::new(),
             answers: Answers::default(),
+            firing: None,
         }
     }
 
@@ -213,10 +217,19 @@ impl Memory {
 
     /// Prepares for a run, and returns the address of its context.
     pub(super) fn begin(&mut self, context: Context, packet: &[u8]) -> u64 {
-        self.regions[usize::from(CONTEXT.0)].kind = Kind::Context(context);
+        self.regions[usize::from(CONTEXT.0)] = Region::new(Kind::Context(context), Vec::new());
+        self.firing = None;
         self.regions[usize::from(PACKET.0)] = Region::new(Kind::Packet, packet.to_vec());
         (0..MOST_FRAMES).for_each(|depth| self.leave_frame(depth));
         CONTEXT.address()
+    }
+
+    /// As [`Self::begin`], for a tracing program, whose context has these bytes.
+    pub(super) fn begin_firing(&mut self, context: Context, bytes: Vec<u8>, firing: Firing) -> u64 {
+        let address = self.begin(context, &[]);
+        self.regions[usize::from(CONTEXT.0)].bytes = bytes;
+        self.firing = Some(firing);
+        address
     }
 
     pub(super) fn take_packet(&mut self) -> Vec<u8> {
@@ -287,7 +300,7 @@ impl Memory {
             return Ok(());
         };
         match region.kind {
-            Kind::Data { writable: false } => return Err(Trap::ReadOnly),
+            Kind::Data { writable: false } | Kind::Context(_) => return Err(Trap::ReadOnly),
             Kind::Frame => region.written[offset..offset + N].copy_from_slice(&[true; N]),
             _ => {}
         }

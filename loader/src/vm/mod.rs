@@ -2,9 +2,11 @@
 
 mod answers;
 mod execute;
+mod fields;
 mod helpers;
 mod maps;
 mod memory;
+mod tracing;
 
 use std::collections::{HashMap, HashSet};
 use std::os::fd::BorrowedFd;
@@ -17,10 +19,13 @@ use crate::instruction::{Instruction, Operation, SLOT};
 use crate::loaded::Machine;
 use crate::object::DataSection;
 use crate::state::{RawEntry, Store};
-use crate::{Error, Map, MapKind, Object, Program, RawRun};
+use crate::{Error, Hook, Map, MapKind, Object, Program, RawRun};
+use fields::FactSlot;
 use maps::{Ring, Table};
 use memory::{Memory, RegionId};
+use sysr_kernel::world::World;
 use sysr_kernel::{Context, Query};
+use tracing::Firing;
 
 /// In instructions: forty times what the compiler allows by default. Calls that each make many
 /// more could otherwise go on for years.
@@ -29,6 +34,8 @@ const LONGEST_RUN: u64 = 4_000_000_000;
 pub(crate) struct Vm {
     /// By symbol: a program and its subprograms, indexed by slot.
     programs: HashMap<String, Vec<Operation>>,
+    /// By symbol: where a program's code takes in the layout of a kernel field.
+    fact_slots: HashMap<String, Vec<FactSlot>>,
     /// By the name of a data section or a map.
     regions: HashMap<String, RegionId>,
     /// The VM is a machine with one CPU, so runs take turns.
@@ -39,6 +46,7 @@ impl Vm {
     /// `constants` are the contents of `.rodata`.
     pub(crate) fn load(object: &Object, constants: &[u8]) -> Result<Self, Error> {
         let mut linked = object.unrelocated().clone();
+        fields::mark_uses(object.described_kernel_fields(), &mut linked);
         let mut memory = Memory::new();
         let mut maps: Vec<_> = linked.maps.drain().collect();
         maps.sort_by(|(a, _), (b, _)| a.cmp(b));
@@ -72,15 +80,56 @@ impl Vm {
         linked.relocate_maps(descriptors, &code_sections).map_err(corrupt)?;
         linked.relocate_calls(&code_sections).map_err(corrupt)?;
 
-        let mut programs = HashMap::new();
-        for Program { symbol, .. } in object.programs().iter().filter(|each| !each.traces()) {
+        let (mut programs, mut fact_slots) = (HashMap::new(), HashMap::new());
+        for Program { symbol, .. } in object.programs() {
             let program = &linked.programs[symbol];
-            let code = decode(&linked.functions[&program.function_key()].instructions);
+            let mut code = linked.functions[&program.function_key()].instructions.clone();
+            fact_slots.insert(symbol.clone(), fields::take_marks(&mut code));
+            let code = decode(&code);
             let bad =
                 |(slot, reason)| corrupt(format!("instruction {slot} of `{symbol}` {reason}"));
             programs.insert(symbol.clone(), code.map_err(bad)?);
         }
-        Ok(Self { programs, regions, memory: Mutex::new(memory) })
+        Ok(Self { programs, fact_slots, regions, memory: Mutex::new(memory) })
+    }
+
+    pub(crate) fn state_answers(&self, query: Query, answers: &[u64]) {
+        self.memory().answers.state(query, answers);
+    }
+
+    /// Runs one of the object's tracing programs.
+    pub(crate) fn fire(
+        &self,
+        object: &Object,
+        (program, hook): (&Program, &Hook),
+        world: &World,
+    ) -> Result<(), Error> {
+        let (symbol, mut memory) = (&program.symbol, self.memory());
+        let (mut code, slots) = (self.programs[symbol].clone(), &self.fact_slots[symbol]);
+        let cells =
+            fields::lay_out_structures(object.described_kernel_fields(), world, slots, &mut code);
+        let too_long = || Error::Unloadable("a tracepoint's record holds at most 64 KiB".into());
+        let (record, formats) = fields::lay_out_record(&hook.fields, world).ok_or_else(too_long)?;
+        for (field, format) in hook.fields.iter().zip(formats) {
+            let constants = self.regions.get(DataSection::Rodata.name());
+            let constants = constants.map_or(&mut [][..], |&region| memory.contents(region));
+            object.set_constant(
+                constants,
+                &field.symbol,
+                &format.map(u16::to_le_bytes).concat(),
+            )?;
+        }
+        memory.answers.rewind();
+        world.answers.iter().for_each(|(&query, answers)| memory.answers.state(query, answers));
+
+        let bytes =
+            tracing::context_bytes(hook.kind, object.architecture().unwrap_or_default(), world);
+        let firing = Firing { world: world.clone(), record, cells };
+        let context = memory.begin_firing(hook.kind.context(), bytes, firing);
+        // A program uses a record's address only as a number.
+        let is_record = hook.kind.context() == Context::Record;
+        run(program, &code, &mut memory, if is_record { fields::RECORD_AT } else { context })
+            .map(drop)
     }
 
     fn memory(&self) -> MutexGuard<'_, Memory> {
@@ -92,6 +141,20 @@ impl Vm {
         let table = memory.table(self.regions[&map.symbol].address());
         table.map(work).map_err(|_| Error::Unloadable(format!("`{}` has no entries", map.name)))
     }
+}
+
+fn run(
+    program: &Program,
+    code: &[Operation],
+    memory: &mut Memory,
+    context: u64,
+) -> Result<u64, Error> {
+    execute::run(code, memory, context, LONGEST_RUN).map_err(|(slot, trap)| Error::Trap {
+        program: program.name.clone(),
+        slot,
+        instruction: Instruction(code[slot]).to_string(),
+        reason: trap.to_string(),
+    })
 }
 
 /// Decodes relocated code, turning each reference to a map into a plain address as the kernel does.
@@ -129,20 +192,12 @@ impl Machine for Vm {
         let context = program.hook().map_or(Context::Classifier, |hook| hook.kind.context());
         let mut memory = self.memory();
         let context = memory.begin(context, packet);
-        let returned =
-            execute::run(code, &mut memory, context, LONGEST_RUN).map_err(|(slot, trap)| {
-                Error::Trap {
-                    program: program.name.clone(),
-                    slot,
-                    instruction: Instruction(code[slot]).to_string(),
-                    reason: trap.to_string(),
-                }
-            })?;
+        let returned = run(program, code, &mut memory, context)?;
         Ok(RawRun { returned: returned as u32, packet: memory.take_packet() })
     }
 
     fn state_answer(&self, query: Query, answer: u64) {
-        self.memory().answers.state(query, answer);
+        self.state_answers(query, &[answer]);
     }
 
     fn rewind(&self) {

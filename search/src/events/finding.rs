@@ -1,11 +1,12 @@
 //! Events that end in a fault, as the interpreter has confirmed them.
 
+use super::firing::Firing;
 use super::world::Subject;
 use std::fmt::Write;
 use sysr_frontend::Span;
 use sysr_frontend::core::{DefId, FaultKind, MapKind, Program};
-use sysr_interp::expectation::{self, Answer, Claim, Expectation};
-use sysr_interp::{Firing, Given, Interpreter, Limits, Semantics, Stop, Value};
+use sysr_interp::expectation::{self, Answer, Claim, Expectation, World};
+use sysr_interp::{Given, Interpreter, Limits, Semantics, Stop, Value};
 use sysr_kernel::{Callers, Query};
 
 /// Each takes a run of the interpreter.
@@ -39,6 +40,8 @@ pub struct Finding {
     pub is_shortest: bool,
     /// The globals and maps that are not as they were at first, before the last event.
     state: Vec<(String, String)>,
+    /// That of the last event, if there is one in which it faults.
+    world: Option<World>,
 }
 
 pub(super) fn hex(bytes: &[u8]) -> String {
@@ -73,14 +76,23 @@ impl Event {
         answers.map(|(query, answer)| format!("{} {answer}", query.label))
     }
 
-    fn replay(&self, interpreter: &mut Interpreter) -> Result<Value, Stop> {
+    /// For a tracing hook, `world` is given what the run saw, but for the answers.
+    fn replay(&self, interpreter: &mut Interpreter, world: &mut World) -> Result<Value, Stop> {
         for turns in self.answers.chunk_by(|a, b| a.0 == b.0) {
             interpreter.answers.state(turns[0].0, turns.iter().map(|&(_, answer)| answer));
         }
         match &self.input {
             Input::Arguments(arguments) => interpreter.call(self.entry, arguments),
             Input::Packet(bytes) => interpreter.call_on_packet(self.entry, bytes),
-            Input::Probe(firing, _) => interpreter.call_on_firing(self.entry, (**firing).clone()),
+            Input::Probe(firing, _) => {
+                let (outcome, filled) = interpreter.call_with_readings(
+                    self.entry,
+                    &firing.world,
+                    firing.readings.clone(),
+                );
+                *world = filled;
+                outcome
+            }
         }
     }
 }
@@ -109,15 +121,29 @@ impl Finding {
         givens.iter().for_each(|given| interpreter.give(given));
         let (settings, (last, earlier)) = (changes(&interpreter), events.split_last()?);
         for event in earlier {
-            matches!(event.replay(&mut interpreter), Ok(_) | Err(Stop::Fault(..))).then_some(())?;
+            let outcome = event.replay(&mut interpreter, &mut World::default());
+            matches!(outcome, Ok(_) | Err(Stop::Fault(..))).then_some(())?;
         }
-        let state = changes(&interpreter);
-        match last.replay(&mut interpreter) {
-            Err(Stop::Fault(found, span)) if found == kind => {
-                Some(Self { kind, span, settings, events, is_shortest: true, state })
+        let (state, mut world) = (changes(&interpreter), World::default());
+        let span = match last.replay(&mut interpreter, &mut world) {
+            Err(Stop::Fault(found, span)) if found == kind => span,
+            _ => return None,
+        };
+        for &(query, answer) in &last.answers {
+            world.answers.entry(query).or_default().push(answer);
+        }
+        // The search lets two reads of one address differ, and no world does.
+        let faults_in = |world: &World| {
+            let mut again = Interpreter::new(program, semantics, Limits::default()).ok()?;
+            for (name, value) in &state {
+                Given::read(program, name, value).ok()?.iter().for_each(|given| again.give(given));
             }
-            _ => None,
-        }
+            again.call_in_world(last.entry, world).err()
+        };
+        let is_probe = matches!(last.input, Input::Probe(..));
+        let world =
+            Some(world).filter(|it| !is_probe || faults_in(it) == Some(Stop::Fault(kind, span)));
+        Some(Self { kind, span, settings, events, is_shortest: true, state, world })
     }
 
     /// Without the first events, if it faults as well without them.
@@ -146,9 +172,9 @@ impl Finding {
         self
     }
 
-    /// The last event, from the state that the others leave. A line cannot give the kernel's answers.
+    /// The last event, from the state that the others leave.
     pub fn expectation(&self, program: &Program) -> Option<Expectation> {
-        let last = self.events.last().filter(|last| last.answers.is_empty())?;
+        let last = self.events.last()?;
         let input = match &last.input {
             Input::Arguments(values) => expectation::Input::Arguments(
                 values.iter().map(|value| value.show(program).to_string()).collect(),
@@ -157,10 +183,12 @@ impl Finding {
                 hook: Some(program.defs[last.entry].name.clone()),
                 bytes: bytes.clone(),
             },
-            Input::Probe(..) => return None,
+            Input::Probe(..) => {
+                expectation::Input::Firing { hook: Some(program.defs[last.entry].name.clone()) }
+            }
         };
         let (given, answer) = (self.state.clone(), Answer::Fault(self.kind));
-        Some(Expectation { given, input, answer, claims: Vec::new() })
+        Some(Expectation { given, input, world: self.world.clone()?, answer, claims: Vec::new() })
     }
 
     pub fn packets(&self) -> impl Iterator<Item = &[u8]> {

@@ -3,10 +3,18 @@
 use super::finding::hex;
 use super::run::{Choices, Fact};
 use super::world::Graph;
-use sysr_interp::Firing;
+use sysr_interp::Readings;
+use sysr_kernel::world::World;
 use sysr_lower::layout::TraceField;
 
-fn fact(fact: Fact, firing: &Firing) -> Option<String> {
+/// One run of a tracing hook. Its world has no memory, since a search leaves addresses aside.
+#[derive(Clone, Default)]
+pub struct Firing {
+    pub(super) world: World,
+    pub(super) readings: Readings,
+}
+
+fn fact(fact: Fact, firing: &World) -> Option<String> {
     Some(match fact {
         Fact::Steady(_) => return None,
         Fact::Task => format!("task {}", firing.task),
@@ -34,9 +42,11 @@ fn reading(field: Option<&TraceField>, bytes: Option<&[u8]>) -> String {
 
 /// Only what the hook can ask for. A tracepoint's fields are its first readings.
 pub(super) fn describe(firing: &Firing, graph: &Graph, choices: &Choices) -> Vec<String> {
-    let facts = choices.facts.keys().filter_map(|&asked| fact(asked, firing));
-    let command =
-        choices.command.iter().map(|_| format!("command \"{}\"", firing.command.escape_ascii()));
+    let facts = choices.facts.keys().filter_map(|&asked| fact(asked, &firing.world));
+    let command = choices
+        .command
+        .iter()
+        .map(|_| format!("command \"{}\"", firing.world.command.escape_ascii()));
     let readings = firing.readings.iter().enumerate();
     let readings =
         readings.map(|(at, bytes)| reading(graph.trace_fields.get(at), bytes.as_deref()));

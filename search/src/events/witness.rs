@@ -1,13 +1,13 @@
 //! From a solver's model to plain inputs, as few and as small as can easily be had.
 
-use super::firing::describe;
+use super::firing::{Firing, describe};
 use super::memory::same;
 use super::run::{Choices, Fact};
 use super::world::{Graph, World};
 use super::{Event, Input};
 use crate::solver::{Model, Operator, Solver, Term, Terms};
 use sysr_frontend::core::{HookKind, Type};
-use sysr_interp::{Fields, Firing, Given, Text, Value};
+use sysr_interp::{Fields, Given, Text, Value};
 use sysr_kernel::Query;
 use sysr_lower::storage::{Form, Parts, Storage, TAG_BYTES};
 
@@ -169,13 +169,13 @@ impl<'w> Witness<'w> {
             let number = self.value(term);
             match fact {
                 Fact::Steady(_) => {}
-                Fact::Task => firing.task = number,
-                Fact::Argument(position) => firing.arguments[usize::from(*position)] = number,
-                Fact::Result => firing.result = number,
+                Fact::Task => firing.world.task = number,
+                Fact::Argument(position) => firing.world.arguments[usize::from(*position)] = number,
+                Fact::Result => firing.world.result = number,
             }
         }
         let text = |bytes: &[Term], length| self.bytes(&bytes[..self.value(length) as usize]);
-        firing.command =
+        firing.world.command =
             choices.command.iter().flat_map(|(bytes, length)| text(bytes, *length)).collect();
         for reading in choices.readings.iter().filter(|reading| self.value(reading.reached) == 1) {
             let bytes = match reading.length {

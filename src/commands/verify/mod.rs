@@ -112,7 +112,9 @@ pub(crate) fn run(args: &Args, json: bool) -> Result<Status, Failure> {
         output::print(report.text())?;
     }
     if (args.expect || args.append) && report.lacks_expectations() {
-        output::note("note: an expect line cannot state a client, a probe, the clock or the CPU");
+        output::note(
+            "note: an expect line cannot state a client, or memory that changes during a run",
+        );
     }
     if args.append {
         save::append(&args.file, &report)?;

@@ -1,15 +1,23 @@
 //! The `-- expect:` lines with which a source file states its own answers: read, and written.
 
+mod fit;
+mod world;
+
+pub use fit::{check_world, declared_part};
+pub use sysr_kernel::world::World;
+
 use std::fmt;
 use std::ops::Range;
 use sysr_frontend::core::FaultKind;
 
-/// `-- expect: NAME = VALUE; ...; INPUT => ANSWER; CLAIM; ...`. Each starts from the initial state.
+/// `-- expect: NAME = VALUE; ...; INPUT with FACT, ... => ANSWER; CLAIM; ...`. Each starts from the
+/// initial state.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Expectation {
     /// The globals and maps to set before the run, in the language's own syntax.
     pub given: Vec<(String, String)>,
     pub input: Input,
+    pub world: World,
     pub answer: Answer,
     /// What is left out is not checked.
     pub claims: Vec<Claim>,
@@ -33,6 +41,8 @@ pub enum Input {
     Arguments(Vec<String>),
     /// `[HOOK] packet HEX`. The name may be left out where a file has one hook.
     Packet { hook: Option<String>, bytes: Vec<u8> },
+    /// `[HOOK] fires`, for a tracing hook. All that it sees is in the line's world.
+    Firing { hook: Option<String> },
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -111,7 +121,7 @@ fn parse(line: &str) -> Result<Expectation, String> {
         _ => return Err("there is more than one `=>`".into()),
     };
     let (mut given, after) = (split(before, ";"), split(after, ";"));
-    let input = given.pop().unwrap_or_default();
+    let (input, world) = split_world(given.pop().unwrap_or_default());
     let answer = match FaultKind::ALL.into_iter().find(|kind| kind.name() == after[0]) {
         Some(kind) => Answer::Fault(kind),
         None if after[0].is_empty() => return Err("there is no answer after `=>`".into()),
@@ -120,9 +130,30 @@ fn parse(line: &str) -> Result<Expectation, String> {
     Ok(Expectation {
         given: given.into_iter().map(parse_equation).collect::<Result<_, _>>()?,
         input: parse_input(input)?,
+        world: world::parse(world)?,
         answer,
         claims: after[1..].iter().copied().map(parse_claim).collect::<Result<_, _>>()?,
     })
+}
+
+/// The world starts at `with`, or right after `fires`. A hook may have either name.
+fn split_world(input: &str) -> (&str, &str) {
+    let words = input.split(|letter: char| letter.is_whitespace() || letter == '{');
+    let mut next_start = 0;
+    let placed = words.map(|word| {
+        let start = next_start + input[next_start..].find(word).unwrap_or(0);
+        next_start = start + word.len();
+        (start, word)
+    });
+    let placed: Vec<_> = placed.filter(|(_, word)| !word.is_empty()).collect();
+    let is_named = matches!(placed.get(1), Some((_, "fires" | "packet")))
+        && !input[..placed[1].0].contains('{');
+    let cut = placed[is_named.into()..].iter().find_map(|&(start, word)| match word {
+        "fires" => Some(start + word.len()),
+        "with" => Some(start),
+        _ => None,
+    });
+    input.split_at(cut.unwrap_or(input.len()))
 }
 
 fn parse_equation(clause: &str) -> Result<(String, String), String> {
@@ -152,6 +183,8 @@ fn parse_input(input: &str) -> Result<Input, String> {
         _ if input.contains('=') => {
             return Err(format!("a `;` must follow the value in `{input}`"));
         }
+        [hook, "fires"] => return Ok(Input::Firing { hook: Some(hook.to_string()) }),
+        ["fires"] => return Ok(Input::Firing { hook: None }),
         [hook, "packet", hex @ ..] => (Some(hook.to_string()), hex.concat()),
         ["packet", hex @ ..] => (None, hex.concat()),
         _ => return Ok(Input::Arguments(words.into_iter().map(String::from).collect())),
@@ -208,8 +241,12 @@ impl fmt::Display for Expectation {
                 out.write_str(" ")?;
                 write_packet(out, bytes)?;
             }
+            Input::Firing { hook } => {
+                hook.iter().try_for_each(|hook| write!(out, " {hook}"))?;
+                out.write_str(" fires")?;
+            }
         }
-        write!(out, " => {}", self.answer)?;
+        write!(out, "{} => {}", world::show(&self.world), self.answer)?;
         self.claims.iter().try_for_each(|claim| write!(out, "; {claim}"))
     }
 }
@@ -248,6 +285,12 @@ mod tests {
             "-- expect: -3 0x10 true => out of fuel",
             "-- expect: packet 00ff => Drop; seen = 1; last = Flow { port = 2 }",
             "-- expect: filter packet 0a => out of bounds",
+            "-- expect: 1 2 with time 5 7, cpu 1 => 3",
+            "-- expect: with packet 0a with cpu 1 => Pass",
+            "-- expect: fires => ()",
+            r#"-- expect: fires fires { fd = -1, name = "a, b" } with pid 7, comm "with" => ()"#,
+            r#"-- expect: fires with arg1 0x1000, user 0x1000 "", kernel 0x8 61ff => error"#,
+            "-- expect: fires with task 16, struct a 0x10 { b = 1 }, offset a.c 8 => ()",
             "-- expect: port = 53; deny = {1: true}; packet 0a => Tx; lost deny = 2; packet 0b",
             r#"-- expect: name = "a;=>\""; c = '"'; => 1; log = ["; "]; packet = 1; lost = 2"#,
         ] {
@@ -262,6 +305,12 @@ mod tests {
     }
 
     #[test]
+    fn memory_is_strings_words_and_bytes() {
+        let line = rewritten(r#"-- expect: fires with user 16 "a" u16 0x0102 ff u8 -1 => ()"#);
+        assert_eq!(line.as_deref(), Ok("-- expect: fires with user 0x10 61000201ffff => ()"));
+    }
+
+    #[test]
     fn malformed_lines_are_errors() {
         for claim in [
             "1 2",
@@ -273,6 +322,17 @@ mod tests {
             "a; 2 => 3",
             "=> 1; lost m = x",
             "=> Pass; packet 0",
+            "fires 1 => ()",
+            "fires with => ()",
+            "fires with ppid7 => ()",
+            "fires with pid 1 2 => ()",
+            "fires with pid 1, pid 1 => ()",
+            "fires with pid 0x100000000 => ()",
+            "fires with time 2 1 => ()",
+            "fires with user 8 => ()",
+            "fires with user -1 0000 => ()",
+            r#"fires with comm "sixteen letters!" => ()"#,
+            "fires { a = 1, a = 2 } => ()",
         ] {
             assert!(rewritten(&format!("-- expect: {claim}")).is_err(), "{claim}");
         }
