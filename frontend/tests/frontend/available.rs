@@ -93,3 +93,37 @@ fn a_use_that_constants_may_rule_out_is_only_a_warning() {
     }
     assert_eq!(outcome("def main : u32 = Task.uid ()"), Ok(vec![NO_TASK.into()]));
 }
+
+#[test]
+fn a_constant_rules_a_use_out_even_beside_input() {
+    const WHO: &str = "def who (traced : bool) : u32 = if traced then Task.uid () else 0";
+    let cases = [
+        (WHO, "who (false && Packet.len p > 3)"),
+        (WHO, "who (Packet.len p > 3 && false)"),
+        (WHO, "who (!(true || Packet.len p > 3))"),
+        (WHO, "let ask = who in ask false"),
+        (WHO, "let same = fun b -> b in if same (Packet.len p > 3) then who (same false) else 1"),
+        (
+            "type Setup = { traced : bool, size : nat }",
+            "let s = { traced = false, size = Packet.len p } in if s.traced then Task.uid () else s.size as u32",
+        ),
+        ("", "match Some (Packet.len p) with Some _ -> 1 | None -> Task.uid () end"),
+        ("", "match (false, Packet.len p) with (true, _) -> Task.uid () | _ -> 0 end"),
+        (
+            "type Source = Wire | Loop | Process",
+            "match (if Packet.len p > 3 then Wire else Loop) with Wire -> 1 | Loop -> 2 | _ -> Task.uid () end",
+        ),
+        (
+            "def call (b : bool) (g : bool -> u32) : u32 = g b",
+            "call false (fun b -> if b then Task.uid () else 0)",
+        ),
+        (
+            "def later (n : nat) : unit -> u32 = let k = n + 1 in fun _ -> Task.uid () + k as u32",
+            "later 1",
+        ),
+        ("def who (traced : bool) : u32 = assert traced; Task.uid ()", "who false"),
+    ];
+    for (defs, body) in cases {
+        assert_eq!(outcome(&in_packet_hook("xdp", defs, body)), Ok(vec![NO_TASK.into()]), "{body}");
+    }
+}
