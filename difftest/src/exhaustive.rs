@@ -15,7 +15,7 @@ use sysr_interp::{Interpreter, Limits, Semantics, Stop};
 use sysr_search::events::{Input, Options, find_faults};
 use sysr_search::solver::{OUT_OF_TIME, Solver};
 
-const PATIENCE: Duration = Duration::from_secs(10);
+const SOLVER_TIME_LIMIT: Duration = Duration::from_secs(10);
 
 /// For each place that can fault, the fewest events that get there.
 type Verdict = BTreeMap<(FaultKind, Span), usize>;
@@ -44,7 +44,7 @@ impl Campaign {
             ..Options::default()
         };
         let mut solver = Solver::built_in();
-        solver.deadline = Some(Instant::now() + PATIENCE);
+        solver.deadline = Some(Instant::now() + SOLVER_TIME_LIMIT);
         let report =
             find_faults(program, fuel, &options, &mut solver, &mut |_| {}).map_err(|error| {
                 Failure::new(FailureKind::Refused, error.render(&program.sources, false))

@@ -76,7 +76,7 @@ fn accesses(op: &Op) -> impl Iterator<Item = (Address, u32)> {
 
 /// Whether what a block writes to the transfer area is still unread when it ends. The verifier
 /// follows what is on the stack, so there the paths into a later join could differ.
-fn leaves_mail(block: &Block) -> bool {
+fn leaves_transfer_unread(block: &Block) -> bool {
     let last = block.instructions.iter().rev().find_map(|instruction| match instruction.op {
         Op::Store(place, _) if place.address.area == Area::Transfer => Some(true),
         Op::Call(..) | Op::Helper(..) => Some(false),
@@ -141,7 +141,7 @@ impl Convention {
             0 => Memory::None,
             // A call reads the whole transfer area, so it would keep a helper's old arguments
             // alive.
-            _ if has_calls && uses_kernel || blocks().any(leaves_mail) => Memory::PerCpu,
+            _ if has_calls && uses_kernel || blocks().any(leaves_transfer_unread) => Memory::PerCpu,
             1..=MAX_TRANSFER_WORDS_ON_STACK => Memory::Stack,
             _ => Memory::PerCpu,
         };

@@ -19,7 +19,7 @@ use std::time::{Duration, Instant};
 /// The name of the interface at either end.
 const INTERFACE: &str = "wire";
 /// Only a failing test waits this long.
-pub(crate) const PATIENCE: Duration = Duration::from_secs(30);
+pub(crate) const TIMEOUT: Duration = Duration::from_secs(30);
 
 pub(crate) struct Host {
     namespace: File,
@@ -41,7 +41,7 @@ pub(crate) fn pair(mtu: u32) -> (Host, Host) {
     }
     let started = Instant::now();
     while [&client, &server].iter().any(|host| !host.ip("link").contains("state UP")) {
-        assert!(started.elapsed() < PATIENCE, "the link did not come up");
+        assert!(started.elapsed() < TIMEOUT, "the link did not come up");
     }
     (client, server)
 }
@@ -79,7 +79,7 @@ impl Host {
 
     pub(crate) fn udp(&self, address: IpAddr, port: u16) -> UdpSocket {
         let socket = self.enter(|| UdpSocket::bind((address, port)).unwrap());
-        socket.set_read_timeout(Some(PATIENCE)).unwrap();
+        socket.set_read_timeout(Some(TIMEOUT)).unwrap();
         socket
     }
 
@@ -95,7 +95,7 @@ impl Host {
             bind(socket.as_raw_fd(), &link).unwrap();
             UdpSocket::from(socket)
         });
-        socket.set_read_timeout(Some(PATIENCE)).unwrap();
+        socket.set_read_timeout(Some(TIMEOUT)).unwrap();
         socket
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::attach::Built;
 use crate::machine::trials;
-use crate::network::{Host, PATIENCE, assert_nothing_came, pair, receive};
+use crate::network::{Host, TIMEOUT, assert_nothing_came, pair, receive};
 use libtest_mimic::Trial;
 use serde_json::json;
 use std::io::{Read, Write};
@@ -78,11 +78,11 @@ fn dns_deny() {
 /// The two ends of a connection to `port`, which is served on `served`.
 fn connect(client: &Host, server: &Host, to: IpAddr, port: u16, served: u16) -> [TcpStream; 2] {
     let listener = server.enter(|| TcpListener::bind((to, served)).unwrap());
-    let near = client.enter(|| TcpStream::connect_timeout(&(to, port).into(), PATIENCE).unwrap());
+    let near = client.enter(|| TcpStream::connect_timeout(&(to, port).into(), TIMEOUT).unwrap());
     let ends = [near, listener.accept().unwrap().0];
     for end in &ends {
-        end.set_read_timeout(Some(PATIENCE)).unwrap();
-        end.set_write_timeout(Some(PATIENCE)).unwrap();
+        end.set_read_timeout(Some(TIMEOUT)).unwrap();
+        end.set_write_timeout(Some(TIMEOUT)).unwrap();
     }
     ends
 }

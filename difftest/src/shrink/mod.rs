@@ -20,7 +20,7 @@ use sysr_frontend::FuelOptions;
 use sysr_interp::Semantics;
 
 /// Only a program that takes a good part of a second to compile comes near this.
-const PATIENCE: Duration = Duration::from_secs(60);
+const SHRINKING_TIME_LIMIT: Duration = Duration::from_secs(60);
 /// A cut may move the failure to another input, so each is tried on this many fresh ones too.
 const FRESH_INPUTS: usize = 12;
 
@@ -66,7 +66,7 @@ fn with_fuel(mut module: Module, fuel: &FuelOptions) -> Option<Module> {
 }
 
 pub(crate) fn shrink(module: Module, depth: Depth, failure: Failure, setup: &Setup) -> Shrunk {
-    let (size, deadline) = (size(&module), Instant::now() + PATIENCE);
+    let (size, deadline) = (size(&module), Instant::now() + SHRINKING_TIME_LIMIT);
     let best = Shrunk { module, failure };
     let mut shrinker = Shrinker { best, size, depth, fuels: Fuels::Own, setup, deadline };
     shrinker.adopt_fuel();
