@@ -3,7 +3,7 @@
 //! # Terms
 //!
 //! - A jump's offset has 16 bits. Distances are counted in the words that the code can take after
-//!   the kernel has patched it.
+//!   the kernel has patched it, and has blinded its constants as `net.core.bpf_jit_harden` asks.
 //! - A *stretch* is a fixed number of words. A jump is *far* if it goes beyond the next stretch.
 //! - An *island* lies between two stretches. It holds a *relay*, which is one further jump, for
 //!   each target of the far jumps that cross it.
@@ -19,7 +19,7 @@
 //! 3. [`add_islands`] runs last, because no distance may change after it. It routes each far jump
 //!    through the islands on its way.
 
-use crate::isa::{Callee, Code, Insn, Label, Source};
+use crate::isa::{Callee, Code, Insn, Label, Source, Test};
 use cranelift_entity::SecondaryMap;
 use std::collections::BTreeMap;
 use sysr_frontend::Span;
@@ -86,12 +86,14 @@ const SMALL_ISLAND: usize = 700;
 /// ending behind its branch. That costs a taken branch, and saves a place on every island between.
 pub(crate) fn pull_in_endings(code: &mut Code) {
     let mut jumps_to = SecondaryMap::<Label, Vec<usize>>::new();
-    let mut endings = BTreeMap::new();
+    let (mut endings, mut places, mut words) = (BTreeMap::new(), Vec::new(), 0);
     for (at, &(insn, _)) in code.insns.iter().enumerate() {
+        places.push(words);
+        words += patched_words(insn);
         insn.target().into_iter().for_each(|label| jumps_to[label].push(at));
         if let Insn::Label(label) = insn
             && let [branch] = jumps_to[label][..]
-            && at - branch > WORDS_BETWEEN_ISLANDS as usize
+            && places[at] - places[branch] > WORDS_BETWEEN_ISLANDS
             && matches!(code.insns[branch].0, Insn::JumpIf(..))
             && !code.insns[at - 1].0.falls_through()
             && let Some(length) = straight_run(&code.insns[at + 1..])
@@ -127,13 +129,25 @@ fn straight_run(insns: &[(Insn, Span)]) -> Option<usize> {
     (!insns[stop].0.falls_through()).then_some(stop + 1)
 }
 
-/// The most words that an instruction takes once the kernel has patched it (`do_misc_fixups`).
+/// The most words that an instruction takes once the kernel has patched it (`do_misc_fixups`) and
+/// blinded it (`bpf_jit_blind_insn`).
 fn patched_words(insn: Insn) -> u32 {
     match insn {
-        Insn::Alu(Binary::Divide | Binary::Remainder, _, _, Source::Reg(_)) => 4,
-        Insn::Call(Callee::Helper(_), _) => 16,
+        // The check for a zero has an immediate of its own.
+        Insn::Alu(Binary::Divide | Binary::Remainder, _, _, Source::Reg(_)) => 6,
+        // The longest is an inlined look-up in a per-CPU array.
+        Insn::Call(Callee::Helper(_), _) => 24,
         // A field of the context may take several to find.
         Insn::LoadPointer(..) => 4,
+        // A zero becomes the register's `xor` with itself.
+        Insn::Move(_, _, Source::Imm(0)) => 1,
+        // Two words rebuild the immediate in a spare register.
+        Insn::Move(_, _, Source::Imm(_))
+        | Insn::Alu(_, _, _, Source::Imm(_))
+        | Insn::Store(_, _, Source::Imm(_))
+        | Insn::JumpIf(Test { right: Source::Imm(_), .. }, _)
+        | Insn::Relocated(..) => 3,
+        Insn::Constant(..) | Insn::AddressOf(..) => 7,
         _ => insn.words(),
     }
 }

@@ -1,12 +1,12 @@
 //! Every program of the project loads, and other tools can read its maps.
 
 use crate::attach::Built;
-use crate::machine::{Mounted, Needs, needing, trials};
+use crate::machine::{Mounted, Needs, is_guest, needing, trials};
 use crate::support::{Finished, finish};
 use libtest_mimic::Trial;
 use serde_json::{Value, json};
 use std::process::Command;
-use sysr_loader::{Engine, Object};
+use sysr_loader::{Engine, Object, Verdict};
 
 const FOLDERS: [&str; 4] = ["examples", "tests/cases", "tests/shapes", "benches/race"];
 
@@ -24,7 +24,26 @@ pub(crate) fn trials() -> Vec<Trial> {
     };
     let dumps =
         trials! { Root: bpftool_names_the_fields_of_a_key, bpftool_shows_what_a_filter_counted; };
-    sources.into_iter().map(trial).chain(dumps).collect()
+    // The setting is the whole kernel's.
+    let hardened = needing(Needs::Root, "loading::hardened", far_jumps_survive_blinding);
+    let hardened = hardened.with_ignored_flag(!is_guest());
+    sources.into_iter().map(trial).chain(dumps).chain([hardened]).collect()
+}
+
+fn far_jumps_survive_blinding() {
+    const SETTING: &str = "/proc/sys/net/core/bpf_jit_harden";
+    assert!(is_guest(), "only a guest's settings may be changed");
+    let built = Built::from("tests/hooks/programs/hardened_jit.sr");
+    let object = Object::parse(&std::fs::read(built.object()).unwrap()).unwrap();
+    let before = std::fs::read(SETTING).unwrap();
+    std::fs::write(SETTING, "2").unwrap();
+    let loaded = object.load(Engine::Kernel);
+    std::fs::write(SETTING, before).unwrap();
+    let loaded = loaded.unwrap();
+    // Each of the 1,400 levels returns, or the fuel would run out and the packet be dropped.
+    let packet = [vec![1; 14 + 1400], vec![0]].concat();
+    let run = loaded.run_packet("f", &packet).unwrap();
+    assert_eq!((run.verdict, run.fault), (Verdict::Pass, None));
 }
 
 /// An object that libbpf loaded, on a bpffs of its own.
