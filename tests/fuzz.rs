@@ -104,7 +104,15 @@ fn full_slice_agrees(on: &str) {
         assert!(count(&summary["constructs"][construct]) >= 20, "{construct} in {summary:#}");
     }
     let kinds = sysr_frontend::core::MapKind::ALL.map(|kind| kind.name());
-    for rare in kinds.into_iter().chain(["Ring.send", "Map.remove", "task", "memory read"]) {
+    for rare in kinds.into_iter().chain([
+        "Ring.send",
+        "Map.remove",
+        "Map.insert",
+        "Map.take",
+        "Map.update",
+        "task",
+        "memory read",
+    ]) {
         assert!(count(&summary["constructs"][rare]) > 0, "{rare} in {summary:#}");
     }
     assert!(count(&summary["runs_with_losses"]) >= 50, "{summary:#}");

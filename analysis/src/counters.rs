@@ -1,6 +1,9 @@
 //! Recognises an assignment that only adds to its variable, which can then be done atomically.
 
 use crate::each_reachable;
+use crate::flow::Flow;
+use rustc_hash::FxHashSet;
+use std::sync::OnceLock;
 use sysr_frontend::core::{
     Arithmetic, ExprId, ExprKind, GlobalId, NumberType, Primitive, Program, Type,
 };
@@ -14,10 +17,22 @@ pub struct Counter {
     pub read: usize,
 }
 
-impl Counter {
+/// Finds the counters of one program.
+pub struct Counters<'p> {
+    program: &'p Program,
+    /// Few programs need it.
+    flow: OnceLock<Flow>,
+}
+
+impl<'p> Counters<'p> {
+    pub fn of(program: &'p Program) -> Self {
+        Self { program, flow: OnceLock::new() }
+    }
+
     /// Only on 32 or 64 bits, and only if nothing can write the global after it has been read. An
     /// exact sum has just two terms, since it could overflow before a third is evaluated.
-    pub fn of(program: &Program, global: GlobalId, mut value: ExprId) -> Option<Self> {
+    pub fn find(&self, global: GlobalId, mut value: ExprId) -> Option<Counter> {
+        let program = self.program;
         let Type::Number(ty) = program.types[program.globals[global].ty] else { return None };
         let mut terms = Vec::new();
         while let ExprKind::Primitive(
@@ -36,22 +51,27 @@ impl Counter {
                 && matches!(program.exprs[term].kind, ExprKind::Read(read) if read == global)
         };
         let read = terms.iter().position(is_read).filter(|_| ty.bits() >= 32 && terms.len() > 1)?;
-        let undisturbed = terms[read + 1..].iter().all(|term| !may_write(program, term.1, global));
-        undisturbed.then_some(Self { ty, terms, read })
+        let undisturbed = terms[read + 1..].iter().all(|term| !self.may_write(term.1, global));
+        undisturbed.then_some(Counter { ty, terms, read })
     }
-}
 
-fn may_write(program: &Program, root: ExprId, global: GlobalId) -> bool {
-    let mut writes = false;
-    each_reachable(program, Some(root), |expr, is_direct| {
-        writes |= match expr.kind {
-            ExprKind::Write(written, _) => written == global,
-            // A function from elsewhere could do anything.
-            ExprKind::Local(_) | ExprKind::RecursiveLocal(..) => {
-                is_direct && program.holds_function(expr.ty)
-            }
-            _ => false,
+    fn may_write(&self, term: ExprId, global: GlobalId) -> bool {
+        let program = self.program;
+        let (mut pending, mut seen, mut writes) = (vec![term], FxHashSet::default(), false);
+        while let Some(root) = pending.pop().filter(|_| !writes) {
+            each_reachable(program, Some(root), |expr, is_direct| match expr.kind {
+                ExprKind::Write(written, _) => writes |= written == global,
+                // A function from elsewhere. One that a named definition is given is visited
+                // where it is passed.
+                ExprKind::Local(local) | ExprKind::RecursiveLocal(local, ..)
+                    if is_direct && program.holds_function(expr.ty) =>
+                {
+                    let lambdas = self.flow.get_or_init(|| Flow::of(program)).lambdas_in(local);
+                    pending.extend(lambdas.filter(|&lambda| seen.insert(lambda)));
+                }
+                _ => {}
+            });
         }
-    });
-    writes
+        writes
+    }
 }

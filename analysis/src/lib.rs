@@ -4,15 +4,18 @@
 
 mod counters;
 pub mod demand;
+mod flow;
 mod functions;
 mod range;
 mod reachable;
 mod smt;
 mod termination;
+mod updated;
 
-pub use counters::Counter;
+pub use counters::{Counter, Counters};
 pub use functions::{FunctionFacts, Functions, GroupFacts, Rank};
 pub use range::Range;
 pub use reachable::each_reachable;
 pub use smt::SmtProcess;
 pub use termination::{FuelSource, Inference, Planning, Prover, Termination, plan_fuel};
+pub use updated::updated_maps;

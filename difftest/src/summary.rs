@@ -103,7 +103,10 @@ fn construct(kind: &ExprKind) -> Option<&'static str> {
             Primitive::Map(MapOp::Get) => "Map.get",
             Primitive::Map(MapOp::Set) => "Map.set",
             Primitive::Map(MapOp::Remove) => "Map.remove",
-            Primitive::Map(MapOp::Add(_)) => "Map.add",
+            Primitive::Map(MapOp::Insert) => "Map.insert",
+            Primitive::Map(MapOp::Take) => "Map.take",
+            Primitive::Map(MapOp::Add) => "Map.add",
+            Primitive::Map(MapOp::Update) => "Map.update",
             Primitive::Map(MapOp::Send) => "Ring.send",
             Primitive::System(asked @ SystemOp::Ask(query)) if asked.callers() == Callers::All => {
                 query.facts().label

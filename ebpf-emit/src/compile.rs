@@ -7,7 +7,7 @@ use crate::object::{self, Image, Role, Scalar};
 use crate::pipeline::{Fitted, Job};
 use crate::select::FirstIndices;
 use crate::sites::Sites;
-use crate::{Error, Options, Output, Report, refusal};
+use crate::{Error, Options, Output, Report, refusal, used_maps};
 use sysr_frontend::core::{DefId, Hook, MapKind, Program, Type, TypeId};
 use sysr_frontend::{Diagnostic, FuelPlan};
 use sysr_lower::{Entry, Lowering};
@@ -109,6 +109,8 @@ impl Compiler<'_> {
                 lines: encoded.lines,
             });
         }
+        used_maps::check(program, entry.def, &self.image.functions[first.function..])
+            .map_err(Error::TooLarge)?;
         self.image.scratch_bytes = self.image.scratch_bytes.max(convention.scratch_bytes());
         self.image.kernel_fields.extend(module.kernel_fields);
         let own = self.image.functions.len() - 1;

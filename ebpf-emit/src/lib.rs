@@ -19,6 +19,7 @@ mod selected;
 mod sites;
 #[cfg(test)]
 mod snapshots;
+mod used_maps;
 mod verifier;
 
 pub use compile::compile;

@@ -12,7 +12,7 @@ use crate::{
 };
 use sysr_frontend::core::NumberType::Nat;
 use sysr_frontend::core::{
-    Arithmetic, DefId, ExprId, ExprKind, FaultKind, GroupId, Primitive, Use,
+    Arithmetic, DefId, ExprId, ExprKind, FaultKind, GroupId, MapOp, Primitive, Use,
 };
 use sysr_frontend::{Diagnostic, Span};
 
@@ -104,6 +104,15 @@ impl<'run, 'a> Machine<'run, 'a> {
             if let Some(next) = kind.strict_operand(self.values.len() - frame.base) {
                 control = Control::Evaluate(next, frame.environment.clone());
                 self.frames.push(frame);
+            } else if let ExprKind::Primitive(Primitive::Map(MapOp::Update), _) = kind
+                && let [map, key, initial, function] = &self.values[frame.base..]
+            {
+                // The frame waits for the function's result, as for one more operand.
+                let (old, function) =
+                    (self.state.value_to_update(map, key, initial), function.clone());
+                let span = self.state.program.exprs[frame.expr].span;
+                self.frames.push(frame);
+                control = self.apply(&function, &old, span)?;
             } else {
                 let mut values = std::mem::take(&mut self.values);
                 control = self.reduce(frame.expr, frame.environment, &values[frame.base..])?;

@@ -105,18 +105,36 @@ impl<'a> Contents<'a> {
         stored.or_else(|| Some(self.zeroed.as_ref().filter(|_| is_present)?.0.clone()))
     }
 
-    pub(crate) fn remove(&mut self, key: &Value) {
-        self.entries.remove(&self.identity(key));
+    /// Gives the value that the very key had.
+    pub(crate) fn remove(&mut self, key: &Value) -> Option<Value> {
+        self.entries.remove(&self.identity(key)).map(|entry| entry.value)
     }
 
-    pub(crate) fn add(&mut self, ty: NumberType, key: &Value, amount: &Value) {
-        match self.find(key) {
-            Some(entry) => {
-                let sum = primitive::fit(ty, entry.value.exact() + amount.exact());
-                entry.value = sum.expect("a word wraps");
+    /// Says whether the key was absent, and found room.
+    pub(crate) fn insert(&mut self, key: &Value, value: Value) -> bool {
+        if self.get_exactly(key).is_some() {
+            return false;
+        }
+        let lost = self.lost;
+        self.set(key, value);
+        self.lost == lost
+    }
+
+    pub(crate) fn add(&mut self, key: &Value, amount: &Value) {
+        match self.get_exactly(key) {
+            Some(old) if self.map.kind == MapKind::Prefix => {
+                // The entry keeps the spelling of its key.
+                self.find(key).expect("it was just found").value = sum(&old, amount)
             }
+            Some(old) => self.set(key, sum(&old, amount)),
             None => self.set(key, amount.clone()),
         }
+    }
+
+    /// As [`Self::get`], but a shorter prefix does not stand in for the key.
+    fn get_exactly(&mut self, key: &Value) -> Option<Value> {
+        let is_stored = self.is_array() || self.entries.contains_key(&self.identity(key));
+        self.get(key).filter(|_| is_stored)
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -159,6 +177,16 @@ impl<'a> Contents<'a> {
         let mut bits = address_bits(&key.fields()[1], &types[1]);
         bits.truncate(key.fields()[0].exact() as usize);
         bits
+    }
+}
+
+/// Of two words, or part by part of two tuples or records.
+fn sum(a: &Value, b: &Value) -> Value {
+    let parts = || Fields::new(a.fields().iter().zip(b.fields()).map(|(a, b)| sum(a, b)));
+    match *a {
+        Value::Number(ty, _) => primitive::fit(ty, a.exact() + b.exact()).expect("a word wraps"),
+        Value::Construct(record, _) => Value::Construct(record, parts()),
+        _ => Value::Tuple(parts()),
     }
 }
 

@@ -51,6 +51,12 @@ impl Answers {
 }
 
 impl Interpreter<'_> {
+    /// What `Map.update` gives to its function.
+    pub(crate) fn value_to_update(&mut self, map: &Value, key: &Value, initial: &Value) -> Value {
+        let Value::Map(id) = *map else { ill_typed("a map") };
+        self.maps[id].get(key).unwrap_or_else(|| initial.clone())
+    }
+
     pub(crate) fn use_map(&mut self, operation: MapOp, operands: &[Value]) -> Result<Value, Stop> {
         let Value::Map(id) = operands[0] else { ill_typed("a map") };
         let (map, contents) = (&self.program.maps[id], &mut self.maps[id]);
@@ -61,17 +67,26 @@ impl Interpreter<'_> {
                 .hint("a map holds numbers, strings, and tuples, records and variants of a fixed size");
             return Err(Stop::Unsupported(error.into()));
         }
+        let option = |found: Option<Value>| {
+            let prelude = self.program.prelude.expect("a program with maps has the prelude");
+            let constructor = if found.is_some() { prelude.some } else { prelude.none };
+            Value::Construct(constructor, Fields::new(found))
+        };
         let mut result = Value::unit();
         match operation {
-            MapOp::Get => {
-                let prelude = self.program.prelude.expect("a program with maps has the prelude");
-                let found = contents.get(&operands[1]);
-                let constructor = if found.is_some() { prelude.some } else { prelude.none };
-                result = Value::Construct(constructor, Fields::new(found));
-            }
+            MapOp::Get => result = option(contents.get(&operands[1])),
             MapOp::Set => contents.set(&operands[1], operands[2].clone()),
-            MapOp::Remove => contents.remove(&operands[1]),
-            MapOp::Add(ty) => contents.add(ty, &operands[1], &operands[2]),
+            MapOp::Remove => _ = contents.remove(&operands[1]),
+            MapOp::Insert => {
+                result = Value::Bool(contents.insert(&operands[1], operands[2].clone()))
+            }
+            MapOp::Take => result = option(contents.remove(&operands[1])),
+            MapOp::Add => contents.add(&operands[1], &operands[2]),
+            // The machine has called the function, and put its result after the operands.
+            MapOp::Update => {
+                result = operands[4].clone();
+                contents.set(&operands[1], result.clone());
+            }
             MapOp::Send => contents.send(operands[1].clone()),
         }
         if contents.may_forget() {

@@ -2,7 +2,7 @@
 
 use crate::table::table;
 use crate::{Context, HookKind};
-use Callers::{All, Classifiers, SocketBuffers, Tracing, Trampolines};
+use Callers::{All, Classifiers, Locking, SocketBuffers, Tracing, Trampolines};
 use HelperParameter::{Input, Map, Number, Output, Size};
 use SideEffect::{ChangesMap, MovesPacket};
 
@@ -43,6 +43,7 @@ pub enum Returns {
     Bounded,
     /// A pointer to a map's value, or null.
     MapValue,
+    Nothing,
 }
 
 /// The programs in which sysr uses a helper. The kernel may allow it in more.
@@ -53,6 +54,8 @@ pub enum Callers {
     Trampolines,
     Classifiers,
     SocketBuffers,
+    /// Those that may take a spin lock. No one of them can interrupt another on its CPU.
+    Locking,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -122,6 +125,8 @@ table! {
         // It gives the new sum.
         AddToDeviceSum =>
             helper((40, "bpf_csum_update"), &[CONTEXT, Number], Returns::Number, Classifiers),
+        SpinLock => helper((93, "bpf_spin_lock"), &[Input], Returns::Nothing, Locking),
+        SpinUnlock => helper((94, "bpf_spin_unlock"), &[Input], Returns::Nothing, Locking),
         ReadUser => action((112, "bpf_probe_read_user"), READ, Tracing),
         ReadKernel => action((113, "bpf_probe_read_kernel"), READ, Tracing),
         ReadUserStr => helper((114, "bpf_probe_read_user_str"), READ, Returns::Bounded, Tracing),
@@ -156,6 +161,7 @@ impl Callers {
             Trampolines => context == Context::Trampoline,
             Classifiers => context == Context::Classifier,
             SocketBuffers => matches!(context, Context::Classifier | Context::Socket),
+            Locking => matches!(context, Context::Classifier | Context::Xdp),
         }
     }
 }

@@ -19,5 +19,5 @@ pub use helper::{Callers, Helper, HelperFacts, HelperParameter, Returns, SideEff
 pub use hook::{
     Architecture, Context, HookFacts, HookKind, PacketContext, ProbeSees, TargetForm, Verdict,
 };
-pub use map::{MapFacts, MapKeys, MapKind, MapType};
+pub use map::{KEY_EXISTS, MapFacts, MapKeys, MapKind, MapType};
 pub use query::{FOREIGN_TASK_IDS, Part, Query, QueryFacts, Variation};

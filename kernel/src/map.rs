@@ -47,6 +47,24 @@ pub enum MapType {
     RingBuffer = 27,
 }
 
+impl MapType {
+    /// The largest `max_entries` that a kernel takes, however much memory it has.
+    pub fn largest_capacity(self) -> u32 {
+        match self {
+            // The buckets are a power of two in number, of 16 bytes each, and must total under 4 GiB.
+            Self::Hash | Self::PerCpuHash | Self::LruHash => 1 << 27,
+            // An inlined look-up compares the index with the capacity as a signed immediate.
+            Self::Array | Self::PerCpuArray => i32::MAX as u32,
+            Self::PrefixTrie => u32::MAX,
+            // A power of two in 32 bits.
+            Self::RingBuffer => 1 << 31,
+        }
+    }
+}
+
+/// What `bpf_map_update_elem` gives for a key that is present and was not to be replaced: `-EEXIST`.
+pub const KEY_EXISTS: i32 = -17;
+
 /// `BPF_F_NO_PREALLOC`
 const NO_PREALLOCATION: u32 = 1;
 

@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 pub const SECTION: &str = ".sysr";
 /// The format that is written. Every earlier one is read too.
-pub const FORMAT: u64 = 2;
+pub const FORMAT: u64 = 3;
 /// Offset in the packet of `main`'s first argument. Each argument takes 8 bytes, little-endian,
 /// and the result takes the 8 after them. The bytes before stand in for an Ethernet header.
 pub const MAIN_ARGUMENTS_AT: u32 = 16;
@@ -28,6 +28,8 @@ pub struct Metadata {
     pub globals: Vec<Global>,
     #[serde(default)]
     pub maps: Vec<Map>,
+    #[serde(default)]
+    pub guards: Vec<Guard>,
     #[serde(default)]
     pub kernel_fields: Vec<KernelField>,
     /// The symbol of the three read-only words that limit tracing to one process.
@@ -179,6 +181,22 @@ pub struct Map {
     /// A ring has none.
     pub key: Option<TypeId>,
     pub value: TypeId,
+}
+
+/// A map that the compiler adds to make operations atomic. It holds nothing between runs.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Guard {
+    pub symbol: String,
+    pub kind: GuardKind,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum GuardKind {
+    /// An array of spin locks.
+    Locks,
+    /// A hash table of the keys that are being taken from one map.
+    Claims,
 }
 
 /// A field of a kernel structure, whose place only the running kernel knows.

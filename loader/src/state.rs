@@ -92,7 +92,8 @@ impl State {
             }
         };
         let raw = self.store.entries(map)?.into_iter();
-        let raw = raw.filter(|entry| !(map.kind.is_array() && entry.is_zero()));
+        let is_zero = |value: &Vec<u8>| types.is_zero(map.value, value);
+        let raw = raw.filter(|entry| !(map.kind.is_array() && entry.values.iter().all(is_zero)));
         let mut entries: Vec<_> = raw.map(decode).collect();
         entries.sort_by(|a, b| a.key.cmp(&b.key));
         Ok(entries)

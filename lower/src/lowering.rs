@@ -5,13 +5,16 @@ use crate::layout::Layout;
 use crate::sharing::{Lowered, Plan, Tuning, WORK_LIMIT, specialise_entry};
 use crate::specialise::{Attempt, Entry, Halt, Inputs};
 use crate::storage::Stores;
-use sysr_analysis::Functions;
+use cranelift_entity::EntitySet;
+use sysr_analysis::{Counters, Functions, updated_maps};
 use sysr_frontend::core::{Effects, MapId, Program};
 use sysr_frontend::{Diagnostic, FuelPlan};
 
 pub struct Lowering<'p> {
     program: &'p Program,
     functions: Functions,
+    counters: Counters<'p>,
+    updated_maps: EntitySet<MapId>,
     storage: Stores,
     writes_packet: bool,
 }
@@ -23,6 +26,8 @@ impl<'p> Lowering<'p> {
         Ok(Self {
             program,
             functions: Functions::of(program),
+            counters: Counters::of(program),
+            updated_maps: updated_maps(program),
             storage: Stores::of(program)?,
             writes_packet,
         })
@@ -40,6 +45,8 @@ impl<'p> Lowering<'p> {
         Inputs {
             program: self.program,
             functions: &self.functions,
+            counters: &self.counters,
+            updated_maps: &self.updated_maps,
             storage: &self.storage,
             writes_packet: self.writes_packet,
             fuel,

@@ -175,6 +175,8 @@ fn a_wrong_embedded_structure_is_named(bench: &Bench) {
 }
 
 fn an_oversized_map_is_explained(bench: &Bench) {
-    bench.build(&format!("{PACKETS}var huge : Hash u32 u32 = Map.create (1 << 31)"));
+    // Nearly 32 TiB, which is more than the kernel has addresses for.
+    let value = "(Str 4096, Str 4096, Str 4096, Str 4096)";
+    bench.build(&format!("{PACKETS}var huge : Array {value} = Map.create 0x7fffffff"));
     refused("attach a.o --iface near", &["map `huge` is too large", "lower the capacity"]);
 }

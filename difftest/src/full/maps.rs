@@ -13,6 +13,15 @@ fn builtin(name: &'static str, arguments: impl Into<Vec<Expr>>) -> Expr {
     Expr::call(Form::Builtin(name), arguments, Ty::UNIT)
 }
 
+/// Whether `Map.add` takes it.
+fn is_counters(ty: &Ty) -> bool {
+    match ty {
+        Ty::Tuple(items) => !items.is_empty() && items.iter().all(is_counters),
+        _ if ty.is_record() => ty.constructors()[0].fields.iter().all(is_counters),
+        _ => matches!(*ty, U32 | U64),
+    }
+}
+
 impl Generator<'_> {
     fn stored_type(&mut self) -> Ty {
         let is_stored = |ty: &Ty| ty.fits_a_global() && ty.takes_space();
@@ -60,9 +69,18 @@ impl Generator<'_> {
             // Three of the one fill a page, and so do seven of the other, whose eighth just fails to fit.
             MapKind::Ring if self.random.percent(40) => Ty::Text(self.random.pick(&[1024, 504])),
             _ if self.random.percent(45) => self.random.pick(&[U32, U64]),
+            _ if self.random.percent(25) => self.several_counters(),
             _ => self.stored_type(),
         };
         MapType { kind, key, value }
+    }
+
+    fn several_counters(&mut self) -> Ty {
+        let records: Vec<_> = self.data.iter().filter(|ty| is_counters(ty)).cloned().collect();
+        self.random.try_pick(&records).unwrap_or_else(|| {
+            let parts = [U32, U64, Ty::Tuple(vec![U32, U32])];
+            Ty::Tuple((0..self.random.within(2..=3)).map(|_| self.random.pick(&parts)).collect())
+        })
     }
 
     /// A map by its name, or one of two that is chosen at run time.
@@ -112,10 +130,55 @@ impl Generator<'_> {
         }
     }
 
-    /// An `Option` of a value.
+    /// What an operation on an entry gives.
     pub(super) fn lookup(&mut self) -> Option<Expr> {
         let (map, ty) = self.map(|kind| kind != MapKind::Ring)?;
-        Some(self.get(map, &ty, None))
+        let finds_exactly = ty.kind != MapKind::Prefix;
+        let may_lock = self.theme.updates && !self.theme.tracing;
+        Some(match self.random.index(10) {
+            0 | 1 => {
+                let operands = [map, self.key(&ty), self.expr(&ty.value, 0)];
+                Expr::call(Form::Builtin("Map.insert"), operands, Ty::Bool)
+            }
+            2 | 3 if finds_exactly && !ty.kind.is_array() => {
+                let found = Ty::Option(ty.value.clone().into());
+                Expr::call(Form::Builtin("Map.take"), [map, self.key(&ty)], found)
+            }
+            4..8 if finds_exactly && may_lock => self.update(map, &ty),
+            _ => self.get(map, &ty, None),
+        })
+    }
+
+    /// Its function may only compute, so what else that needs is evaluated first.
+    fn update(&mut self, map: Expr, ty: &MapType) -> Expr {
+        let (other, old) = (self.fresh("x"), self.fresh("y"));
+        let given = self.expr(&ty.value, 1);
+        let new = self.combined(Expr::name(&old, &ty.value), Expr::name(&other, &ty.value));
+        let function = Expr::lambda(old, ty.value.clone(), new);
+        let operands = [map, self.key(ty), self.expr(&ty.value, 0), function];
+        let update = Expr::call(Form::Builtin("Map.update"), operands, ty.value.clone());
+        Expr::bind(Pattern::Bind(other), given, update)
+    }
+
+    /// A value that depends on two of its type. It has no effect, but may fault.
+    fn combined(&mut self, old: Expr, other: Expr) -> Expr {
+        match old.ty.clone() {
+            Ty::Number(_) if self.dares() => old.infix(self.random.pick(&["+", "-", "/"]), other),
+            ty if ty.is_word() && self.random.percent(75) => self.mix(old, other),
+            Ty::Number(_) => Expr::choose(old.clone().infix("<", other.clone()), other, old),
+            Ty::Tuple(items) if !items.is_empty() => {
+                let mut open = || {
+                    let names: Vec<_> = items.iter().map(|_| self.fresh("x")).collect();
+                    let parts = names.iter().zip(&items).map(|(name, ty)| Expr::name(name, ty));
+                    let parts: Vec<_> = parts.collect();
+                    (Pattern::Tuple(names.into_iter().map(Pattern::Bind).collect()), parts)
+                };
+                let ((left, olds), (right, others)) = (open(), open());
+                let parts = olds.into_iter().zip(others).map(|(a, b)| self.combined(a, b));
+                Expr::bind(left, old, Expr::bind(right, other, Expr::tuple(parts.collect())))
+            }
+            ty => Expr::choose(old.infix("==", other.clone()), self.constant(&ty), other),
+        }
     }
 
     fn get(&mut self, map: Expr, ty: &MapType, key: Option<Expr>) -> Expr {
@@ -143,7 +206,7 @@ impl Generator<'_> {
                 builtin("Histogram.add", [map, self.expr(&parts[0], 0), self.expr(&U64, size)])
             }
             (_, _, 0 | 1) if !is_array => builtin("Map.remove", [map, self.key(&ty)]),
-            (_, _, 2..6) if matches!(ty.value, U32 | U64) => {
+            (_, _, 2..6) if is_counters(&ty.value) => {
                 builtin("Map.add", [map, self.key(&ty), self.expr(&ty.value, size)])
             }
             (_, _, 6 | 7) => {

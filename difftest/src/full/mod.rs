@@ -206,7 +206,7 @@ impl Generator<'_> {
             (5, "xdp("),
             (2, "tc("),
             (1, "tc(direction = Egress, "),
-            (if self.theme.writes { 0 } else { 2 }, "socket("),
+            (if self.theme.writes || self.theme.updates { 0 } else { 2 }, "socket("),
         ];
         let kind = self.random.weighted(&kinds);
         // `Drop` and `Pass`, which every hook offers, are in the middle.

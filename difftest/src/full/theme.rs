@@ -9,6 +9,8 @@ use crate::syntax::{Expr, Pattern, Ty};
 pub(super) struct Theme {
     pub strings: bool,
     pub maps: bool,
+    /// Of `Map.update`, which neither a probe nor a socket filter may reach.
+    pub updates: bool,
     /// Of the packet, if there is one.
     pub writes: bool,
     pub library: bool,
@@ -29,6 +31,7 @@ impl Theme {
                 theme.tracing,
                 theme.queries,
             ] = [40, 45, 30, 25, 5, 5].map(|share| random.percent(share));
+            theme.updates = theme.maps && !theme.tracing && random.percent(60);
         }
         theme
     }
@@ -71,7 +74,7 @@ impl<'a> Generator<'a> {
 
     /// A value of any type, or now and then none.
     pub(super) fn themed_value(&mut self) -> Option<Expr> {
-        let Theme { strings, maps, writes, library, tracing, queries } = self.theme;
+        let Theme { strings, maps, writes, library, tracing, queries, .. } = self.theme;
         let sources: [(bool, Source<'a>); 6] = [
             (queries, |this| Some(this.query())),
             (tracing, |this| Some(this.observation())),

@@ -141,6 +141,7 @@ impl<'a> Writer<'a> {
                 (&names.fault_counters, index as i32 * WORD as i32)
             }
             Target::ScratchMap => (&names.scratch_map, 0),
+            Target::Locks | Target::Claims(_) => (names.guard(target)?, 0),
             Target::Map(index) => (names.maps.get(index)?, 0),
             Target::TracedProcess => (&names.traced_process, 0),
             Target::PidNamespace => (&names.pid_namespace, 0),

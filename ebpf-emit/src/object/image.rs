@@ -16,6 +16,8 @@ pub(crate) const SCRATCH_ENTRIES: u32 = 8;
 /// The largest value of a per-CPU array (`PCPU_MIN_UNIT_SIZE`). A run that needs more has several
 /// pages: page p of entry e has the key `p * SCRATCH_ENTRIES + e`.
 pub(crate) const SCRATCH_PAGE_BYTES: u32 = 32 << 10;
+/// How many spin locks the entries of all maps share. A power of two.
+pub(crate) const LOCKS: u32 = 256;
 
 #[derive(Debug, Default)]
 pub(crate) struct Image {
@@ -82,6 +84,10 @@ pub(crate) enum Target {
     /// The `u64` counter for an index into [`Image::fault_sites`].
     FaultCounter(usize),
     ScratchMap,
+    /// The array of spin locks.
+    Locks,
+    /// The table of the keys that are being taken from the map at this index.
+    Claims(usize),
     /// An index into [`Image::maps`].
     Map(usize),
     /// A CO-RE relocation, by index into [`Image::kernel_fields`]. The writer sets `imm` to the

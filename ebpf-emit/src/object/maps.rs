@@ -6,19 +6,49 @@ use sysr_lower::layout::Layout;
 
 use super::btf::{Btf, Member, TypeId};
 use super::variables::WORD;
-use super::{Map, SCRATCH_ENTRIES, SCRATCH_PAGE_BYTES, describe};
+use super::{Image, LOCKS, Map, SCRATCH_ENTRIES, SCRATCH_PAGE_BYTES, Target, describe};
+use std::collections::BTreeSet;
 use sysr_kernel::MapType;
 
 /// Loaders round a ring up again where pages are larger.
 const SMALLEST_PAGE: u32 = 4096;
 /// An event has a header of this size, and is padded to a multiple of it.
 const EVENT_HEADER: u32 = 8;
+/// Each lock has a cache line to itself.
+const LOCK_BYTES: u32 = 64;
+/// How many runs can be taking entries from one map at once.
+const CLAIMS: u32 = 1024;
+
+/// A map that the compiler adds to make operations atomic.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Guard {
+    Locks,
+    /// With an index into [`Image::maps`].
+    Claims(usize),
+}
+
+impl Guard {
+    pub(super) fn of(target: Target) -> Option<Self> {
+        match target {
+            Target::Locks => Some(Self::Locks),
+            Target::Claims(map) => Some(Self::Claims(map)),
+            _ => None,
+        }
+    }
+
+    pub(super) fn all(image: &Image) -> BTreeSet<Self> {
+        let references = image.functions.iter().flat_map(|function| &function.references);
+        references.filter_map(|reference| Self::of(reference.target)).collect()
+    }
+}
 
 #[derive(Clone, Copy)]
 enum Attribute<'a> {
     Number(u32),
     Layout(&'a Layout),
     Index,
+    Byte,
+    Lock,
     /// This many bytes.
     Memory(u32),
 }
@@ -38,6 +68,18 @@ impl<'a> Definition<'a> {
         let mut definition = Self::new(MapType::PerCpuArray, entries);
         let page = Attribute::Memory(bytes.min(SCRATCH_PAGE_BYTES));
         definition.0.extend([("key", Attribute::Index), ("value", page)]);
+        definition
+    }
+
+    pub(super) fn of_guard(guard: Guard, image: &'a Image) -> Self {
+        let (mut definition, key, value) = match guard {
+            Guard::Locks => (Self::new(MapType::Array, LOCKS), Attribute::Index, Attribute::Lock),
+            Guard::Claims(map) => {
+                let key = image.maps[map].key.as_ref().expect("nothing is taken from a ring");
+                (Self::new(MapType::Hash, CLAIMS), Attribute::Layout(key), Attribute::Byte)
+            }
+        };
+        definition.0.extend([("key", key), ("value", value)]);
         definition
     }
 
@@ -68,6 +110,8 @@ impl<'a> Definition<'a> {
                 }
                 Attribute::Layout(layout) => describe::value(btf, layout),
                 Attribute::Index => describe::number(btf, NumberType::U32),
+                Attribute::Byte => describe::number(btf, NumberType::U8),
+                Attribute::Lock => lock(btf),
                 Attribute::Memory(size) => describe::memory(btf, size),
             };
             Member { name, ty: btf.pointer(pointee), offset: WORD * index }
@@ -75,6 +119,13 @@ impl<'a> Definition<'a> {
         let members: Vec<_> = self.0.iter().zip(0u32..).map(member).collect();
         btf.structure("", self.size(), &members)
     }
+}
+
+/// The kernel finds a lock in a value by the name of its structure.
+fn lock(btf: &mut Btf) -> TypeId {
+    let word = describe::number(btf, NumberType::U32);
+    let ty = btf.structure("bpf_spin_lock", 4, &[Member { name: "val", ty: word, offset: 0 }]);
+    btf.structure("sysr_lock", LOCK_BYTES, &[Member { name: "lock", ty, offset: 0 }])
 }
 
 /// In entries, or for a ring in bytes, of which the kernel wants a power of two of pages.

@@ -43,6 +43,7 @@ pub(super) fn encode(image: &Image, names: &Names, sources: &Sources) -> Result<
         architecture: Some(image.architecture),
         globals,
         maps: maps.collect::<Result<_, String>>()?,
+        guards: names.guards.iter().map(guard).collect(),
         kernel_fields: kernel_fields(image, names),
         traced_process: variables::refers_to(image, Target::TracedProcess)
             .then(|| names.traced_process.clone()),
@@ -55,6 +56,14 @@ pub(super) fn encode(image: &Image, names: &Names, sources: &Sources) -> Result<
         },
     };
     serde_json::to_vec(&metadata).map_err(|error| error.to_string())
+}
+
+fn guard((guard, symbol): &(maps::Guard, String)) -> metadata::Guard {
+    let kind = match guard {
+        maps::Guard::Locks => metadata::GuardKind::Locks,
+        maps::Guard::Claims(_) => metadata::GuardKind::Claims,
+    };
+    metadata::Guard { symbol: symbol.clone(), kind }
 }
 
 fn entry(image: &Image, names: &Names, index: usize) -> Option<Entry> {

@@ -20,6 +20,7 @@ use sysr_frontend::Sources;
 use sysr_kernel::opcode::SLOT;
 
 use btf::Btf;
+use maps::Guard;
 use names::Names;
 
 /// Source lines are quoted up to this many characters, so that one huge line cannot swell the

@@ -2,7 +2,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Image, Role};
+use super::{Guard, Image, Role, Target};
 
 /// Kernels before 6.1 take 127 characters; this leaves room for a number.
 const LONGEST_NAME: usize = 116;
@@ -28,6 +28,8 @@ pub(super) struct Names {
     pub(super) opaque_zero: String,
     pub(super) fault_counters: String,
     pub(super) scratch_map: String,
+    /// Those that some code refers to.
+    pub(super) guards: Vec<(Guard, String)>,
 }
 
 impl Names {
@@ -50,6 +52,11 @@ impl Names {
             scope.claim(&format!("sysr_field_{}_{}", image.functions[*hook].name, field.name))
         });
         let trace_fields = trace_fields.collect();
+        let guards = Guard::all(image).into_iter().map(|guard| match guard {
+            Guard::Locks => (guard, scope.claim("sysr_locks")),
+            Guard::Claims(map) => (guard, scope.claim(&format!("sysr_claims_{}", maps[map]))),
+        });
+        let guards = guards.collect();
         let functions = image.functions.iter().map(|function| {
             let chosen = is_entry(&function.role).then(|| entries.next()).flatten();
             chosen.unwrap_or_else(|| scope.claim(&function.name))
@@ -65,7 +72,13 @@ impl Names {
             opaque_zero,
             fault_counters,
             scratch_map,
+            guards,
         }
+    }
+
+    pub(super) fn guard(&self, target: Target) -> Option<&String> {
+        let wanted = Guard::of(target)?;
+        self.guards.iter().find(|(guard, _)| *guard == wanted).map(|(_, name)| name)
     }
 }
 

@@ -83,9 +83,10 @@ fn metadata_is_as_documented() {
     };
     let written = metadata::encode(&image, &Names::choose(&image), &sources).unwrap();
     let expected = serde_json::json!({
-        "format": 2,
+        "format": 3,
         "architecture": "arm64",
         "maps": [],
+        "guards": [],
         "kernel_fields": [],
         "traced_process": null,
         "producer": concat!("sysr ", env!("CARGO_PKG_VERSION")),

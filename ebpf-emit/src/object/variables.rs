@@ -112,6 +112,9 @@ pub(super) fn sections<'a>(
         let bytes = bytes.max(1).next_multiple_of(WORD);
         maps.add_map(&names.scratch_map, Definition::of_scratch(bytes));
     }
+    for (guard, symbol) in &names.guards {
+        maps.add_map(symbol, Definition::of_guard(*guard, image));
+    }
     for (map, symbol) in image.maps.iter().zip(&names.maps) {
         maps.add_map(symbol, Definition::of(map)?);
     }

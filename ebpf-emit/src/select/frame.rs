@@ -1,5 +1,6 @@
 //! Entering and leaving a function, and calls.
 
+use super::lock::release_lock;
 use super::memory::{TEMPORARY, at};
 use super::packet::View;
 use super::{A, Selector, fixed};
@@ -47,7 +48,10 @@ impl Selector<'_> {
     }
 
     pub(super) fn stub(&mut self, stub: Stub, span: Span) -> Label {
-        self.stubs.entry(stub).or_insert_with(|| (self.out.labels.fresh(), span)).0
+        self.stubs
+            .entry((stub, self.view.holds_lock))
+            .or_insert_with(|| (self.out.labels.fresh(), span))
+            .0
     }
 
     /// The part of `main`'s packet that ends with this word of its arguments and result.
@@ -119,8 +123,9 @@ impl Selector<'_> {
             Kind::Hook { on_fault, .. } if self.is_entry() => Some(on_fault),
             _ => None,
         };
-        for (stub, (label, span)) in std::mem::take(&mut self.stubs) {
+        for ((stub, holds_lock), (label, span)) in std::mem::take(&mut self.stubs) {
             let mut insns = vec![Insn::Label(label)];
+            insns.extend(release_lock().into_iter().filter(|_| holds_lock));
             let status = match stub {
                 Stub::Fault(site) | Stub::ScratchBusy(site) => {
                     insns.extend([

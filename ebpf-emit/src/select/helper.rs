@@ -46,6 +46,10 @@ impl Selector<'_> {
                     insns.push(Insn::AddressOf(reg, Target::Map(map.index())));
                     None
                 }
+                Argument::Graph(HelperArgument::Claims(map)) => {
+                    insns.push(Insn::AddressOf(reg, Target::Claims(map.index())));
+                    None
+                }
                 Argument::Graph(
                     HelperArgument::Number(term) | HelperArgument::Bounded(term, _),
                 ) if term.base.is_none() => {

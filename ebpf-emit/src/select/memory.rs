@@ -17,7 +17,7 @@ use sysr_lower::graph::{
 
 /// Holds a key while it is looked up, or what a helper hands back. A transfer area on the stack is
 /// next.
-const KEY_SLOT: Slot = Slot(0);
+pub(super) const KEY_SLOT: Slot = Slot(0);
 /// In an entry point, holds the pointer to its scratch entry, for the stubs to release it by.
 const CLAIMED_SLOT: Slot = Slot(1);
 /// Zero in a free entry, and otherwise one more than the entry's key.
@@ -33,12 +33,12 @@ pub(super) fn in_frame(slot: Slot) -> Address<Reg> {
     Address { base: Reg::FRAME, offset: slot.offset() }
 }
 
-/// Leaves a pointer to the scratch array's value in the result register.
-fn look_up(key: Source<Reg>, missing: Label) -> [Insn; 6] {
+/// Leaves a pointer to a value of one of the compiler's own arrays in the result register.
+pub(super) fn look_up(array: Target, key: Source<Reg>, missing: Label) -> [Insn; 6] {
     let (map, key_pointer) = (Reg::argument(0), Reg::argument(1));
     [
         Insn::Store(Size::Word, in_frame(KEY_SLOT), key),
-        Insn::AddressOf(map, Target::ScratchMap),
+        Insn::AddressOf(map, array),
         Insn::copy(key_pointer, Reg::FRAME),
         Insn::add(key_pointer, Source::Imm(KEY_SLOT.offset().into())),
         Insn::Call(Callee::Helper(Helper::MapLookup), 2),
@@ -101,7 +101,7 @@ impl Selector<'_> {
         let (busy, claimed) =
             (self.stub(Stub::ScratchBusy(site), self.span), self.out.labels.fresh());
         let tries = (0..SCRATCH_ENTRIES).flat_map(|entry| {
-            look_up(Source::Imm(entry as i32), busy).into_iter().chain([
+            look_up(Target::ScratchMap, Source::Imm(entry as i32), busy).into_iter().chain([
                 Insn::set(TEMPORARY, (entry + 1).into()),
                 Insn::AtomicExchange(at(Reg::RESULT, CLAIM_WORD), TEMPORARY),
                 Insn::JumpIf(Test::numbers(TEMPORARY, Relation::EQUAL, Source::Imm(0)), claimed),
@@ -130,7 +130,12 @@ impl Selector<'_> {
             None,
             Insn::add(A, Source::Imm((page * SCRATCH_ENTRIES) as i32 - 1)),
         );
-        let insns = look_up(Source::Reg(TEMPORARY), self.stub(Stub::BadCall, self.span)).map(fixed);
+        let insns = look_up(
+            Target::ScratchMap,
+            Source::Reg(TEMPORARY),
+            self.stub(Stub::BadCall, self.span),
+        )
+        .map(fixed);
         let found = self.fresh();
         let operands = [
             Operand::reg_fixed_use(key, physical(TEMPORARY)),

@@ -20,6 +20,7 @@
 
 mod frame;
 mod helper;
+mod lock;
 mod memory;
 mod numbers;
 mod packet;
@@ -85,7 +86,8 @@ struct Selector<'a> {
     /// The longest of those among the arguments of each block.
     incoming_chains: SecondaryMap<BlockId, u32>,
     labels: SecondaryMap<BlockId, Option<Label>>,
-    stubs: BTreeMap<Stub, (Label, Span)>,
+    /// Each with whether it is entered with a lock held.
+    stubs: BTreeMap<(Stub, bool), (Label, Span)>,
     /// What the verifier knows of the packet here, and at the start of each block ahead.
     view: View,
     views: SecondaryMap<BlockId, Option<View>>,
@@ -300,6 +302,8 @@ impl Selector<'_> {
                 self.write(size, Some(pointer), offset, term);
             }
             Op::Call(callee, ref arguments) => self.call(callee, arguments),
+            Op::Lock(map) => self.lock(map),
+            Op::Unlock => self.unlock(),
             Op::CountLoss(map) => self.count_loss(map),
             _ => unreachable!("the others have a result"),
         }

@@ -175,7 +175,7 @@ impl Knowledge {
                     match helper.facts().returns {
                         Returns::MapValue => self.set_pointer(Reg::RESULT, clock),
                         Returns::Bounded => self.set(Reg::RESULT, Possible::default(), clock),
-                        Returns::Number | Returns::Status => {}
+                        Returns::Number | Returns::Status | Returns::Nothing => {}
                     }
                 }
             }

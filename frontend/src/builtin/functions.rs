@@ -2,7 +2,7 @@
 
 use super::Choice::{Fixed, Open};
 use super::Scheme::{self, AnyStr, Bool, MadeStr, Number, Unit};
-use super::{Builtin, Declaration, UNSETTLED_ADD, UNSETTLED_SIZE, Variable};
+use super::{Builtin, Declaration, UNSETTLED_SIZE, Variable};
 use crate::core::Endian::{Big, Little};
 use crate::core::NumberType::{Int, Nat, U8, U16, U32, U64};
 use crate::core::{
@@ -218,7 +218,13 @@ impl Declarations {
             ("Map", "set"),
             MapOp::Set,
             ([MAP, KEY, ("value", variable(VALUES))], Unit),
-            "Adds or replaces an entry.",
+            "Adds an entry, or writes over the value that is there.",
+        );
+        self.declare(
+            ("Map", "insert"),
+            MapOp::Insert,
+            ([MAP, KEY, ("value", variable(VALUES))], Bool),
+            "Adds the entry only if the key is absent, atomically, and gives whether it did.",
         );
         self.declare(
             ("Map", "remove"),
@@ -227,10 +233,23 @@ impl Declarations {
             "Removes the entry, if it is there. An array cannot lose one.",
         );
         self.declare(
+            ("Map", "take"),
+            MapOp::Take,
+            ([MAP, KEY], option(variable(VALUES))),
+            "Removes the entry, and gives its value. Of several runs that take it at once, one gets it.",
+        );
+        self.declare(
             ("Map", "add"),
-            UNSETTLED_ADD,
+            MapOp::Add,
             ([("m", Scheme::Map(KEYS, COUNTS)), KEY, ("n", variable(COUNTS))], Unit),
-            "Adds atomically to a `u32` or a `u64`, which starts from 0 if the key is absent.",
+            "Adds atomically to a `u32` or a `u64`, or to each one in a tuple or a record. An absent key starts from 0.",
+        );
+        let change = Scheme::Function(variable(VALUES).into(), variable(VALUES).into());
+        self.declare(
+            ("Map", "update"),
+            MapOp::Update,
+            ([MAP, KEY, ("initial", variable(VALUES)), ("f", change)], variable(VALUES)),
+            "Replaces the value, or `initial` if the key is absent, by `f` of it, atomically, and gives the new one.",
         );
         self.declare(
             ("Ring", "send"),

@@ -10,8 +10,8 @@ pub(crate) use scheme::{Choice, Scheme, Variable};
 pub(crate) use types::{NamedType, named_type, number_type, type_names};
 
 use crate::core::Endian::Big;
-use crate::core::NumberType::{U8, U64};
-use crate::core::{DataId, MapOp, Primitive, SystemOp};
+use crate::core::NumberType::U8;
+use crate::core::{DataId, Primitive, SystemOp};
 use std::sync::LazyLock;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -35,7 +35,6 @@ pub(crate) struct Declaration {
 }
 
 const UNSETTLED_SIZE: u32 = 0;
-const UNSETTLED_ADD: MapOp = MapOp::Add(U64);
 
 static DECLARATIONS: LazyLock<Vec<Declaration>> = LazyLock::new(functions::all);
 
@@ -71,7 +70,6 @@ pub(crate) fn unsettled(mut primitive: Primitive) -> Primitive {
     }
     match &mut primitive {
         Primitive::PacketRead(U8, endian) | Primitive::PacketWrite(U8, endian) => *endian = Big,
-        Primitive::Map(add @ MapOp::Add(_)) => *add = UNSETTLED_ADD,
         Primitive::System(SystemOp::ReadRecord(record)) => *record = DataId::UNSETTLED,
         Primitive::System(SystemOp::Member(record, at) | SystemOp::Container(record, at)) => {
             (*record, *at) = (DataId::UNSETTLED, 0)

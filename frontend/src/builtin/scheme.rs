@@ -20,6 +20,7 @@ pub(crate) enum Scheme {
     Prelude(&'static str, Box<Scheme>),
     /// A map of any kind, with its keys and its values.
     Map(Variable, Variable),
+    Function(Box<Scheme>, Box<Scheme>),
     Variable(Variable),
 }
 
@@ -51,6 +52,7 @@ impl fmt::Display for Scheme {
                 plain => write!(out, "{name} {plain}"),
             },
             Self::Map(Variable(key, _), Variable(value, _)) => write!(out, "Map '{key} '{value}"),
+            Self::Function(parameter, result) => write!(out, "({parameter} -> {result})"),
             Self::Variable(Variable(name, _)) => write!(out, "'{name}"),
         }
     }

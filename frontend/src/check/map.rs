@@ -6,12 +6,10 @@ use crate::builtin::Builtin;
 use crate::core::{Arithmetic, GlobalKind, Map, MapKind, MapOp, NumberType, Program, Type, TypeId};
 use crate::syntax::ast::{self, Expr, ExprKind, Infix, Literal};
 use crate::{Diagnostic, Result, Span};
+use rustc_hash::FxHashSet;
 use sysr_kernel::MapKeys;
 
 pub(super) const MAP_FORM: &str = "declare a map as `var counts : Hash u32 u64 = Map.create 1024`";
-
-/// The kernel takes a ring's size as a power of two in 32 bits.
-const LARGEST_RING: u32 = 1 << 31;
 
 impl<'a> Checker<'a> {
     pub(super) fn declare_map(
@@ -52,12 +50,12 @@ impl<'a> Checker<'a> {
                     .hint(MAP_FORM));
             }
         };
-        let most = if kind == MapKind::Ring { LARGEST_RING } else { u32::MAX };
+        let most = kind.facts().kernel_type.largest_capacity();
         u32::try_from(constant(written)?).ok().filter(|it| (1..=most).contains(it)).ok_or_else(
             || {
                 Diagnostic::new("a map cannot have this capacity")
                     .label(written.span, "out of range")
-                    .hint(format!("a capacity is from 1 to {most}"))
+                    .hint(format!("a capacity is from 1 to {most}, the most that the kernel allows this kind of map"))
             },
         )
     }
@@ -106,42 +104,68 @@ pub(super) fn check_kind(operation: MapOp, kind: MapKind, span: Span) -> Result<
             ("takes no events", "events go to `var events : Ring Event = Map.create 65536`")
         }
         (_, MapKeys::None) => ("has no keys", "a ring takes only `Ring.send events event`"),
-        (MapOp::Remove, MapKeys::Index) => (
+        (MapOp::Remove | MapOp::Take, MapKeys::Index) => (
             "cannot lose a key",
             "every index of an array is present; `Map.set` it to zero instead",
         ),
-        (MapOp::Get | MapOp::Set | MapOp::Remove | MapOp::Add(_), _) => return Ok(()),
+        (MapOp::Take | MapOp::Update, MapKeys::Prefix) => (
+            "cannot do this atomically",
+            "the kernel finds the longest stored prefix, and does not say whether that is the very \
+             key; use `Map.get` with `Map.set` or `Map.remove`",
+        ),
+        (
+            MapOp::Get
+            | MapOp::Set
+            | MapOp::Remove
+            | MapOp::Insert
+            | MapOp::Take
+            | MapOp::Add
+            | MapOp::Update,
+            _,
+        ) => return Ok(()),
     };
     Err(Diagnostic::new(format!("a map of the kind `{}` {what}", kind.name()))
         .label(span, "it is used here")
         .hint(hint))
 }
 
-/// Checks an operation against the type of its map, and gives an addition its number type.
-pub(super) fn settle(
-    program: &Program,
-    operation: &mut MapOp,
-    map: TypeId,
-    span: Span,
-) -> Result<()> {
+/// Checks an operation against the type of its map.
+pub(super) fn settle(program: &Program, operation: &MapOp, map: TypeId, span: Span) -> Result<()> {
     let Type::Map(kind, _, value) = program.types[map] else {
         unreachable!("the first operand of a map's primitive is a map")
     };
     check_kind(*operation, kind, span)?;
-    match (operation, &program.types[value]) {
-        (MapOp::Add(number), &Type::Number(word @ (NumberType::U32 | NumberType::U64))) => {
-            *number = word
-        }
-        (MapOp::Add(_), _) => {
-            return Err(not_a_counter(&format!("`{}`", program.show_type(value)), span));
-        }
-        _ => {}
+    if *operation == MapOp::Add && !is_counters(program, value) {
+        return Err(not_a_counter(&format!("`{}`", program.show_type(value)), span));
     }
     Ok(())
+}
+
+/// Whether a type is made of `u32`s and `u64`s by tuples and records alone.
+fn is_counters(program: &Program, root: TypeId) -> bool {
+    // Each type, and whether it is in a record's declaration. There a variable stands for an
+    // argument, which is checked where it is given.
+    let (mut pending, mut seen) = (vec![(root, false)], FxHashSet::default());
+    while let Some((ty, is_declared)) = pending.pop() {
+        let beside = |&part: &TypeId| (part, is_declared);
+        match &program.types[ty] {
+            _ if !seen.insert((ty, is_declared)) => {}
+            Type::Number(NumberType::U32 | NumberType::U64) => {}
+            Type::Variable(_) if is_declared => {}
+            Type::Tuple(items) if !items.is_empty() => pending.extend(items.iter().map(beside)),
+            Type::Data(data, arguments) if program.data[*data].field_names.is_some() => {
+                let fields = &program.constructors[program.data[*data].constructors[0]].fields;
+                pending.extend(fields.iter().map(|&field| (field, true)));
+                pending.extend(arguments.iter().map(beside));
+            }
+            _ => return false,
+        }
+    }
+    true
 }
 
 pub(super) fn not_a_counter(values: &str, span: Span) -> Diagnostic {
     Diagnostic::new("`Map.add` counts in `u32` or `u64`")
         .label(span, format!("this map holds {values}"))
-        .hint("only those can be added atomically; change any other with `Map.get` and `Map.set`")
+        .hint("only those, and tuples and records of them, can be added atomically; change any other with `Map.update`")
 }

@@ -38,6 +38,11 @@ impl Body<'_, '_> {
                 let argument = self.scheme_at(argument, chosen, span);
                 (Head::Data(self.checker.prelude_type(name)), vec![argument])
             }
+            Scheme::Function(ref parameter, ref result) => {
+                let parameter = self.scheme_at(parameter, chosen, span);
+                let result = self.scheme_at(result, chosen, span);
+                return self.solver.function(parameter, result);
+            }
             Scheme::Map(key, value) => {
                 let kind = self.solver.fixed_unknown();
                 (
@@ -74,12 +79,13 @@ impl Body<'_, '_> {
             map::check_kind(operation, kind, span)?;
         }
         match (operation, self.solver.node(value)) {
-            (_, Node::Known(Head::Number(U32 | U64), _)) => Ok(()),
-            (MapOp::Add(_), Node::Unknown(_)) => {
+            // The parts of a tuple or a record are checked once they are all known.
+            (_, Node::Known(Head::Number(U32 | U64) | Head::Tuple | Head::Data(_), _)) => Ok(()),
+            (MapOp::Add, Node::Unknown(_)) => {
                 let word = self.solver.unknown(Class::Word);
                 self.expect(word, value, span)
             }
-            (MapOp::Add(_), _) => Err(map::not_a_counter(&self.describe(value), span)),
+            (MapOp::Add, _) => Err(map::not_a_counter(&self.describe(value), span)),
             _ => Ok(()),
         }
     }

@@ -98,9 +98,10 @@ impl Primitive {
             // It finds out by a write, which it then undoes.
             Self::PacketOffloaded => on_packet(Changes, false),
             Self::Map(MapOp::Get) => Effects { maps: Reads, ..pure },
-            Self::Map(MapOp::Set | MapOp::Remove | MapOp::Add(_) | MapOp::Send) => {
-                Effects { maps: Changes, ..pure }
-            }
+            Self::Map(
+                MapOp::Set | MapOp::Remove | MapOp::Insert | MapOp::Take | MapOp::Add | MapOp::Send,
+            ) => Effects { maps: Changes, ..pure },
+            Self::Map(MapOp::Update) => Effects { maps: Changes, ..faults_if(true) },
             Self::System(operation) => Effects { system: operation.access(), ..pure },
         }
     }
@@ -109,6 +110,14 @@ impl Primitive {
     pub fn misuse_in(self, hook: Option<HookKind>) -> Option<Misuse> {
         if let Self::System(operation) = self {
             return operation.misuse_in(hook);
+        }
+        if self == Self::Map(MapOp::Update) && !Callers::Locking.include(hook) {
+            return Some(Misuse {
+                title: "`Map.update` cannot be atomic in this hook",
+                hint: "the kernel gives no spin lock to a tracing hook or a socket filter, and another \
+                       program can interrupt one even on its own CPU; `Map.add`, `Map.insert` and \
+                       `Map.take` need no lock",
+            });
         }
         let is_read_only = hook.is_some_and(|hook| hook.context() == Context::Socket);
         (is_read_only && self.effects().changes_packet()).then_some(Misuse {

@@ -56,8 +56,16 @@ pub enum MapOp {
     Set,
     /// `key`. Not for arrays.
     Remove,
-    /// `key, amount`: adds atomically to a `u32` or `u64`, which starts at zero if it is absent.
-    Add(NumberType),
+    /// `key, value`, to whether the key was absent and has been added.
+    Insert,
+    /// `key`, to an `Option` of the value that it removes. Not for arrays or prefixes.
+    Take,
+    /// `key, amount`: adds atomically to each `u32` and `u64` of the value, which starts at zero if
+    /// it is absent.
+    Add,
+    /// `key, initial, f`, to the new value. It is the one primitive that calls an operand. Not for
+    /// prefixes.
+    Update,
     /// `value`
     Send,
 }

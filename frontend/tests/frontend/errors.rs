@@ -200,6 +200,12 @@ mod maps {
         remove_through_a_let: "def f (m : Array u64) : unit = let drop = Map.remove in drop m 1";
         add_to_a_nat: "def f (m : Hash u32 nat) : unit = Map.add m 1 1";
         add_through_a_let: "def f (m : Array u8) : unit = let add = Map.add in add m 1 1";
+        add_to_a_narrow_field: "type R 'a = { n : u64, m : 'a }\ndef f (m : Array (R u16)) (r : R u16) : unit = Map.add m 1 r";
+        add_to_a_variant: "def f (m : Array (Option u64)) : unit = Map.add m 1 None";
+        add_to_any_pair: "def f (m : Array (u64, 'a)) (n : 'a) : unit = Map.add m 1 (1, n)";
+        take_from_an_array: "def f (m : Array u64) : Option u64 = Map.take m 1";
+        update_a_prefix: "def f (m : Prefix u32 u64) : u64 = Map.update m (8, 0) 0 (fun n -> n)";
+        update_in_a_probe: "var m : Array u64 = Map.create 8\n@raw_tracepoint(\"sys_enter\")\ndef f (c : Probe) : unit = let _ = Map.update m 0 0 (fun n -> n) in ()";
         not_a_map: "def f (m : u64) : Option u64 = Map.get m 1";
     }
 }

@@ -1,7 +1,9 @@
 //! Checks a map's metadata against its definition.
 
-use sysr_kernel::MapKeys;
-use sysr_kernel::metadata::Map;
+use sysr_kernel::metadata::{GuardKind, Map};
+use sysr_kernel::{MapKeys, MapType};
+
+use super::elf::LARGEST_DATA;
 
 use super::types::Types;
 
@@ -23,4 +25,17 @@ pub(super) fn agrees(map: &Map, definition: &aya_obj::Map, types: &Types) -> boo
         && definition.map_type() == facts.kernel_type as u32
         && (definition.key_size(), definition.value_size()) == sizes
         && (definition.max_entries(), definition.map_flags()) == (map.capacity, facts.flags)
+}
+
+/// Whether a definition is of the type, and about the size, that the compiler gives this guard.
+pub(super) fn suits(kind: GuardKind, definition: &aya_obj::Map) -> bool {
+    let (key_size, value_size) = (definition.key_size(), definition.value_size());
+    let (kernel_type, has_shape) = match kind {
+        GuardKind::Locks => (MapType::Array, key_size == 4 && value_size >= 4),
+        GuardKind::Claims => (MapType::Hash, key_size > 0 && value_size == 1),
+    };
+    let entry_size = u64::from(key_size) + u64::from(value_size);
+    has_shape
+        && (definition.map_type(), definition.map_flags()) == (kernel_type as u32, 0)
+        && (1..=LARGEST_DATA).contains(&entry_size.saturating_mul(definition.max_entries().into()))
 }

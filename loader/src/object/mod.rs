@@ -312,6 +312,9 @@ fn check_maps(
         };
         let is_sound = match unclaimed.remove(name) {
             Some(declared) => map::agrees(declared, map, types),
+            None if let Some(guard) = metadata.guards.iter().find(|it| it.symbol == name) => {
+                map::suits(guard.kind, map)
+            }
             // Only the scratch map is not in the metadata.
             None => {
                 let bytes = u64::from(map.value_size()) * u64::from(map.max_entries());

@@ -145,6 +145,12 @@ impl Types {
         total
     }
 
+    /// Whether the bytes mean what zeros do. A variant keeps the fields of its earlier constructors.
+    pub(crate) fn is_zero(&self, ty: TypeId, bytes: &[u8]) -> bool {
+        bytes.iter().all(|&byte| byte == 0)
+            || self.decode(ty, bytes) == self.decode(ty, &vec![0; bytes.len()])
+    }
+
     fn add(&self, ty: TypeId, total: &mut [u8], value: &[u8]) {
         let size = self[ty].size();
         let (total, value) = (&mut total[..size], &value[..size]);
@@ -160,7 +166,7 @@ impl Types {
                     self.add(ty, &mut total[offset..], &value[offset..]);
                 }
             }
-            _ if total.iter().all(|&byte| byte == 0) => total.copy_from_slice(value),
+            _ if self.is_zero(ty, total) => total.copy_from_slice(value),
             _ => {}
         }
     }

@@ -118,6 +118,9 @@ fn run_from(
                 r.end_call(helpers::call(number, [a, b, c, d, e], memory)?);
                 memory.check_footprint()?;
             }
+            Operation::Call(_) | Operation::Exit if memory.held_lock.is_some() => {
+                return Err(Trap::Lock);
+            }
             // Between calls, a run can only go forward.
             Operation::Call(_) if steps > most_steps => return Err(Trap::TooLong(most_steps)),
             Operation::Call(distance) => {

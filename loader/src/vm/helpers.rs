@@ -17,7 +17,17 @@ const NOT_SUPPORTED: Errno = 524;
 #[inline(never)]
 pub(super) fn call(number: i32, arguments: [u64; 5], memory: &mut Memory) -> Result<u64, Trap> {
     let [first, second, third, fourth, fifth] = arguments;
-    let status = match Helper::numbered(number).ok_or(Trap::Helper)? {
+    let helper = Helper::numbered(number).ok_or(Trap::Helper)?;
+    let expected_lock = (helper == Helper::SpinUnlock).then_some(first);
+    if memory.held_lock.take() != expected_lock {
+        return Err(Trap::Lock);
+    }
+    let status = match helper {
+        Helper::SpinLock => {
+            memory.held_lock = Some(first);
+            memory.read(first, size_of::<u32>()).map(|_| Ok(()))?
+        }
+        Helper::SpinUnlock => Ok(()),
         Helper::MapLookup => return memory.look_up(first, second),
         Helper::MapUpdate => {
             let table = memory.table(first)?;

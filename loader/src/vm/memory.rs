@@ -40,6 +40,8 @@ pub(super) enum Trap {
     NotARing,
     #[error("its first argument is not a context that has this helper")]
     WrongContext,
+    #[error("it calls or ends with a spin lock held, or releases one that is not")]
+    Lock,
     #[error("calls nest more than {MOST_FRAMES} deep")]
     TooDeep,
     #[error("the run has taken {0} instructions, which is the most that the VM allows")]
@@ -111,6 +113,8 @@ pub(super) struct Memory {
     pub(super) answers: Answers,
     /// Set while a tracing program runs.
     pub(super) firing: Option<Firing>,
+    /// The address of the spin lock that the run holds.
+    pub(super) held_lock: Option<u64>,
 }
 
 /// Leaves a gap after each value, so that an access that strays from one does not meet the next.
@@ -134,6 +138,7 @@ impl Memory {
             rings: Vec::new(),
             answers: Answers::default(),
             firing: None,
+            held_lock: None,
         }
     }
 
@@ -220,6 +225,7 @@ impl Memory {
         self.regions[usize::from(CONTEXT.0)] = Region::new(Kind::Context(context), Vec::new());
         self.firing = None;
         self.regions[usize::from(PACKET.0)] = Region::new(Kind::Packet, packet.to_vec());
+        self.held_lock = None;
         (0..MOST_FRAMES).for_each(|depth| self.leave_frame(depth));
         CONTEXT.address()
     }

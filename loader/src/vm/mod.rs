@@ -24,7 +24,7 @@ use fields::FactSlot;
 use maps::{Ring, Table};
 use memory::{Memory, RegionId};
 use sysr_kernel::world::World;
-use sysr_kernel::{Context, Query};
+use sysr_kernel::{Context, MapType, Query};
 use tracing::Firing;
 
 /// In instructions: forty times what the compiler allows by default. Calls that each make many
@@ -64,6 +64,10 @@ impl Vm {
                 }
                 _ if name == DataSection::Rodata.name() => memory.add_section(constants, false),
                 (None, aya_obj::Map::Legacy(_)) => memory.add_section(map.data(), true),
+                // The claims of `Map.take`.
+                (None, _) if map.map_type() == MapType::Hash as u32 => {
+                    memory.add_table(Table::new(MapKind::Hash, capacity, key_size, value_size, 0))
+                }
                 (None, aya_obj::Map::Btf(_)) => {
                     memory.add_array(map.max_entries(), map.value_size())
                 }

@@ -1,7 +1,9 @@
 //! Calls of the kernel's helpers, and reads of strings.
 
 use super::Builder;
-use crate::graph::{Area, Binary, BlockId, Condition, Helper, HelperArgument, Op, Size, Term};
+use crate::graph::{
+    Area, Binary, BlockId, Comparison, Condition, Helper, HelperArgument, Op, Relation, Size, Term,
+};
 use sysr_analysis::Range;
 use sysr_frontend::core::MapId;
 
@@ -17,10 +19,21 @@ impl Builder {
         helper: Helper,
         arguments: Vec<HelperArgument>,
     ) -> (BlockId, BlockId) {
+        let status = self.status_of(helper, arguments);
+        self.branch_on_status(status, 0)
+    }
+
+    /// The low half of a helper's result. Older kernels call a map's own function directly, and it
+    /// returns a C `int`.
+    pub(crate) fn status_of(&mut self, helper: Helper, arguments: Vec<HelperArgument>) -> Term {
         let status = self.helper(helper, arguments);
-        // Older kernels call a map's own function directly, and it returns a C `int`.
-        let status = self.wide_by(Binary::And, status, u32::MAX.into());
-        let fork = self.branch_on(status);
+        self.wide_by(Binary::And, status, u32::MAX.into())
+    }
+
+    /// The blocks in which the status is this one, and is not.
+    pub(crate) fn branch_on_status(&mut self, status: Term, wanted: i32) -> (BlockId, BlockId) {
+        let wanted = Term::constant((wanted as u32).into());
+        let fork = self.branch(Comparison::new(status, Relation::UNEQUAL, wanted));
         fork.otherwise.zip(fork.then).expect("nothing is known of a helper's result")
     }
 

@@ -24,6 +24,7 @@ mod dispatch;
 mod fold;
 mod helper;
 mod packet;
+mod purity;
 mod scoped_map;
 
 use crate::graph::{

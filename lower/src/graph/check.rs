@@ -34,7 +34,7 @@ fn fits(parameters: &[HelperParameter], arguments: &[HelperArgument]) -> bool {
         }
         HelperArgument::Bounded(..) => *parameter == Size,
         HelperArgument::Memory(..) => matches!(parameter, Input | Output),
-        HelperArgument::Map(_) => *parameter == Map,
+        HelperArgument::Map(_) | HelperArgument::Claims(_) => *parameter == Map,
         HelperArgument::Context => *parameter == Context,
     };
     parameters.len() == arguments.len() && parameters.iter().zip(arguments).all(fits)

@@ -29,6 +29,11 @@ impl Area {
         Address { area: self, offset }
     }
 
+    /// Whether other runs can see it.
+    pub(crate) fn is_shared(self) -> bool {
+        matches!(self, Self::Global(_) | Self::Found)
+    }
+
     pub(crate) fn word(self, index: u32) -> Place {
         self.at(8 * index).sized(Size::Double)
     }
@@ -70,6 +75,8 @@ pub enum HelperArgument {
     /// A pointer to this many bytes of the transfer area, or of a buffer at a constant position.
     Memory(Address, u32),
     Map(MapId),
+    /// The table of the keys that are being taken from this map.
+    Claims(MapId),
     Context,
 }
 

@@ -255,6 +255,10 @@ pub enum Op {
     StringBytes,
     /// Counts, at its source position, something that the map had no room for.
     CountLoss(MapId),
+    /// Keeps every other `Lock` of the entry that was just found waiting, until `Unlock` or a fault.
+    /// Nothing is called meanwhile.
+    Lock(MapId),
+    Unlock,
 }
 
 impl Op {
@@ -267,6 +271,8 @@ impl Op {
                 | Self::Call(..)
                 | Self::Helper(..)
                 | Self::CountLoss(_)
+                | Self::Lock(_)
+                | Self::Unlock
         )
     }
 
@@ -277,7 +283,9 @@ impl Op {
             | Self::Probe(_)
             | Self::KernelField(..)
             | Self::StringBytes
-            | Self::CountLoss(_) => {}
+            | Self::CountLoss(_)
+            | Self::Lock(_)
+            | Self::Unlock => {}
             Self::Load(place) => place.base_mut().into_iter().for_each(visit),
             Self::Store(place, term) | Self::AtomicAdd(place, term) => {
                 place.base_mut().into_iter().chain(&mut term.base).for_each(visit)

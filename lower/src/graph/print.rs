@@ -74,6 +74,7 @@ impl Display for HelperArgument {
             Self::Number(term) | Self::Bounded(term, _) => term.fmt(f),
             Self::Memory(address, _) => write!(f, "&{address}"),
             Self::Map(map) => map.fmt(f),
+            Self::Claims(map) => write!(f, "claims on {map}"),
             Self::Context => write!(f, "context"),
         }
     }
@@ -101,6 +102,8 @@ impl Display for Op {
             Self::StringBytes => write!(f, "size of the strings"),
             Self::Probe(value) => write!(f, "probe {value:?}"),
             Self::KernelField(field, fact) => write!(f, "{fact:?} of field {field}"),
+            Self::Lock(map) => write!(f, "lock the entry of {map}"),
+            Self::Unlock => write!(f, "unlock"),
             Self::CountLoss(map) => write!(f, "count a loss in {map}"),
             Self::Call(function, arguments) => write!(f, "call {function}{}", List(arguments)),
         }

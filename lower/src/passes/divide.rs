@@ -46,6 +46,11 @@ fn divider(op: Binary, like: &Function) -> Function {
     function
 }
 
+/// The kernel allows no call under a lock.
+fn may_call(function: &Function) -> bool {
+    !function.operations().any(|op| matches!(op, Op::Lock(_)))
+}
+
 fn call_depth(module: &Module) -> u32 {
     let mut depths = SecondaryMap::<FunctionId, u32>::new();
     for (id, function) in &module.functions {
@@ -55,7 +60,8 @@ fn call_depth(module: &Module) -> u32 {
 }
 
 pub(super) fn share_divisions(module: &mut Module) {
-    let operations = module.functions.values().flat_map(Function::operations);
+    let operations =
+        module.functions.values().filter(|it| may_call(it)).flat_map(Function::operations);
     let divisions: Vec<_> = operations.filter_map(as_division).map(|division| division.0).collect();
     if divisions.len() <= MAX_INLINE_DIVISIONS || call_depth(module) >= MAX_CALL_DEPTH {
         return;
@@ -67,11 +73,13 @@ pub(super) fn share_divisions(module: &mut Module) {
     });
     let shift = module.functions.len();
     for (_, mut function) in old {
+        let may_call = may_call(&function);
         for id in function.blocks.keys() {
             for mut instruction in std::mem::take(&mut function.blocks[id].instructions) {
                 if let Op::Call(callee, _) = &mut instruction.op {
                     *callee = FunctionId::new(callee.index() + shift);
-                } else if let Some((at, operands)) = as_division(&instruction.op)
+                } else if may_call
+                    && let Some((at, operands)) = as_division(&instruction.op)
                     && let Some(divider) = dividers[at]
                 {
                     let (result, op) = (function.new_value(), Op::Call(divider, operands.into()));

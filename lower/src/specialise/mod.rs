@@ -41,8 +41,9 @@ pub(crate) use schedule::MAX_CALL_DEPTH;
 
 use crate::build::PacketAccess;
 use crate::storage::Stores;
-use sysr_analysis::Functions;
-use sysr_frontend::core::Program;
+use cranelift_entity::EntitySet;
+use sysr_analysis::{Counters, Functions};
+use sysr_frontend::core::{MapId, Program};
 use sysr_frontend::{Diagnostic, FuelPlan};
 use sysr_kernel::Context;
 
@@ -61,6 +62,8 @@ pub(crate) enum Halt {
 pub(crate) struct Inputs<'p> {
     pub(crate) program: &'p Program,
     pub(crate) functions: &'p Functions,
+    pub(crate) counters: &'p Counters<'p>,
+    pub(crate) updated_maps: &'p EntitySet<MapId>,
     pub(crate) storage: &'p Stores,
     pub(crate) writes_packet: bool,
     pub(crate) fuel: &'p FuelPlan,

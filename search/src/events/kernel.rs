@@ -47,7 +47,6 @@ impl Run<'_, '_> {
         result
     }
 
-    /// A change to a map always reports success, since a failure is only counted.
     pub(super) fn helper(&mut self, helper: Helper, arguments: &[HelperArgument]) -> Term {
         let reached = self.point.reached;
         if let Some(query) = Query::answered_by(helper).next() {
@@ -80,13 +79,20 @@ impl Run<'_, '_> {
                 &[Map(map), Memory(key, key_size), Memory(value, size), Number(flags)],
             ) => {
                 let (key, value) = (self.read(key, key_size), self.read(value, size));
-                self.world.tables[map].set(self.terms, reached, &key, value, flags.offset == 0);
+                return self.world.tables[map].set(
+                    self.terms,
+                    reached,
+                    &key,
+                    value,
+                    flags.offset == 0,
+                );
             }
             (Helper::MapDelete, &[Map(map), Memory(key, size)]) => {
                 let key = self.read(key, size);
-                self.world.tables[map].remove(self.terms, reached, &key);
+                return self.world.tables[map].remove(self.terms, reached, &key);
             }
-            (Helper::RingOutput, _) => {}
+            // A lost event is only counted, and runs take turns, so no key is ever claimed twice.
+            (Helper::RingOutput, _) | (_, [HelperArgument::Claims(_), ..]) => {}
             _ => unreachable!("a specialised graph does not call {helper:?} on {arguments:?}"),
         }
         Term::ZERO

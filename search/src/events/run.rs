@@ -302,7 +302,11 @@ impl Run<'_, '_> {
     }
 
     pub(super) fn write(&mut self, address: Address, bytes: &[Term]) {
-        self.write_bytes(address, known(bytes));
+        if address.area != Area::Found {
+            return self.write_bytes(address, known(bytes));
+        }
+        let (found, offset) = (self.last_found(), address.offset as usize);
+        self.world.tables[found.0].write(self.point.reached, &found.1, offset, bytes.to_vec());
     }
 
     fn write_bytes(&mut self, address: Address, bytes: Vec<Byte>) {
@@ -351,7 +355,7 @@ impl Run<'_, '_> {
                 self.world.offsets.push(offset);
                 offset
             }
-            Op::KernelField(..) | Op::CountLoss(_) => Term::ZERO,
+            Op::KernelField(..) | Op::CountLoss(_) | Op::Lock(_) | Op::Unlock => Term::ZERO,
             Op::Store(..) | Op::AtomicAdd(..) | Op::PacketStore(..) => {
                 self.store(op);
                 Term::ZERO
@@ -362,9 +366,9 @@ impl Run<'_, '_> {
 
     fn store(&mut self, op: &Op) {
         match *op {
-            // A global outlives this run's strings.
+            // A global or an entry outlives this run's strings.
             Op::Store(place, graph::Term { base: Some(base), offset: 0 })
-                if !matches!(place.address.area, Area::Global(_))
+                if !matches!(place.address.area, Area::Global(_) | Area::Found)
                     && let Some(bytes) = self.unread[base].get(..place.size.bytes() as usize) =>
             {
                 self.write_bytes(place.address, bytes.to_vec());
@@ -372,10 +376,6 @@ impl Run<'_, '_> {
             Op::Store(place, term) => {
                 let bytes = self.bytes_of(term, place.size);
                 self.write(place.address, &bytes);
-            }
-            Op::AtomicAdd(place, amount) if place.address.area == Area::Found => {
-                let (amount, found) = (self.term(amount), self.last_found());
-                self.world.tables[found.0].add(self.terms, self.point.reached, &found.1, amount);
             }
             Op::AtomicAdd(place, amount) => {
                 let (old, amount) = (self.load(place), self.term(amount));

@@ -1,8 +1,9 @@
 //! A map whose entries are terms: what it held at first, and the changes since.
 
-use super::memory::{any_value, choose, join, same, split};
+use super::memory::{any_value, choose, join, same};
 use crate::solver::{Operator, Term, Terms};
 use sysr_frontend::core::{Map, MapKind};
+use sysr_kernel::KEY_EXISTS;
 use sysr_lower::storage::MapStorage;
 
 /// The start of a `Prefix` map's key, which says how many bits of the address count.
@@ -13,6 +14,8 @@ pub(super) struct Entry {
     pub(super) key: Vec<Term>,
     pub(super) present: Term,
     pub(super) value: Vec<Term>,
+    /// Where `value` starts in the whole, for a change to only a part.
+    offset: usize,
     /// Whose value it is. In most maps all CPUs share one, and this is zero.
     cpu: Term,
 }
@@ -51,7 +54,7 @@ impl<'a> Table<'a> {
     }
 
     fn entry(&self, key: &[Term], present: Term, value: Vec<Term>) -> Entry {
-        Entry { key: key.to_vec(), present, value, cpu: self.cpu }
+        Entry { key: key.to_vec(), present, value, offset: 0, cpu: self.cpu }
     }
 
     fn is_array(&self) -> bool {
@@ -141,6 +144,7 @@ impl<'a> Table<'a> {
         }
     }
 
+    /// Returns the status, as the kernel's helper does.
     pub(super) fn set(
         &mut self,
         terms: &mut Terms,
@@ -148,7 +152,7 @@ impl<'a> Table<'a> {
         key: &[Term],
         value: Vec<Term>,
         may_replace: bool,
-    ) {
+    ) -> Term {
         let key = self.identity(terms, key);
         let present = self.known_present(terms, &key);
         let has_room = match self.map.kind {
@@ -161,15 +165,20 @@ impl<'a> Table<'a> {
         let replaces = terms.all([reached, present, Term::truth(may_replace)]);
         self.count = terms.apply(Operator::Add, self.count, adds);
         self.changes.push((terms.or(adds, replaces), self.entry(&key, Term::TRUE, value)));
+        let if_present = terms.constant(if may_replace { 0 } else { KEY_EXISTS as u64 });
+        let if_absent = terms.not(has_room);
+        terms.select(present, if_present, if_absent)
     }
 
-    pub(super) fn remove(&mut self, terms: &mut Terms, reached: Term, key: &[Term]) {
+    /// Returns a status, which is zero if the key was present.
+    pub(super) fn remove(&mut self, terms: &mut Terms, reached: Term, key: &[Term]) -> Term {
         let key = self.identity(terms, key);
         let present = self.known_present(terms, &key);
         let removes = terms.and(reached, present);
         self.count = terms.apply(Operator::Subtract, self.count, removes);
         let value = vec![Term::ZERO; self.storage.value.size as usize];
         self.changes.push((removes, self.entry(&key, Term::FALSE, value)));
+        terms.not(present)
     }
 
     /// In a `Prefix` map that the opponent filled, a lookup's result says nothing of the very key.
@@ -180,12 +189,9 @@ impl<'a> Table<'a> {
         }
     }
 
-    /// Adds to the number in an entry that was just found.
-    pub(super) fn add(&mut self, terms: &mut Terms, reached: Term, found: &Entry, amount: Term) {
-        let old = join(terms, &found.value);
-        let sum = terms.apply(Operator::Add, old, amount);
-        let value = split(terms, sum, self.storage.value.size);
-        self.changes.push((reached, self.entry(&found.key, Term::TRUE, value)));
+    /// Writes over a part of an entry that was just found.
+    pub(super) fn write(&mut self, reached: Term, found: &Entry, offset: usize, bytes: Vec<Term>) {
+        self.changes.push((reached, Entry { offset, ..self.entry(&found.key, Term::TRUE, bytes) }));
     }
 }
 
@@ -196,7 +202,9 @@ impl Entry {
         let is_own = terms.equal(self.cpu, other.cpu);
         let applies = terms.or(is_own, for_all);
         let condition = terms.and(condition, applies);
-        self.value = choose(terms, condition, &other.value, &self.value);
+        let part = &mut self.value[other.offset..][..other.value.len()];
+        let chosen = choose(terms, condition, &other.value, part);
+        part.copy_from_slice(&chosen);
     }
 }
 

@@ -24,7 +24,7 @@ pub(super) enum Frame {
         scope: Activation,
         done: Fields,
     },
-    /// The value is a function, and this is an argument of the entry point.
+    /// The value is a function, and this is an argument that no expression gives it.
     ApplyTo(Partial),
     Join {
         claims: usize,

@@ -7,9 +7,10 @@ use crate::specialise::Halt;
 use crate::specialise::profile::Activation;
 use crate::specialise::residual::Arrival;
 use crate::specialise::value::{Code, Fields, Floor, Head, Key, Level, Partial};
-use sysr_analysis::Counter;
 use sysr_frontend::Diagnostic;
-use sysr_frontend::core::{DefId, ExprId, ExprKind, FaultKind, GroupId, LocalId, Use};
+use sysr_frontend::core::{
+    DefId, ExprId, ExprKind, FaultKind, GroupId, LocalId, MapOp, Primitive, Use,
+};
 
 /// The operand that an expression evaluates at this position before it acts.
 fn operand(kind: &ExprKind, position: usize) -> Option<ExprId> {
@@ -67,7 +68,7 @@ impl Evaluator<'_, '_> {
         self.residual.meter.payer = scope;
         // An assignment that counts takes the terms of its sum, so that it can add by itself.
         let counter = match expr.kind {
-            ExprKind::Write(global, sum) => Counter::of(self.inputs.program, global, sum),
+            ExprKind::Write(global, sum) => self.inputs.counters.find(global, sum),
             _ => None,
         };
         let next_operand = |position: usize| match &counter {
@@ -142,6 +143,10 @@ impl Evaluator<'_, '_> {
             ExprKind::Field { constructor, index, .. } => {
                 let fields = self.residual.values.fields_as(done[0], Key::of(*constructor));
                 self.yields(fields.map(|fields| fields[*index]), to);
+            }
+            ExprKind::Primitive(update @ Primitive::Map(MapOp::Update), _) => {
+                self.operations().check_hook_allows(*update)?;
+                self.ask_for_update(&done, to);
             }
             ExprKind::Primitive(primitive, _) => {
                 let results = self.operations().primitive(*primitive, &done)?;

@@ -20,9 +20,11 @@ mod apply;
 mod continuation;
 mod expression;
 mod pattern;
+mod update;
 
 pub(super) use apply::Call;
 pub(super) use continuation::Continuation;
+pub(super) use update::Update;
 
 use super::operations::{Operations, Reservations};
 use super::profile::Activation;
@@ -64,6 +66,7 @@ pub(super) struct Evaluator<'a, 'p> {
     complete: Vec<Continuation>,
     /// Those that the scheduler has not taken yet.
     calls: VecDeque<Call>,
+    update: Option<Update>,
     result: Option<Arrival>,
 }
 
@@ -83,6 +86,7 @@ impl<'a, 'p> Evaluator<'a, 'p> {
             runnable: Vec::new(),
             complete: Vec::new(),
             calls: VecDeque::new(),
+            update: None,
             result: None,
         }
     }

@@ -1,17 +1,13 @@
-//! Maps and rings. A key goes at the start of the transfer area, and a value after it.
+//! The operations on maps and rings, but for `Map.update`, whose function the scheduler must run.
 
 use super::Operations;
-use crate::graph::{Address, Area, BlockId, Helper, HelperArgument, Op, Size, Term};
+use super::map_entry::{ANY, Creation, KEY_AT};
+use crate::graph::{Area, BlockId, Helper, HelperArgument};
+use crate::specialise::Halt;
 use crate::specialise::residual::Arrival;
 use crate::specialise::value::{Head, Key, Partial};
-use crate::storage::Storage;
+use sysr_frontend::Diagnostic;
 use sysr_frontend::core::{MapId, MapKind, MapOp};
-
-/// Flags of `bpf_map_update_elem`.
-const ANY: u64 = 0;
-const ONLY_IF_ABSENT: u64 = 1;
-
-const KEY_AT: Address = Address { area: Area::Transfer, offset: 0 };
 
 impl Operations<'_, '_> {
     pub(super) fn option(&mut self, value: Option<Partial>) -> Partial {
@@ -21,40 +17,86 @@ impl Operations<'_, '_> {
             .construct(Key::of(value.map_or(prelude.none, |_| prelude.some)), value.as_slice())
     }
 
-    pub(super) fn map_operation(&mut self, op: MapOp, operands: &[Partial]) -> Vec<Arrival> {
-        let mut results = Vec::new();
-        for (block, case) in self.split(operands[0]) {
-            self.builder.current = block;
-            if let Head::Map(map) = *self.values.head(case.key) {
-                results.extend(self.on_map(map, op, &operands[1..]).into_iter().flatten());
-            }
-        }
-        results
+    /// Gives each map that a value may be a path of its own.
+    pub(crate) fn each_map(&mut self, value: Partial) -> Vec<(BlockId, MapId)> {
+        let cases = self.split(value).into_iter();
+        let maps = cases.filter_map(|(block, case)| match *self.values.head(case.key) {
+            Head::Map(map) => Some((block, map)),
+            _ => None,
+        });
+        maps.collect()
     }
 
-    /// Writes a value with its padding zeroed, since the kernel compares and shows every byte.
-    fn write_for_helper(
+    pub(super) fn map_operation(
         &mut self,
-        at: Address,
-        storage: &Storage,
-        value: Option<Partial>,
-    ) -> Option<HelperArgument> {
-        if value.is_some() && storage.has_padding() {
-            self.clear(at, storage.size.next_multiple_of(8));
-        } else if !storage.size.is_multiple_of(8) {
-            // The verifier compares a stack word whole, with whatever each path left in the rest.
-            self.clear(at.plus(storage.size / 8 * 8), 8);
+        op: MapOp,
+        operands: &[Partial],
+    ) -> Result<Vec<Arrival>, Halt> {
+        let mut results = Vec::new();
+        for (block, map) in self.each_map(operands[0]) {
+            if matches!(op, MapOp::Set | MapOp::Add) {
+                self.check_can_write(map)?;
+            }
+            self.builder.current = block;
+            results.extend(self.on_map(map, op, &operands[1..]).into_iter().flatten());
         }
-        self.write(at, storage, value)?;
-        Some(HelperArgument::Memory(at, storage.size))
+        Ok(results)
     }
 
-    /// A prefix of more bits than the address has is the whole address.
-    fn clamped(&mut self, key: Partial, storage: &Storage) -> Option<Partial> {
-        let parts = self.values.as_tuple(key, 2)?;
-        let most = 8 * (storage.size - Size::Word.bytes());
-        let bits = self.builder.at_most(self.values.as_number(parts[0])?, most.into());
-        Some(self.values.tuple(&[Partial::Number(bits), parts[1]]))
+    fn check_can_write(&self, map: MapId) -> Result<(), Halt> {
+        if self.can_lock() || !self.updated_maps.contains(map) {
+            return Ok(());
+        }
+        let name = &self.program.maps[map].name;
+        let error = Diagnostic::new(format!("a `Map.update` of `{name}` could undo this write"))
+            .label(self.builder.span, "it cannot wait for the update's lock")
+            .label(self.program.defs[self.entry.def].span, "reached from here")
+            .hint("the kernel gives no spin lock to a tracing hook or a socket filter; give this hook a map of its own");
+        Err(Halt::Refused(error))
+    }
+
+    fn on_map(&mut self, map: MapId, op: MapOp, operands: &[Partial]) -> Option<Vec<Arrival>> {
+        let (kind, itself) = (self.program.maps[map].kind, HelperArgument::Map(map));
+        let key =
+            self.pass_key(map, if op == MapOp::Send { Partial::UNIT } else { operands[0] })?;
+        let done = match op {
+            MapOp::Get => {
+                let absent = self.find(map);
+                let value = self.read_found_whole(map);
+                return Some(self.found_or_not(value, self.builder.current, &[absent]));
+            }
+            MapOp::Insert => return self.insert(map, operands[1]),
+            MapOp::Take => return Some(self.take(map, key)),
+            // A trie keeps a replaced node until no CPU can be reading it.
+            MapOp::Set if kind == MapKind::Prefix => {
+                let value = self.pass_value(map, operands[1])?;
+                let arguments = vec![itself, key, value, HelperArgument::constant(ANY)];
+                self.store_or_count(map, Helper::MapUpdate, arguments)
+            }
+            MapOp::Set => {
+                self.change_or_create(map, operands[1], |this| this.write_found(map, operands[1]))?
+            }
+            MapOp::Add => self.change_or_create(map, operands[1], |this| {
+                this.add_at(Area::Found.at(0), &this.storage.maps[map].value, operands[1])
+            })?,
+            MapOp::Send => {
+                let event = self.pass_value(map, operands[0])?;
+                let size = self.storage.maps[map].value.size;
+                let [size, flags] = [size, 0].map(HelperArgument::constant);
+                self.store_or_count(map, Helper::RingOutput, vec![itself, event, size, flags])
+            }
+            MapOp::Remove => {
+                self.builder.helper(Helper::MapDelete, vec![itself, key]);
+                vec![self.builder.current]
+            }
+            MapOp::Update => unreachable!("the evaluator hands it to the scheduler"),
+        };
+        Some(done.into_iter().map(|block| (block, Partial::UNIT)).collect())
+    }
+
+    fn found_or_not(&mut self, value: Partial, found: BlockId, absent: &[BlockId]) -> Vec<Arrival> {
+        let (some, none) = (self.option(Some(value)), self.option(None));
+        [(found, some)].into_iter().chain(absent.iter().map(|&block| (block, none))).collect()
     }
 
     /// Calls a helper that stores something, and counts the loss if it could not.
@@ -65,73 +107,75 @@ impl Operations<'_, '_> {
         arguments: Vec<HelperArgument>,
     ) -> Vec<BlockId> {
         let (stored, failed) = self.builder.try_helper(helper, arguments);
-        self.builder.current = failed;
-        self.builder.effect(Op::CountLoss(map));
-        vec![stored, failed]
+        vec![stored, self.lose(map, failed)]
     }
 
-    fn on_map(&mut self, map: MapId, op: MapOp, operands: &[Partial]) -> Option<Vec<Arrival>> {
-        let (kind, storage) = (self.program.maps[map].kind, &self.storage.maps[map]);
-        let (itself, value_at) =
-            (HelperArgument::Map(map), KEY_AT.plus(storage.key.size.next_multiple_of(8)));
-        let key = match (op, kind) {
-            (MapOp::Send, _) => Partial::UNIT,
-            (_, MapKind::Prefix) => self.clamped(operands[0], &storage.key)?,
-            _ => operands[0],
+    /// Changes the key's entry in place, or creates it with the value `first`.
+    fn change_or_create(
+        &mut self,
+        map: MapId,
+        first: Partial,
+        change: impl Fn(&mut Self) -> Option<()>,
+    ) -> Option<Vec<BlockId>> {
+        let (kind, mut done) = (self.program.maps[map].kind, Vec::new());
+        let change_if_found = |this: &mut Self, done: &mut Vec<_>| {
+            let absent = this.find(map);
+            done.extend(this.holding(map, &change).map(|()| this.builder.current));
+            absent
         };
-        let key = self.write_for_helper(KEY_AT, &storage.key, Some(key))?;
-        let done = match op {
-            MapOp::Get => {
-                let (found, absent) = self.builder.look_up(map);
-                self.builder.current = found;
-                let value = self.read(Area::Found.at(0), &storage.value);
-                return Some(vec![
-                    (self.builder.current, self.option(Some(value))),
-                    (absent, self.option(None)),
-                ]);
-            }
-            MapOp::Set => {
-                let value = self.write_for_helper(value_at, &storage.value, Some(operands[1]))?;
-                self.store_or_count(
-                    map,
-                    Helper::MapUpdate,
-                    vec![itself, key, value, HelperArgument::constant(ANY)],
-                )
-            }
-            MapOp::Send => {
-                let event = self.write_for_helper(value_at, &storage.value, Some(operands[0]))?;
-                let [size, flags] = [storage.value.size, 0].map(HelperArgument::constant);
-                self.store_or_count(map, Helper::RingOutput, vec![itself, event, size, flags])
-            }
-            MapOp::Remove => {
-                self.builder.helper(Helper::MapDelete, vec![itself, key]);
-                vec![self.builder.current]
-            }
-            MapOp::Add(ty) => {
-                let (size, amount) =
-                    (Size::of_bits(ty.bits()), self.values.as_number(operands[1])?);
-                let mut done = vec![self.add_if_found(map, size, amount)];
-                if !kind.is_array() {
-                    // Another CPU may create the entry first, so make it zero and then add.
-                    let zero = self.write_for_helper(value_at, &storage.value, None)?;
-                    let flags = HelperArgument::constant(ONLY_IF_ABSENT);
-                    self.builder.helper(Helper::MapUpdate, vec![itself, key, zero, flags]);
-                    done.push(self.add_if_found(map, size, amount));
-                }
-                self.builder.effect(Op::CountLoss(map));
-                done.push(self.builder.current);
-                done
-            }
-        };
-        Some(done.into_iter().map(|block| (block, Partial::UNIT)).collect())
+        // A look-up could find a shorter prefix, until the very key is known to be present.
+        if kind != MapKind::Prefix {
+            self.builder.current = change_if_found(self, &mut done);
+        }
+        if kind.is_array() {
+            done.push(self.lose(map, self.builder.current));
+            return Some(done);
+        }
+        let Creation { created, present, lost } = self.create(map, first)?;
+        // Another CPU was first. If its entry has gone again, the change went with it.
+        self.builder.current = present;
+        let removed = change_if_found(self, &mut done);
+        done.extend([created, removed, lost]);
+        Some(done)
     }
 
-    /// Returns the block in which it has added, and goes on where the key is absent.
-    fn add_if_found(&mut self, map: MapId, size: Size, amount: Term) -> BlockId {
-        let (found, absent) = self.builder.look_up(map);
-        self.builder.current = found;
-        self.builder.effect(Op::AtomicAdd(Area::Found.at(0).sized(size), amount));
-        self.builder.current = absent;
-        found
+    fn insert(&mut self, map: MapId, value: Partial) -> Option<Vec<Arrival>> {
+        let (kind, mut results) = (self.program.maps[map].kind, Vec::new());
+        let (added, not_added) = (Partial::flag(true), Partial::flag(false));
+        // A look-up takes no lock, and an `Lru` makes room before it sees that a key is present.
+        if kind != MapKind::Prefix {
+            let absent = self.find(map);
+            results.push((std::mem::replace(&mut self.builder.current, absent), not_added));
+        }
+        if kind.is_array() {
+            results.push((self.lose(map, self.builder.current), not_added));
+            return Some(results);
+        }
+        let Creation { created, present, lost } = self.create(map, value)?;
+        results.extend([(created, added), (present, not_added), (lost, not_added)]);
+        Some(results)
+    }
+
+    /// The kernel cannot read and delete in one step, and between the two another CPU could take
+    /// the entry and add a new one. So a run first claims the key, in a table beside the map.
+    fn take(&mut self, map: MapId, key: HelperArgument) -> Vec<Arrival> {
+        let claims = HelperArgument::Claims(map);
+        let release = |this: &mut Self, block| {
+            this.builder.current = block;
+            this.builder.helper(Helper::MapDelete, vec![claims, key]);
+            block
+        };
+        let absent = self.find(map);
+        // A claim's value is one byte, which means nothing.
+        let claim = self.create_in(map, claims, HelperArgument::Memory(KEY_AT, 1));
+        self.builder.current = claim.created;
+        let taken_since = self.find(map);
+        let value = self.read_found_whole(map);
+        let arguments = vec![HelperArgument::Map(map), key];
+        let (taken, removed_since) = self.builder.try_helper(Helper::MapDelete, arguments);
+        let [taken, taken_since, removed_since] =
+            [taken, taken_since, removed_since].map(|block| release(self, block));
+        let missed = [absent, claim.present, claim.lost, taken_since, removed_since];
+        self.found_or_not(value, taken, &missed)
     }
 }

@@ -11,6 +11,7 @@ mod constant;
 mod entry;
 mod equality;
 mod map;
+mod map_entry;
 mod packet;
 mod primitive;
 mod probe;
@@ -31,7 +32,8 @@ use crate::build::{Builder, Fork};
 use crate::graph::{BlockId, Comparison, Relation, Term};
 use crate::layout::{KernelField, TraceField};
 use crate::storage::Stores;
-use sysr_frontend::core::Program;
+use cranelift_entity::EntitySet;
+use sysr_frontend::core::{MapId, Program};
 
 /// What the operations of an attempt need the object to provide. Each becomes the field of
 /// [`Module`](crate::graph::Module) that has its name.
@@ -46,6 +48,7 @@ pub(super) struct Reservations {
 pub(super) struct Operations<'a, 'p> {
     program: &'p Program,
     storage: &'p Stores,
+    updated_maps: &'p EntitySet<MapId>,
     entry: Entry<'p>,
     builder: &'a mut Builder,
     values: &'a mut Store,
@@ -59,9 +62,9 @@ impl<'a, 'p> Operations<'a, 'p> {
         residual: &'a mut Residual<'_, 'p>,
         reservations: &'a mut Reservations,
     ) -> Self {
-        let Inputs { program, storage, entry, .. } = inputs;
+        let Inputs { program, storage, updated_maps, entry, .. } = inputs;
         let Residual { builder, values, meter } = residual;
-        Self { program, storage, entry, builder, values, meter, reservations }
+        Self { program, storage, updated_maps, entry, builder, values, meter, reservations }
     }
 
     fn split(&mut self, value: Partial) -> Vec<(BlockId, Case)> {

@@ -19,11 +19,7 @@ impl Operations<'_, '_> {
         primitive: Primitive,
         operands: &[Partial],
     ) -> Result<Vec<Arrival>, Halt> {
-        // The type checker lets a use through if constants might rule it out. They have not.
-        if let Some(misuse) = primitive.misuse_in(self.entry.hook) {
-            let entry = self.program.defs[self.entry.def].span;
-            return Err(Halt::Refused(misuse.diagnostic(self.builder.span, entry)));
-        }
+        self.check_hook_allows(primitive)?;
         Ok(match primitive {
             Primitive::Arithmetic(op, ty) => self
                 .number(operands, [ty, ty], |this, [a, b]| this.builder.arithmetic(op, ty, a, b)),
@@ -96,11 +92,18 @@ impl Operations<'_, '_> {
             }),
             Primitive::StrAppend(size) => self.append_strings(operands[0], operands[1], size),
 
-            Primitive::Map(op) => self.map_operation(op, operands),
+            Primitive::Map(op) => self.map_operation(op, operands)?,
             Primitive::System(op) => {
                 self.system(op, operands.first().copied().unwrap_or(Partial::UNIT))
             }
         })
+    }
+
+    /// The type checker lets a use through if constants might rule it out. They have not.
+    pub(crate) fn check_hook_allows(&self, primitive: Primitive) -> Result<(), Halt> {
+        let Some(misuse) = primitive.misuse_in(self.entry.hook) else { return Ok(()) };
+        let entry = self.program.defs[self.entry.def].span;
+        Err(Halt::Refused(misuse.diagnostic(self.builder.span, entry)))
     }
 
     fn equality(&mut self, a: Partial, b: Partial) -> Result<Vec<Arrival>, Halt> {

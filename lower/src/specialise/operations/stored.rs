@@ -101,7 +101,12 @@ impl Operations<'_, '_> {
             .for_each(|(offset, size)| self.store(at.plus(offset), size, Term::constant(0)));
     }
 
-    fn write_parts(&mut self, at: Address, parts: &Parts, fields: Option<Fields>) -> Option<()> {
+    fn write_parts(
+        &mut self,
+        at: Address,
+        parts: &[(u32, Storage)],
+        fields: Option<Fields>,
+    ) -> Option<()> {
         parts.iter().enumerate().try_for_each(|(position, (offset, part))| {
             self.write(at.plus(*offset), part, fields.as_ref().map(|fields| fields[position]))
         })
@@ -140,24 +145,30 @@ impl Operations<'_, '_> {
                 self.write_parts(at, parts, Some(store.fields_as(value, Key::of(*constructor))?))?
             }
             Form::Variant(cases) => {
+                for (constructor, parts) in cases.iter().filter(|case| !case.1.is_empty()) {
+                    self.write_case(at, parts, value, Key::of(*constructor))?;
+                }
+                // The tag is written last and read first, so its fields are there before it.
                 let (tag, _) = self.values.open(value);
                 self.store(
                     at,
                     Size::Word,
                     tag.plus(Key::of(cases[0].0).tag().offset.wrapping_neg()),
                 );
-                for (constructor, parts) in cases.iter().filter(|case| !case.1.is_empty()) {
-                    self.write_case(at, parts, value, Key::of(*constructor))?;
-                }
             }
         }
         Some(())
     }
 
-    /// Writes a constructor's fields if the value is that constructor, and else zeros.
+    /// Writes a constructor's fields if the value is that constructor, and else zeros. In shared
+    /// memory it leaves them instead, since another CPU may just have read that constructor's tag.
     fn write_case(&mut self, at: Address, parts: &Parts, value: Partial, key: Key) -> Option<()> {
+        let parts_or_none = |fields: &Option<Fields>| match fields {
+            None if at.area.is_shared() => &[],
+            _ => &parts[..],
+        };
         let Some(fields) = self.values.fields_as(value, key) else {
-            return self.write_parts(at, parts, None);
+            return self.write_parts(at, parts_or_none(&None), None);
         };
         let (tag, _) = self.values.open(value);
         let fork = self.builder.branch_on_tag(tag, key.tag());
@@ -165,6 +176,7 @@ impl Operations<'_, '_> {
         for (block, fields) in [(fork.then, Some(fields)), (fork.otherwise, None)] {
             let Some(block) = block else { continue };
             self.builder.current = block;
+            let parts = parts_or_none(&fields);
             written.extend(self.write_parts(at, parts, fields).map(|()| self.builder.current));
         }
         self.builder.join_any(&written)

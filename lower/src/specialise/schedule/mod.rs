@@ -27,6 +27,7 @@ mod lookahead;
 mod outline;
 mod route;
 mod shape;
+mod update;
 mod waiting;
 
 pub(super) use outline::Built;
@@ -92,6 +93,9 @@ impl<'a, 'p> Scheduler<'a, 'p> {
     /// Runs the evaluator from its start until no path is left, and returns its result.
     pub(super) fn run(&mut self) -> Result<Option<Arrival>, Halt> {
         loop {
+            if let Some(update) = self.evaluator.take_update() {
+                self.update(update)?;
+            }
             while let Some(call) = self.evaluator.take_call() {
                 self.submit(call)?;
             }

@@ -1,0 +1,79 @@
+//! The kernel's limit on the maps that one program uses. A section of data is a map too.
+
+use crate::object::{Function, Target};
+use cranelift_entity::EntityRef;
+use std::collections::BTreeSet;
+use sysr_frontend::Diagnostic;
+use sysr_frontend::core::{DefId, GlobalId, GlobalKind, MapId, Program};
+
+/// `MAX_USED_MAPS`
+const MAX_MAPS: usize = 64;
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Used {
+    Variables,
+    Constants,
+    Counters,
+    Scratch,
+    Locks,
+    Claims(MapId),
+    Declared(MapId),
+}
+
+impl Used {
+    fn by(program: &Program, target: Target) -> Option<Self> {
+        Some(match target {
+            Target::Function(_) | Target::KernelField(..) => return None,
+            Target::Global(index) => match program.globals[GlobalId::new(index)].kind {
+                GlobalKind::Var => Self::Variables,
+                GlobalKind::Param => Self::Constants,
+            },
+            Target::TracedProcess | Target::PidNamespace | Target::TraceField(_) => Self::Constants,
+            Target::OpaqueZero | Target::FaultCounter(_) => Self::Counters,
+            Target::ScratchMap => Self::Scratch,
+            Target::Locks => Self::Locks,
+            Target::Claims(index) => Self::Claims(MapId::new(index)),
+            Target::Map(index) => Self::Declared(MapId::new(index)),
+        })
+    }
+
+    /// What the compiler adds it for.
+    fn purpose(self, program: &Program) -> Option<String> {
+        Some(match self {
+            Self::Variables => "the `var`s".into(),
+            Self::Constants => "the `param`s and the loader's settings".into(),
+            Self::Counters => "the counts of faults and losses".into(),
+            Self::Scratch => "scratch space".into(),
+            Self::Locks => "the locks of `Map.update`".into(),
+            Self::Claims(map) => format!("`Map.take` on `{}`", program.maps[map].name),
+            Self::Declared(_) => return None,
+        })
+    }
+}
+
+/// The functions are those of one entry point.
+pub(crate) fn check(
+    program: &Program,
+    entry: DefId,
+    functions: &[Function],
+) -> Result<(), Diagnostic> {
+    let references = functions.iter().flat_map(|function| &function.references);
+    let used: BTreeSet<_> = references.filter_map(|it| Used::by(program, it.target)).collect();
+    let Some(&(Used::Declared(beyond) | Used::Claims(beyond))) = used.iter().nth(MAX_MAPS) else {
+        return Ok(());
+    };
+    let (entry, count) = (&program.defs[entry], used.len());
+    let added: Vec<_> = used.iter().filter_map(|map| map.purpose(program)).collect();
+    let own = match added.is_empty() {
+        true => String::new(),
+        false => format!("the compiler adds a map for {}; ", added.join(", and one for ")),
+    };
+    let title =
+        format!("`{}` uses {count} maps, and the kernel allows a program {MAX_MAPS}", entry.name);
+    Err(Diagnostic::new(title)
+        .label(entry.span, format!("it uses {} of the declared maps", count - added.len()))
+        .label(program.maps[beyond].span, "this is the first that does not fit")
+        .hint(format!(
+            "{own}join maps that have the same keys into one map of records, or split the program"
+        )))
+}
