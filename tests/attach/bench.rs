@@ -151,6 +151,14 @@ impl Spawned {
         Self(shell_command(line).stdin(Stdio::piped()).spawn().unwrap())
     }
 
+    /// Returns once it has printed a line, which says that it waits to be told to go.
+    pub(crate) fn waiting(line: &str) -> Self {
+        let mut command = shell_command(line);
+        let mut child = Self(command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap());
+        child.0.stdout.as_mut().unwrap().read_exact(&mut [0]).expect(line);
+        child
+    }
+
     pub(crate) fn go(&mut self) {
         assert!(self.0.wait().unwrap().success());
     }

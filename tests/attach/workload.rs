@@ -29,6 +29,13 @@ pub(crate) fn run(work: &[&str]) {
                 }
             });
         }
+        ["mark-in-thread"] => {
+            let thread = std::thread::spawn(|| {
+                mark("1");
+                rustix::thread::gettid().as_raw_nonzero()
+            });
+            eprintln!("[{}, {}]", std::process::id(), thread.join().unwrap());
+        }
         ["open"] => drop(std::fs::File::open(std::ffi::OsStr::from_bytes(AWKWARD_PATH))),
         _ => panic!("no workload {work:?}"),
     }

@@ -12,6 +12,7 @@ use rustix::io::Errno;
 use super::error::{AttachError, GAIN_PRIVILEGES, Result, cannot, os_error, reason};
 use super::plan::{Interface, Site, Step};
 use super::process::Process;
+use super::uprobe::{Breakpoint, Reach};
 use super::{Options, XdpMode, symbols, sys, tc};
 use crate::Error;
 use crate::kernel::load_program;
@@ -90,11 +91,11 @@ pub(super) fn attach(
         (Program::TracePoint(program), Site::Tracepoint { category, name }) => {
             link!(program, category, name)
         }
-        (Program::UProbe(program), Site::Uprobe { path, offset }) => {
-            // The program checks the process itself, but this spares the others a breakpoint.
+        (Program::UProbe(program), Site::Uprobe(Breakpoint { binary, offset, reach, .. })) => {
+            let process = process.filter(|_| *reach == Reach::TracedProcess);
             let pid = process.and_then(|process| NonZeroU32::new(process.pid()));
             let scope = pid.map_or(UProbeScope::AllProcesses, UProbeScope::OneProcess);
-            link!(program, *offset, path, scope)
+            link!(program, *offset, &binary.path, scope)
         }
         _ => Err(AttachError::plain("its code is for another hook")),
     }
@@ -171,9 +172,7 @@ fn explain(step: &Step, error: ProgramError) -> AttachError {
         (Site::Kprobe(_) | Site::Trampoline(_), _) => {
             "some functions cannot be probed: choose one in tracefs's `available_filter_functions`"
         }
-        (Site::Uprobe { .. }, _) => {
-            "the kernel cannot probe every instruction: try another function"
-        }
+        (Site::Uprobe(_), _) => "the kernel cannot probe every instruction: try another function",
         _ => "try a raw tracepoint instead",
     };
     AttachError::new(cannot(format!("hook `{}`", step.attachment.target))(error).cause, cure)

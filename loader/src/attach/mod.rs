@@ -3,7 +3,7 @@
 //! [`Verified::new`] does all that can be done without attaching. [`Verified::attach`] attaches
 //! every program or none, and the result is either watched or pinned.
 
-mod binary;
+mod blind_spots;
 mod error;
 mod link;
 mod manifest;
@@ -11,12 +11,16 @@ mod namespace;
 mod pin;
 mod plan;
 mod process;
+mod procfs;
+mod skipped;
 mod symbols;
 mod sys;
 mod tc;
 mod tracepoint;
+mod uprobe;
 mod warning;
 mod watch;
+mod witness;
 
 use std::fmt;
 use std::path::PathBuf;
@@ -36,6 +40,7 @@ use link::Link;
 use plan::{Plan, Site, Step};
 use sys::EndSignals;
 use watch::Watch;
+use witness::Witness;
 
 #[derive(Default)]
 pub struct Options {
@@ -48,6 +53,7 @@ pub struct Options {
     pub settings: Vec<Setting>,
     pub xdp_mode: XdpMode,
     pub tc_mode: TcMode,
+    pub uprobe_mode: UprobeMode,
     /// Where the programs are to stay after this process has ended.
     pub pin: Option<Pin>,
 }
@@ -67,6 +73,16 @@ pub enum TcMode {
     #[default]
     Auto,
     Netlink,
+}
+
+/// Which processes get the breakpoints of user probes while one process is traced.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum UprobeMode {
+    /// Only that one, unless there is a sign that it outlives its main thread.
+    #[default]
+    Auto,
+    /// All that run the probed file.
+    Global,
 }
 
 /// One program in one place, as people name them.
@@ -94,12 +110,20 @@ pub struct Verified {
 }
 
 /// Dropping it detaches whatever is not pinned.
-pub struct Attached<'a>(Watch<'a>);
+pub struct Attached<'a> {
+    watch: Watch<'a>,
+    ebpf: &'a Ebpf,
+    steps: &'a [Step],
+    /// There is one if a process is traced.
+    witness: Option<std::result::Result<Witness<'a>, Warning>>,
+}
 
 impl Verified {
     /// Tracing programs will report only on `process`, if there is one.
     pub fn new(object: &Object, options: Options, process: Option<Process>) -> Result<Self> {
-        let Plan { steps, constants, warnings } = Plan::new(object, &options, process.as_ref())?;
+        let Plan { object, steps, constants, warnings } =
+            Plan::new(object, &options, process.as_ref())?;
+        let warnings = warning::without_repeats(warnings);
         if let Some(pin) = &options.pin {
             if let Some(step) = steps.iter().find(|step| matches!(step.site, Site::Socket(_))) {
                 return Err(pin::unpinnable_socket(&step.attachment.name));
@@ -108,7 +132,7 @@ impl Verified {
         }
         let constants = constants.iter().map(|(symbol, bytes)| (symbol.as_str(), bytes.clone()));
         let constants: Vec<_> = constants.collect();
-        let (mut ebpf, state) = kernel::open(object, &options.settings, &constants)?;
+        let (mut ebpf, state) = kernel::open(&object, &options.settings, &constants)?;
         for step in &steps {
             link::load(&mut ebpf, step).map_err(step.blame())?;
         }
@@ -145,7 +169,10 @@ impl Verified {
             let attachments = steps.iter().map(|step| step.attachment.clone());
             pin.create(state.object(), ebpf, attachments.zip(links.drain(..)).collect())?;
         }
-        Ok(Attached(Watch { state, links, signals, process: process.take() }))
+        let is_watched = options.pin.is_none() && steps.iter().any(|step| step.program.traces());
+        let witness = process.as_ref().filter(|_| is_watched).map(|it| Witness::start(it, steps));
+        let watch = Watch { state, links, signals, process: process.take() };
+        Ok(Attached { watch, ebpf, steps, witness })
     }
 }
 
@@ -157,7 +184,14 @@ impl Attached<'_> {
         until: Until<'_>,
         deliver: impl FnMut(&[Event<'_>]) -> std::result::Result<(), E>,
     ) -> std::result::Result<Watched, E> {
-        self.0.run(until, deliver)
+        let watched = self.watch.run(until, deliver)?;
+        let mut warnings = match self.witness {
+            Some(Ok(witness)) => witness.findings(),
+            Some(Err(absence)) => vec![absence],
+            None => Vec::new(),
+        };
+        warnings.extend(self.steps.iter().filter_map(|step| skipped::runs(self.ebpf, step)));
+        Ok(Watched { warnings: warning::without_repeats(warnings), ..watched })
     }
 }
 

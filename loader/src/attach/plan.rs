@@ -1,16 +1,18 @@
 //! Decides where each program goes, and finds out all that it can before anything is loaded.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use super::error::{AttachError, Result, cannot, listing};
 use super::namespace::PidNamespace;
 use super::process::Process;
 use super::tc::Direction;
-use super::{Attachment, Options, Warning, binary, symbols, sys, tracepoint};
-use crate::{Architecture, Hook, HookKind, Object, Program};
+use super::uprobe::{self, Breakpoint};
+use super::{Attachment, Options, Warning, blind_spots, symbols, sys, tracepoint};
+use crate::{Architecture, Error, Hook, HookKind, Object, Program};
 
-#[derive(Default)]
 pub(super) struct Plan {
+    /// Its probes read their arguments where the probed functions take them.
+    pub(super) object: Object,
     pub(super) steps: Vec<Step>,
     /// The contents of read-only symbols.
     pub(super) constants: Vec<(String, Vec<u8>)>,
@@ -43,10 +45,7 @@ pub(super) enum Site {
         name: String,
     },
     RawTracepoint(String),
-    Uprobe {
-        path: PathBuf,
-        offset: u64,
-    },
+    Uprobe(Breakpoint),
 }
 
 type Chosen<'a> = (&'a Program, &'a Hook);
@@ -61,9 +60,15 @@ impl Plan {
         check_sharing(&chosen)?;
         check_binaries(&chosen, options)?;
         let interfaces = find_interfaces(&chosen, &options.interfaces)?;
-        let mut plan = Self::default();
+        let mut plan = Self {
+            object: object.clone(),
+            steps: Vec::new(),
+            constants: Vec::new(),
+            warnings: Vec::new(),
+        };
         for (program, hook) in chosen {
             let sites = check_architecture(object, hook.kind)
+                .and_then(|()| plan.note_blind_spots((program, hook), process))
                 .and_then(|()| plan.sites((program, hook), &interfaces, options, process));
             for (site, target) in sites.map_err(|error| error.of(&program.name))? {
                 let (name, hook) = (program.name.clone(), hook.kind.to_string());
@@ -79,7 +84,21 @@ impl Plan {
         {
             plan.constants.push((symbol.into(), own.words()));
         }
+        if plan.steps.iter().any(|step| step.program.traces()) {
+            plan.warnings.extend(process.and_then(blind_spots::of_process));
+        }
         Ok(plan)
+    }
+
+    fn note_blind_spots(
+        &mut self,
+        (program, hook): Chosen<'_>,
+        process: Option<&Process>,
+    ) -> Result<()> {
+        if program.traces() {
+            self.warnings.extend(blind_spots::of_program(&self.object, (program, hook), process)?);
+        }
+        Ok(())
     }
 
     /// Each with its name for people.
@@ -124,12 +143,24 @@ impl Plan {
                 let (named, symbol) = target.rsplit_once(':').ok_or_else(malformed)?;
                 let given = |name| options.binaries.iter().rfind(|(of, _)| of.as_ref() == name);
                 let given = given(Some(&program.name)).or_else(|| given(None));
-                let path = binary::find(given.map_or(Path::new(named), |given| &given.1), process)?;
-                let target = format!("{}:{symbol}", path.display());
-                // Aya would look a bare name up again.
-                let site = |offset| Site::Uprobe { path: Path::new(".").join(&path), offset };
-                let offsets = binary::offsets(&path, symbol)?;
-                offsets.into_iter().map(|offset| (site(offset), target.clone())).collect()
+                let request = uprobe::Request {
+                    file: given.map_or(Path::new(named), |given| &given.1),
+                    symbol,
+                    is_return: hook.kind == HookKind::Uretprobe,
+                    reads_registers: self.object.reads_registers(program),
+                    process,
+                    mode: options.uprobe_mode,
+                };
+                let placement = request.place(&mut self.warnings)?;
+                if let Some(offsets) = placement.argument_offsets {
+                    self.object =
+                        self.object.with_arguments_at(program, offsets).map_err(Error::from)?;
+                }
+                let named = |breakpoint: Breakpoint| {
+                    let target = format!("{}:{symbol}", breakpoint.binary.name.display());
+                    (Site::Uprobe(breakpoint), target)
+                };
+                placement.breakpoints.into_iter().map(named).collect()
             }
         })
     }

@@ -10,6 +10,7 @@ use rustix::io::Errno;
 
 use super::error::{AttachError, Result, cannot};
 use super::namespace::PidNamespace;
+use super::procfs;
 use super::sys::{self, Awaited};
 
 /// How long a command has to end by itself, once asked to.
@@ -83,6 +84,26 @@ impl Process {
 
     pub(super) fn folder(&self) -> &Path {
         &self.folder
+    }
+
+    /// Where `/proc` shows the process's root and its executable.
+    pub(super) fn live_folder(&self) -> PathBuf {
+        procfs::live_thread(&self.folder)
+    }
+
+    pub(super) fn has_lost_main_thread(&self) -> bool {
+        self.live_folder() != self.folder
+    }
+
+    /// The id of a thread that is still running, if `/proc` numbers threads as the loader does.
+    pub(super) fn live_thread(&self) -> u32 {
+        let id = |folder: &Path| folder.file_name()?.to_str()?.parse().ok();
+        id(&self.live_folder()).filter(|_| id(&self.folder) == Some(self.pid)).unwrap_or(self.pid)
+    }
+
+    /// Whether it was started here, and so has run nothing while programs are being attached.
+    pub(super) fn is_held(&self) -> bool {
+        self.child.is_some()
     }
 
     /// Readable once the process has ended.

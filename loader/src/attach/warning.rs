@@ -1,5 +1,6 @@
 //! What programs will miss or get wrong, although they can be attached.
 
+use std::collections::HashSet;
 use std::fmt;
 
 use serde::Serialize;
@@ -23,4 +24,11 @@ impl fmt::Display for Warning {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "warning: {}\nhelp: {}", self.cause, self.cure)
     }
+}
+
+/// Programs that share a file or a process share its warnings.
+pub(super) fn without_repeats(mut warnings: Vec<Warning>) -> Vec<Warning> {
+    let mut seen = HashSet::new();
+    warnings.retain(|warning| seen.insert(warning.cause.clone()));
+    warnings
 }

@@ -6,6 +6,7 @@ use std::process::ExitStatus;
 use std::thread;
 use std::time::{Duration, Instant};
 
+use super::Warning;
 use super::error::{AttachError, cannot};
 use super::link::Link;
 use super::process::Process;
@@ -21,12 +22,14 @@ pub struct Until<'a> {
 }
 
 /// How a watch went.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub struct Watched {
     /// How many were handed over.
     pub events: u64,
     /// How the traced process ended, if it was started here.
     pub exit: Option<ExitStatus>,
+    /// What the programs turned out to miss.
+    pub warnings: Vec<Warning>,
 }
 
 pub(super) struct Watch<'a> {
@@ -84,6 +87,7 @@ impl Watch<'_> {
             let waited = detacher.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
             Ok(waited.map(drop).map_err(cannot("wait for the end"))?)
         })?;
-        Ok(Watched { events, exit: process.map_or(Ok(None), Process::finish)? })
+        let exit = process.map_or(Ok(None), Process::finish)?;
+        Ok(Watched { events, exit, warnings: Vec::new() })
     }
 }

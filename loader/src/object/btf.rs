@@ -93,17 +93,34 @@ pub(super) struct Types<'a> {
     pub(super) strings: Strings<'a>,
 }
 
+/// The encoded types, and the strings.
+pub(super) fn parts(btf: &[u8]) -> Result<[&[u8]; 2], ObjectError> {
+    let [preamble, header_size, types_at, types_size, strings_at, strings_size] =
+        Reader(btf).words()?;
+    require!(preamble == PREAMBLE, "its BTF has a bad header");
+    let body = Reader(btf.get(header_size as usize..).unwrap_or_default());
+    Ok([body.part(types_at, types_size)?.0, body.part(strings_at, strings_size)?.0])
+}
+
 impl<'a> Types<'a> {
     pub(super) fn parse(btf: &'a [u8]) -> Result<Self, ObjectError> {
-        let [preamble, header_size, types_at, types_size, strings_at, strings_size] =
-            Reader(btf).words()?;
-        require!(preamble == PREAMBLE, "its BTF has a bad header");
-        let body = Reader(btf.get(header_size as usize..).unwrap_or_default());
-        let (mut encoded, mut types) = (body.part(types_at, types_size)?, Vec::new());
+        let [encoded, strings] = parts(btf)?;
+        let (mut encoded, mut types) = (Reader(encoded), Vec::new());
         while !encoded.0.is_empty() {
             types.push(Type::read(&mut encoded)?);
         }
-        Ok(Self { types, strings: Strings(body.part(strings_at, strings_size)?.0) })
+        Ok(Self { types, strings: Strings(strings) })
+    }
+
+    /// Whether these types, which are split from `base`, may have a structure of this name.
+    pub(super) fn defines_after(&self, base: &Types<'_>, name: &str) -> bool {
+        let name_of = |ty: &Type<'_>| match ty.name.checked_sub(base.strings.0.len() as u32) {
+            Some(own) => self.strings.at(own).ok(),
+            None => base.strings.at(ty.name).ok(),
+        };
+        let mut candidates =
+            self.types.iter().filter(|ty| ty.has_members() || ty.kind == kind::TYPEDEF);
+        candidates.any(|ty| name_of(ty) == Some(name))
     }
 
     /// A type without its typedefs and qualifiers.

@@ -255,9 +255,18 @@ fn holds_code(section: &str) -> bool {
     }
 }
 
+/// For a copy that is to be changed.
+pub(super) fn unsealed(bytes: &[u8]) -> &[u8] {
+    split_seal(bytes).map_or(bytes, |(sealed, _)| sealed)
+}
+
+fn split_seal(bytes: &[u8]) -> Option<(&[u8], &[u8; 8])> {
+    bytes.strip_suffix(SEAL)?.split_last_chunk()
+}
+
 /// Tools that rewrite an ELF file drop the seal, so its absence proves nothing.
 fn check_seal(bytes: &[u8]) -> Result<(), ObjectError> {
-    if let Some((sealed, sum)) = bytes.strip_suffix(SEAL).and_then(<[u8]>::split_last_chunk) {
+    if let Some((sealed, sum)) = split_seal(bytes) {
         let mix = |sum: u64, &byte: &u8| (sum ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3);
         let fnv1a = sealed.iter().fold(0xcbf2_9ce4_8422_2325, mix);
         require!(fnv1a == u64::from_le_bytes(*sum), "its checksum does not match its contents");

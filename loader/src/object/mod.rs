@@ -1,11 +1,13 @@
 //! An object, checked so thoroughly that Aya, which trusts its input, can be given it.
 
+mod arguments;
 mod btf;
 mod code;
 mod elf;
 mod kernel_field;
 mod map;
 mod metadata;
+mod module_types;
 mod parse;
 mod setting;
 mod types;
@@ -192,6 +194,10 @@ impl Object {
         code::calls_helper(self.functions(), &program.symbol, Helper::Time)
     }
 
+    pub(crate) fn reads_task_ids(&self, program: &Program) -> bool {
+        code::calls_helper(self.functions(), &program.symbol, Helper::PidAndTid)
+    }
+
     /// The code of the entry points and the subprograms, in the order of the file.
     pub fn functions(&self) -> &[Function] {
         &self.0.functions
@@ -240,8 +246,9 @@ impl Object {
     pub fn for_this_kernel(&self) -> Result<Vec<u8>, Error> {
         const IMMEDIATE_AT: usize = 4;
         let mut file = self.0.bytes.clone();
+        let mut kernel = module_types::Locator::default();
         for field in &self.0.metadata.kernel_fields {
-            let location = kernel_field::locate(field, kernel_field::running_kernel()?)?;
+            let location = kernel.locate(field)?;
             for each in &field.uses {
                 let at = self.0.code_at[&each.function] + each.slot * SLOT + IMMEDIATE_AT;
                 file[at..at + 4].copy_from_slice(&location.tell(each.fact).to_le_bytes());

@@ -8,7 +8,9 @@ use std::path::PathBuf;
 use std::process::Command;
 use std::time::Duration;
 use sysr_cli::{Failure, Status, output, read_object};
-use sysr_loader::attach::{Attachment, Options, Pin, Process, TcMode, Verified, XdpMode};
+use sysr_loader::attach::{
+    Attachment, Options, Pin, Process, TcMode, UprobeMode, Verified, XdpMode,
+};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -37,6 +39,9 @@ pub(crate) struct Args {
     /// How TC programs are attached
     #[arg(long, value_name = "MODE", default_value = "auto")]
     tc_mode: TcChoice,
+    /// Which processes get a uprobe's breakpoint while one is traced
+    #[arg(long, value_name = "MODE", default_value = "auto")]
+    uprobe_mode: UprobeChoice,
     /// Leave the programs attached under this name, or at this path on a bpffs, and exit
     #[arg(long, value_name = "NAME", conflicts_with_all = ["duration", "command"])]
     pin: Option<PathBuf>,
@@ -66,6 +71,14 @@ enum TcChoice {
     Netlink,
 }
 
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum UprobeChoice {
+    /// The traced one, unless it seems to outlive its main thread
+    Auto,
+    /// All that run the probed file
+    Global,
+}
+
 pub(crate) fn run(args: &Args, as_json: bool) -> Result<Status, Failure> {
     let object = read_object(&args.object)?;
     let pin = args.pin.as_deref().map(Pin::named);
@@ -82,6 +95,10 @@ pub(crate) fn run(args: &Args, as_json: bool) -> Result<Status, Failure> {
         tc_mode: match args.tc_mode {
             TcChoice::Auto => TcMode::Auto,
             TcChoice::Netlink => TcMode::Netlink,
+        },
+        uprobe_mode: match args.uprobe_mode {
+            UprobeChoice::Auto => UprobeMode::Auto,
+            UprobeChoice::Global => UprobeMode::Global,
         },
         pin: pin.clone(),
     };

@@ -29,9 +29,11 @@ pub(crate) fn conclude(state: &State, watched: Watched, as_json: bool) -> Result
         let mut summary = report::state_json(state)?;
         summary["type"] = "summary".into();
         summary["events"] = watched.events.into();
+        summary["warnings"] = json!(watched.warnings);
         output::json(&summary)?;
     } else {
         output::print(report::state_text(state)?)?;
+        watched.warnings.iter().for_each(output::note);
     }
     Ok(if state.fault_counts()?.is_empty() { Status::Success } else { Status::Fault })
 }
