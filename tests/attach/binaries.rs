@@ -124,11 +124,11 @@ fn gcc_a_version_that_wraps_another_is_seen_once(bench: &Bench) {
     bench.build(&argument_probe("./libwork.so:work"));
     // A call through the linkage table, one through a slot, a direct call, and a jump.
     for flags in ["", "-fno-plt", "-Wl,-Bsymbolic", "-O2 -Wl,-Bsymbolic"] {
-        for version in ["OLD", "NEW"] {
-            build_versions(&format!("-DWRAPS {flags}"), version);
-            let report = Report::of("attach a.o -- ./caller").without_warnings();
-            assert_eq!(report.events(), CALLS, "{flags} {version}");
-        }
+        build_versions(&format!("-DWRAPS {flags}"), "NEW");
+        assert_eq!(Report::of("attach a.o -- ./caller").without_warnings().events(), CALLS);
+        build_versions(&format!("-DWRAPS {flags}"), "OLD");
+        let report = Report::of("attach a.o -- ./caller").warns(&["`work@OLD` is probed"]);
+        assert_eq!(report.events(), CALLS, "{flags}");
     }
     let warning = load("attach a.o --dry-run").exits(0).stderr;
     assert!(warning.contains("`work@OLD` is seen only as the call of `work@NEW`"), "{warning}");

@@ -7,6 +7,7 @@ crate::tests![
     ids_are_those_of_the_loaders_namespace,
     ids_of_a_deeper_namespace_stay_distinct_and_are_pointed_out,
     fields_with_the_first_namespaces_ids_are_pointed_out,
+    an_object_that_cannot_follow_the_namespace_is_pointed_out,
 ];
 
 const IDS: &str = r#"
@@ -57,4 +58,15 @@ fn fields_with_the_first_namespaces_ids_are_pointed_out(bench: &Bench) {
            @tracepoint("sched/sched_process_exit") def f (e : Exit) : unit = last := e.pid"#,
     );
     contained(r#""$LOAD" --json attach a.o -- true"#).warns(&["`pid` holds an id of the first"]);
+}
+
+fn an_object_that_cannot_follow_the_namespace_is_pointed_out(bench: &Bench) {
+    bench.build(IDS);
+    // Earlier releases wrote no such field, and a reader ignores one that it does not know.
+    const SEAL_BYTES: usize = 16;
+    let (mut object, field) = (std::fs::read("a.o").unwrap(), b"\"pid_namespace\"");
+    let at = object.windows(field.len()).position(|bytes| bytes == field).unwrap();
+    object[at + 1] = b'_';
+    std::fs::write("a.o", &object[..object.len() - SEAL_BYTES]).unwrap();
+    contained(r#""$LOAD" --json attach a.o -- true"#).warns(&["mean nothing", "build the object"]);
 }

@@ -157,7 +157,7 @@ impl Plan {
                         self.object.with_arguments_at(program, offsets).map_err(Error::from)?;
                 }
                 let named = |breakpoint: Breakpoint| {
-                    let target = format!("{}:{symbol}", breakpoint.binary.name.display());
+                    let target = breakpoint.target.clone();
                     (Site::Uprobe(breakpoint), target)
                 };
                 placement.breakpoints.into_iter().map(named).collect()

@@ -96,7 +96,7 @@ impl Process {
     }
 
     /// The id of a thread that is still running, if `/proc` numbers threads as the loader does.
-    pub(super) fn live_thread(&self) -> u32 {
+    pub(super) fn live_thread_id(&self) -> u32 {
         let id = |folder: &Path| folder.file_name()?.to_str()?.parse().ok();
         id(&self.live_folder()).filter(|_| id(&self.folder) == Some(self.pid)).unwrap_or(self.pid)
     }

@@ -1,5 +1,7 @@
 //! Finds the functions that a user probe's symbol means, so that each call is seen once.
 
+use goblin::elf::sym::STB_LOCAL;
+
 use super::calls;
 use super::image::{Image, Symbol};
 use crate::attach::Warning;
@@ -14,13 +16,19 @@ pub(super) struct Search<'a> {
     pub(super) warnings: &'a mut Vec<Warning>,
 }
 
+pub(super) struct Function {
+    pub(super) address: u64,
+    /// For people. It has the version, if that is not the default one.
+    pub(super) name: String,
+}
+
 impl<'a> Search<'a> {
     /// `wanted` is an address, a name, or `NAME@VERSION`. A name may mean several functions, since
     /// a library keeps old versions for old callers, and local functions can share one.
-    pub(super) fn addresses(mut self, wanted: &str) -> Result<Vec<u64>> {
+    pub(super) fn functions(mut self, wanted: &str) -> Result<Vec<Function>> {
         let given = wanted.strip_prefix("0x").and_then(|it| u64::from_str_radix(it, 16).ok());
         if let Some(address) = given {
-            return Ok(vec![address]);
+            return Ok(vec![Function { address, name: wanted.into() }]);
         }
         let (imported, defined): (Vec<_>, Vec<_>) =
             self.image.functions().partition(Symbol::is_imported);
@@ -32,7 +40,7 @@ impl<'a> Search<'a> {
         if found.is_empty() {
             return Err(self.missing(wanted, &imported, &defined));
         }
-        // Two probes at one address would both fire. The sort is stable, so versions are kept.
+        // Two probes at one address would both fire. Its default version is the name to keep.
         found.sort_by_key(|symbol| {
             (symbol.address(), symbol.version.is_none(), symbol.is_superseded)
         });
@@ -41,23 +49,29 @@ impl<'a> Search<'a> {
         self.drop_indirect(&mut found, &defined)?;
         self.drop_repeats(&mut found);
         self.note_clones(wanted, &defined);
-        Ok(found.iter().map(Symbol::address).collect())
+        Ok(found
+            .iter()
+            .map(|it| Function { address: it.address(), name: it.short_name() })
+            .collect())
     }
 
     /// Their implementations have no name in a stripped file, and often serve other functions too.
     fn drop_indirect(&mut self, found: &mut Vec<Symbol<'a>>, defined: &[Symbol<'_>]) -> Result<()> {
         let indirect: Vec<_> = found.extract_if(.., |symbol| symbol.is_indirect()).collect();
         for symbol in indirect {
-            let name = if symbol.is_superseded { symbol.full_name() } else { symbol.name.into() };
             let cause = format!(
-                "`{name}` in `{}` only picks an implementation when the file is loaded",
+                "`{}` in `{}` only picks an implementation when the file is loaded",
+                symbol.short_name(),
                 self.file
             );
-            let others = defined.iter().map(|it| it.name).filter(|&it| it != symbol.name);
-            let cure = format!(
-                "probe the implementation, by its name or its address; {}",
-                suggest(symbol.name, others, "a debugger shows which one a process has picked")
-            );
+            let hidden =
+                defined.iter().filter(|it| it.entry.st_bind() == STB_LOCAL && !it.is_indirect());
+            let alike: Vec<_> =
+                hidden.map(|it| it.name).filter(|it| it.contains(symbol.name)).collect();
+            let cure = match alike.is_empty() {
+                true => "probe the implementation, by the address that a debugger shows".into(),
+                false => format!("probe the implementation, perhaps one of: {}", listing(alike)),
+            };
             if !symbol.is_superseded || found.is_empty() {
                 return Err(AttachError::new(cause, cure));
             } else if (self.is_bound)(&symbol) {
@@ -71,25 +85,25 @@ impl<'a> Search<'a> {
     /// Where one version is written in terms of another, probes on both would see a call twice.
     fn drop_repeats(&mut self, found: &mut Vec<Symbol<'a>>) {
         while let Some((outer, inner)) = self.wrapped(found) {
-            let dropped = match [outer, inner].map(|symbol| (self.is_bound)(&symbol)) {
-                [true, false] => inner,
-                [false, true] => outer,
-                [false, false] => {
-                    if outer.is_superseded {
-                        outer
-                    } else {
-                        inner
-                    }
-                }
-                [true, true] => {
-                    let (name, callee) = (outer.full_name(), inner.full_name());
-                    self.warnings.push(Warning::new(
-                        format!("a call of `{name}` is seen only as the call of `{callee}` that it makes"),
-                        format!("name one version, as in `{}:{name}`", self.file),
-                    ));
-                    outer
-                }
+            let (name, callee) = (outer.full_name(), inner.full_name());
+            let (dropped, loss) = match [outer, inner].map(|symbol| (self.is_bound)(&symbol)) {
+                [true, true] => (
+                    outer,
+                    Some(format!(
+                        "a call of `{name}` is seen only as the call of `{callee}` that it makes"
+                    )),
+                ),
+                [true, false] if outer.is_superseded => (
+                    inner,
+                    Some(format!(
+                        "`{name}` is probed, so a library that is loaded later and calls `{callee}` is not seen"
+                    )),
+                ),
+                [_, false] if !outer.is_superseded => (inner, None),
+                _ => (outer, None),
             };
+            let cure = format!("name one version, as in `{}:{}`", self.file, dropped.full_name());
+            self.warnings.extend(loss.map(|loss| Warning::new(loss, cure)));
             found.retain(|symbol| symbol.address() != dropped.address());
         }
     }

@@ -33,6 +33,11 @@ impl Symbol<'_> {
         self.entry.st_type() == sym::STT_GNU_IFUNC
     }
 
+    /// Without its version, if that is the default one.
+    pub(super) fn short_name(&self) -> String {
+        if self.is_superseded { self.full_name() } else { self.name.into() }
+    }
+
     /// As a probe's target names this version alone.
     pub(super) fn full_name(&self) -> String {
         self.version.map_or_else(|| self.name.into(), |version| format!("{}@{version}", self.name))

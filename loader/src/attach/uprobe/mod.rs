@@ -18,6 +18,7 @@ use super::error::{AttachError, Result, cannot};
 use super::process::Process;
 use super::{UprobeMode, Warning, procfs};
 use crate::Architecture;
+use function::{Function, Search};
 use go::Convention;
 use image::{Image, Symbol};
 
@@ -32,6 +33,8 @@ pub(super) struct Request<'a> {
 }
 
 pub(super) struct Breakpoint {
+    /// `file:function`, for people.
+    pub(super) target: String,
     pub(super) binary: Arc<Binary>,
     /// In the file.
     pub(super) offset: u64,
@@ -83,11 +86,10 @@ impl Request<'_> {
             AttachError::new(cause, binary::OTHER_BINARY)
         })?;
         let is_bound = &|symbol: &Symbol<'_>| self.process.is_none_or(|it| imports(it, symbol));
-        let addresses =
-            function::Search { image, file, is_bound, warnings }.addresses(self.symbol)?;
+        let functions = Search { image, file, is_bound, warnings }.functions(self.symbol)?;
         warnings.extend(self.unused(&binary));
         let reach = reach::choose(&binary, self.process, self.mode, warnings);
-        let place = |address: u64| {
+        let place = |Function { address, name }| {
             let offset = image.offset_of(address).ok_or_else(|| {
                 let cause = format!("`{}` is not in the code of `{file}`", self.symbol);
                 AttachError::new(cause, "name a function of an executable or a shared library")
@@ -98,9 +100,10 @@ impl Request<'_> {
                 Convention::C => 0,
                 _ => go::stack_check_length(Architecture::default(), image.code_at(address)),
             };
-            Ok(Breakpoint { binary: binary.clone(), offset: offset + skipped, reach, convention })
+            let (offset, target) = (offset + skipped, format!("{file}:{name}"));
+            Ok(Breakpoint { target, binary: binary.clone(), offset, reach, convention })
         };
-        addresses.into_iter().map(place).collect()
+        functions.into_iter().map(place).collect()
     }
 
     fn check(&self, convention: Convention, file: &str) -> Result<()> {

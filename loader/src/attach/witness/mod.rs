@@ -30,7 +30,7 @@ pub(super) struct Witness<'a> {
 impl<'a> Witness<'a> {
     /// An error says that there will be no findings.
     pub(super) fn start(process: &Process, steps: &'a [Step]) -> Result<Self, Warning> {
-        let journal = Journal::open(process.live_thread()).map_err(|error| {
+        let journal = Journal::open(process.live_thread_id()).map_err(|error| {
             Warning::new(
                 format!("it is not known whether the process started others or loaded the probed files (perf_event_open: {error})"),
                 "run as root, or with CAP_PERFMON and CAP_IPC_LOCK",
