@@ -11,6 +11,8 @@ const IMPORT: &str =
 const DEF: &str = "a function is defined as `def f (x : nat) : nat = x + 1`";
 const CONSTANT: &str = "a constant is `def limit : nat = 8`, and a global `var seen : u64 = 0`";
 const ATTRIBUTE: &str = "an attribute is written like `@xdp(on_fault = Drop)`, before its `def`";
+pub(crate) const RANGE_FORM: &str =
+    "a range is a pattern such as `1..9` or `'a'..'z'`, and has both of its ends";
 pub(crate) const LAMBDA: &str = "a function without a name is written `fun x -> x + 1`";
 pub(crate) const MUTABLE: &str =
     "a local name never changes: bind it again with `let`, or declare a global with `var`";
@@ -27,7 +29,7 @@ const KEYWORDS: Habits = &[
     ("break continue goto", "there are no loops to leave: a recursion ends by not calling itself"),
     ("elif elsif elseif", "write `else if`"),
     ("switch case of function", "write `match value with | pattern -> result end`"),
-    ("when", "arms have no guards; put an `if` after the `->`"),
+    ("when", "a guard is written `| pattern if condition -> result`"),
     ("where", "name the parts first, with `let name = value in body`"),
     ("and", "write `&&`; functions that call each other are plain `def`s, in any order"),
     ("or", "write `||`"),
@@ -43,7 +45,7 @@ const VALUES: Habits = &[
     ("True False", "the truth values are `true` and `false`"),
     ("null NULL nil nullptr Nothing", "a value that is absent is `None`, of the type `Option`"),
     ("Just", "write `Some`"),
-    ("Ok Err Left Right", "use `Option`, or declare `type Result 'a = Ok 'a | Err nat`"),
+    ("Left Right Error", "a `Result` is `Ok x` or `Err e`"),
     ("Nil Cons", "lists are written `[]`, `x :: rest` and `[a, b]`"),
     ("pass", "to do nothing, write `()`; the verdict is `Pass`"),
     ("otherwise", "the pattern that matches everything is `_`"),
@@ -105,7 +107,7 @@ const SYMBOLS: Habits = &[
     ("<<= >>= += -= *= %= |= &= ^=", "change a `var` with `:=`, as in `seen := seen + 1`"),
     ("++", "add one with `x + 1`; join with `List.append a b` or `Str.append a b`"),
     ("**", "there is no operator for powers: write `n * n`, or for 2 to the `n`, `1 << n as u64`"),
-    ("..= ... ..", "there are no ranges: compare with `<`, or count with a recursive function"),
+    ("..= ...", RANGE_FORM),
     ("?", "write `if condition then a else b`, and take an `Option` apart with `match`"),
     ("$ `", "apply a function with parentheses, `f (g x)`, or with `g x |> f`"),
 ];

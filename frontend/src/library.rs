@@ -14,6 +14,7 @@ const MODULES: &[(&str, &str)] = &[
     ("Option", include_str!("../library/option.sr")),
     ("Probe", include_str!("../library/probe.sr")),
     ("Ptr", include_str!("../library/ptr.sr")),
+    ("Result", include_str!("../library/result.sr")),
     ("Str", include_str!("../library/str.sr")),
     ("Tcp", include_str!("../library/tcp.sr")),
     ("Udp", include_str!("../library/udp.sr")),

@@ -104,7 +104,7 @@ impl Generator<'_> {
 
     pub(super) fn arithmetic(&mut self, ty: &Ty, size: u64) -> Expr {
         let (number, is_word) = (kind(ty), ty.is_word());
-        let left = match self.random.index(14) {
+        let left = match self.random.index(15) {
             0 | 1 => {
                 let other = self.number_type();
                 let other = self.expr(&other, size.saturating_sub(1));
@@ -118,6 +118,13 @@ impl Generator<'_> {
                 let below = self.expr(ty, size / 2);
                 let below = if self.dares() { below } else { self.tamed(below) };
                 return Expr::call(Form::Builtin("suc"), [below], NAT);
+            }
+            3 => {
+                let names = ["min", "max", "rotl", "rotr"];
+                let name = self.random.pick(&names[..if is_word { 4 } else { 2 }]);
+                self.note(name);
+                let operands = [(); 2].map(|()| self.expr(ty, size / 2));
+                return Expr::call(Form::Builtin(name), operands, ty.clone());
             }
             _ => self.expr(ty, size / 2),
         };

@@ -1,10 +1,12 @@
 //! The types and functions that no source file defines.
 
 mod functions;
+mod numeric;
 mod reference;
 mod scheme;
 mod types;
 
+pub(crate) use numeric::Numeric;
 pub use reference::builtin_reference;
 pub(crate) use scheme::{Choice, Scheme, Variable};
 pub(crate) use types::{NamedType, named_type, number_type, type_names};

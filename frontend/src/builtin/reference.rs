@@ -1,6 +1,6 @@
 //! The manual's page of built-in functions.
 
-use super::{Builtin, Declaration, members, modules};
+use super::{Builtin, Declaration, Numeric, members, modules};
 use crate::core::HookKind;
 
 const OPENING: &str = "\
@@ -14,9 +14,23 @@ its context gives. `Map 'k 'v` is a [map](language.md#maps) of any kind, with ke
 names the hooks that may use a function, where not all can.
 ";
 
+const NUMBERS: &str = "
+## Numbers
+
+These have no module's name before them. `'number` is any one number type, and `'word` any one word type.
+
+| Function | Type | Meaning |
+|---|---|---|
+";
+
 /// The text of `docs/builtins.md`.
 pub fn builtin_reference() -> String {
-    let mut page = OPENING.to_owned();
+    let mut page = OPENING.to_owned() + NUMBERS;
+    for function in Numeric::ALL {
+        let (name, operands) = (function.name(), function.parameters());
+        let (ty, meaning) = (function.shown_type(), function.documentation());
+        page += &format!("| `{name} {operands}` | `{ty}` | {meaning} |\n");
+    }
     for module in modules() {
         page +=
             &format!("\n## {module}\n\n| Function | Type | Meaning | Hooks |\n|---|---|---|---|\n");

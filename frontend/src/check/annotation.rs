@@ -65,7 +65,10 @@ impl Checker<'_> {
                 return Err(follow_on());
             }
             check_count(path, &self.program.data[data].parameters, arguments.len(), span)?;
-            return Ok(Type::Data(data, arguments));
+            return match self.is_alias(data) {
+                true => self.expand_alias(data, &arguments, span),
+                false => Ok(Type::Data(data, arguments)),
+            };
         }
         let hint = "the built-in types are nat, int, u8, u16, u32, u64, bool, unit, packet, string, \
             `Str 16`, Probe and the maps; a type variable is written `'a`";

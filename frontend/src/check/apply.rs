@@ -9,9 +9,9 @@ use super::finish::Generic;
 use super::map::MAP_FORM;
 use super::names::Meaning;
 use super::recovery::follow_on;
-use super::solver::{Class, Head, Node, Ty};
+use super::solver::{Head, Node, Ty};
 use super::{Checker, counted, groups};
-use crate::builtin::Builtin;
+use crate::builtin::{Builtin, Numeric};
 use crate::core::{
     Arithmetic, ConstructorId, DefId, ExprId, ExprKind, FaultKind, Group, Map, NumberType,
     Primitive, Type, Use,
@@ -31,6 +31,7 @@ enum Callee {
 enum Operation {
     Construct(ConstructorId),
     Primitive(Primitive),
+    Numeric(Numeric),
     Suc,
 }
 
@@ -152,18 +153,20 @@ impl<'a> Body<'_, 'a> {
         }
         let parameters: Vec<_> = missing.iter().map(|&ty| self.new_local("x", ty)).collect();
         operands.extend(parameters.iter().map(|&parameter| self.read(parameter, span).id));
-        let kind = match operation {
-            Operation::Construct(constructor) => ExprKind::Construct(constructor, operands),
-            Operation::Primitive(primitive) => ExprKind::Primitive(primitive, operands),
+        let mut value = match operation {
+            Operation::Construct(constructor) => {
+                self.emit(ExprKind::Construct(constructor, operands), result, span)
+            }
+            Operation::Primitive(primitive) => {
+                self.emit(ExprKind::Primitive(primitive, operands), result, span)
+            }
+            Operation::Numeric(function) => self.numeric(function, &operands, result, span),
             Operation::Suc => {
                 operands.push(self.emit(ExprKind::Number(NumberType::Nat, 1), result, span).id);
-                ExprKind::Primitive(
-                    Primitive::Arithmetic(Arithmetic::Add, NumberType::Nat),
-                    operands,
-                )
+                let add = Primitive::Arithmetic(Arithmetic::Add, NumberType::Nat);
+                self.emit(ExprKind::Primitive(add, operands), result, span)
             }
         };
-        let mut value = self.emit(kind, result, span);
         for parameter in parameters.into_iter().rev() {
             value = self.lambda(parameter, value, span);
         }
@@ -234,6 +237,10 @@ impl<'a> Body<'_, 'a> {
                 let (parameters, result) = self.signature(primitive, span);
                 Callee::Operation(Operation::Primitive(primitive), parameters, result)
             }
+            (Meaning::Numeric(function), _) => {
+                let ty = self.numeric_type(function);
+                Callee::Operation(Operation::Numeric(function), vec![ty, ty], ty)
+            }
             (Meaning::Builtin(Builtin::CreateMap), _) => {
                 return Err(Diagnostic::new("a map cannot be made here")
                     .label(span, "this is only the first value of a `var` whose type is a map")
@@ -250,11 +257,8 @@ impl<'a> Body<'_, 'a> {
     pub(super) fn use_def(&mut self, def: DefId, fuel: Option<WrittenFuel>, span: Span) -> Typed {
         let fuel = fuel.or(self.forwarded_fuel);
         let def = fuel.map_or(def, |fuel| self.checker.with_fuel(def, fuel));
-        let program = &self.checker.program;
         let mut chosen = FxHashMap::default();
-        let ty = self.solver.import(&program.types, program.defs[def].ty, &mut |solver, id, _| {
-            *chosen.entry(id).or_insert_with(|| solver.unknown(Class::Any))
-        });
+        let ty = self.instance(self.checker.program.defs[def].ty, &mut chosen);
         let instances = chosen.into_iter().map(|(id, ty)| (Generic::OfDef(def, id), ty, span));
         self.pending.instances.extend(instances);
         let expr = self.emit(ExprKind::Def(def), ty, span);

@@ -1,9 +1,11 @@
 //! Checks the forms that bind names: functions, `let` and `let rec`.
 
 use super::body::{Binding, Body, LetRec, NewVariables, Typed, WaitingLet, WaitingLetKind};
+use super::matching::ArmHead;
+use super::pattern::{Bound, variables};
 use super::solver::Ty;
 use super::termination::{self, WrittenContract};
-use crate::core::{Contract, ExprKind, Member, Pattern};
+use crate::core::{Contract, ExprKind, Member, Pattern, PatternId};
 use crate::syntax::ast::{self, AttributeKind, Infix, PatternKind, Statement};
 use crate::{Diagnostic, Result, Span};
 
@@ -71,6 +73,7 @@ impl<'a> Body<'_, 'a> {
         body: Span,
     ) -> Result<(Binding, Option<WaitingLet>)> {
         let (pattern, bound) = self.irrefutable(written, ty)?;
+        let kind = self.unpacking(pattern, &bound, ty, None);
         self.bring_into_scope(bound, Some(Span { start: written.span.end, ..body }));
         Ok(match self.checker.program.patterns[pattern] {
             Pattern::Bind(local) => (Binding { local, ty }, None),
@@ -78,16 +81,24 @@ impl<'a> Body<'_, 'a> {
             _ => {
                 let whole = self.new_local("argument", ty);
                 let value = self.read(whole, written.span).id;
-                (
-                    whole,
-                    Some(WaitingLet {
-                        kind: WaitingLetKind::Let(pattern),
-                        value,
-                        span: written.span,
-                    }),
-                )
+                (whole, Some(WaitingLet { kind, value, span: written.span }))
             }
         })
+    }
+
+    /// How a `let` takes apart its value, which has the type `subject`.
+    fn unpacking(
+        &self,
+        pattern: PatternId,
+        bound: &Bound,
+        subject: Ty,
+        otherwise: Option<Typed>,
+    ) -> WaitingLetKind {
+        let head = ArmHead { patterns: vec![pattern], bound: variables(bound), guard: None };
+        match otherwise.is_none() && self.is_plain(&head) {
+            true => WaitingLetKind::Let(pattern),
+            false => WaitingLetKind::Match { head, subject, otherwise },
+        }
     }
 
     pub(super) fn block(
@@ -100,7 +111,7 @@ impl<'a> Body<'_, 'a> {
         let mut steps = Vec::with_capacity(statements.len());
         for statement in statements {
             steps.push(match statement {
-                Statement::Let(binding) => self.binding(binding, last.span)?,
+                Statement::Let(binding) => self.binding(binding, last.span, expected)?,
                 Statement::Discard(expr) => {
                     let value = self.infer(expr)?;
                     self.pending.dropped.values.push((value.id, expr.span));
@@ -113,9 +124,10 @@ impl<'a> Body<'_, 'a> {
         Ok(self.after(steps, last))
     }
 
-    /// `last` is the expression that ends the block.
-    fn binding(&mut self, binding: &'a ast::Let, last: Span) -> Result<WaitingLet> {
-        let ast::Let { attributes, pattern, parameters, result, value, span, .. } = binding;
+    /// `last` is the expression that ends the block, and `expected` its type.
+    fn binding(&mut self, binding: &'a ast::Let, last: Span, expected: Ty) -> Result<WaitingLet> {
+        let ast::Let { attributes, pattern, parameters, result, value, otherwise, span, .. } =
+            binding;
         self.checker.note_attributes(attributes, parameters);
         let descent = self.tolerate(termination::descent(attributes, parameters))?.flatten();
         let fuel = termination::at_most_one(attributes, |kind| match *kind {
@@ -130,7 +142,8 @@ impl<'a> Body<'_, 'a> {
             _ => None,
         };
         let variables = self.type_variables.mark();
-        let polymorphic = !parameters.is_empty() || is_value(value);
+        let becomes_match = otherwise.is_some() || pattern.has_choice();
+        let polymorphic = !becomes_match && (!parameters.is_empty() || is_value(value));
         if polymorphic {
             self.solver.open_let();
             for ty in parameters.iter().filter_map(ast::Pattern::annotation).chain(result) {
@@ -138,7 +151,10 @@ impl<'a> Body<'_, 'a> {
             }
         }
         let ty = self.unknown();
-        let (id, bound) = self.irrefutable(pattern, ty)?;
+        let (id, bound) = match otherwise {
+            Some(_) => self.lone_pattern(pattern, ty)?,
+            None => self.irrefutable(pattern, ty)?,
+        };
         let recursive = match self.checker.program.patterns[id] {
             Pattern::Bind(local) if binding.recursive => Some(local),
             _ => None,
@@ -153,6 +169,10 @@ impl<'a> Body<'_, 'a> {
             self.solver.close_let(ty);
         }
         self.type_variables.forget_since(variables);
+        self.pending.refutable.extend(otherwise.as_ref().map(|written| (id, written.span)));
+        let otherwise =
+            otherwise.as_ref().map(|written| self.check(written, expected)).transpose()?;
+        let kind = self.unpacking(id, &bound, ty, otherwise);
         // If a repair has put in all that follows the value, a cursor there is still in the value.
         let scope = (last.end > whole.end).then_some(Span { start: span.end, ..last });
         self.bring_into_scope(bound, scope);
@@ -165,7 +185,7 @@ impl<'a> Body<'_, 'a> {
         let (Some((local, group)), PatternKind::Bind(ast::Name { text: name, .. })) =
             (closed, &pattern.kind)
         else {
-            return Ok(WaitingLet { kind: WaitingLetKind::Let(id), value, span: *span });
+            return Ok(WaitingLet { kind, value, span: *span });
         };
         if !matches!(self.checker.program.exprs[value].kind, ExprKind::Lambda(..))
             && self.checker.failures == failures

@@ -2,6 +2,7 @@
 
 use super::annotation::Variables;
 use super::finish::Pending;
+use super::matching::ArmHead;
 use super::notes::BodyNotes;
 use super::scope::Scope;
 use super::size::Sorts;
@@ -79,6 +80,12 @@ pub(super) struct WaitingLet {
 pub(super) enum WaitingLetKind {
     Let(PatternId),
     LetRec(LocalId, GroupId),
+    /// One that becomes a `match`, since it has an `else`, a range or alternatives.
+    Match {
+        head: ArmHead,
+        subject: Ty,
+        otherwise: Option<Typed>,
+    },
 }
 
 /// What a type variable that is not in scope yet stands for.
@@ -176,6 +183,13 @@ impl<'c, 'a> Body<'c, 'a> {
         })
     }
 
+    /// A declared type with a new unknown for each of its variables, which go into `chosen`.
+    pub(super) fn instance(&mut self, ty: TypeId, chosen: &mut FxHashMap<TypeId, Ty>) -> Ty {
+        self.solver.import(&self.checker.program.types, ty, &mut |solver, id, _| {
+            *chosen.entry(id).or_insert_with(|| solver.unknown(Class::Any))
+        })
+    }
+
     pub(super) fn unknown(&mut self) -> Ty {
         self.solver.unknown(Class::Any)
     }
@@ -264,6 +278,11 @@ impl<'c, 'a> Body<'c, 'a> {
             let body = rest.id;
             let kind = match kind {
                 WaitingLetKind::Let(pattern) => ExprKind::Let { pattern, value, body },
+                WaitingLetKind::Match { head, subject, otherwise } => {
+                    let (subject, span) =
+                        (Typed { id: value, ty: subject }, span.to(self.span(rest)));
+                    return self.first_match(subject, vec![(head, rest)], otherwise, span);
+                }
                 WaitingLetKind::LetRec(name, group) => {
                     ExprKind::LetRec { name, group, value, body }
                 }

@@ -2,19 +2,22 @@
 
 use super::body::Body;
 use super::solver::{Class, Head, Node, Ty};
+use crate::spelling::closest;
 use crate::syntax::ast::{Expr, ExprKind};
 use crate::{Diagnostic, Result, habit};
 
 pub(super) const CURRIED: &str = "arguments have spaces between them: write `f a b`, not `f(a, b)`";
 
 impl<'a> Body<'_, 'a> {
-    /// `a and b` parses as `a` given two arguments, and then `a` would get the blame.
+    /// `a and b` parses as `a` given two arguments, and then `a` would get the blame. So does
+    /// `if c then a esle b`.
     pub(super) fn refuse_foreign_words(&mut self, arguments: &'a [Expr]) -> Result<()> {
         for argument in arguments {
             if let ExprKind::Name(path) = &argument.kind
                 && self.find_local(path).is_none()
                 && self.checker.find_value(path).is_none()
-                && habit::keyword(&path.name.text).is_some()
+                && (habit::keyword(&path.name.text).is_some()
+                    || closest(&path.name.text, ["else"]).is_some())
             {
                 self.resolve(path)?;
             }

@@ -30,6 +30,7 @@ impl<'a> Checker<'a> {
             self.muted_if(guessed.contains(data), |this| this.name_type(data, declaration));
             declared.push((data, declaration));
         }
+        self.define_aliases(declared.iter().map(|&(data, _)| data));
         for &(data, declaration) in &declared {
             self.muted_if(guessed.contains(data), |this| this.define(data, declaration));
         }
@@ -83,6 +84,7 @@ impl<'a> Checker<'a> {
                     }
                 }
             }
+            Shape::Alias(_) => {}
             Shape::Record(fields) => {
                 self.break_unless(distinct(fields.iter().map(|(name, _)| name)), data);
                 let types = self.written_types(fields.iter().map(|(_, ty)| ty), allowed);

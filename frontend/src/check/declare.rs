@@ -6,7 +6,7 @@ use super::names::Meaning;
 use super::recovery::UNRESOLVED;
 use super::size::Sorts;
 use super::{Checker, Owner, termination};
-use crate::core::{Def, DefId, ExprId, Global, GlobalId, Type, TypeId};
+use crate::core::{Def, DefId, ExprId, Global, GlobalId, MapId, Type, TypeId};
 use crate::syntax::Syntax;
 use crate::syntax::ast::{self, AttributeKind, Damage, ItemKind, WrittenFuel};
 use crate::tree::{Noted, SymbolKind};
@@ -24,6 +24,7 @@ pub(super) struct Declared<'a> {
 enum DeclaredKind<'a> {
     Def(DefId, &'a ast::Def),
     Global(GlobalId, &'a ast::Global),
+    Map(MapId, TypeId, &'a ast::Global),
 }
 
 impl<'a> Checker<'a> {
@@ -46,7 +47,7 @@ impl<'a> Checker<'a> {
             if !is_sound {
                 self.namespaces[self.module].values.shadow(name, Meaning::Broken);
             }
-            declared.extend(kind.map(|kind| Declared { kind, item, is_sound }));
+            declared.push(Declared { kind, item, is_sound });
         }
         declared.sort_by_key(|declared| declared.item.span);
         declared
@@ -58,13 +59,13 @@ impl<'a> Checker<'a> {
     }
 
     /// What is left to check, and whether the declaration is valid. A valid map is no global of the
-    /// core, and has no first value to check.
+    /// core.
     fn declare_global(
         &mut self,
         global: &'a ast::Global,
         damage: Damage,
-    ) -> (Option<DeclaredKind<'a>>, bool) {
-        let id = self.program.globals.next_key();
+    ) -> (DeclaredKind<'a>, bool) {
+        let (id, map) = (self.program.globals.next_key(), self.program.maps.next_key());
         let failures = self.failures;
         let ty = self.written_type(&global.ty, Variables::None);
         let is_map = matches!(self.program.types[ty], Type::Map(..));
@@ -87,8 +88,7 @@ impl<'a> Checker<'a> {
             self.muted_if(follows, |this| this.report(error));
         }
         if is_map && is_valid {
-            self.note_map_creation(&global.initial, ty);
-            return (None, true);
+            return (DeclaredKind::Map(map, ty, global), true);
         }
         self.program.globals.push(Global {
             name: self.qualified(&global.name),
@@ -97,11 +97,11 @@ impl<'a> Checker<'a> {
             ty,
             initial: ExprId::reserved_value(),
         });
-        (Some(DeclaredKind::Global(id, global)), is_valid)
+        (DeclaredKind::Global(id, global), is_valid)
     }
 
     /// What is left to check, and whether the declaration is valid.
-    fn declare_def(&mut self, def: &'a ast::Def) -> (Option<DeclaredKind<'a>>, bool) {
+    fn declare_def(&mut self, def: &'a ast::Def) -> (DeclaredKind<'a>, bool) {
         let id = self.program.defs.next_key();
         let outcome = self.attempt(|this| {
             let ty = this.def_type(def);
@@ -120,7 +120,7 @@ impl<'a> Checker<'a> {
             });
             this.register_def(id, def)
         });
-        (Some(DeclaredKind::Def(id, def)), outcome.is_some())
+        (DeclaredKind::Def(id, def), outcome.is_some())
     }
 
     fn def_type(&mut self, def: &ast::Def) -> TypeId {
@@ -139,6 +139,9 @@ impl<'a> Checker<'a> {
     fn register_def(&mut self, id: DefId, def: &'a ast::Def) -> Result<()> {
         self.check_sorts(def.types(), &mut Sorts::default())?;
         self.note_wrapper(id, def);
+        if let ([], Some(body)) = (&def.parameters[..], &def.body) {
+            self.constants.add(id, self.module, body);
+        }
         if self.syntax() == Syntax::Sysr {
             self.namespaces[self.module].values.define(&def.name, Meaning::Def(id))?;
         }
@@ -185,6 +188,12 @@ impl<'a> Checker<'a> {
                         this.check_body(Owner::Global(id), |body| body.global(global))
                     });
                     checked.into_iter().for_each(|it| self.program.globals[id].initial = it);
+                }
+                DeclaredKind::Map(id, ty, global) => {
+                    self.note_map_creation(&global.initial, ty);
+                    self.muted_if(is_guess, |this| {
+                        this.attempt(|this| this.set_capacity(id, &global.initial))
+                    });
                 }
                 DeclaredKind::Def(id, def) => {
                     let Some(written) = &def.body else {

@@ -1,10 +1,11 @@
 //! Checks an expression against the type that its place expects.
 
 use super::body::{Body, NewVariables, Typed};
+use super::coverage::Alternative;
 use super::names::Meaning;
 use super::recovery::follow_on;
 use super::solver::{Class, Head, Ty};
-use crate::core::{Arm, ExprKind, FaultKind, GlobalKind, NumberType};
+use crate::core::{ExprKind, FaultKind, GlobalKind, NumberType};
 use crate::syntax::BAR_HINT;
 use crate::syntax::ast::{self, ExprKind as Written, Literal, Path};
 use crate::{Diagnostic, Result, Span};
@@ -43,7 +44,7 @@ impl<'a> Body<'_, 'a> {
                 self.function(parameters, None, body, expected, span, None)
             }
             Written::If(condition, then, otherwise) => {
-                self.conditional(condition, then, otherwise, expected, span)
+                self.conditional(condition, then, otherwise.as_deref(), expected, span)
             }
             Written::Match(subject, arms) => self.matching(subject, arms, expected, span),
             Written::Block(statements, last) => self.block(statements, last, expected),
@@ -162,15 +163,30 @@ impl<'a> Body<'_, 'a> {
         &mut self,
         condition: &'a ast::Expr,
         then: &'a ast::Expr,
-        otherwise: &'a ast::Expr,
+        otherwise: Option<&'a ast::Expr>,
         expected: Ty,
         span: Span,
     ) -> Result<Typed> {
         let boolean = self.solver.simple(Head::Bool);
         let condition = self.check(condition, boolean)?.id;
         let then = self.check(then, expected)?.id;
-        let otherwise = self.check(otherwise, expected)?.id;
+        let otherwise = match otherwise {
+            Some(written) => self.check(written, expected)?.id,
+            None => self.missing_else(expected, span)?.id,
+        };
         Ok(self.emit(ExprKind::If { condition, then, otherwise }, expected, span))
+    }
+
+    fn missing_else(&mut self, expected: Ty, span: Span) -> Result<Typed> {
+        let unit = self.solver.simple(Head::Tuple);
+        self.conclude(ExprKind::Tuple(Vec::new()), unit, expected, span).map_err(|_| {
+            Diagnostic::new("this `if` has no `else`")
+                .label(
+                    span,
+                    format!("expected {} where the condition is false", self.describe(expected)),
+                )
+                .hint("without an `else`, an `if` gives `()`; and a branch ends at `;`")
+        })
     }
 
     fn matching(
@@ -182,24 +198,30 @@ impl<'a> Body<'_, 'a> {
     ) -> Result<Typed> {
         let heading = Span { end: subject.span.end, ..span };
         let subject = self.infer(subject)?;
-        let mut arms = Vec::new();
+        let (mut arms, mut alternatives) = (Vec::new(), Vec::new());
         // If the subject is what is wrong, every arm disagrees with it.
         let mut has_bad_pattern = false;
         for arm in written {
             let mark = self.locals.mark();
-            let (patterns, error) = self.alternatives(arm, subject.ty)?;
+            let (head, error) = self.arm_head(arm, subject.ty)?;
             if let Some(error) = error.filter(|_| !std::mem::replace(&mut has_bad_pattern, true)) {
                 // `| 0 -> a | b | _ -> c` parses, with `b | _` as the second arm's alternatives.
                 let named = matches!(arm.patterns[0].kind, ast::PatternKind::Bind(_));
                 let stray_bar = named && arm.patterns.len() > 1 && !arms.is_empty();
                 self.tolerate::<()>(Err(if stray_bar { error.hint(BAR_HINT) } else { error }))?;
             }
-            arms.push(Arm { patterns, body: self.check(&arm.body, expected)?.id });
+            let body = self.check(&arm.body, expected)?;
+            for (&pattern, written) in head.patterns.iter().zip(&arm.patterns) {
+                alternatives.push(Alternative {
+                    pattern,
+                    span: written.span,
+                    is_guarded: arm.guard.is_some(),
+                });
+            }
+            arms.push((head, Typed { ty: expected, ..body }));
             self.locals.forget_since(mark);
         }
-        let spans = written.iter().flat_map(|arm| &arm.patterns).map(|pattern| pattern.span);
-        let patterns = arms.iter().flat_map(|arm| &arm.patterns).copied().zip(spans).collect();
-        self.pending.matches.push((patterns, heading));
-        Ok(self.emit(ExprKind::Match { subject: subject.id, arms }, expected, span))
+        self.pending.matches.push((alternatives, heading));
+        Ok(self.first_match(subject, arms, None, span))
     }
 }

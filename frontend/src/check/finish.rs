@@ -8,13 +8,14 @@
 //! patterns. None of this is done for a body with an error, whose types may be incomplete.
 
 use super::body::Body;
+use super::coverage::{Alternative, Patterns};
 use super::dropped::Dropped;
 use super::solver::Ty;
 use super::text::{self, Strings};
 use super::{Owner, coverage, kernel, map};
 use crate::core::{
-    DefId, ExprId, ExprKind, LocalId, NumberType, Pattern, PatternId, Primitive, Program, Type,
-    TypeId,
+    Arm, DefId, Expr, ExprId, ExprKind, FaultKind, LocalId, NumberType, Pattern, PatternId,
+    Primitive, Program, Type, TypeId,
 };
 use crate::limits::WARNINGS;
 use crate::{Diagnostic, Result, Span, builtin};
@@ -28,7 +29,11 @@ pub(super) struct Pending {
     pub strings: Strings,
     /// The type that each use of a polymorphic name chose for each of its variables.
     pub instances: Vec<(Generic, Ty, Span)>,
-    pub matches: Vec<(Vec<(PatternId, Span)>, Span)>,
+    pub matches: Vec<(Vec<Alternative>, Span)>,
+    /// Each `match` of the plain arms that end a longer one, which may not cover every value alone.
+    pub last_runs: Vec<ExprId>,
+    /// The pattern of each `let` with an `else`, and what follows that word.
+    pub refutable: Vec<(PatternId, Span)>,
     pub irrefutable: Vec<(PatternId, Span)>,
     pub dropped: Dropped,
 }
@@ -64,6 +69,12 @@ impl Body<'_, '_> {
                 self.checker.report(error);
             }
         }
+        for NumberPattern { pattern, value, ty, span } in pending.numbers {
+            let ty = self.settle(ty, span)?;
+            let number = number_type(&self.checker.program, ty);
+            self.checker.program.patterns[pattern] =
+                Pattern::Number(number, fit(value, number, span)?);
+        }
         // Backwards, so that a minus sign is met before its literal.
         let mut signed = None;
         for &(id, _) in pending.exprs.iter().rev() {
@@ -71,12 +82,6 @@ impl Body<'_, '_> {
                 signed = signed_digits(&self.checker.program, id);
                 self.checker.attempt(|checker| settle_literal(&mut checker.program, id));
             }
-        }
-        for NumberPattern { pattern, value, ty, span } in pending.numbers {
-            let ty = self.settle(ty, span)?;
-            let number = number_type(&self.checker.program, ty);
-            self.checker.program.patterns[pattern] =
-                Pattern::Number(number, fit(value, number, span)?);
         }
         for (generic, ty, span) in pending.instances {
             let variable = match generic {
@@ -87,31 +92,70 @@ impl Body<'_, '_> {
             self.checker.equality.instantiate(variable, chosen, span);
         }
         for (alternatives, span) in pending.matches {
-            self.check_coverage(span, |program, steps| {
-                coverage::check_match(program, &alternatives, span, steps)
+            self.check_coverage(span, |patterns, steps| {
+                coverage::check_match(patterns, &alternatives, span, steps)
             })?;
             let checker = &mut *self.checker;
             if checker.gets_warnings(checker.module) && checker.usage.noted.len() <= WARNINGS {
-                let warnings = coverage::unreachable_arms(&checker.program, &alternatives);
+                let warnings = coverage::unreachable_arms(
+                    Patterns::of(&checker.program, &checker.choices),
+                    &alternatives,
+                );
                 checker.usage.noted.extend(warnings);
             }
         }
         for (pattern, span) in pending.irrefutable {
-            self.check_coverage(span, |program, steps| {
-                coverage::check_binding(program, pattern, span, steps)
+            self.check_coverage(span, |patterns, steps| {
+                coverage::check_binding(patterns, pattern, span, steps)
             })?;
         }
+        for (pattern, span) in pending.refutable {
+            if self.checker.gets_warnings(self.checker.module)
+                && self.covers_all(&[pattern], span)?
+            {
+                self.checker.usage.noted.push(coverage::unreachable_else(span));
+            }
+        }
+        pending.last_runs.into_iter().try_for_each(|run| self.complete_run(run))?;
         self.checker.warn_of_dropped(&pending.dropped);
         Ok(root)
+    }
+
+    /// A `match` of the core covers every value, so this one gets an arm for those that earlier arms
+    /// have taken.
+    fn complete_run(&mut self, run: ExprId) -> Result<()> {
+        let Expr { kind: ExprKind::Match { subject, mut arms }, ty, span } =
+            self.checker.program.exprs[run].clone()
+        else {
+            unreachable!("a run of arms is a `match`")
+        };
+        let patterns: Vec<_> = arms.iter().flat_map(|arm| &arm.patterns).copied().collect();
+        if !self.covers_all(&patterns, span)? {
+            let patterns = vec![self.emit_pattern(Pattern::Wildcard)];
+            let exprs = &mut self.checker.program.exprs;
+            let body = exprs.push(Expr { kind: ExprKind::Fault(FaultKind::Error), ty, span });
+            arms.push(Arm { patterns, body });
+            exprs[run].kind = ExprKind::Match { subject, arms };
+        }
+        Ok(())
+    }
+
+    fn covers_all(&mut self, patterns: &[PatternId], span: Span) -> Result<bool> {
+        self.check_budget(span)?;
+        let checker = &mut *self.checker;
+        let written = Patterns::of(&checker.program, &checker.choices);
+        Ok(coverage::covers_all(written, patterns, span, &mut checker.budget.steps))
     }
 
     fn check_coverage(
         &mut self,
         span: Span,
-        check: impl FnOnce(&Program, &mut usize) -> Result<()>,
+        check: impl FnOnce(Patterns, &mut usize) -> Result<()>,
     ) -> Result<()> {
         self.check_budget(span)?;
-        self.checker.attempt(|checker| check(&checker.program, &mut checker.budget.steps));
+        self.checker.attempt(|checker| {
+            check(Patterns::of(&checker.program, &checker.choices), &mut checker.budget.steps)
+        });
         Ok(())
     }
 

@@ -2,9 +2,8 @@
 
 use super::names::Meaning;
 use super::{Checker, Owner};
-use crate::builtin::Builtin;
-use crate::core::{Arithmetic, GlobalKind, Map, MapKind, MapOp, NumberType, Program, Type, TypeId};
-use crate::syntax::ast::{self, Expr, ExprKind, Infix, Literal};
+use crate::core::{GlobalKind, Map, MapKind, MapOp, NumberType, Program, Type, TypeId};
+use crate::syntax::ast;
 use crate::{Diagnostic, Result, Span};
 use rustc_hash::FxHashSet;
 use sysr_kernel::MapKeys;
@@ -12,6 +11,7 @@ use sysr_kernel::MapKeys;
 pub(super) const MAP_FORM: &str = "declare a map as `var counts : Hash u32 u64 = Map.create 1024`";
 
 impl<'a> Checker<'a> {
+    /// Its capacity is [set](Self::set_capacity) later.
     pub(super) fn declare_map(
         &mut self,
         global: &'a ast::Global,
@@ -28,59 +28,11 @@ impl<'a> Checker<'a> {
         if kind == MapKind::Prefix {
             check_address(&self.program, self.program.types[key].parts()[1], global.ty.span)?;
         }
-        let capacity = self.capacity(&global.initial, kind)?;
+        self.written_capacity(&global.initial)?;
         let name = self.qualified(&global.name);
-        let id = self.program.maps.push(Map { name, span, kind, key, value, capacity });
+        let id = self.program.maps.push(Map { name, span, kind, key, value, capacity: 0 });
         self.equality.compare((Owner::Map(id), key), global.ty.span);
         self.namespaces[self.module].values.define(&global.name, Meaning::Map(id))
-    }
-
-    fn capacity(&self, initial: &Expr, kind: MapKind) -> Result<u32> {
-        let creates = |function: &Expr| {
-            matches!(&function.kind, ExprKind::Name(path)
-                if matches!(self.find_value(path), Some(Meaning::Builtin(Builtin::CreateMap))))
-        };
-        let written = match &initial.without_parentheses().kind {
-            ExprKind::Apply(function, arguments) if creates(function) && arguments.len() == 1 => {
-                &arguments[0]
-            }
-            _ => {
-                return Err(Diagnostic::new("a map starts as `Map.create` and a capacity")
-                    .label(initial.span, "expected `Map.create N`, or `Map.create (N * M)`")
-                    .hint(MAP_FORM));
-            }
-        };
-        let most = kind.facts().kernel_type.largest_capacity();
-        u32::try_from(constant(written)?).ok().filter(|it| (1..=most).contains(it)).ok_or_else(
-            || {
-                Diagnostic::new("a map cannot have this capacity")
-                    .label(written.span, "out of range")
-                    .hint(format!("a capacity is from 1 to {most}, the most that the kernel allows this kind of map"))
-            },
-        )
-    }
-}
-
-/// The value of a capacity; the largest `u64` stands for any above it.
-fn constant(expr: &Expr) -> Result<u64> {
-    use Arithmetic::{Add, Multiply, ShiftLeft};
-    match &expr.without_parentheses().kind {
-        ExprKind::Literal(Literal::Number(value)) => Ok(*value),
-        ExprKind::Infix(
-            Infix::Arithmetic(operator @ (Add | Multiply | ShiftLeft)),
-            left,
-            right,
-        ) => {
-            let (left, right) = (constant(left)?, constant(right)?);
-            Ok(match operator {
-                Add => left.saturating_add(right),
-                Multiply => left.saturating_mul(right),
-                _ => left.saturating_mul(1 << right.min(63)),
-            })
-        }
-        _ => Err(Diagnostic::new("a map's capacity must be written out")
-            .label(expr.span, "not a number")
-            .hint("it is made of numbers, `+`, `*` and `<<`, as in `Map.create (256 * 1024)`")),
     }
 }
 

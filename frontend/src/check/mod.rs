@@ -9,6 +9,7 @@
 //! definitions come after the last file. Those that follow calls need a whole core, so they are
 //! skipped if there has been an error. [`recovery`] says how checking goes on after one.
 
+mod alias;
 mod annotation;
 mod apply;
 mod available;
@@ -16,6 +17,8 @@ mod binding;
 mod body;
 mod budget;
 mod calls;
+mod capacity;
+mod choice;
 mod coverage;
 mod data;
 mod declare;
@@ -29,9 +32,11 @@ mod hook;
 mod initialiser;
 mod kernel;
 mod map;
+mod matching;
 mod mismatch;
 mod names;
 mod notes;
+mod numeric;
 mod operator;
 mod pattern;
 mod positivity;
@@ -78,6 +83,9 @@ struct Checker<'a> {
     constructor_spans: FxHashMap<ConstructorId, Span>,
     /// The parameters of declared types that stand for the size of a string.
     size_parameters: FxHashSet<(DataId, usize)>,
+    aliases: alias::Aliases,
+    choices: choice::Choices,
+    constants: capacity::Constants<'a>,
     wrappers: forward::Wrappers<'a>,
     recursion: groups::Recursion,
     equality: equality::Requirements,
@@ -138,6 +146,9 @@ fn checked(
         parameter_positions: FxHashMap::default(),
         constructor_spans: FxHashMap::default(),
         size_parameters: FxHashSet::default(),
+        aliases: alias::Aliases::default(),
+        choices: choice::Choices::default(),
+        constants: capacity::Constants::default(),
         wrappers: forward::Wrappers::default(),
         recursion: groups::Recursion::default(),
         equality: equality::Requirements::default(),

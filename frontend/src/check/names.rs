@@ -1,7 +1,7 @@
 //! What a top-level name means.
 
 use super::{Checker, Owner};
-use crate::builtin::{self, Builtin};
+use crate::builtin::{self, Builtin, Numeric};
 use crate::core::{ConstructorId, DataId, DefId, GlobalId, MapId};
 use crate::load::{ModuleId, PRELUDE, capitalise};
 use crate::syntax::Syntax;
@@ -18,6 +18,7 @@ pub(super) enum Meaning {
     Map(MapId),
     Constructor(ConstructorId),
     Builtin(Builtin),
+    Numeric(Numeric),
     /// Its declaration has an error.
     Broken,
 }
@@ -28,7 +29,7 @@ impl Meaning {
             Self::Def(def) => Some(Owner::Def(def)),
             Self::Global(global) => Some(Owner::Global(global)),
             Self::Map(map) => Some(Owner::Map(map)),
-            Self::Constructor(_) | Self::Builtin(_) | Self::Broken => None,
+            Self::Constructor(_) | Self::Builtin(_) | Self::Numeric(_) | Self::Broken => None,
         }
     }
 }
@@ -132,7 +133,13 @@ impl<'a> Checker<'a> {
 
     pub(super) fn find_value(&self, path: &Path) -> Option<Meaning> {
         self.find(path, |namespace| namespace.values.get(&path.name.text)).or_else(|| {
-            builtin::find(&path.module.as_ref()?.text, &path.name.text).map(Meaning::Builtin)
+            match (&path.module, self.syntax()) {
+                (Some(module), _) => {
+                    builtin::find(&module.text, &path.name.text).map(Meaning::Builtin)
+                }
+                (None, Syntax::Sysr) => Numeric::find(&path.name.text).map(Meaning::Numeric),
+                (None, Syntax::Ringell) => None,
+            }
         })
     }
 

@@ -179,7 +179,8 @@ impl Checker<'_> {
                 self.note(parameter.span, Noted::TypeVariable, Some(variable));
                 variables.push(variable);
             }
-            let ty = self.intern(Type::Data(data, variables));
+            let aliased = self.aliases.meanings.get(&data).copied();
+            let ty = aliased.unwrap_or_else(|| self.intern(Type::Data(data, variables)));
             self.note(declaration.name.span, Noted::Binder(SymbolKind::Type), Some(ty));
             for (position, id) in
                 self.program.data[data].constructors.clone().into_iter().enumerate()
@@ -196,6 +197,7 @@ impl Checker<'_> {
                             Some(function),
                         );
                     }
+                    Shape::Alias(_) => {}
                     Shape::Record(fields) => {
                         for ((name, _), ty) in fields.iter().zip(types) {
                             self.note(name.span, Noted::Binder(SymbolKind::Field), Some(ty));

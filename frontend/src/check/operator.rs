@@ -9,7 +9,7 @@ use crate::tree::Noted;
 use crate::{Diagnostic, Result, Span, builtin, habit};
 
 /// Stands in a primitive until its operand's type is known.
-const UNSETTLED: NumberType = NumberType::Nat;
+pub(super) const UNSETTLED: NumberType = NumberType::Nat;
 
 impl<'a> Body<'_, 'a> {
     pub(super) fn prefix(

@@ -1,7 +1,9 @@
 //! Checks patterns, and gathers the names that they bind.
 
 use super::body::{Binding, Body, NewVariables};
+use super::choice::{Choice, ChoiceKind, PLACEHOLDER};
 use super::finish::NumberPattern;
+use super::matching::{ArmHead, Guard};
 use super::names::{Meaning, distinct, twice};
 use super::recovery::follow_on;
 use super::solver::{Class, Head, Ty};
@@ -17,8 +19,9 @@ pub(super) type Bound<'a> = FxHashMap<&'a str, (Binding, Span)>;
 #[derive(Default)]
 struct Binder<'a> {
     bound: Bound<'a>,
-    /// What the arm's first alternative bound. The others must bind the same variables.
-    first: Option<Bound<'a>>,
+    /// What the first alternative bound, in each `|` whose later ones are being checked, the
+    /// innermost last. They must bind the same variables.
+    firsts: Vec<Bound<'a>>,
     /// The first. The rest of the pattern is checked all the same, for the names that it binds.
     error: Option<Diagnostic>,
 }
@@ -40,41 +43,72 @@ impl<'a> Body<'_, 'a> {
         written: &'a ast::Pattern,
         ty: Ty,
     ) -> Result<(PatternId, Bound<'a>)> {
+        let (pattern, bound) = self.lone_pattern(written, ty)?;
+        self.pending.irrefutable.push((pattern, written.span));
+        Ok((pattern, bound))
+    }
+
+    pub(super) fn lone_pattern(
+        &mut self,
+        written: &'a ast::Pattern,
+        ty: Ty,
+    ) -> Result<(PatternId, Bound<'a>)> {
         let mut binder = Binder::default();
         let pattern = self.pattern(written, ty, &mut binder)?;
         self.tolerate(binder.error.map_or(Ok(()), Err))?;
-        self.pending.irrefutable.push((pattern, written.span));
         Ok((pattern, binder.bound))
     }
 
-    /// The patterns of an arm, and the first error in them. Their names come into scope.
-    pub(super) fn alternatives(
+    /// The patterns and the guard of an arm, and the first error in the patterns. Their names come
+    /// into scope.
+    pub(super) fn arm_head(
         &mut self,
         arm: &'a ast::Arm,
         ty: Ty,
-    ) -> Result<(Vec<PatternId>, Option<Diagnostic>)> {
+    ) -> Result<(ArmHead, Option<Diagnostic>)> {
         let mut binder = Binder::default();
-        let mut patterns = Vec::new();
-        for alternative in &arm.patterns {
-            patterns.push(self.pattern(alternative, ty, &mut binder)?);
+        let (patterns, names) = self.alternatives(&arm.patterns, ty, &mut binder)?;
+        let bound = variables(&names);
+        let start = arm.patterns.last().map_or(arm.body.span.start, |last| last.span.end);
+        self.bring_into_scope(names, Some(Span { start, ..arm.body.span }));
+        let guard = arm.guard.as_ref().map(|written| self.guard(written)).transpose()?;
+        Ok((ArmHead { patterns, bound, guard }, binder.error))
+    }
+
+    fn guard(&mut self, written: &'a ast::Expr) -> Result<Guard> {
+        let (boolean, start) = (self.solver.simple(Head::Bool), self.pending.exprs.len());
+        let condition = self.check(written, boolean)?;
+        Ok(Guard { condition, exprs: start..self.pending.exprs.len() })
+    }
+
+    /// Also gives what they bind, which goes to the binder too.
+    fn alternatives(
+        &mut self,
+        written: &'a [ast::Pattern],
+        ty: Ty,
+        binder: &mut Binder<'a>,
+    ) -> Result<(Vec<PatternId>, Bound<'a>)> {
+        let before = std::mem::take(&mut binder.bound);
+        let mut patterns = vec![self.pattern(&written[0], ty, binder)?];
+        binder.firsts.push(std::mem::take(&mut binder.bound));
+        for alternative in &written[1..] {
+            patterns.push(self.pattern(alternative, ty, binder)?);
             let bound = std::mem::take(&mut binder.bound);
-            let Some(first) = &binder.first else {
-                binder.first = Some(bound);
-                continue;
-            };
-            if binder.error.is_none() {
-                let lacking = first.iter().filter(|(name, _)| !bound.contains_key(*name));
-                let lacking = lacking.min_by_key(|(_, (_, span))| *span);
-                binder.error =
-                    lacking.map(|(name, &(_, span))| not_in_every_alternative(name, span));
+            if let (None, Some(first)) = (&binder.error, binder.firsts.last()) {
+                let uneven = only_in(first, &bound).or_else(|| only_in(&bound, first));
+                binder.error = uneven.map(|(name, span)| not_in_every_alternative(name, span));
             }
         }
-        let start = arm.patterns.last().map_or(arm.body.span.start, |last| last.span.end);
-        self.bring_into_scope(
-            binder.first.unwrap_or_default(),
-            Some(Span { start, ..arm.body.span }),
-        );
-        Ok((patterns, binder.error))
+        let first = binder.firsts.pop().unwrap_or_default();
+        binder.bound = before;
+        let mut names: Vec<_> = first.iter().collect();
+        names.sort_by_key(|(_, (_, span))| *span);
+        for (name, &(binding, span)) in names {
+            if let Some((_, earlier)) = binder.bound.insert(name, (binding, span)) {
+                binder.error.get_or_insert_with(|| twice(name, span, earlier));
+            }
+        }
+        Ok((patterns, first))
     }
 
     /// An error goes to the binder, so this fails only to give up.
@@ -137,6 +171,12 @@ impl<'a> Body<'_, 'a> {
                 self.expect(found, ty, span)?;
                 return Ok(self.number_pattern(-i128::from(*magnitude), ty, span));
             }
+            PatternKind::Range(least, most) => return self.range([least, most], ty, span, binder),
+            PatternKind::Alternatives(written) => {
+                let (patterns, bound) = self.alternatives(written, ty, binder)?;
+                let kind = ChoiceKind::Alternatives(patterns, variables(&bound));
+                return Ok(self.choice(Choice { kind, ty, span }));
+            }
             PatternKind::Suc(predecessor) => {
                 let nat = self.solver.simple(Head::Number(NumberType::Nat));
                 self.expect(nat, ty, span)?;
@@ -186,10 +226,10 @@ impl<'a> Body<'_, 'a> {
 
     fn bind(&mut self, written: &'a Name, ty: Ty, binder: &mut Binder<'a>) -> Result<Pattern> {
         let (name, span) = (written.text.as_str(), written.span);
-        let earlier = binder.first.as_ref().and_then(|first| first.get(name));
+        let earlier = binder.firsts.iter().rev().find_map(|first| first.get(name));
         let binding = earlier.map_or_else(|| self.new_local(name, ty), |&(binding, _)| binding);
         self.note_binder(written, binding);
-        match (earlier.is_some(), &mut binder.first) {
+        match (earlier.is_some(), binder.firsts.last_mut()) {
             (true, _) => self.expect(ty, binding.ty, span)?,
             (false, Some(first)) => {
                 // The arm's body sees it all the same, or each use would be an error too.
@@ -223,9 +263,35 @@ impl<'a> Body<'_, 'a> {
 
     /// The pattern is filled in once its type is known.
     fn number_pattern(&mut self, value: i128, ty: Ty, span: Span) -> PatternId {
-        let pattern = self.emit_pattern(Pattern::Wildcard);
+        let pattern = self.emit_pattern(PLACEHOLDER);
         self.pending.numbers.push(NumberPattern { pattern, value, ty, span });
         pattern
+    }
+
+    fn range(
+        &mut self,
+        ends: [&'a ast::Pattern; 2],
+        ty: Ty,
+        span: Span,
+        binder: &mut Binder<'a>,
+    ) -> Result<PatternId> {
+        let [least, most] = ends.map(|end| end.number().expect("the parser takes only numbers"));
+        if least > most {
+            return Err(Diagnostic::new("this range is empty")
+                .label(span, format!("{least} is more than {most}"))
+                .hint("the lesser end comes first"));
+        }
+        let ends = [
+            (least, self.pattern(ends[0], ty, binder)?),
+            (most, self.pattern(ends[1], ty, binder)?),
+        ];
+        Ok(self.choice(Choice { kind: ChoiceKind::Range(ends), ty, span }))
+    }
+
+    fn choice(&mut self, choice: Choice) -> PatternId {
+        let placeholder = self.emit_pattern(PLACEHOLDER);
+        self.checker.choices.add(placeholder, choice);
+        placeholder
     }
 
     fn constructor_pattern(
@@ -285,6 +351,19 @@ impl<'a> Body<'_, 'a> {
         }
         Ok(Pattern::Construct(record.constructor, patterns))
     }
+}
+
+/// In the order that they were written.
+pub(super) fn variables(bound: &Bound) -> Vec<Binding> {
+    let mut variables: Vec<_> = bound.values().map(|&(binding, _)| binding).collect();
+    variables.sort_by_key(|binding| binding.local);
+    variables
+}
+
+/// The first name that `one` has and `other` lacks.
+fn only_in<'a>(one: &Bound<'a>, other: &Bound<'a>) -> Option<(&'a str, Span)> {
+    let lacking = one.iter().filter(|(name, _)| !other.contains_key(*name));
+    lacking.map(|(&name, &(_, span))| (name, span)).min_by_key(|&(_, span)| span)
 }
 
 fn not_in_every_alternative(name: &str, span: Span) -> Diagnostic {

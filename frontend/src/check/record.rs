@@ -6,11 +6,12 @@ use super::names::distinct;
 use super::recovery::follow_on;
 use super::solver::{Class, Head, Node, Ty};
 use super::unknown::Wanted;
-use crate::core::{ConstructorId, DataId, ExprId, ExprKind};
+use crate::core::{ConstructorId, DataId, ExprId, ExprKind, Type, TypeId};
 use crate::spelling::suggesting;
 use crate::syntax::ast::{Expr, Name, Path};
 use crate::tree::Noted;
 use crate::{Diagnostic, Result, Span};
+use rustc_hash::FxHashMap;
 
 /// A record type with its arguments.
 pub(super) struct Record {
@@ -157,6 +158,13 @@ impl<'a> Body<'_, 'a> {
         self.note_type_name(path, None);
         match self.checker.find_type(path) {
             Some(data) if self.checker.broken_types.contains(data) => Err(follow_on()),
+            Some(alias) if let Some((meaning, data)) = self.aliased_record(alias) => {
+                self.checker.aliases.used.insert(alias);
+                let found = self.instance(meaning, &mut FxHashMap::default());
+                self.expect(found, ty, span)?;
+                self.note_type_name(path, Some(ty));
+                self.record_of(data, ty, span)
+            }
             Some(data) if self.checker.program.data[data].field_names.is_some() => {
                 let record = self.record_of(data, ty, span)?;
                 self.note_type_name(path, Some(ty));
@@ -221,6 +229,14 @@ impl<'a> Body<'_, 'a> {
                     .hint("state its type, as in `fun (r : Flow) -> ...`"))
             }
         }
+    }
+
+    /// What an alias stands for, if that is a record.
+    fn aliased_record(&self, alias: DataId) -> Option<(TypeId, DataId)> {
+        let (program, meaning) =
+            (&self.checker.program, *self.checker.aliases.meanings.get(&alias)?);
+        let Type::Data(data, _) = program.types[meaning] else { return None };
+        program.data[data].field_names.is_some().then_some((meaning, data))
     }
 
     fn record_of(&mut self, data: DataId, ty: Ty, span: Span) -> Result<Record> {

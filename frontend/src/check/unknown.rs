@@ -3,6 +3,7 @@
 use super::names::{Meaning, Namespace};
 use super::recovery::follow_on;
 use super::{Checker, listed};
+use crate::builtin::Numeric;
 use crate::load::{ModuleId, PRELUDE};
 use crate::spelling::{closest, did_you_mean, suggesting};
 use crate::syntax::Syntax;
@@ -32,6 +33,9 @@ impl<'a> Checker<'a> {
         let exact = match self.find_type(path).map(|data| &self.program.data[data]) {
             Some(data) if data.field_names.is_some() => {
                 format!("this is a record type: write `{path} {{ field = value }}`")
+            }
+            Some(data) if data.constructors.is_empty() => {
+                "this is another name for a type".to_owned()
             }
             Some(_) => "this is a type: write one of its constructors".to_owned(),
             // `let mut x = 1` defines a function `mut`.
@@ -120,7 +124,7 @@ impl<'a> Checker<'a> {
                 let others = [self.module, PRELUDE].map(|module| self.names_in(module, other));
                 let others = others.into_iter().flatten().chain(locals.iter().copied());
                 visible.extend(others.filter(|other| other.eq_ignore_ascii_case(name)));
-                visible.extend(["true", "false", "error", "assert", "suc", "zero"]);
+                visible.extend(["true", "false", "else", "error", "assert", "suc", "zero"]);
                 habit::value(name)
             }
             Wanted::Type => {
@@ -138,7 +142,11 @@ impl<'a> Checker<'a> {
             (wanted == Wanted::Value && !paths.is_empty())
                 .then(|| format!("the library has {}", listed(paths)))
         };
-        let guess = habit.map(String::from).or_else(|| closest(name, visible).map(did_you_mean));
+        // These are so short that they would often be nearer than the program's own names.
+        let numeric =
+            Numeric::ALL.map(Numeric::name).into_iter().filter(|_| wanted == Wanted::Value);
+        let nearest = || closest(name, visible).or_else(|| closest(name, numeric));
+        let guess = habit.map(String::from).or_else(|| nearest().map(did_you_mean));
         guess.into_iter().chain(in_library()).reduce(|first, second| first + "\n" + &second)
     }
 

@@ -114,7 +114,8 @@ impl Checker<'_> {
         let types = items.iter().filter_map(|item| {
             let ItemKind::Type(declaration) = &item.kind else { return None };
             let Name { text, span } = &declaration.name;
-            let is_used = mentioned.contains(&names.types.get(text)?);
+            let data = names.types.get(text)?;
+            let is_used = mentioned.contains(&data) || self.aliases.used.contains(data);
             (!is_used).then(|| unused(text, *span).hint("no value has this type, so remove it"))
         });
         values.take(WARNINGS + 1).chain(types.take(WARNINGS + 1)).collect()

@@ -41,8 +41,22 @@ impl Layout<'_> {
         let whole = self.tokens.of(binding.span);
         let start = self.attributes(whole.clone(), &binding.attributes);
         self.signature(&binding.parameters, binding.result.as_ref());
-        if !self.body(&binding.value) {
-            self.may_break(whole.end - 1);
+        self.pattern(&binding.pattern);
+        match &binding.otherwise {
+            Some(otherwise) => {
+                let keyword = self.tokens.of(binding.value.span).end;
+                if !self.clause(start, &binding.value) {
+                    self.may_break(keyword);
+                }
+                if !self.clause(keyword, otherwise) {
+                    self.fill(whole.end - 1..whole.end);
+                    if self.is_tall(&self.tokens.of(otherwise.span)) {
+                        self.must_break(whole.end - 1);
+                    }
+                }
+            }
+            None if self.body(&binding.value) => {}
+            None => self.may_break(whole.end - 1),
         }
         self.group(token(start)..gap(whole.end));
     }
@@ -88,6 +102,12 @@ impl Layout<'_> {
     }
 
     fn type_declaration(&mut self, whole: Range<usize>, declaration: &TypeDeclaration) {
+        if let Shape::Alias(ty) = &declaration.shape {
+            let place = self.tokens.of(ty.span);
+            self.indent(gap(place.start)..gap(place.end), STEP);
+            self.fill(place);
+            return self.signature(&[], Some(ty));
+        }
         let keyword = self.tokens.of(declaration.name.span).start - 1;
         if let Shape::Variants(variants) = &declaration.shape {
             let names = variants.iter().map(|(name, _)| self.tokens.of(name.span).start);

@@ -2,7 +2,7 @@
 
 use super::layout::{Break, Layout, STEP, gap, token};
 use crate::syntax::Token;
-use crate::syntax::ast::{Arm, Expr, ExprKind, Infix, Name, Pattern, Statement};
+use crate::syntax::ast::{Arm, Expr, ExprKind, Infix, Name, Pattern, PatternKind, Statement};
 use std::ops::Range;
 
 /// A `match` with more arms than this takes a line for each.
@@ -164,6 +164,9 @@ impl Layout<'_> {
         while let ExprKind::If(condition, then, otherwise) = &rest.kind {
             self.between_keywords(condition);
             let hangs = self.clause(start, then);
+            let Some(otherwise) = otherwise else {
+                return self.break_together(whole, &gaps, hangs);
+            };
             self.end_branch(then);
             (rest, start) = (otherwise, self.tokens.of(then.span).end);
             gaps.extend((!hangs).then_some(start));
@@ -201,8 +204,12 @@ impl Layout<'_> {
         let mut starts = Vec::new();
         for arm in arms {
             let start = self.tokens.of(arm.patterns[0].span).start;
-            for alternative in &arm.patterns[1..] {
-                let place = self.tokens.of(alternative.span);
+            self.alternatives(&arm.patterns);
+            if let Some(guard) = &arm.guard {
+                self.indented(guard);
+                let place = self.tokens.of(guard.span);
+                // Twice, to stand apart from the body.
+                self.indent(gap(place.start - 1)..gap(place.end), 2 * STEP);
                 self.fill(place.start - 1..place.end);
             }
             self.clause(start, &arm.body);
@@ -213,6 +220,24 @@ impl Layout<'_> {
         gaps.push(whole.end - 1);
         let nests = arms.iter().any(|arm| matches!(arm.body.kind, ExprKind::Match(..)));
         self.break_together(whole, &gaps, nests || arms.len() > ARMS_ON_A_LINE);
+    }
+
+    fn alternatives(&mut self, patterns: &[Pattern]) {
+        patterns.iter().for_each(|pattern| self.pattern(pattern));
+        for alternative in &patterns[1..] {
+            let place = self.tokens.of(alternative.span);
+            self.fill(place.start - 1..place.end);
+        }
+    }
+
+    /// Its brackets are marked already, which leaves the alternatives within them.
+    pub(super) fn pattern(&mut self, pattern: &Pattern) {
+        let PatternKind::Alternatives(all) = &pattern.kind else {
+            return pattern.parts().into_iter().for_each(|part| self.pattern(part));
+        };
+        self.alternatives(all);
+        let [first, last] = [0, all.len() - 1].map(|at| self.tokens.of(all[at].span));
+        self.indent(gap(first.end)..gap(last.end), 2 * STEP);
     }
 
     fn block(&mut self, whole: Range<usize>, statements: &[Statement], last: &Expr) {

@@ -1,7 +1,8 @@
 //! Where lines may break, and what is indented: marks on the tokens and on the gaps between them.
 
 use super::spacing::space_before;
-use super::tokens::Tokens;
+use super::tokens::{Comment, Tokens};
+use crate::syntax::documentation;
 use std::collections::BTreeSet;
 use std::ops::Range;
 
@@ -93,7 +94,12 @@ impl<'a> Layout<'a> {
     /// that may start a line of its own then does, so that they line up with it.
     pub(super) fn keep_closing_comments(&mut self, body: Range<usize>, margin: usize) {
         let lines = self.tokens[body.end].gap.comments().filter(|comment| !comment.trails);
-        let count = lines.take_while(|it| !it.after_blank_line && it.indentation > margin).count();
+        let closes = |it: &Comment| {
+            !it.after_blank_line
+                && it.indentation > margin
+                && documentation::line(it.text).is_none()
+        };
+        let count = lines.take_while(closes).count();
         self.joints[body.end].closing_comments = count as u32;
         if count > 0 && self.joints[body.start].breaks == Break::WithGroup {
             self.must_break(body.start);

@@ -6,8 +6,8 @@ use crate::syntax::Token::{self, *};
 pub(super) fn space_before(tokens: &Tokens, position: usize) -> bool {
     let back = |distance| position.checked_sub(distance).map_or(EndOfFile, |at| tokens[at].token);
     match (back(2), back(1), back(0)) {
-        (_, OpenParen | OpenBracket | At | Dot | Bang | Tilde, _)
-        | (_, _, CloseParen | CloseBracket | Comma | Semicolon | Dot)
+        (_, OpenParen | OpenBracket | At | Dot | DotDot | Bang | Tilde, _)
+        | (_, _, CloseParen | CloseBracket | Comma | Semicolon | Dot | DotDot)
         | (_, OpenBrace, CloseBrace)
         | (At, Lower, OpenParen) => false,
         // Together they would start a comment.

@@ -93,13 +93,17 @@ impl Names {
     fn choose_types(&mut self, program: &Program) {
         self.types.types = program.types.clone();
         self.types.data = program.data.clone();
-        let prelude = PRELUDE_TYPES
-            .map(|name| program.data.iter().find(|(_, data)| data.name == name).map(|(id, _)| id));
+        let first_named = |name| program.data.keys().find(|&id| program.data[id].name == name);
+        let prelude = PRELUDE_TYPES.map(first_named);
         let (mut types, mut constructors) = (Namespace::default(), Namespace::default());
         types.taken.extend(built_in_names(program).map(String::from));
         let mut fields = FxHashSet::default();
         let used = used_data(program);
-        for (id, data) in program.data.iter().filter(|&(id, _)| used.contains(id)) {
+        let mut order: Vec<_> = program.data.iter().filter(|&(id, _)| used.contains(id)).collect();
+        // No syntax refers to `Result`, so the program's own types and constructors choose first.
+        let result = first_named("Result");
+        order.sort_by_key(|&(id, _)| Some(id) == result);
+        for (id, data) in order {
             self.types.data[id].name = types.claim(data.name.replace('.', "_"), None);
             for &constructor in &data.constructors {
                 let name = program.constructors[constructor].name.replace('.', "_");

@@ -91,6 +91,8 @@ pub(crate) struct TypeDeclaration {
 pub(crate) enum Shape {
     Variants(Vec<(Name, Vec<Type>)>),
     Record(Vec<(Name, Type)>),
+    /// From `type alias`.
+    Alias(Type),
 }
 
 pub(crate) struct Global {
@@ -174,7 +176,7 @@ pub(crate) enum ExprKind {
     Convert(Box<Expr>, Name),
     Assign(Path, Box<Expr>),
     Lambda(Vec<Pattern>, Box<Expr>),
-    If(Box<Expr>, Box<Expr>, Box<Expr>),
+    If(Box<Expr>, Box<Expr>, Option<Box<Expr>>),
     Match(Box<Expr>, Vec<Arm>),
     /// A chain of `let ... in` and `...;`, kept flat so that its length costs no stack.
     Block(Vec<Statement>, Box<Expr>),
@@ -216,10 +218,13 @@ pub(crate) struct Let {
     pub parameters: Vec<Pattern>,
     pub result: Option<Type>,
     pub value: Expr,
+    /// After `else`: what the whole `let` gives if the pattern does not match.
+    pub otherwise: Option<Expr>,
 }
 
 pub(crate) struct Arm {
     pub patterns: Vec<Pattern>,
+    pub guard: Option<Expr>,
     pub body: Expr,
 }
 
@@ -229,6 +234,10 @@ pub(crate) enum PatternKind {
     Literal(Literal),
     /// `-N`.
     Negative(u64),
+    /// With both of its ends, each a number or a character.
+    Range(Box<Pattern>, Box<Pattern>),
+    /// Two or more, between brackets.
+    Alternatives(Vec<Pattern>),
     Suc(Box<Pattern>),
     Tuple(Vec<Pattern>),
     List(Vec<Pattern>),
@@ -299,14 +308,17 @@ impl Expr {
             }
             Apply(function, arguments) => once(&**function).chain(arguments).collect(),
             Infix(_, left, right) => vec![left, right],
-            If(condition, then, otherwise) => vec![condition, then, otherwise],
+            If(condition, then, otherwise) => {
+                [condition, then].into_iter().chain(otherwise).map(Box::as_ref).collect()
+            }
             Match(subject, arms) => {
-                once(&**subject).chain(arms.iter().map(|arm| &arm.body)).collect()
+                let arms = arms.iter().flat_map(|arm| arm.guard.iter().chain([&arm.body]));
+                once(&**subject).chain(arms).collect()
             }
             Block(statements, last) => {
-                let values = statements.iter().map(|statement| match statement {
-                    Statement::Let(binding) => &binding.value,
-                    Statement::Discard(expr) => expr,
+                let values = statements.iter().flat_map(|statement| match statement {
+                    Statement::Let(binding) => once(&binding.value).chain(&binding.otherwise),
+                    Statement::Discard(expr) => once(expr).chain(&None),
                 });
                 values.chain([&**last]).collect()
             }
@@ -324,6 +336,7 @@ impl Shape {
         match self {
             Self::Variants(variants) => variants.iter().flat_map(|(_, fields)| fields).collect(),
             Self::Record(fields) => fields.iter().map(|(_, ty)| ty).collect(),
+            Self::Alias(ty) => vec![ty],
         }
     }
 }
@@ -342,10 +355,29 @@ impl Pattern {
         match &self.kind {
             Wildcard | Bind(_) | Literal(_) | Negative(_) => Vec::new(),
             Suc(only) | Annotated(only, _) => vec![only],
-            Tuple(items) | List(items) | Construct(_, items) => items.iter().collect(),
-            Cons(head, tail) => vec![head, tail],
+            Tuple(items) | List(items) | Construct(_, items) | Alternatives(items) => {
+                items.iter().collect()
+            }
+            Cons(first, second) | Range(first, second) => vec![first, second],
             Record(_, fields) => fields.iter().map(|(_, pattern)| pattern).collect(),
         }
+    }
+
+    /// Its value, if it is one number or character.
+    pub(crate) fn number(&self) -> Option<i128> {
+        match self.kind {
+            PatternKind::Literal(Literal::Number(value)) => Some(value.into()),
+            PatternKind::Literal(Literal::Character(byte)) => Some(byte.into()),
+            PatternKind::Literal(Literal::Zero) => Some(0),
+            PatternKind::Negative(magnitude) => Some(-i128::from(magnitude)),
+            _ => None,
+        }
+    }
+
+    /// Whether there is a range or a `|` anywhere in it.
+    pub(crate) fn has_choice(&self) -> bool {
+        matches!(self.kind, PatternKind::Range(..) | PatternKind::Alternatives(_))
+            || self.parts().into_iter().any(Self::has_choice)
     }
 
     /// The name that it binds to the whole value.

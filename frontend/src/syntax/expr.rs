@@ -5,13 +5,15 @@ use super::lexer::Token;
 use super::parser::Parser;
 use super::recovery::braces_are_no_block;
 use super::termination::misplaced;
-use crate::{Diagnostic, Result, Span, habit};
+use crate::{Diagnostic, Result, Span};
 
 /// What `|` means at this place.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Bar {
     IsOperator,
     StartsArm,
+    /// In a `then` branch directly in an arm. If no `else` follows, the next arm may.
+    Either,
 }
 
 pub(crate) const BAR_HINT: &str =
@@ -77,8 +79,13 @@ impl Parser<'_> {
         let result = self.annotation()?;
         self.expect_in(Token::Equals, "`=`", "write `let name = value in body`")?;
         let value = self.expr()?;
+        if self.peek() == Token::Else && (recursive || !parameters.is_empty()) {
+            let hint = "only a `let` of a pattern takes an `else`: `let Some x = a else b in body`";
+            return Err(self.expected("`in`").hint(hint));
+        }
+        let otherwise = self.eat(Token::Else).then(|| self.expr()).transpose()?;
         if self.peek() != Token::In
-            && let ExprKind::Block(statements, _) = &value.kind
+            && let ExprKind::Block(statements, _) = &otherwise.as_ref().unwrap_or(&value).kind
             && let Statement::Discard(first) = &statements[0]
         {
             self.wanted = Some(Token::In);
@@ -86,7 +93,16 @@ impl Parser<'_> {
         }
         self.close(Token::In, "`in`", keyword)?;
         let span = self.since(start);
-        Ok(Box::new(Let { span, attributes, recursive, pattern, parameters, result, value }))
+        Ok(Box::new(Let {
+            span,
+            attributes,
+            recursive,
+            pattern,
+            parameters,
+            result,
+            value,
+            otherwise,
+        }))
     }
 
     /// What an operator applies to. `let`, `fun` and `if` reach as far right as they can.
@@ -122,16 +138,10 @@ impl Parser<'_> {
             _ => "write `if condition then a else b`",
         };
         self.expect_in(Token::Then, "`then`", hint)?;
-        let then = Box::new(self.statement(Bar::IsOperator)?);
-        let hint = match self.peek() {
-            Token::Equals => habit::COMPARE_OR_ASSIGN,
-            Token::Semicolon if self.has_spare_else() => {
-                "a branch does not take in `;`: write `then (a; b) else c`"
-            }
-            _ => "every `if` has an `else`; write `else ()` if there is nothing to do",
-        };
-        self.close(Token::Else, "`else`", start).map_err(|error| error.hint(hint))?;
-        let otherwise = Box::new(self.statement(bar)?);
+        let in_branch = if bar == Bar::IsOperator { bar } else { Bar::Either };
+        let then = Box::new(self.statement(in_branch)?);
+        let otherwise =
+            self.eat(Token::Else).then(|| self.statement(bar).map(Box::new)).transpose()?;
         Ok(self.node(start, ExprKind::If(condition, then, otherwise)))
     }
 
@@ -266,13 +276,15 @@ impl Parser<'_> {
         self.eat(Token::Bar);
         let mut arms = Vec::new();
         loop {
-            let patterns = self.alternatives().map_err(|error| match arms.is_empty() {
+            let patterns = self.arm_patterns().map_err(|error| match arms.is_empty() {
                 true => error.or_hint("an arm is written `| pattern -> result`"),
                 // A bracket that a pattern cannot close most likely holds an expression.
                 false if error.labels.len() > 1 => error.hint(BAR_HINT),
                 false => error.or_hint(BAR_HINT),
             })?;
-            arms.push(Arm { patterns, body: self.block(Bar::StartsArm)? });
+            let guard = self.eat(Token::If).then(|| self.expr()).transpose()?;
+            self.expect_in(Token::Arrow, "`->`", "write `| pattern if condition -> result`")?;
+            arms.push(Arm { patterns, guard, body: self.block(Bar::StartsArm)? });
             if !self.eat(Token::Bar) {
                 break;
             }
@@ -284,17 +296,46 @@ impl Parser<'_> {
         Ok(ExprKind::Match(Box::new(subject), arms))
     }
 
-    /// An arm's patterns and its arrow.
-    fn alternatives(&mut self) -> Result<Vec<Pattern>> {
-        let mut patterns = vec![self.pattern()?];
-        while self.eat(Token::Bar) {
-            patterns.push(self.pattern()?);
+    /// Those of an arm, up to its guard or its arrow.
+    fn arm_patterns(&mut self) -> Result<Vec<Pattern>> {
+        let patterns = self.alternatives()?;
+        if !matches!(self.peek(), Token::If | Token::Arrow) {
+            self.expect(Token::Arrow, "`->`")?;
         }
-        if self.peek() == Token::If {
-            return Err(self.expected("`->`").hint("arms have no guards; put the `if` after `->`"));
-        }
-        self.expect(Token::Arrow, "`->`")?;
         Ok(patterns)
+    }
+
+    /// Whether the next token is a `|` that starts an arm.
+    pub(super) fn at_next_arm(&mut self, bar: Bar) -> bool {
+        self.peek() == Token::Bar
+            && match bar {
+                Bar::IsOperator => false,
+                Bar::StartsArm => true,
+                Bar::Either => self.at >= self.operators_until && self.arm_head_follows(),
+            }
+    }
+
+    /// Whether what looks like patterns is next, and then `->` or a guard. No operand is followed by
+    /// those.
+    fn arm_head_follows(&mut self) -> bool {
+        use Token::*;
+        let mut open = 0_usize;
+        for at in self.at + 1..self.tokens.len() {
+            match (self.tokens[at].0, open) {
+                (Arrow, 0) => return true,
+                (If, 0) if !matches!(self.tokens[at - 1].0, Bar | Cons | Minus) => return true,
+                (OpenParen | OpenBracket | OpenBrace, _) => open += 1,
+                (CloseParen | CloseBracket | CloseBrace, 1..) => open -= 1,
+                (Comma | Colon | Equals | Arrow | TypeVariable, 1..)
+                | (Lower | Upper | Dot | Underscore | Suc | Cons | Bar | Minus | DotDot, _)
+                | (Number | Character | Text | Zero | True | False, _) => {}
+                _ => {
+                    self.operators_until = at;
+                    break;
+                }
+            }
+        }
+        false
     }
 }
 

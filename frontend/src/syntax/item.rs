@@ -12,6 +12,7 @@ use crate::core::GlobalKind;
 use crate::limits::ERRORS;
 use crate::{Diagnostic, Result, habit};
 
+const ALIAS_FORM: &str = "another name for a type is `type alias Port = u16`";
 const DEF_FORM: &str = "a definition states its types: `def f (x : nat) : nat = ...`";
 
 impl Parser<'_> {
@@ -118,10 +119,20 @@ impl Parser<'_> {
     fn type_declaration(&mut self, kernel_name: Option<Name>) -> Result<TypeDeclaration> {
         const FORM: &str = "a type is `type T 'a = A | B 'a nat`, or `type T = { field : nat }`";
         self.advance();
+        // `alias` is no reserved word, but the name of a type could not be spelt so.
+        let is_alias = self.text() == "alias" && self.eat(Token::Lower);
         let name = self.name(Token::Upper, "a type's name")?;
         let mut parameters = Vec::new();
         while self.peek() == Token::TypeVariable {
             parameters.push(self.type_variable());
+        }
+        if is_alias {
+            self.expect_in(Token::Equals, "`=`", ALIAS_FORM)?;
+            if self.peek() == Token::OpenBrace {
+                return Err(self.expected("a type").hint("a record is declared without `alias`"));
+            }
+            let shape = Shape::Alias(self.ty()?);
+            return Ok(TypeDeclaration { kernel_name, name, parameters, shape });
         }
         self.expect_in(Token::Equals, "`=`", FORM)?;
         if self.peek() == Token::OpenBrace {
@@ -141,8 +152,11 @@ impl Parser<'_> {
         self.eat(Token::Bar);
         let mut variants = Vec::new();
         while variants.is_empty() || self.eat(Token::Bar) {
-            let name =
-                self.name(Token::Upper, "a constructor").map_err(|error| error.hint(FORM))?;
+            let is_type =
+                variants.is_empty() && matches!(self.peek(), Token::Lower | Token::OpenParen);
+            let name = self.name(Token::Upper, "a constructor").map_err(|error| {
+                error.hint(if is_type { format!("{FORM}\n{ALIAS_FORM}") } else { FORM.to_owned() })
+            })?;
             variants.push((name, self.type_atoms()?));
         }
         Ok(TypeDeclaration { kernel_name, name, parameters, shape: Shape::Variants(variants) })

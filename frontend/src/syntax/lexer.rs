@@ -51,6 +51,7 @@ pub(crate) enum Token {
     #[token("\\")] Backslash,
     #[token(",")] Comma,
     #[token(".")] Dot,
+    #[token("..")] DotDot,
     #[token(";")] Semicolon,
     #[token(":")] Colon,
     #[token("::")] Cons,

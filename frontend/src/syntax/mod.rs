@@ -2,6 +2,7 @@
 
 pub(crate) mod ast;
 mod attribute;
+pub(crate) mod documentation;
 mod expr;
 mod item;
 mod lexer;

@@ -83,7 +83,7 @@ impl Parser<'_> {
         }
         let mut comparison = None;
         while let Some((operator, precedence)) = infix(self.peek()) {
-            if precedence <= floor || (self.peek() == Token::Bar && bar == Bar::StartsArm) {
+            if precedence <= floor || self.at_next_arm(bar) {
                 break;
             }
             if self.peek() == Token::Slash && self.peek_ahead(1) == Token::Slash {

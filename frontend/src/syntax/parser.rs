@@ -21,6 +21,8 @@ pub(super) struct Parser<'a> {
     pub open_brace: Option<usize>,
     /// Filled in only to explain an error.
     pub bound_words: OnceCell<FxHashSet<String>>,
+    /// No `|` before this position is followed by the head of an arm.
+    pub operators_until: usize,
     pub losses: Losses,
     /// Set for a repair, which could not make up a type for `def f x`.
     pub allows_untyped_parameters: bool,
@@ -43,6 +45,7 @@ impl<'a> Parser<'a> {
             wanted: None,
             open_brace: None,
             bound_words: OnceCell::new(),
+            operators_until: 0,
             losses: Losses::default(),
             allows_untyped_parameters: false,
         }

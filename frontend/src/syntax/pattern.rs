@@ -3,7 +3,8 @@
 use super::ast::{Name, Path, Pattern, PatternKind};
 use super::lexer::Token;
 use super::parser::Parser;
-use crate::Result;
+use crate::habit::RANGE_FORM;
+use crate::{Diagnostic, Result};
 
 impl Parser<'_> {
     pub(super) fn pattern(&mut self) -> Result<Pattern> {
@@ -26,8 +27,8 @@ impl Parser<'_> {
                 PatternKind::Suc(Box::new(self.nested(Self::applied_pattern)?))
             }
             Token::Minus => {
-                self.advance();
-                PatternKind::Negative(self.number()?)
+                let least = self.range_end()?;
+                return self.range_from(least);
             }
             Token::Upper => match self.pattern_atom()?.kind {
                 PatternKind::Construct(path, _) => {
@@ -36,6 +37,45 @@ impl Parser<'_> {
                 record => record,
             },
             _ => return self.pattern_atom(),
+        };
+        Ok(self.node(start, kind))
+    }
+
+    /// Patterns with `|` between them.
+    pub(super) fn alternatives(&mut self) -> Result<Vec<Pattern>> {
+        let mut patterns = vec![self.pattern()?];
+        while self.eat(Token::Bar) {
+            patterns.push(self.pattern()?);
+        }
+        Ok(patterns)
+    }
+
+    /// The range that starts at `least` if `..` is next, and otherwise just `least`.
+    fn range_from(&mut self, least: Pattern) -> Result<Pattern> {
+        if !self.eat(Token::DotDot) {
+            return Ok(least);
+        }
+        if least.number().is_none() {
+            let error = Diagnostic::new("a range is of numbers or characters");
+            return Err(error.label(least.span, "this is neither").hint(RANGE_FORM));
+        }
+        let most = self.range_end()?;
+        Ok(self.node(least.span, PatternKind::Range(Box::new(least), Box::new(most))))
+    }
+
+    fn range_end(&mut self) -> Result<Pattern> {
+        let start = self.span();
+        let kind = match self.peek() {
+            Token::Minus => {
+                self.advance();
+                PatternKind::Negative(self.number()?)
+            }
+            Token::Number | Token::Character | Token::Zero
+                if let Some(literal) = self.literal()? =>
+            {
+                PatternKind::Literal(literal)
+            }
+            _ => return Err(self.expected("a number or a character").hint(RANGE_FORM)),
         };
         Ok(self.node(start, kind))
     }
@@ -53,7 +93,7 @@ impl Parser<'_> {
     fn pattern_atom(&mut self) -> Result<Pattern> {
         let start = self.span();
         if let Some(literal) = self.literal()? {
-            return Ok(self.node(start, PatternKind::Literal(literal)));
+            return self.range_from(self.node(start, PatternKind::Literal(literal)));
         }
         let kind = match self.peek() {
             Token::Underscore => {
@@ -90,11 +130,10 @@ impl Parser<'_> {
     /// A pattern between brackets, where it may be given a type.
     fn inner_pattern(&mut self) -> Result<Pattern> {
         let start = self.span();
-        let pattern = self.pattern()?;
-        if self.peek() == Token::Bar {
-            let hint = "alternatives stand only at the top of an arm: `| Some 1 | Some 2 -> ...`";
-            return Err(self.expected("the end of the pattern").hint(hint));
-        }
+        let pattern = match <[_; 1]>::try_from(self.alternatives()?) {
+            Ok([only]) => only,
+            Err(several) => self.node(start, PatternKind::Alternatives(several)),
+        };
         Ok(match self.annotation()? {
             Some(ty) => self.node(start, PatternKind::Annotated(Box::new(pattern), Box::new(ty))),
             None => pattern,

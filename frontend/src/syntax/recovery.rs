@@ -29,6 +29,8 @@ impl Parser<'_> {
             .or_else(|| self.block_in_braces())
             .or_else(|| self.foreign_symbol().filter(|_| blames_next))
             .or_else(|| self.appending())
+            .or_else(|| self.misplaced_range().filter(|_| blames_next))
+            .or_else(|| self.spare_else(region.clone()).filter(|_| blames_next))
             .or_else(|| self.misspelt_keyword(region.clone()));
         match (cause, self.match_without_end(region)) {
             (Some(cause), _) => cause,
@@ -183,19 +185,31 @@ impl Parser<'_> {
         Some(error.hint("join two lists with `List.append a b`"))
     }
 
+    fn misplaced_range(&self) -> Option<Diagnostic> {
+        (self.peek() == Token::DotDot).then(|| {
+            Diagnostic::new("`..` cannot stand here").label(self.span(), "here").hint(format!(
+                "{}; elsewhere, compare with `<`, or count with a recursive function",
+                habit::RANGE_FORM
+            ))
+        })
+    }
+
     /// What is left of this definition.
     fn rest(&self) -> impl Iterator<Item = Token> {
         self.tokens[self.at..].iter().map(|it| it.0).take_while(|&token| token != Token::Def)
     }
 
-    /// Whether an `else` lies ahead that no `if` ahead takes.
-    pub(super) fn has_spare_else(&self) -> bool {
-        let open = self.rest().try_fold(0_usize, |open, token| match token {
-            Token::If => Some(open + 1),
-            Token::Else => open.checked_sub(1),
-            _ => Some(open),
-        });
-        open.is_none()
+    /// The error for a next `else` whose `if` has ended at a `;`.
+    fn spare_else(&self, region: Region) -> Option<Diagnostic> {
+        let before = self.tokens[region].iter().map(|it| it.0);
+        let mut since_then = before.skip_while(|&token| token != Token::Then);
+        (self.peek() == Token::Else && since_then.any(|token| token == Token::Semicolon)).then(
+            || {
+                Diagnostic::new("this `else` has no `if`")
+                    .label(self.span(), "every `if` before this has ended")
+                    .hint("a branch does not take in `;`: write `then (a; b) else c`")
+            },
+        )
     }
 
     /// The error for a next token that could start an expression, but not an argument.
@@ -255,7 +269,6 @@ impl Parser<'_> {
         const DECLARATIONS: &[&str] = &["def", "type", "var", "param", "import", "extern", "pub"];
         let keywords = match self.wanted {
             Some(Token::Then) => &["then"],
-            Some(Token::Else) => &["else"],
             Some(Token::With) => &["with"],
             Some(Token::End) => &["end"],
             _ if self.peek() == Token::With => &["match"],

@@ -197,7 +197,7 @@ impl Parser<'_> {
 
     fn ringell_arm(&mut self, pattern: Pattern) -> Result<Arm> {
         self.expect_in(Token::Arrow, "`->`", MATCH_FORM)?;
-        Ok(Arm { patterns: vec![pattern], body: self.ringell_expr()? })
+        Ok(Arm { patterns: vec![pattern], guard: None, body: self.ringell_expr()? })
     }
 }
 

@@ -10,6 +10,7 @@
 
 use super::{Node, NodeId, NodeKind, Symbol, SymbolId, SymbolKind, TypedTree};
 use crate::core::{DataId, Program, Type, TypeId};
+use crate::syntax::documentation;
 use crate::{FileId, Span};
 use cranelift_entity::{PrimaryMap, entity_impl};
 use rustc_hash::FxHashMap;
@@ -99,9 +100,15 @@ impl Notes {
             TypedTree { partial, root, nodes, symbols, scopes: Vec::new(), fields: Vec::new() };
         let mut builder =
             Builder { tree, targets: FxHashMap::default(), type_variables: FxHashMap::default() };
+        let mut declaration = None;
         for note in &notes {
+            if let Noted::Declaration = note.what {
+                declaration = Some(note.span);
+            }
             if let Noted::Binder(kind) = note.what {
                 let symbol = builder.declare(note, kind);
+                builder.tree.symbols[symbol].documentation =
+                    builder.documentation(kind, note.span, declaration);
                 builder.targets.insert(Target::Declared(note.span), symbol);
             }
         }
@@ -152,7 +159,29 @@ impl Builder {
 
     fn declare(&mut self, binder: &Note, kind: SymbolKind) -> SymbolId {
         let name = self.text(binder.span).to_owned();
-        self.tree.symbols.push(Symbol { name, kind, definition: Some(binder.span), ty: binder.ty })
+        self.tree.symbols.push(Symbol {
+            name,
+            kind,
+            definition: Some(binder.span),
+            ty: binder.ty,
+            documentation: None,
+        })
+    }
+
+    /// `declaration` is the top-level one that the binder lies in.
+    fn documentation(
+        &self,
+        kind: SymbolKind,
+        binder: Span,
+        declaration: Option<Span>,
+    ) -> Option<String> {
+        use SymbolKind::*;
+        let start = match kind {
+            Def | Global | Map | Type => declaration?.start,
+            Constructor | Field => binder.start,
+            Local | BuiltInFunction | TypeVariable | Module => return None,
+        };
+        documentation::above(&self.tree.sources().file(binder.file).text, start)
     }
 
     /// `None` is for a binder that the checker gave up before.
@@ -167,7 +196,13 @@ impl Builder {
                 (name, SymbolKind::Module, Some(Span { file, start: 0, end: 0 }))
             }
         };
-        let symbol = self.tree.symbols.push(Symbol { name, kind, definition, ty: None });
+        let symbol = self.tree.symbols.push(Symbol {
+            name,
+            kind,
+            definition,
+            ty: None,
+            documentation: None,
+        });
         self.targets.insert(target, symbol);
         Some(symbol)
     }

@@ -57,6 +57,8 @@ pub struct Symbol {
     pub definition: Option<Span>,
     /// As it is declared, with its type variables.
     pub ty: Option<TypeId>,
+    /// The lines of the `---` comment right above its declaration, without their dashes.
+    pub documentation: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

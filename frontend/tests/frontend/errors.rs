@@ -31,15 +31,12 @@ mod syntax {
         chained_comparison: "def f (a : nat) : bool = 1 < a <= 3";
         missing_end: "def f (a : nat) : nat =\n  match a with\n  | _ -> 0\n\ndef g : nat = 1";
         missing_in: "def f : nat =\n  let x = 1\n  let y = 2 in x";
-        missing_else: "def f : unit = if true then ()";
         semicolon_in_branch: "def f : nat = if true then (); 1 else 2";
         single_equals: "def f (a : nat) : nat = if a = 1 then 1 else 2";
         open_parenthesis: "def f : nat = (1 + 2";
         missing_operand: "def f : nat = 1;";
         foreign_comment: "def f : nat = 1 // one";
         fat_arrow: "def f : nat = match 1 with _ => 1 end";
-        guard: "def f : nat = match 1 with n if n > 1 -> 1 end";
-        nested_alternative: "def f : nat = match None with Some (1 | 2) -> 1 end";
         bare_lambda_argument: "def f : nat = g fun x -> x";
         reserved_word: "def end : nat = 1";
         wrong_case: "type shape = Dot";
@@ -187,7 +184,7 @@ mod maps {
         no_capacity: "var m : Array u64 = Map.create 0";
         huge_capacity: "var m : Array u64 = Map.create (1 << 99)";
         huge_ring: "var m : Ring u64 = Map.create (3 << 30)";
-        computed_capacity: "def n : nat = 8\nvar m : Array u64 = Map.create n";
+        computed_capacity: "def n : nat = List.length [8]\nvar m : Array u64 = Map.create n";
         type_arguments: "var m : Array u32 u64 = Map.create 8";
         prefix_address: "var m : Prefix bool u64 = Map.create 8";
         function_as_key: "var m : Hash (nat -> nat) u64 = Map.create 8";

@@ -47,7 +47,8 @@ mod from_rust {
         closure: "def f : nat -> nat = |x| x + 1";
         reference: "def f (x : nat) : nat = g (&x)";
         generics: "def f (x : Option<u8>) : nat = 0";
-        range: "def f (x : nat) : nat = match x with 1..5 -> 1 | _ -> 0 end";
+        range: "def f (x : nat) : nat = match x with 1..=5 -> 1 | _ -> 0 end";
+        range_as_a_value: "def f (n : nat) : nat = List.length (0..n)";
         attribute: "#[xdp]\ndef f (p : packet) : Verdict = Pass";
         enumeration: "enum Shape { Dot }";
         method: "def f (items : List nat) : nat = items.len()";
@@ -72,7 +73,6 @@ mod from_ocaml {
         begin: "def f : nat = begin 1 end";
         append: "def f : nat = List.length ([1] @ [2])";
         append_of_names: "def f (a : List u8) : List u8 = a @ a";
-        if_without_else: "var c : u64 = 0\ndef f : u64 = if c > 1 then c := 1; if c > 0 then c else 1";
     }
 }
 

@@ -5,6 +5,7 @@ mod available;
 mod encodings;
 #[macro_use]
 mod errors;
+mod forms;
 mod fuzz;
 mod hints;
 mod imports;

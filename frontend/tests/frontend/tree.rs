@@ -137,7 +137,7 @@ def twice (x : 'a) : ('a, 'a) = (x, x)
         ("def f (r : Net.Flow) : u16 = r.$port", "port : u16", Field, "net.sr:1:15"),
         ("def f : u16 = Net.$dns", "dns : u16", Def, "net.sr:2:5"),
         ("def f : u16 = $Net.dns", "Net : ?", Module, "net.sr:1:1"),
-        ("def f : Option u8 = $None", "None : Option u8", Constructor, "<prelude>:3:18"),
+        ("def f : Option u8 = $None", "None : Option u8", Constructor, "<prelude>:4:18"),
         ("def f : u32 = Task.$pid ()", "pid : unit -> u32", BuiltInFunction, "built in"),
         (
             "var m : Array u8 = Map.$create 1",

@@ -8,6 +8,7 @@ pub(super) fn trials() -> Vec<Trial> {
     trials![
         every_form_is_laid_out,
         spacing_is_mended,
+        guards_ranges_and_short_forms_are_laid_out,
         long_lines_are_broken,
         comments_stay_put,
         a_closing_comment_stays_with_its_code
@@ -85,6 +86,37 @@ fn spacing_is_mended() {
         "\n\nimport\"a.sr\"def f(x:A . T)( ):(nat,u8)=\n(x . n- 1 ,- g[ ]{a=1}as u8)\n\n\n\ntype T=\nA|B",
         "import \"a.sr\"\ndef f (x : A.T) () : (nat, u8) = (x.n - 1, -g [] { a = 1 } as u8)\n\n\
          type T =\n  | A\n  | B\n",
+    );
+}
+
+fn guards_ranges_and_short_forms_are_laid_out() {
+    becomes(
+        "type  alias P 'a='a->nat\ndef f:nat=match x with- 5 .. - 1|Some('a' ..'z'|1)if(y)->if y then z end",
+        "type alias P 'a = 'a -> nat\n\
+         def f : nat = match x with -5..-1 | Some ('a'..'z' | 1) if (y) -> if y then z end\n",
+    );
+    let formatted = "\
+def f (p : packet) : Verdict =
+  let Some ip = Ipv4.find p else Pass in
+  let Some header = a_function_with_a_long_name the_first_argument the_second_argument the_third
+  else Drop in
+  if a then b else if c then d;
+  if the_first_parameter > the_second_parameter then
+    a_function_with_a_long_name the_first_argument the_second_argument;
+  match header with
+  | Some (1000000000 | 2000000000 | 3000000000 | 4000000000 | 5000000000 | 6000000000 | 7000000000
+      | 8000000000) ->
+    Drop
+  | Some the_first_parameter
+      if the_first_parameter > the_second_parameter + the_third_parameter + the_fourth_parameter ->
+    Pass
+  end
+";
+    let one_line = Vec::from_iter(formatted.split_whitespace()).join(" ");
+    becomes(&one_line.replace("with |", "with"), formatted);
+    becomes(
+        "def f : nat =\n  1\n  --- Two.\ndef g : nat = 2",
+        "def f : nat = 1\n--- Two.\ndef g : nat = 2\n",
     );
 }
 

@@ -9,54 +9,93 @@
 //! naming it. If that does not decide, it tries each value below the gap, with that value's fields
 //! as new columns. A branch with no rows is a missing case, which is written out on the way back,
 //! and a branch with a row of wildcards is covered.
+//!
+//! Alternatives within a pattern give a row for each when their column is split. A column with a range
+//! is cut wherever a pattern starts or ends, and one value stands for each piece.
 
 mod unreachable;
 
-pub(super) use unreachable::unreachable_arms;
+pub(super) use unreachable::{unreachable_arms, unreachable_else};
 
+use super::choice::{ChoiceKind, Choices};
 use crate::core::{ConstructorId, NumberType, Pattern, PatternId, Program};
 use crate::limits::{COVERAGE_DEPTH, COVERAGE_STEPS};
 use crate::{Diagnostic, Result, Span};
 use cranelift_entity::EntityRef;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+
+/// The patterns as they were written.
+#[derive(Clone, Copy)]
+pub(super) struct Patterns<'p> {
+    program: &'p Program,
+    choices: &'p Choices,
+}
+
+impl<'p> Patterns<'p> {
+    pub(super) fn of(program: &'p Program, choices: &'p Choices) -> Self {
+        Self { program, choices }
+    }
+}
+
+/// One of the patterns at the top of an arm.
+#[derive(Clone, Copy)]
+pub(super) struct Alternative {
+    pub pattern: PatternId,
+    pub span: Span,
+    /// Then it covers nothing.
+    pub is_guarded: bool,
+}
 
 /// The work that this takes is added to `steps`.
 pub(super) fn check_match(
-    program: &Program,
-    alternatives: &[(PatternId, Span)],
+    written: Patterns,
+    alternatives: &[Alternative],
     span: Span,
     steps: &mut usize,
 ) -> Result<()> {
-    missing_case(program, alternatives.iter().map(|&(pattern, _)| pattern), span, steps)?.map_or(
-        Ok(()),
-        |case| {
-            Err(Diagnostic::new("this `match` misses a case")
-                .label(span, format!("no arm matches `{case}`"))
-                .hint(format!("add `| {case} -> ...`, or `| _ -> ...` for all that is left")))
-        },
-    )
+    let patterns = alternatives.iter().filter(|it| !it.is_guarded).map(|it| it.pattern);
+    missing_case(written, patterns, span, steps)?.map_or(Ok(()), |case| {
+        let arm =
+            if alternatives.iter().any(|it| it.is_guarded) { "arm without a guard" } else { "arm" };
+        Err(Diagnostic::new("this `match` misses a case")
+            .label(span, format!("no {arm} matches `{case}`"))
+            .hint(match case.as_str() {
+                "_" => "add `| _ -> ...` for all that is left".to_owned(),
+                _ => format!("add `| {case} -> ...`, or `| _ -> ...` for all that is left"),
+            }))
+    })
 }
 
 pub(super) fn check_binding(
-    program: &Program,
+    written: Patterns,
     pattern: PatternId,
     span: Span,
     steps: &mut usize,
 ) -> Result<()> {
-    missing_case(program, [pattern].into_iter(), span, steps)?.map_or(Ok(()), |case| {
+    missing_case(written, [pattern].into_iter(), span, steps)?.map_or(Ok(()), |case| {
         Err(Diagnostic::new("this pattern misses a case")
             .label(span, format!("it does not match `{case}`"))
-            .hint("a `let` or a parameter must match every value; use `match`"))
+            .hint("it must match every value; use `match`, or `let pattern = a else b in body`"))
     })
 }
 
+/// Whether the patterns are known to match every value.
+pub(super) fn covers_all(
+    written: Patterns,
+    patterns: &[PatternId],
+    span: Span,
+    steps: &mut usize,
+) -> bool {
+    matches!(missing_case(written, patterns.iter().copied(), span, steps), Ok(None))
+}
+
 fn missing_case(
-    program: &Program,
+    written: Patterns,
     patterns: impl Iterator<Item = PatternId>,
     span: Span,
     steps: &mut usize,
 ) -> Result<Option<String>> {
-    let mut search = Search::new(program, COVERAGE_STEPS);
+    let mut search = Search::new(written, COVERAGE_STEPS);
     let rows = patterns.map(|pattern| search.push(Some(pattern), Row::EMPTY)).collect();
     let outcome = search.missing(rows, 1);
     *steps += search.steps;
@@ -84,9 +123,10 @@ impl Row {
 enum Accepts<'p> {
     All,
     Exactly(u64, &'p [PatternId]),
-    AtLeast(u64),
-    /// Too few to ever complete a column, such as one string.
-    Negligible,
+    /// From the first number to the second.
+    Between(u64, u64),
+    /// Strings are too many to ever complete a column.
+    Text(&'p [u8]),
 }
 
 #[derive(Clone, Copy)]
@@ -115,6 +155,7 @@ struct TooHard;
 
 struct Search<'p> {
     program: &'p Program,
+    choices: &'p Choices,
     /// A pattern, or `None` for a wildcard, and the rest of its row.
     cells: Vec<(Option<PatternId>, Row)>,
     steps: usize,
@@ -123,9 +164,10 @@ struct Search<'p> {
 }
 
 impl<'p> Search<'p> {
-    fn new(program: &'p Program, most_steps: usize) -> Self {
+    fn new(Patterns { program, choices }: Patterns<'p>, most_steps: usize) -> Self {
         Self {
             program,
+            choices,
             cells: Vec::new(),
             steps: 0,
             most_steps: most_steps.min(COVERAGE_STEPS),
@@ -194,25 +236,36 @@ impl<'p> Search<'p> {
     ) -> Result<Option<Vec<Case>>, TooHard> {
         let mut column = None;
         let mut exact = BTreeMap::<u64, Vec<_>>::new();
-        let (mut wild, mut open) = (Vec::new(), Vec::new());
-        for (pattern, rest) in rows.iter().filter_map(|row| Some(self.cells[row.first?])) {
+        let (mut wild, mut ranges, mut accepted) = (Vec::new(), Vec::new(), Vec::new());
+        for cell in rows.iter().filter_map(|row| row.first) {
+            let (pattern, rest) = self.cells[cell];
             column = column.or_else(|| self.column(pattern?));
-            match pattern.map_or(Accepts::All, |pattern| self.accepts(pattern)) {
-                Accepts::All => wild.push(rest),
-                Accepts::Exactly(value, fields) => {
-                    exact.entry(value).or_default().push((fields, rest))
+            self.accepts(pattern, &mut accepted);
+            for accepts in accepted.drain(..) {
+                match accepts {
+                    Accepts::All => wild.push(rest),
+                    Accepts::Exactly(value, fields) => {
+                        exact.entry(value).or_default().push((fields, rest))
+                    }
+                    Accepts::Between(least, most) => ranges.push((least, most, rest)),
+                    Accepts::Text(_) => {}
                 }
-                Accepts::AtLeast(least) => open.push((least, rest)),
-                Accepts::Negligible => {}
             }
         }
         let Some(column) = column else {
             let cases = self.missing(wild, width - 1)?;
             return Ok(cases.map(|cases| followed_by(cases, Case::atom("_"))));
         };
+        let is_peano = matches!(column, Column::Number(NumberType::Nat));
+        if ranges.iter().any(|&(_, most, _)| most < u64::MAX || !is_peano) {
+            for (&value, named) in &exact {
+                ranges.extend(named.iter().map(|&(_, rest)| (value, value, rest)));
+            }
+            return self.split_ranges(column, &wild, &ranges, width);
+        }
         let unnamed_rows = |value| {
-            let reached = open.iter().filter(move |&&(least, _)| least <= value);
-            wild.iter().copied().chain(reached.map(|&(_, rest)| rest))
+            let reached = ranges.iter().filter(move |&&(least, ..)| least <= value);
+            wild.iter().copied().chain(reached.map(|&(.., rest)| rest))
         };
 
         // Every row that matches the first unnamed value matches all later values too.
@@ -220,15 +273,14 @@ impl<'p> Search<'p> {
             (0..).zip(exact.keys()).take_while(|(count, value)| count == *value).count() as u64;
         if gap <= column.last() {
             if let Some(cases) = self.missing(unnamed_rows(gap).collect(), width - 1)? {
-                let peano = matches!(column, Column::Number(NumberType::Nat));
-                let case = match (gap, exact.len(), open.len()) {
+                let case = match (gap, exact.len(), ranges.len()) {
                     (0, _, 1..) => Case::atom("zero"),
-                    (1, 1, 0) if peano => Case { text: "suc _".to_owned(), form: Form::Applied },
+                    (1, 1, 0) if is_peano => Case { text: "suc _".to_owned(), form: Form::Applied },
                     _ => self.case(column, gap, vec![Case::atom("_"); self.arity(column, gap)]),
                 };
                 return Ok(Some(followed_by(cases, case)));
             }
-            if open.is_empty() {
+            if ranges.is_empty() {
                 return Ok(None);
             }
         }
@@ -250,8 +302,51 @@ impl<'p> Search<'p> {
         Ok(None)
     }
 
+    /// Splits a column of numbers. Each of `ranges` is a least value, a greatest and a row.
+    fn split_ranges(
+        &mut self,
+        column: Column,
+        wild: &[Row],
+        ranges: &[(u64, u64, Row)],
+        width: usize,
+    ) -> Result<Option<Vec<Case>>, TooHard> {
+        if self.missing(wild.to_vec(), width - 1)?.is_none() {
+            return Ok(None);
+        }
+        // Where each piece starts, with the ranges that begin or end there.
+        let mut cuts = BTreeMap::from([(0, Vec::new())]);
+        for (index, &(least, most, _)) in ranges.iter().enumerate() {
+            for cut in [least].into_iter().chain((most < column.last()).then(|| most + 1)) {
+                cuts.entry(cut).or_default().push(index);
+            }
+        }
+        let mut within = BTreeSet::new();
+        for (value, changes) in cuts {
+            for index in changes {
+                if !within.remove(&index) {
+                    within.insert(index);
+                }
+            }
+            let rows: Vec<_> =
+                within.iter().map(|&index| ranges[index].2).chain(wild.iter().copied()).collect();
+            self.steps += rows.len();
+            self.check_steps()?;
+            if let Some(cases) = self.missing(rows, width - 1)? {
+                return Ok(Some(followed_by(cases, self.case(column, value, Vec::new()))));
+            }
+        }
+        Ok(None)
+    }
+
     fn column(&self, pattern: PatternId) -> Option<Column<'p>> {
         let program = self.program;
+        match self.choices.get(pattern).map(|choice| &choice.kind) {
+            Some(ChoiceKind::Range([(_, least), _])) => return self.column(*least),
+            Some(ChoiceKind::Alternatives(all, _)) => {
+                return all.iter().find_map(|&it| self.column(it));
+            }
+            None => {}
+        }
         match &program.patterns[pattern] {
             Pattern::Wildcard | Pattern::Bind(_) | Pattern::Text(_) => None,
             Pattern::Number(number, _) => Some(Column::Number(*number)),
@@ -264,11 +359,28 @@ impl<'p> Search<'p> {
         }
     }
 
-    fn accepts(&self, pattern: PatternId) -> Accepts<'p> {
+    /// Adds what a pattern accepts, or a wildcard does, to `found`.
+    fn accepts(&mut self, pattern: Option<PatternId>, found: &mut Vec<Accepts<'p>>) {
+        let Some(pattern) = pattern else { return found.push(Accepts::All) };
         let program = self.program;
-        match &program.patterns[pattern] {
+        match self.choices.get(pattern).map(|choice| &choice.kind) {
+            // An `int` is numbered by its two's complement, so the negative ones come last.
+            Some(&ChoiceKind::Range([(least, _), (most, _)])) => {
+                let halves = [(least.max(0), most), (least, most.min(-1))].into_iter();
+                let halves = halves.filter(|(least, most)| least <= most);
+                return found.extend(
+                    halves.map(|(least, most)| Accepts::Between(least as u64, most as u64)),
+                );
+            }
+            Some(ChoiceKind::Alternatives(all, _)) => {
+                self.steps += all.len();
+                return all.iter().for_each(|&it| self.accepts(Some(it), found));
+            }
+            None => {}
+        }
+        let only = match &program.patterns[pattern] {
             Pattern::Wildcard | Pattern::Bind(_) => Accepts::All,
-            Pattern::Text(_) => Accepts::Negligible,
+            Pattern::Text(text) => Accepts::Text(text),
             Pattern::Number(_, value) => Accepts::Exactly(*value, &[]),
             Pattern::Bool(value) => Accepts::Exactly(u64::from(*value), &[]),
             Pattern::Tuple(items) => Accepts::Exactly(0, items),
@@ -276,13 +388,13 @@ impl<'p> Search<'p> {
                 let first = program.data[program.constructors[*id].data].constructors[0];
                 Accepts::Exactly((id.index() - first.index()) as u64, fields)
             }
-            Pattern::Suc(predecessor) => match self.accepts(*predecessor) {
-                Accepts::All => Accepts::AtLeast(1),
-                Accepts::AtLeast(least) => Accepts::AtLeast(least + 1),
-                Accepts::Exactly(value, _) if value < u64::MAX => Accepts::Exactly(value + 1, &[]),
-                _ => Accepts::Negligible,
-            },
-        }
+            Pattern::Suc(predecessor) => {
+                let mut below = Vec::new();
+                self.accepts(Some(*predecessor), &mut below);
+                return found.extend(below.into_iter().filter_map(Accepts::successors));
+            }
+        };
+        found.push(only);
     }
 
     fn arity(&self, column: Column, value: u64) -> usize {
@@ -295,6 +407,9 @@ impl<'p> Search<'p> {
 
     fn case(&self, column: Column, value: u64, fields: Vec<Case>) -> Case {
         let constructor = match column {
+            Column::Number(NumberType::Int) if value.cast_signed() < 0 => {
+                return Case { text: value.cast_signed().to_string(), form: Form::Applied };
+            }
             Column::Number(_) => return Case::atom(value.to_string()),
             Column::Bool => return Case::atom((value == 1).to_string()),
             Column::Tuple(_) => {
@@ -324,6 +439,20 @@ impl<'p> Search<'p> {
                 Case { text: format!("{name} {}", fields.join(" ")), form: Form::Applied }
             }
         }
+    }
+}
+
+impl Accepts<'_> {
+    /// The numbers that are one more, if there are any.
+    fn successors(self) -> Option<Self> {
+        Some(match self {
+            Self::All => Self::Between(1, u64::MAX),
+            Self::Exactly(value, _) => Self::Exactly(value.checked_add(1)?, &[]),
+            Self::Between(least, most) => {
+                Self::Between(least.checked_add(1)?, most.saturating_add(1))
+            }
+            Self::Text(_) => return None,
+        })
     }
 }
 

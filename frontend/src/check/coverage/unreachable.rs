@@ -1,10 +1,11 @@
 //! Finds the alternatives of a `match` that no value reaches.
 //!
 //! The values are split as for coverage, into classes that the patterns cannot tell apart. The
-//! first row that is left for a class is the one that takes it.
+//! first row that is left for a class is the one that takes it. One with a guard is reached, and
+//! leaves the class to the next.
 
-use super::{Accepts, Row, Search, TooHard};
-use crate::core::{Pattern, PatternId, Program};
+use super::{Accepts, Alternative, Patterns, Row, Search, TooHard};
+use crate::core::Pattern;
 use crate::{Diagnostic, Span};
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -15,80 +16,103 @@ const ALLOWANCE: usize = 1000;
 type Numbered = (usize, Row);
 
 pub(in crate::check) fn unreachable_arms(
-    program: &Program,
-    alternatives: &[(PatternId, Span)],
+    written: Patterns,
+    alternatives: &[Alternative],
 ) -> Vec<Diagnostic> {
-    let mut search = Search::new(program, ALLOWANCE * alternatives.len());
-    let rows = alternatives.iter().map(|&(pattern, _)| search.push(Some(pattern), Row::EMPTY));
+    let mut search = Search::new(written, ALLOWANCE * alternatives.len());
+    let rows = alternatives.iter().map(|it| search.push(Some(it.pattern), Row::EMPTY));
     let rows: Vec<_> = rows.enumerate().collect();
-    let catch_all = rows.iter().find(|(_, row)| row.matches_all).map(|&(position, _)| position);
-    let mut reached = vec![false; rows.len()];
-    if search.reach(rows, &mut reached).is_err() {
+    let mut marks = Marks { alternatives, reached: vec![false; rows.len()] };
+    let catch_all = rows.iter().position(|&row| marks.takes_all(row));
+    if search.reach(rows, &mut marks).is_err() {
         return Vec::new();
     }
     let warn = |position: usize| {
         let warning = Diagnostic::new("this pattern is never reached")
-            .label(alternatives[position].1, "earlier patterns match all that this does");
-        let Some((pattern, span)) =
+            .label(alternatives[position].span, "earlier patterns match all that this does");
+        let Some(Alternative { pattern, span, .. }) =
             catch_all.filter(|&it| it < position).map(|it| alternatives[it])
         else {
             return warning.hint("remove it, or move it before the pattern that hides it");
         };
-        warning.label(span, "this matches every value").hint(match program.patterns[pattern] {
-            Pattern::Bind(_) => "a `lower_case` name in a pattern is a new name, not a comparison",
-            _ => "arms are tried in order, so `_` goes last",
-        })
+        warning.label(span, "this matches every value").hint(
+            match written.program.patterns[pattern] {
+                Pattern::Bind(_) => {
+                    "a `lower_case` name in a pattern is a new name, not a comparison"
+                }
+                _ => "arms are tried in order, so `_` goes last",
+            },
+        )
     };
-    (0..reached.len()).filter(|&position| !reached[position]).map(warn).collect()
+    (0..alternatives.len()).filter(|&position| !marks.reached[position]).map(warn).collect()
+}
+
+pub(in crate::check) fn unreachable_else(span: Span) -> Diagnostic {
+    Diagnostic::new("this `else` is never reached")
+        .label(span, "the pattern of its `let` matches every value")
+        .hint("remove it; if it is meant for an `if`, a `;` has ended that: write `then (a; b) else c`")
+}
+
+struct Marks<'m> {
+    alternatives: &'m [Alternative],
+    reached: Vec<bool>,
+}
+
+impl Marks<'_> {
+    fn takes_all(&self, (position, row): Numbered) -> bool {
+        row.matches_all && !self.alternatives[position].is_guarded
+    }
 }
 
 impl Search<'_> {
     /// Marks each row that is the first to match some value.
-    fn reach(&mut self, mut rows: Vec<Numbered>, reached: &mut [bool]) -> Result<(), TooHard> {
+    fn reach(&mut self, mut rows: Vec<Numbered>, marks: &mut Marks) -> Result<(), TooHard> {
         rows.sort_by_key(|&(position, _)| position);
         self.steps += rows.len();
-        if let Some(last) = rows.iter().position(|(_, row)| row.matches_all) {
-            reached[rows[0].0] |= last == 0;
-            rows.truncate(if last == 0 { 0 } else { last + 1 });
+        if let Some(last) = rows.iter().position(|&row| marks.takes_all(row)) {
+            rows.truncate(last + 1);
         }
-        if rows.iter().all(|&(position, _)| reached[position]) {
+        let decided = rows.iter().take_while(|(_, row)| row.matches_all).count();
+        rows.drain(..decided).for_each(|(position, _)| marks.reached[position] = true);
+        if rows.iter().all(|&(position, _)| marks.reached[position]) {
             return Ok(());
         }
-        self.deeper(|search| search.reach_by_first_column(&rows, reached))
+        self.deeper(|search| search.reach_by_first_column(&rows, marks))
     }
 
     fn reach_by_first_column(
         &mut self,
         rows: &[Numbered],
-        reached: &mut [bool],
+        marks: &mut Marks,
     ) -> Result<(), TooHard> {
-        let (program, mut column) = (self.program, None);
+        let (mut column, mut accepted) = (None, Vec::new());
         let mut exact = BTreeMap::<u64, Vec<_>>::new();
         let mut texts = BTreeMap::new();
-        // Each with the least value that it takes.
+        // Each with the values that it takes.
         let mut open = Vec::new();
         for &(position, row) in rows {
             let Some((pattern, rest)) = row.first.map(|cell| self.cells[cell]) else { continue };
             column = column.or_else(|| self.column(pattern?));
-            let accepts = match pattern.map(|id| (id, &program.patterns[id])) {
-                None => Accepts::All,
-                Some((_, Pattern::Text(text))) => {
-                    let next = texts.len() as u64;
-                    Accepts::Exactly(*texts.entry(text).or_insert(next), &[])
+            self.accepts(pattern, &mut accepted);
+            for accepts in accepted.drain(..) {
+                match accepts {
+                    Accepts::All => open.push((0..=u64::MAX, position, rest)),
+                    Accepts::Between(least, most) => open.push((least..=most, position, rest)),
+                    Accepts::Exactly(value, fields) => {
+                        exact.entry(value).or_default().push((fields, position, rest))
+                    }
+                    Accepts::Text(text) => {
+                        let next = texts.len() as u64;
+                        let value = *texts.entry(text).or_insert(next);
+                        exact.entry(value).or_default().push((&[], position, rest))
+                    }
                 }
-                Some((id, _)) => self.accepts(id),
-            };
-            match accepts {
-                Accepts::All => open.push((0, position, rest)),
-                Accepts::AtLeast(least) => open.push((least, position, rest)),
-                Accepts::Exactly(value, fields) => {
-                    exact.entry(value).or_default().push((fields, position, rest))
-                }
-                Accepts::Negligible => {}
             }
         }
         // Between two bounds, one value that no row names stands for all such.
-        let bounds: BTreeSet<_> = open.iter().map(|&(least, ..)| least).collect();
+        let ends = open.iter().filter_map(|(values, ..)| values.end().checked_add(1));
+        let bounds: BTreeSet<_> =
+            open.iter().map(|(values, ..)| *values.start()).chain(ends).collect();
         let last = column.map_or(u64::MAX, |column| column.last());
         self.steps += bounds.len() * exact.len();
         self.check_steps()?;
@@ -103,11 +127,11 @@ impl Search<'_> {
                 rows.push((position, self.expand(fields, rest)));
             }
             self.steps += open.len();
-            for &(_, position, rest) in open.iter().filter(|&&(least, ..)| least <= value) {
+            for &(_, position, rest) in open.iter().filter(|(values, ..)| values.contains(&value)) {
                 rows.push((position, self.pad(arity, rest)?));
             }
             self.check_steps()?;
-            self.reach(rows, reached)?;
+            self.reach(rows, marks)?;
             self.cells.truncate(cells);
         }
         Ok(())
