@@ -6,6 +6,7 @@ use sysr_frontend::core::{
     ConstructorId, DataId, GlobalId, Map, MapId, MapKind, NumberType, Program, Type, TypeId,
 };
 use sysr_frontend::{Diagnostic, Span};
+use sysr_kernel::MapKeys;
 
 /// An instruction's offset has 16 bits, signed.
 const MAX_BYTES: u32 = 16 * 1024;
@@ -105,7 +106,11 @@ impl MapStorage {
             MapKind::Prefix => key.as_prefix_key(),
             _ => not_empty(key),
         });
-        let value = Storage::of(program, map.value).and_then(not_empty);
+        let value = Storage::of(program, map.value).and_then(|value| match map.kind.keys() {
+            // The kernel has no sets, so an entry of one gets a byte of padding.
+            MapKeys::Any | MapKeys::Prefix => Ok(Storage { size: value.size.max(1), ..value }),
+            MapKeys::Index | MapKeys::Bucket | MapKeys::None => not_empty(value),
+        });
         let refuse = |subject| move |obstacle| refusal(&map.name, map.span, subject, obstacle);
         Ok(Self {
             key: key.map_err(refuse("its key"))?,

@@ -24,6 +24,7 @@ pub(crate) const ENGINE_TESTS: &[EngineTest] = named![
     json_has_a_line_for_each_thing,
     passed_packets_are_written_as_changed,
     run_takes_packets_and_main_beside_a_probe,
+    a_set_is_given_keys_and_printed,
 ];
 pub(crate) const KERNEL_TESTS: &[Test] = named![runts_and_jumbo_frames_need_the_vm];
 
@@ -116,6 +117,22 @@ fn run_takes_packets_and_main_beside_a_probe(on: &str) {
         report["maps"]["deny"]["entries"],
         json!([{"key": [31, 0x0a00_0002], "value": true}])
     );
+}
+
+fn a_set_is_given_keys_and_printed(on: &str) {
+    let built = Built::from(
+        "var ports : Hash u16 unit = Map.create 4
+        @xdp(on_fault = Aborted)
+        def note (p : packet) : Verdict =
+          Map.set ports 80 ();
+          if Map.get ports 53 == None then Pass else Drop",
+    );
+    built.write("in", packet(1, b""));
+    let command = format!("run a.o --on {on} --packet in --set ports[53]=()");
+    assert_has(&built.load(&command).exits(0).stdout, "Drop\nports[53] = ()\nports[80] = ()\n");
+    let report = &json_lines(&built.load(&format!("{command} --json")).exits(0))[0];
+    let entries = json!([{"key": 53, "value": []}, {"key": 80, "value": []}]);
+    assert_eq!(report["maps"]["ports"]["entries"], entries);
 }
 
 fn a_cut_capture_is_reported_after_what_it_has() {

@@ -68,6 +68,11 @@ impl Generator<'_> {
             MapKind::Histogram => U64,
             // Three of the one fill a page, and so do seven of the other, whose eighth just fails to fit.
             MapKind::Ring if self.random.percent(40) => Ty::Text(self.random.pick(&[1024, 504])),
+            MapKind::Hash | MapKind::Lru | MapKind::PerCpuHash | MapKind::Prefix
+                if self.random.percent(8) =>
+            {
+                Ty::UNIT
+            }
             _ if self.random.percent(45) => self.random.pick(&[U32, U64]),
             _ if self.random.percent(25) => self.several_counters(),
             _ => self.stored_type(),
