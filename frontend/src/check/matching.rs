@@ -158,7 +158,8 @@ impl Body<'_, '_> {
             patterns.iter().map(|&it| self.skeleton(it, &copies, &mut holes)).collect();
         for hole in holes.into_iter().rev() {
             let (test, bound) = self.test_hole(hole);
-            let bound: Vec<_> = bound.iter().map(|variable| copies[&variable.local]).collect();
+            let bound: Vec<_> =
+                bound.iter().map(|it| *copies.get(&it.local).unwrap_or(it)).collect();
             outcome = unless_it_fails(self, test, &bound, outcome);
         }
         let subject = self.read(subject, span);

@@ -25,6 +25,7 @@ errors! { "test.sr":
     range_without_end: "def f (n : u8) : nat = match n with 1.. -> 0 | _ -> 1 end";
     uneven_inner_alternatives: "def f (o : Option (Option nat)) : nat = match o with Some (Some x | None) -> x | _ -> 0 end";
     name_in_and_beside_alternatives: "def f (p : (nat, Result nat nat)) : nat = match p with (x, Ok x | Err x) -> x end";
+    name_after_alternatives: "def f (p : (Result nat nat, nat)) : nat = match p with (Ok x | Err x, x) -> x end";
     circular_aliases: "type alias A = List B\ntype alias B = (A, nat)\ndef f (a : A) : B = a";
     alias_without_argument: "type alias Pair 'a = ('a, 'a)\ndef f (p : Pair) : nat = 0";
     alias_of_a_free_variable: "type alias Pair = ('a, 'a)";

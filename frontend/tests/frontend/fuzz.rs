@@ -11,13 +11,14 @@ const WORDS: &str = "def var param type import extern pub let rec in fun if then
     < > | & << + - * / ! ~ x y f main nat int u8 u64 bool unit packet string Str List Option Some \
     None Ptr Hash Ring Map.create Map.add Kernel.read Str.append List.fold 'a 'x' \"s\" \"a.sr\" 0 1 \
     256 18446744073709551615 @fuel(2) @terminates(x) @terminating @kernel(\"k\") @xdp(on_fault=Drop) \
-    @tracepoint(\"a/b\") for return elif and fn // /* (* {- # \" ' é “ \u{200b} \u{a0} \0 -- \n \r \t";
+    @tracepoint(\"a/b\") for return elif and fn // /* (* {- # \" ' é “ \u{200b} \u{a0} \0 .. alias min --- -- \n \r \t";
 
 /// Each program of the project, with the name that picks its syntax.
 pub(crate) fn samples() -> Vec<(&'static str, String)> {
     let folders = ["library", "../examples", "../tests/cases", "../benches/race"];
     let files = folders.into_iter().flat_map(|folder| fs::read_dir(folder).unwrap());
     let mut paths: Vec<_> = files.map(|file| file.unwrap().path()).collect();
+    paths.extend(["../tests/language/patterns.sr", "../tests/library/result.sr"].map(Into::into));
     paths.sort();
     let sample = |path: std::path::PathBuf| {
         let name =
