@@ -27,6 +27,7 @@ fn main() {
         add(trial(format!("full::{on}"), move || full_slice_agrees(on)));
         add(trial(format!("large::{on}"), move || large_slice_agrees(on)));
         add(trial(format!("paper::{on}"), move || paper_slice_agrees(on)));
+        add(trial(format!("probes::{on}"), move || probes_slice_agrees(on)));
         for path in regressions() {
             add(trial(format!("{}::{on}", path.display()), move || stays_mended(path, on)));
         }
@@ -130,6 +131,18 @@ fn large_slice_agrees(on: &str) {
 
 fn paper_slice_agrees(on: &str) {
     assert_all_compared(&summary(None, &format!("--generator paper --count 500 --on {on}")), on);
+}
+
+fn probes_slice_agrees(on: &str) {
+    let summary = summary(None, &format!("--generator probes --count 150 --on {on}"));
+    assert_all_compared(&summary, on);
+    assert!(count(&summary["programs_that_vary"]) >= 120, "{summary:#}");
+    for construct in ["memory read", "kernel structure", "task", "tracepoint", "uretprobe"] {
+        assert!(count(&summary["constructs"][construct]) >= 10, "{construct} in {summary:#}");
+    }
+    if on == "kernel" {
+        assert!(count(&summary["probes_fired"]["raw_tracepoint"]) >= 15, "{summary:#}");
+    }
 }
 
 fn regressions() -> Vec<PathBuf> {

@@ -2,6 +2,7 @@
 
 use crate::compare::Setup;
 use crate::failure::FailureKind;
+use crate::probes::dismiss_caller;
 use crate::summary::Summary;
 use std::num::NonZeroUsize;
 use std::ops::Range;
@@ -61,6 +62,7 @@ impl Campaign {
                     findings.counterexamples.push(shrink());
                 }
             }
+            dismiss_caller();
             findings
         };
         let mut all = Findings::default();

@@ -341,6 +341,16 @@ impl Comparison<'_> {
             runs.iter().map(|run| run.reference.as_ref().map(|ended| ended.0.clone())).collect();
         let engines = [(Engine::Vm, Evaluator::Vm), (Engine::Kernel, Evaluator::Kernel)];
         for &(engine, evaluator) in &engines[..1 + usize::from(self.setup.kernel)] {
+            if engine == Engine::Kernel {
+                self.fire_probes(
+                    &compiled,
+                    plan,
+                    &Vec::from_iter(runs.iter().map(|run| run.call)),
+                )?;
+                if compiled.object.programs().iter().all(|program| program.traces()) {
+                    break;
+                }
+            }
             let loaded = compiled.load(engine, evaluator, self.summary)?;
             let outcomes = execute_all(self.program, &loaded, runs);
             for ((Run { call, reference }, expected), outcome) in
@@ -357,6 +367,7 @@ impl Comparison<'_> {
                     }
                     // Past the interpreter's cap, the kernel must still agree with the VM.
                     (Ok(found), None) => *expected = Some(found),
+                    // It has been fired.
                     (Err(Error::TracingProgram(_)), _) => {}
                     (Err(Error::PacketLength(_)), _) => self.summary.count_gap(Gap::PacketLength),
                     (Err(error), _) => {

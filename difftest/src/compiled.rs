@@ -1,15 +1,16 @@
 //! Compiling and loading, with the checks that need no run.
 
 use crate::failure::{Evaluator, Failure, FailureKind};
-use crate::summary::{Gap, Summary};
+use crate::summary::Summary;
 use goblin::elf::Elf;
 use sysr_ebpf_emit::{Error, Options, Report};
 use sysr_frontend::FuelPlan;
-use sysr_frontend::core::Program;
+use sysr_frontend::core::{HookKind, Program};
+use sysr_loader::attach::firing::refuses_trampolines;
 use sysr_loader::{Engine, Loaded, Object};
 
 pub(crate) struct Compiled {
-    object: Object,
+    pub object: Object,
     reports: Vec<Report>,
 }
 
@@ -83,33 +84,44 @@ impl Compiled {
         evaluator: Evaluator,
         summary: &mut Summary,
     ) -> Result<Loaded, Failure> {
-        let failure = |error| match error {
-            sysr_loader::Error::Refused { .. } => Failure::new(FailureKind::VerifierRefusal, error),
-            _ => Failure::new(FailureKind::Engine(evaluator), error),
-        };
-        let loaded = self.object.load(engine).map_err(failure)?;
-        for report @ Report { name, verifier_steps: bound, .. } in &self.reports {
-            let hook = self.object.program(name).and_then(|program| program.hook());
-            let steps = match engine {
-                _ if hook.is_none_or(|hook| hook.kind.takes_packet()) => {
-                    loaded.verified_instructions(name)
-                }
-                Engine::Vm => {
-                    summary.count_gap(Gap::Tracing);
-                    None
-                }
-                Engine::Kernel => self.object.verify(name).map_err(failure)?,
-            };
-            let Some(steps) = steps.map(u64::from) else { continue };
-            summary.count_verification(report, steps);
-            if steps > *bound {
-                let detail = format!(
-                    "the verifier took {steps} steps over `{name}`, and the bound is {bound}"
-                );
-                return Err(Failure::new(FailureKind::VerifierSteps, detail));
-            }
+        let loaded =
+            self.object.load(engine).map_err(|error| Failure::of_load(evaluator, error))?;
+        for Report { name, .. } in &self.reports {
+            self.check_steps(name, loaded.verified_instructions(name), summary)?;
         }
         Ok(loaded)
+    }
+
+    /// A tracing hook that cannot be fired is still put to the verifier, if the kernel takes its kind.
+    pub(crate) fn verify_unfired(
+        &self,
+        kind: HookKind,
+        name: &str,
+        summary: &mut Summary,
+    ) -> Result<(), Failure> {
+        match self.object.verify(name) {
+            Ok(steps) => self.check_steps(name, steps, summary),
+            Err(error) if refuses_trampolines(kind, &error) => Ok(()),
+            Err(error) => Err(Failure::of_load(Evaluator::Kernel, error)),
+        }
+    }
+
+    pub(crate) fn check_steps(
+        &self,
+        name: &str,
+        steps: Option<u32>,
+        summary: &mut Summary,
+    ) -> Result<(), Failure> {
+        let report = self.reports.iter().find(|report| report.name == name);
+        let Some((report, steps)) = report.zip(steps.map(u64::from)) else { return Ok(()) };
+        summary.count_verification(report, steps);
+        let bound = report.verifier_steps;
+        if steps > bound {
+            let detail =
+                format!("the verifier took {steps} steps over `{name}`, and the bound is {bound}");
+            return Err(Failure::new(FailureKind::VerifierSteps, detail));
+        }
+        Ok(())
     }
 }
 

@@ -66,6 +66,13 @@ impl Failure {
         Self { kind, detail: detail.to_string(), call: None, fuel: None }
     }
 
+    pub(crate) fn of_load(evaluator: Evaluator, error: sysr_loader::Error) -> Self {
+        match error {
+            sysr_loader::Error::Refused { .. } => Self::new(FailureKind::VerifierRefusal, error),
+            _ => Self::new(FailureKind::Engine(evaluator), error),
+        }
+    }
+
     pub(crate) fn describe(&self) -> String {
         let named = self.fuel.iter().flat_map(|fuel| &fuel.named);
         let flags: String =

@@ -22,6 +22,8 @@ pub enum Generator {
     Full { large: f64 },
     /// Small recursions that may or may not end, and one in four from the whole language.
     Loops,
+    /// Tracing hooks that read their task and memory.
+    Probes,
 }
 
 pub(crate) struct Generated {
@@ -39,6 +41,7 @@ impl Generator {
             Self::Paper => paper::generate(random),
             Self::Loops if random.percent(25) => full::generate(random, 0.0),
             Self::Loops => loops::generate(random),
+            Self::Probes => full::generate_probe(random),
             Self::Full { large } => full::generate(random, large),
         }
     }
@@ -92,6 +95,7 @@ impl Campaign {
         // A large program's first two inputs are those that its fuel just fits, and just does not.
         let (inputs, fuels) = match depth {
             Depth::Exactly(_) => (3, Fuels::Own),
+            _ if generator == Generator::Probes => (10, Fuels::Own),
             _ => (10, Fuels::AlsoLeast),
         };
         let outcome = parse(&module.source()).and_then(|program| {

@@ -1,16 +1,18 @@
-//! Arguments and packets for a program, drawn toward the constants that it holds.
+//! Arguments, packets and worlds for a program, drawn toward the constants that it holds.
 
 use crate::observe::Call;
+use crate::probes::Worlds;
 use crate::random::{Random, clamp};
 use sysr_frontend::core::{
-    DefId, ExprKind, NumberType, PACKET_WINDOW, Pattern, Primitive, Program, Type,
+    DefId, ExprKind, Hook, NumberType, PACKET_WINDOW, Pattern, Primitive, Program, Type,
 };
+use sysr_kernel::world::World;
 use sysr_loader::ScalarValue;
 
 /// The least that the kernel runs a hook on.
 const ETHERNET_HEADER: usize = 14;
 
-/// What a program's first argument, or the first four bytes of its packet, should be.
+/// What a program's first argument, the first four bytes of its packet or its user's id should be.
 #[derive(Clone, Copy)]
 pub(crate) enum Depth {
     /// It is an input like any other.
@@ -69,9 +71,9 @@ impl<'a> Inputs<'a> {
         inputs
     }
 
-    /// Takes the entry points in turn, but for tracing hooks, which only the kernel can call.
+    /// Takes the entry points in turn.
     pub(crate) fn calls(&self, random: &mut Random, count: usize, depth: Depth) -> Vec<Call> {
-        let hooks = self.program.hooks.iter().filter(|hook| hook.kind.takes_packet());
+        let hooks = self.program.hooks.iter();
         let entries = self.program.main.into_iter().chain(hooks.map(|hook| hook.def));
         let entries = entries.cycle().take(count).enumerate();
         let call = |(position, entry): (usize, DefId)| {
@@ -82,11 +84,14 @@ impl<'a> Inputs<'a> {
                 (Depth::UpTo(most), 3..) => Some(random.within(2..=most)),
                 (Depth::UpTo(most) | Depth::Exactly(most), _) => Some(random.within(0..=most)),
             };
-            match self.program.main == Some(entry) {
-                true => Call::Main(self.arguments(random, entry, depth)),
-                false => {
-                    let hook = self.program.defs[entry].name.clone();
+            let hook = self.program.defs[entry].name.clone();
+            match self.program.hooks.iter().find(|hook| hook.def == entry) {
+                None => Call::Main(self.arguments(random, entry, depth)),
+                Some(declared) if declared.kind.takes_packet() => {
                     Call::Hook { packet: self.packet(random, &hook, depth), hook }
+                }
+                Some(declared) => {
+                    Call::Probe { hook, world: self.world(random, declared, depth).into() }
                 }
             }
         };
@@ -125,6 +130,28 @@ impl<'a> Inputs<'a> {
             *first = ScalarValue::Number(depth.into());
         }
         arguments
+    }
+
+    /// A new one, or an example's with one part of a new one.
+    fn world(&self, random: &mut Random, hook: &Hook, depth: Option<u64>) -> World {
+        let texts = self.texts.iter().map(|&(_, text)| text).collect();
+        let number = &|random: &mut Random, ty| self.number(random, ty) as u64;
+        let new = Worlds { program: self.program, number, texts }.draw(random, hook, depth);
+        let mut world = match random.try_pick(self.examples) {
+            Some(Call::Probe { hook: name, world })
+                if name == self.program.defs[hook.def].name && random.percent(50) =>
+            {
+                *world
+            }
+            _ => return new,
+        };
+        match random.index(9) {
+            position @ 0..6 => world.arguments[position] = new.arguments[position],
+            6 => (world.result, world.command) = (new.result, new.command),
+            7 => world.answers = new.answers,
+            _ => world.fields.extend(random.try_pick(&Vec::from_iter(new.fields))),
+        }
+        world
     }
 
     fn packet(&self, random: &mut Random, name: &str, depth: Option<u64>) -> Vec<u8> {

@@ -56,6 +56,8 @@ pub fn find_shortfalls(
     calls.extend(numbers.flat_map(|number| calls_with(program, number)));
     let inputs = Inputs::new(program, examples);
     calls.extend(inputs.calls(&mut Random::new(0, 0), DRAWN_INPUTS, Depth::Unknown));
+    // No user could make a kernel be as a made-up world is.
+    calls.retain(|call| !call.is_probe());
 
     let (mut found, mut steps) = (Vec::new(), 0);
     let limits = Limits { steps: Some(STEPS_PER_RUN), ..Limits::default() };

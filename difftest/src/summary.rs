@@ -8,8 +8,9 @@ use sysr_ebpf_emit::Report;
 use sysr_frontend::core::{ExprKind, GlobalKind, MapOp, Primitive, Program, SystemOp};
 use sysr_interp::Statistics;
 use sysr_interp::expectation::{Answer, Claim};
-use sysr_kernel::Callers;
+use sysr_kernel::{Callers, HookKind};
 use sysr_loader::Object;
+use sysr_loader::attach::firing::Obstacle;
 
 /// How often each named thing was seen.
 pub type Counts = BTreeMap<&'static str, u64>;
@@ -33,6 +34,8 @@ pub struct Summary {
     pub greatest_depth: u64,
     /// Answers that were compared, at any fuel, by evaluator.
     pub comparisons: Counts,
+    /// Compilations of tracing hooks with a run that was compared in the kernel, by hook and in all.
+    pub probes_fired: Counts,
     /// What could not be compared, by cause.
     pub not_compared: Counts,
     /// Programs, by what they hold.
@@ -59,7 +62,9 @@ pub(crate) enum Gap {
     LiteralTooLarge,
     PacketLength,
     Uncertain,
-    Tracing,
+    Unfired(Obstacle),
+    Memory,
+    KernelAddress,
 }
 
 fn add<Key: Ord>(counts: &mut BTreeMap<Key, u64>, key: Key, more: u64) {
@@ -174,6 +179,12 @@ impl Summary {
         add(&mut self.comparisons, evaluator.name(), 1);
     }
 
+    pub(crate) fn count_fired(&mut self, kind: HookKind, was_compared: bool) {
+        for name in ["all", kind.attribute()] {
+            add(&mut self.probes_fired, name, was_compared.into());
+        }
+    }
+
     pub(crate) fn count_demand(&mut self, what: &'static str, more: u64) {
         add(&mut self.demand, what, more);
     }
@@ -196,7 +207,15 @@ impl Summary {
             Gap::Uncertain => {
                 "runs that the clock, the CPU or a crowded Lru may change in the kernel"
             }
-            Gap::Tracing => "tracing programs, which are only verified",
+            Gap::Unfired(Obstacle::Target) => "probes whose target the child cannot reach",
+            Gap::Unfired(Obstacle::Kprobes) => "kprobes, which this kernel lacks",
+            Gap::Unfired(Obstacle::Uprobes) => "uprobes, which this kernel lacks",
+            Gap::Unfired(Obstacle::Trampolines) => {
+                "fentry and fexit hooks, which this kernel refuses"
+            }
+            Gap::Unfired(Obstacle::Tracefs) => "tracepoints, as tracefs is not mounted",
+            Gap::Memory => "runs that read memory whose contents are not known",
+            Gap::KernelAddress => "runs whose answer depends on a kernel address",
         };
         add(&mut self.not_compared, cause, 1);
     }
@@ -234,6 +253,7 @@ impl Summary {
         for (mine, theirs) in [
             (&mut self.outcomes, other.outcomes),
             (&mut self.comparisons, other.comparisons),
+            (&mut self.probes_fired, other.probes_fired),
             (&mut self.not_compared, other.not_compared),
             (&mut self.constructs, other.constructs),
             (&mut self.demand, other.demand),

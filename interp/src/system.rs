@@ -110,7 +110,9 @@ impl Interpreter<'_> {
                 self.statistics.uncertainty = Some(Uncertainty::Asked(query));
                 Ok(self.answer(query))
             }
-            (_, Some(firing)) => Ok(firing.answer(fact, operands)),
+            (_, Some(firing)) => {
+                firing.answer(fact, operands).map_err(|kind| Stop::Fault(kind, span))
+            }
             (_, None) => {
                 let error = Diagnostic::new("this needs the kernel, so it cannot be interpreted")
                     .label(

@@ -36,6 +36,8 @@ pub(crate) struct Firing<'a> {
 /// Why a read gives no value.
 enum Failed {
     Unreadable,
+    /// A field's number does not fit the type that it is declared with.
+    TooWide,
 }
 
 type Read<T> = Result<T, Failed>;
@@ -92,12 +94,22 @@ impl Failed {
     fn fault(&self) -> FaultKind {
         match self {
             Self::Unreadable => FaultKind::Error,
+            Self::TooWide => FaultKind::Overflow,
         }
     }
 }
 
 fn little_endian(bytes: &[u8]) -> u64 {
     bytes.iter().take(8).rev().fold(0, |high, &byte| high << 8 | u64::from(byte))
+}
+
+/// A negative number fits a word that can hold its two's complement.
+fn narrowed(word: u64, ty: NumberType) -> Read<Value> {
+    let span = 1i128 << ty.bits();
+    match (-span / 2..span).contains(&(word as i64).into()) {
+        true => Ok(Value::Number(ty, i128::from(word).rem_euclid(span) as u64)),
+        false => Err(Failed::TooWide),
+    }
 }
 
 fn address_in(pointer: &Value) -> u64 {
@@ -129,22 +141,26 @@ pub(crate) fn fields_of(program: &Program, record: DataId) -> impl Iterator<Item
 }
 
 impl Firing<'_> {
-    pub(crate) fn answer(&mut self, fact: SystemOp, operands: &[Value]) -> Value {
+    pub(crate) fn answer(
+        &mut self,
+        fact: SystemOp,
+        operands: &[Value],
+    ) -> Result<Value, FaultKind> {
         let read = match fact {
             SystemOp::Ask(_) => unreachable!("the interpreter has its own answers to these"),
-            SystemOp::Command => return Value::text(COMMAND_SIZE, &self.world.command),
-            SystemOp::CurrentTask => return self.pointer(self.world.task),
+            SystemOp::Command => return Ok(Value::text(COMMAND_SIZE, &self.world.command)),
+            SystemOp::CurrentTask => return Ok(self.pointer(self.world.task)),
             SystemOp::Argument(at) => {
-                return Value::Number(NumberType::U64, self.world.arguments[usize::from(at)]);
+                return Ok(Value::Number(NumberType::U64, self.world.arguments[usize::from(at)]));
             }
-            SystemOp::Result => return Value::Number(NumberType::Int, self.world.result),
+            SystemOp::Result => return Ok(Value::Number(NumberType::Int, self.world.result)),
             SystemOp::Member(record, position) => {
                 let offset = self.offset(record, position);
-                return self.pointer(address_in(&operands[0]).wrapping_add(offset));
+                return Ok(self.pointer(address_in(&operands[0]).wrapping_add(offset)));
             }
             SystemOp::Container(record, position) => {
                 let offset = self.offset(record, position);
-                return self.pointer(address_in(&operands[0]).wrapping_sub(offset));
+                return Ok(self.pointer(address_in(&operands[0]).wrapping_sub(offset)));
             }
             SystemOp::Read(space, ty) => self.word(space, operands[0].exact() as u64, ty),
             SystemOp::ReadStr(space, size) => self.text(space, operands[0].exact() as u64, size),
@@ -152,8 +168,9 @@ impl Firing<'_> {
         };
         let prelude = self.program.prelude.expect("a program with hooks has the prelude");
         match read {
-            Ok(value) => Value::Construct(prelude.some, Fields::new([value])),
-            Err(Failed::Unreadable) => Value::Construct(prelude.none, Fields::new([])),
+            Ok(value) => Ok(Value::Construct(prelude.some, Fields::new([value]))),
+            Err(Failed::Unreadable) => Ok(Value::Construct(prelude.none, Fields::new([]))),
+            Err(failed) => Err(failed.fault()),
         }
     }
 
@@ -241,7 +258,7 @@ impl Firing<'_> {
         let word = stated.map_or(0, FieldValue::number);
         Ok(match (size, &self.program.types[ty]) {
             (Some(size), _) => Value::text(size, stated.map_or(&[], FieldValue::text)),
-            (_, &Type::Number(ty)) => Value::Number(ty, word & u64::MAX >> (64 - ty.bits())),
+            (_, &Type::Number(ty)) => narrowed(word, ty)?,
             (_, Type::Bool) => Value::Bool(word != 0),
             _ => self.pointer(word),
         })

@@ -4,6 +4,7 @@
 //! network namespaces of its own. `.ci/guest KERNEL --hooks` runs it on other kernels.
 
 mod attach;
+mod fuzzing;
 mod loading;
 mod machine;
 mod network;
@@ -27,7 +28,13 @@ fn main() {
     let examples = [tracing_examples::trials(), packet_examples::trials()];
     let names = examples.iter().flatten().map(|trial| trial.name().to_owned()).collect();
     let complete = support::trial("every_example_is_fired", || every_example_is_fired(names));
-    let others = [tracing::trials(), packets::trials(), loading::trials(), vec![complete]];
+    let others = [
+        tracing::trials(),
+        fuzzing::trials(),
+        packets::trials(),
+        loading::trials(),
+        vec![complete],
+    ];
     libtest_mimic::run(&arguments, examples.into_iter().chain(others).flatten().collect()).exit()
 }
 

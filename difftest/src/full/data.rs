@@ -39,7 +39,12 @@ impl Generator<'_> {
             let name = if is_record { name.clone() } else { self.fresh("C") };
             constructors.push(Constructor { name, fields });
         }
-        self.data.push(Ty::Data(Rc::new(Data { name, constructors, is_record })));
+        self.data.push(Ty::Data(Rc::new(Data {
+            name,
+            constructors,
+            is_record,
+            kernel_names: None,
+        })));
     }
 
     /// A value that names nothing, of a type that fits a global.

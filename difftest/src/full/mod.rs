@@ -47,6 +47,8 @@ struct Generator<'a> {
     texts: Vec<Ty>,
     /// Constants that some map has been given as a key.
     keys: Vec<Expr>,
+    /// What a tracing hook was given that may point to memory.
+    addresses: Vec<Expr>,
     theme: Theme,
     /// The percentage of the operations that could fault which are left free to.
     risk: u64,
@@ -63,6 +65,14 @@ struct Generator<'a> {
 
 /// `large` is the chance of a program with much fuel or code.
 pub(crate) fn generate(random: &mut Random, large: f64) -> Generated {
+    generate_themed(random, large, Theme::draw)
+}
+
+pub(crate) fn generate_probe(random: &mut Random) -> Generated {
+    generate_themed(random, 0.0, Theme::of_probe)
+}
+
+fn generate_themed(random: &mut Random, large: f64, theme: fn(&mut Random) -> Theme) -> Generated {
     let is_large = random.fraction() < large;
     let cramped = !is_large && random.percent(33);
     let mut generator = Generator {
@@ -78,7 +88,8 @@ pub(crate) fn generate(random: &mut Random, large: f64) -> Generated {
         data: Vec::new(),
         texts: Vec::new(),
         keys: Vec::new(),
-        theme: if is_large { Theme::default() } else { Theme::draw(random) },
+        addresses: Vec::new(),
+        theme: if is_large { Theme::default() } else { theme(random) },
         risk: if is_large { 0 } else { random.pick(&[0, 2, 5, 10, 25]) },
         depth: random.pick(&[2, 3, 3, 4, 5]),
         copies: 1,

@@ -36,6 +36,11 @@ impl Theme {
         theme
     }
 
+    pub(super) fn of_probe(random: &mut Random) -> Self {
+        let [strings, maps, library] = [30, 15, 10].map(|share| random.percent(share));
+        Self { strings, maps, library, tracing: true, ..Self::default() }
+    }
+
     pub(super) fn is_plain(self) -> bool {
         !(self.strings || self.maps || self.writes || self.library || self.tracing || self.queries)
     }

@@ -12,6 +12,7 @@ use crate::compare::{Comparison, Fuels, Setup, parse, plan, run_capped};
 use crate::failure::{Failure, catching};
 use crate::inputs::{Depth, Inputs};
 use crate::observe::Call;
+use crate::probes::fitted;
 use crate::random::Random;
 use crate::summary::Summary;
 use crate::syntax::{Form, Module};
@@ -145,7 +146,7 @@ pub(crate) fn with_expect_line(source: String, call: Option<&Call>) -> String {
         let program = parse(&source)?;
         let any = Inputs::new(&program, &[]).calls(&mut Random::new(0, 0), 1, Depth::Unknown);
         let Some(call) = call.or(any.first()) else { return Ok(None) };
-        let plan = plan(&program, &FuelOptions::default())?;
+        let (call, plan) = (&fitted(&program, call), plan(&program, &FuelOptions::default())?);
         let ended = run_capped(&program, Semantics::SystemL(&plan), None, call)?;
         Ok(ended.map(|(observation, _)| format!("{}\n", observation.expectation(call))))
     });

@@ -10,8 +10,10 @@ pub(crate) enum Helper {
     Repeat,
     Fold,
     Map,
-    /// Reads kernel structures in every way that there is.
+    /// The address of the current task or of its leader, by way of an embedded structure.
     Task,
+    /// The address of the name that the traced child gave to its descriptor 40, past `memfd:`.
+    FileName,
 }
 
 impl Helper {
@@ -37,15 +39,31 @@ impl Helper {
             }
             Self::Task => {
                 "def task (up : bool) : u64 =\n  \
-                 let own : Ptr Process = Task.current () in\n  \
-                 let links : Ptr Links = Kernel.member own in\n  \
-                 let next : Ptr Process = match Kernel.read links with\n  \
-                 | Some l -> if up then Kernel.container l.next else own | None -> own end in\n  \
-                 match Kernel.read next with | None -> 0\n  \
-                 | Some p -> p.real_parent.address + p.tgid as u64 + Str.len p.comm as u64 end\n\
-                 @kernel(\"list_head\") type Links = { next : Ptr Links }\n\
-                 @kernel(\"task_struct\")\n\
-                 type Process = { real_parent : Ptr Process, tgid : u32, comm : Str 16, tasks : Links }"
+                 let inner : Ptr Entity = Kernel.member (Task.current () : Ptr Owner) in\n  \
+                 let own = (Kernel.container inner : Ptr Owner).address in\n  \
+                 match (Kernel.read (Ptr.at own) : Option Thread) with\n  \
+                 | Some t -> if up then t.group_leader.address else own | None -> 0 end\n\
+                 @kernel(\"sched_entity\") type Entity = { vruntime : u64 }\n\
+                 @kernel(\"task_struct\") type Owner = { se : Entity }\n\
+                 @kernel(\"task_struct\") type Thread = { group_leader : Ptr u8 }"
+            }
+            Self::FileName => {
+                "def file_name (_u : unit) : u64 =\n  \
+                 Kernel.read (Task.current () : Ptr Opener)\n  \
+                 |> Option.and_then (fun (o : Opener) -> Kernel.read o.files)\n  \
+                 |> Option.and_then (fun (f : Files) -> Kernel.read f.fdt)\n  \
+                 |> Option.and_then (fun (t : Table) -> Kernel.u64 (t.fd.address + 8 * 40))\n  \
+                 |> Option.and_then (fun (at : u64) ->\n    \
+                 Kernel.read (Kernel.member (Ptr.at at : Ptr File) : Ptr Place))\n  \
+                 |> Option.and_then (fun (p : Place) -> Kernel.read p.dentry)\n  \
+                 |> Option.map (fun (e : Entry) -> e.d_name.name.address + 6) |> Option.default 0\n\
+                 @kernel(\"task_struct\") type Opener = { files : Ptr Files }\n\
+                 @kernel(\"files_struct\") type Files = { fdt : Ptr Table }\n\
+                 @kernel(\"fdtable\") type Table = { fd : Ptr u64 }\n\
+                 @kernel(\"file\") type File = { f_path : Place }\n\
+                 @kernel(\"path\") type Place = { dentry : Ptr Entry }\n\
+                 @kernel(\"dentry\") type Entry = { d_name : Name }\n\
+                 @kernel(\"qstr\") type Name = { name : Ptr u8 }"
             }
             Self::Map => {
                 "def map (f : 'a -> 'b) (list : List 'a) : List 'b =\n  \

@@ -7,7 +7,7 @@ mod print;
 mod types;
 
 pub(crate) use helper::Helper;
-pub(crate) use types::{Constructor, Data, MapType, NAT, Ty, U8, U32, U64};
+pub(crate) use types::{Constructor, Data, KernelNames, MapType, NAT, Ty, U8, U32, U64};
 
 use std::collections::BTreeMap;
 use std::rc::Rc;
@@ -94,6 +94,11 @@ pub(crate) enum Pattern {
     Suc(Box<Pattern>),
     Tuple(Vec<Pattern>),
     Construct(usize, Vec<Pattern>),
+}
+
+impl Form {
+    /// From an address to an `Option` of a `@kernel` record. Generated programs have no pointers.
+    pub(crate) const READ_RECORD: Self = Self::Builtin("(fun at -> Kernel.read (Ptr.at at))");
 }
 
 impl Module {

@@ -60,7 +60,10 @@ impl Module {
 }
 
 fn field_name(record: &Ty, index: usize) -> String {
-    format!("{}_{index}", record.constructors()[0].name.to_lowercase())
+    match record {
+        Ty::Data(data) if let Some(names) = &data.kernel_names => names.fields[index].into(),
+        _ => format!("{}_{index}", record.constructors()[0].name.to_lowercase()),
+    }
 }
 
 impl Printer<'_> {
@@ -121,6 +124,9 @@ impl Printer<'_> {
 
     fn declaration(&mut self, data: &Rc<Data>) {
         let ty = Ty::Data(data.clone());
+        if let Some(structure) = data.kernel_names.as_ref().and_then(|names| names.structure) {
+            self.put(format_args!("@kernel(\"{structure}\") "));
+        }
         self.put(format_args!("type {} =", data.name));
         for (index, constructor) in ty.constructors().iter().enumerate() {
             if data.is_record {
@@ -248,6 +254,7 @@ impl Printer<'_> {
             Form::Number(_) => (expr.ty != NAT, Room::Atom),
             Form::Error => (true, Room::Atom),
             Form::Text(_) => (expr.ty != Ty::BYTES, Room::Atom),
+            Form::Apply if expr.parts[0].form == Form::READ_RECORD => return self.annotated(expr),
             // The size of the string that one of these makes must be known where it is written.
             Form::Apply
                 if matches!(

@@ -42,6 +42,15 @@ pub(crate) struct Data {
     /// The first does not hold [`Ty::Itself`].
     pub constructors: Vec<Constructor>,
     pub is_record: bool,
+    /// For a record that the kernel fills.
+    pub kernel_names: Option<KernelNames>,
+}
+
+#[derive(PartialEq, Eq)]
+pub(crate) struct KernelNames {
+    /// A tracepoint's record has none.
+    pub structure: Option<&'static str>,
+    pub fields: Vec<&'static str>,
 }
 
 #[derive(Clone, PartialEq, Eq)]

@@ -5,6 +5,7 @@
 
 mod blind_spots;
 mod error;
+pub mod firing;
 mod link;
 mod manifest;
 mod namespace;

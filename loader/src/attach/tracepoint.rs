@@ -139,7 +139,7 @@ impl Field {
     }
 }
 
-fn events_folder() -> Result<PathBuf> {
+pub(super) fn events_folder() -> Result<PathBuf> {
     for mount in MOUNTS {
         let events = Path::new(mount).join("events");
         match fs::metadata(&events) {

@@ -13,7 +13,7 @@ use rustix::io::Errno;
 use rustix::thread::{CpuSet, sched_getaffinity, sched_getcpu, sched_setaffinity};
 
 /// The kernel wants zeros in every field that a command does not use.
-fn no_attributes() -> bpf_attr {
+pub(crate) fn no_attributes() -> bpf_attr {
     // SAFETY: it holds only integers.
     unsafe { std::mem::zeroed() }
 }
@@ -21,7 +21,7 @@ fn no_attributes() -> bpf_attr {
 /// # Safety
 ///
 /// Each address among the attributes must be valid for all that the command does with it.
-unsafe fn bpf(command: bpf_cmd, attributes: &mut bpf_attr) -> io::Result<i32> {
+pub(crate) unsafe fn bpf(command: bpf_cmd, attributes: &mut bpf_attr) -> io::Result<i32> {
     let (command, address) = (command as libc::c_long, &raw mut *attributes);
     // SAFETY: the attributes are valid for their size, and the caller vouches for their contents.
     let result = unsafe { libc::syscall(libc::SYS_bpf, command, address, size_of::<bpf_attr>()) };
@@ -31,7 +31,7 @@ unsafe fn bpf(command: bpf_cmd, attributes: &mut bpf_attr) -> io::Result<i32> {
 /// # Safety
 ///
 /// As for [`bpf`], and the command must return a new descriptor.
-unsafe fn create(command: bpf_cmd, attributes: &mut bpf_attr) -> io::Result<OwnedFd> {
+pub(crate) unsafe fn create(command: bpf_cmd, attributes: &mut bpf_attr) -> io::Result<OwnedFd> {
     // SAFETY: nothing else owns a descriptor that was just made.
     unsafe { bpf(command, attributes).map(|fd| OwnedFd::from_raw_fd(fd)) }
 }

@@ -25,6 +25,8 @@ enum GeneratorName {
     Paper,
     /// Small recursions that may not end, mixed with the whole language
     Loops,
+    /// Tracing hooks, which a child process fires
+    Probes,
 }
 
 #[derive(clap::Args)]
@@ -71,6 +73,9 @@ pub(crate) struct Args {
     /// Whether to use the kernel. The VM is always used
     #[arg(long, value_enum, default_value = "auto")]
     on: On,
+    /// Be the process whose calls fire the generated probes
+    #[arg(long, hide = true)]
+    traced_child: bool,
     #[command(flatten)]
     compile: CompileFlags,
 }
@@ -92,6 +97,10 @@ struct Saved {
 }
 
 pub(crate) fn run(args: &Args, json: bool) -> Result<Status, Failure> {
+    if args.traced_child {
+        sysr_difftest::serve_as_child().map_err(|error| Failure::new(error.to_string()))?;
+        return Ok(Status::Success);
+    }
     if args.file.is_none() && !args.compile.fuel.is_empty() {
         return Err(Failure::new("`--fuel` needs a file: generated programs have their own"));
     }
@@ -102,6 +111,10 @@ pub(crate) fn run(args: &Args, json: bool) -> Result<Status, Failure> {
         GeneratorName::Full => Generator::Full { large: args.large / 100.0 },
         GeneratorName::Paper => Generator::Paper,
         GeneratorName::Loops => Generator::Loops,
+        GeneratorName::Probes if args.verify => {
+            return Err(Failure::new("`--verify` cannot run every input of a tracing hook"));
+        }
+        GeneratorName::Probes => Generator::Probes,
     };
     if args.print {
         return report::programs(generator, seed, indices, json);
@@ -175,6 +188,7 @@ fn save(
         (None, GeneratorName::Full) => "full",
         (None, GeneratorName::Paper) => "paper",
         (None, GeneratorName::Loops) => "loops",
+        (None, GeneratorName::Probes) => "probes",
     };
     let file = args.out.join(format!("fuzz-{origin}-{seed}-{index}.sr"));
     let written = files::refuse_overwrite(&file, "--out", inputs).and_then(|()| {

@@ -120,6 +120,7 @@ fn coverage(out: &mut Formatter, summary: &Summary) -> fmt::Result {
             .chain([format!("refused for size {}", summary.refused_for_size)]),
     )?;
     row(out, "compared", plain(&summary.comparisons))?;
+    row(out, "probes fired", plain(&summary.probes_fired))?;
     row(out, "not compared", plain(&summary.not_compared))?;
     let verifier = [
         format!("at most {:.3} of the compiler's bound", summary.verifier_steps_per_bound),
