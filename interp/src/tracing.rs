@@ -11,7 +11,8 @@ use sysr_kernel::Query;
 use sysr_kernel::world::{FieldValue, Memory, Region, StructureAt, World};
 
 /// The bytes that each read of memory gets in turn, wherever it reads, or `None` where it fails.
-/// Each field of a record is one read, and a tracepoint's fields come first.
+/// Each field of a record is one read, and a tracepoint's fields come first. A field is as wide as
+/// its type.
 pub type Readings = VecDeque<Option<Vec<u8>>>;
 
 /// What a run wanted of its world, where a real kernel may know more.
@@ -245,7 +246,7 @@ impl Firing<'_> {
 
     fn field(&mut self, owner: Option<&StructureAt>, name: &str, ty: TypeId) -> Read<Value> {
         let size = text_size(self.program, ty);
-        self.place_reading(owner, name, size.is_some())?;
+        self.place_reading(owner, name, ty)?;
         let fields = match owner {
             None => &self.world.fields,
             Some(owner) => self.world.structures.get(owner).ok_or_else(|| {
@@ -264,12 +265,7 @@ impl Firing<'_> {
         })
     }
 
-    fn place_reading(
-        &mut self,
-        owner: Option<&StructureAt>,
-        name: &str,
-        as_text: bool,
-    ) -> Read<()> {
+    fn place_reading(&mut self, owner: Option<&StructureAt>, name: &str, ty: TypeId) -> Read<()> {
         let reading = self.next_reading().inspect_err(|_| {
             self.world.structures.retain(|structure, _| Some(structure) != owner);
         });
@@ -278,10 +274,12 @@ impl Firing<'_> {
             None => &mut self.world.fields,
             Some(owner) => self.world.structures.entry(owner.clone()).or_default(),
         };
-        let value = if as_text {
-            FieldValue::Text(bytes)
-        } else {
-            FieldValue::Number(little_endian(&bytes))
+        let value = match self.program.types[ty] {
+            Type::Str(_) => FieldValue::Text(bytes),
+            Type::Number(ty) => {
+                FieldValue::Number(little_endian(&bytes) & u64::MAX >> (64 - ty.bits()))
+            }
+            _ => FieldValue::Number(little_endian(&bytes)),
         };
         fields.insert(name.into(), value);
         Ok(())

@@ -82,6 +82,9 @@ pub struct TraceField {
     pub name: String,
     /// Otherwise it is read as a number.
     pub is_text: bool,
+    /// As for a [`KernelField`].
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub narrow_bits: Option<u32>,
     /// Of the four read-only `u16` that say where the field lies.
     pub symbol: String,
 }
@@ -205,6 +208,9 @@ pub struct KernelField {
     /// From the outermost structure in: its name, and the member taken from it.
     pub path: Vec<(String, String)>,
     pub kind: FieldKind,
+    /// For a number that is declared with fewer than 64 bits, how many.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub narrow_bits: Option<u32>,
     pub uses: Vec<FieldUse>,
 }
 

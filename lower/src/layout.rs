@@ -49,6 +49,8 @@ pub struct KernelField {
     /// From the outermost structure in: each one's name in the kernel, and the member taken from it.
     pub path: Vec<(String, String)>,
     pub kind: KernelFieldKind,
+    /// For a number that is declared with fewer than 64 bits, how many.
+    pub narrow_bits: Option<u32>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -68,4 +70,6 @@ pub struct TraceField {
     pub name: String,
     /// Otherwise it is read as a number.
     pub is_text: bool,
+    /// As for a [`KernelField`].
+    pub narrow_bits: Option<u32>,
 }

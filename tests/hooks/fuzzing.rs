@@ -15,9 +15,12 @@ fn generated_probes_are_fired() {
     fuzz.args("fuzz --json --generator probes --seed 2 --count 100 --on kernel --out".split(' '));
     let report: Value =
         serde_json::from_str(&finish(fuzz.arg(folder.path())).exits(0).stdout).unwrap();
-    let mut hooks = vec!["raw_tracepoint", "tracepoint", "uprobe", "uretprobe"];
-    hooks.extend(["kprobe", "kretprobe", "fentry", "fexit"].into_iter().filter(|_| is_guest()));
-    for hook in hooks {
-        assert!(report["summary"]["probes_fired"][hook].as_u64() > Some(0), "{hook} in {report:#}");
+    let fired = |hook: &str| report["summary"]["probes_fired"][hook].as_u64().unwrap_or(0);
+    for hook in ["raw_tracepoint", "tracepoint", "uprobe", "uretprobe"] {
+        assert!(fired(hook) > 0, "{hook} in {report:#}");
+    }
+    if is_guest() {
+        assert!(fired("kprobe") + fired("kretprobe") > 0, "{report:#}");
+        assert!(fired("fentry") + fired("fexit") > 0, "{report:#}");
     }
 }

@@ -4,6 +4,7 @@
 //! network namespaces of its own. `.ci/guest KERNEL --hooks` runs it on other kernels.
 
 mod attach;
+mod fields;
 mod fuzzing;
 mod loading;
 mod machine;
@@ -31,6 +32,7 @@ fn main() {
     let others = [
         tracing::trials(),
         fuzzing::trials(),
+        fields::trials(),
         packets::trials(),
         loading::trials(),
         vec![complete],

@@ -78,6 +78,7 @@ fn entry(image: &Image, names: &Names, index: usize) -> Option<Entry> {
                     TraceField {
                         name: kernel_field_name(&field.name).into(),
                         is_text: field.is_text,
+                        narrow_bits: field.narrow_bits,
                         symbol: symbol.clone(),
                     }
                 });
@@ -102,7 +103,12 @@ fn kernel_fields(image: &Image, names: &Names) -> Vec<KernelField> {
         };
         let step =
             |(owner, member): &(String, String)| (owner.clone(), kernel_field_name(member).into());
-        KernelField { path: field.path.iter().map(step).collect(), kind, uses: Vec::new() }
+        KernelField {
+            path: field.path.iter().map(step).collect(),
+            kind,
+            narrow_bits: field.narrow_bits,
+            uses: Vec::new(),
+        }
     };
     let mut fields: Vec<_> = image.kernel_fields.iter().map(unused).collect();
     for (function, symbol) in image.functions.iter().zip(&names.functions) {

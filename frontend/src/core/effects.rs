@@ -102,7 +102,11 @@ impl Primitive {
                 MapOp::Set | MapOp::Remove | MapOp::Insert | MapOp::Take | MapOp::Add | MapOp::Send,
             ) => Effects { maps: Changes, ..pure },
             Self::Map(MapOp::Update) => Effects { maps: Changes, ..faults_if(true) },
-            Self::System(operation) => Effects { system: operation.access(), ..pure },
+            Self::System(operation) => Effects {
+                may_fault: matches!(operation, SystemOp::ReadRecord(_)),
+                system: operation.access(),
+                ..pure
+            },
         }
     }
 

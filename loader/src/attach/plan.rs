@@ -86,6 +86,9 @@ impl Plan {
         }
         if plan.steps.iter().any(|step| step.program.traces()) {
             plan.warnings.extend(process.and_then(blind_spots::of_process));
+            for (name, declared, bits) in object.narrow_kernel_fields() {
+                plan.warnings.push(Warning::narrow_field(&name, declared, bits));
+            }
         }
         Ok(plan)
     }
@@ -135,6 +138,13 @@ impl Plan {
                 for field in &hook.fields {
                     let words = format.locate(&field.name, field.is_text)?;
                     self.constants.push((field.symbol.clone(), words));
+                    let widths = field.narrow_bits.zip(format.bits(&field.name));
+                    if let Some((declared, bits)) =
+                        widths.filter(|(declared, bits)| declared < bits)
+                    {
+                        let name = format!("{target}.{}", field.name);
+                        self.warnings.push(Warning::narrow_field(&name, declared, bits));
+                    }
                 }
                 only(Site::Tracepoint { category: category.into(), name: name.into() })
             }

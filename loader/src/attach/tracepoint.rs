@@ -5,6 +5,7 @@ use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 use super::error::{AttachError, Result, cannot, listing, suggest};
+use crate::object::names_text;
 
 /// Where Aya looks too.
 const MOUNTS: [&str; 2] = ["/sys/kernel/tracing", "/sys/kernel/debug/tracing"];
@@ -77,6 +78,11 @@ impl Format {
         })?;
         Ok(words.map(u16::to_le_bytes).concat())
     }
+
+    /// How wide a number is.
+    pub(super) fn bits(&self, name: &str) -> Option<u32> {
+        self.fields.iter().find(|field| field.name == name).map(|field| 8 * u32::from(field.size))
+    }
 }
 
 impl Field {
@@ -122,7 +128,9 @@ impl Field {
             ["__data_loc", "__rel_loc"].iter().position(|how| self.c_type.starts_with(how));
         let is_number = placed_by.is_none() && matches!(self.size, 1 | 2 | 4 | 8);
         let holds_bytes = ["char", "u8"].iter().any(|byte| self.c_type.contains(byte));
-        let is_text = holds_bytes && (placed_by.is_some() || self.is_array && self.size > 0);
+        let is_bytes = holds_bytes && (placed_by.is_some() || self.is_array && self.size > 0);
+        let is_char = !["signed", "u8"].iter().any(|byte| self.c_type.contains(byte));
+        let is_text = is_bytes && (is_char || names_text(&self.name));
         match (as_text, placed_by) {
             (true, Some(how)) if is_text => Ok([self.offset, 32, 0, how as u16 + 1]),
             (true, None) if is_text => Ok([self.offset, self.size, 0, 0]),
@@ -134,6 +142,10 @@ impl Field {
             }
             _ if is_number => Err("declare it as a number"),
             _ if is_text => Err("declare it as a `Str`"),
+            _ if is_bytes => Err(
+                "its bytes may hold zeros, at which a `Str` ends; use a raw tracepoint, and read \
+                 them from its arguments with `Kernel.u8` or `Kernel.u64`",
+            ),
             _ => Err("only numbers and strings can be read by name; use a raw tracepoint"),
         }
     }
@@ -171,6 +183,9 @@ mod tests {
 \tfield:short delta;\toffset:48;\tsize:2;\tsigned:1;
 \tfield:__u8 saddr[sizeof(struct in_addr)];\toffset:50;\tsize:4;\tsigned:0;
 \tfield:unsigned long args[6];\toffset:56;\tsize:48;\tsigned:0;
+\tfield:__u8 saddr_v6[16];\toffset:104;\tsize:16;\tsigned:0;
+\tfield:__data_loc u8[] buf;\toffset:120;\tsize:4;\tsigned:0;
+\tfield:u8 fw_name[12];\toffset:124;\tsize:12;\tsigned:0;
 ";
 
     fn locate(tracepoint: &str, name: &str, as_text: bool) -> Result<Vec<u16>, String> {
@@ -187,6 +202,7 @@ mod tests {
         assert_eq!(locate("a/b", "name", false).unwrap(), [40, 0, 0, 0]);
         assert_eq!(locate("a/b", "delta", false).unwrap(), [48, 48, 1, 0]);
         assert_eq!(locate("a/b", "saddr", false).unwrap(), [50, 32, 0, 0]);
+        assert_eq!(locate("a/b", "fw_name", true).unwrap(), [124, 12, 0, 0]);
     }
 
     #[test]
@@ -201,6 +217,10 @@ mod tests {
             ("delta", true, "as a number"),
             ("path", false, "as a `Str`"),
             ("args", false, "raw tracepoint"),
+            ("saddr", true, "as a number"),
+            ("saddr_v6", true, "may hold zeros"),
+            ("saddr_v6", false, "may hold zeros"),
+            ("buf", true, "may hold zeros"),
             ("common_pid", false, "its fields are: comm (char[]), path"),
         ] {
             assert!(locate("a/b", name, as_text).unwrap_err().contains(cure), "{name}");

@@ -18,6 +18,16 @@ impl Warning {
     pub(super) fn new(cause: impl ToString, cure: impl ToString) -> Self {
         Self { cause: cause.to_string(), cure: cure.to_string() }
     }
+
+    pub(super) fn narrow_field(name: &str, declared: u32, bits: u32) -> Self {
+        Self::new(
+            format!(
+                "the field `{name}` has {bits} bits in this kernel and is declared as a `u{declared}`, \
+                 so a run faults with `overflow` where its value does not fit"
+            ),
+            format!("declare it as a `u{}`, and use `as` to cut it", bits.next_power_of_two()),
+        )
+    }
 }
 
 impl fmt::Display for Warning {

@@ -139,6 +139,11 @@ impl<'a> Types<'a> {
         self.strings.at(self.plain(id).filter(|ty| ty.has_members())?.name).ok()
     }
 
+    /// The name of an integer type, seen through typedefs.
+    pub(super) fn number_name(&self, id: u32) -> Option<&str> {
+        self.strings.at(self.plain(id).filter(|ty| ty.kind == kind::INT)?.name).ok()
+    }
+
     /// The ids of the structures and unions of this name, or else of the typedefs for one.
     pub(super) fn structures_named(&self, name: &str) -> Vec<u32> {
         let named = |wanted: fn(Type<'_>) -> bool| {

@@ -9,6 +9,7 @@ use sysr_kernel::btf::{Encoding, kind};
 use sysr_kernel::metadata::{FieldFact, FieldKind, KernelField};
 
 use super::btf::Types;
+use super::module_types::Locator;
 use crate::{Error, Object};
 
 /// Structures without a name nest no deeper than this in any real kernel.
@@ -27,6 +28,18 @@ pub(super) fn running_kernel() -> Result<&'static Types<'static>, Error> {
 impl Object {
     pub(crate) fn described_kernel_fields(&self) -> &[KernelField] {
         &self.0.metadata.kernel_fields
+    }
+
+    /// The numbers that are wider in the running kernel than they are declared: each one's name,
+    /// its declared bits, and the kernel's.
+    pub(crate) fn narrow_kernel_fields(&self) -> Vec<(String, u32, u32)> {
+        let mut kernel = Locator::default();
+        let narrow = |field: &KernelField| {
+            let declared = field.narrow_bits?;
+            let bits = kernel.locate(field).ok()?.bits;
+            (declared < bits).then(|| (field.name(), declared, bits))
+        };
+        self.described_kernel_fields().iter().filter_map(narrow).collect()
     }
 }
 
@@ -96,6 +109,12 @@ fn locate_in(field: &KernelField, kernel: &Types<'_>, root: u32) -> Result<Locat
     }
     let declared = phrase(field.kind);
     match classify(kernel, at.ty) {
+        Some((FieldKind::Text, size, _)) if !holds_text(kernel, at.ty, field) => Err(format!(
+            "it is an array of {size} bytes of any value, and a `Str` would end at the first zero; \
+             read them with `Kernel.u8` or `Kernel.u64`, {} bytes past the address of the `{}`",
+            at.bit_offset / 8,
+            field.name_after(0)
+        )),
         Some((kind, size, is_signed)) if kind == field.kind => {
             place(at, size, is_signed).ok_or_else(|| "it spans more than 8 bytes".into())
         }
@@ -104,6 +123,24 @@ fn locate_in(field: &KernelField, kernel: &Types<'_>, root: u32) -> Result<Locat
         }
         None => Err(format!("it is declared as {declared}, and in this kernel is not one")),
     }
+}
+
+/// For an array of one-byte numbers.
+fn holds_text(kernel: &Types<'_>, array: u32, field: &KernelField) -> bool {
+    let element = kernel.plain(array).and_then(|array| array.records::<3>().next());
+    let is_char = element.and_then(|[element, ..]| kernel.number_name(element)) == Some("char");
+    is_char || field.path.last().is_some_and(|(_, member)| names_text(member))
+}
+
+/// The kernel keeps most text in `char`s, and addresses and ids in `u8`s or `unsigned char`s. Only
+/// its name marks the odd text among those, such as a dentry's.
+pub(crate) fn names_text(field: &str) -> bool {
+    const ENDINGS: [&str; 12] = [
+        "name", "comm", "str", "string", "text", "label", "path", "ssid", "model", "serial",
+        "vendor", "version",
+    ];
+    let mut words = field.split(|letter: char| !letter.is_ascii_alphabetic());
+    words.any(|word| ENDINGS.iter().any(|ending| word.ends_with(ending)))
 }
 
 /// Why a step of the path finds nothing in `owner`, which may not be what was declared.

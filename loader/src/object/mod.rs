@@ -21,6 +21,7 @@ use aya_obj::generated::bpf_map_type::BPF_MAP_TYPE_PERCPU_ARRAY;
 pub(crate) use code::MOST_FRAMES;
 pub use code::{Function, Reference, SourceLine};
 pub(crate) use elf::{DataSection, Place};
+pub(crate) use kernel_field::names_text;
 pub(crate) use parse::PREFIX_LENGTH_SIZE;
 pub use setting::Setting;
 pub(crate) use setting::{Destination, FOREIGN};

@@ -26,10 +26,10 @@ fn fact(fact: Fact, firing: &World) -> Option<String> {
 fn reading(field: Option<&TraceField>, bytes: Option<&[u8]>) -> String {
     let Some(bytes) = bytes else { return "a read that fails".to_owned() };
     match field {
-        Some(TraceField { name, is_text: true }) => {
+        Some(TraceField { name, is_text: true, .. }) => {
             format!("{name} = \"{}\"", bytes.escape_ascii())
         }
-        Some(TraceField { name, is_text: false }) => {
+        Some(TraceField { name, is_text: false, .. }) => {
             let number = bytes.iter().rev().fold(0, |high: u64, &low| high << 8 | u64::from(low));
             format!("{name} = {number}")
         }

@@ -69,10 +69,11 @@ impl Run<'_, '_> {
                 let (bytes, length) = any_text(self.terms, size);
                 self.write(to, &bytes);
                 let failed = self.reading(bytes, Some(length));
-                // The graph takes any result outside the size for an error. Zero keeps the range
-                // small, and with it the places that a later copy can reach.
+                // The graph takes any result outside the size for an error. The nearest keeps the
+                // range small, and with it the places that a later copy can reach.
                 let copied = self.terms.apply_by(Operator::Add, length, 1);
-                return self.terms.select(failed, Term::ZERO, copied);
+                let error = self.terms.constant(u64::from(size) + 1);
+                return self.terms.select(failed, error, copied);
             }
             (
                 Helper::MapUpdate,

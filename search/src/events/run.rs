@@ -276,11 +276,14 @@ impl Run<'_, '_> {
             Area::Found => self.last_found().1.value[offset..][..count as usize].to_vec(),
             // Every process is traced, from the first PID namespace.
             Area::TracedProcess | Area::PidNamespace => vec![Term::ZERO; count as usize],
-            // Each field lies in the record itself and is as wide as can be, so it has any value.
+            // Each field lies in the record itself and is as wide as its type, so it has any value.
             Area::TraceField(index) => {
-                let is_text_width = self.graph.trace_fields[index].is_text && offset == 2;
-                let number =
-                    self.terms.constant(if is_text_width { MAX_STR_SIZE.into() } else { 0 });
+                let field = &self.graph.trace_fields[index];
+                let number = self.terms.constant(match offset {
+                    2 if field.is_text => MAX_STR_SIZE.into(),
+                    2 => unused_bits(field.narrow_bits),
+                    _ => 0,
+                });
                 split(self.terms, number, count)
             }
             Area::Scratch => unreachable!("nothing has been spilled"),
@@ -355,6 +358,9 @@ impl Run<'_, '_> {
                 self.world.offsets.push(offset);
                 offset
             }
+            Op::KernelField(index, FieldFact::LeftShift | FieldFact::RightShift) => {
+                self.terms.constant(unused_bits(self.graph.kernel_fields[index].narrow_bits))
+            }
             Op::KernelField(..) | Op::CountLoss(_) | Op::Lock(_) | Op::Unlock => Term::ZERO,
             Op::Store(..) | Op::AtomicAdd(..) | Op::PacketStore(..) => {
                 self.store(op);
@@ -399,4 +405,9 @@ fn known(bytes: &[Term]) -> Vec<Byte> {
 
 fn places(terms: &mut Terms, start: Term, count: u32) -> Vec<Term> {
     (0..count.into()).map(|offset| terms.apply_by(Operator::Add, start, offset)).collect()
+}
+
+/// By how much a field's word is shifted up and down again, to leave only its own bits.
+fn unused_bits(narrow_bits: Option<u32>) -> u64 {
+    narrow_bits.map_or(0, |bits| (u64::BITS - bits).into())
 }

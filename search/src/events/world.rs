@@ -21,6 +21,7 @@ pub(super) struct Graph {
     pub(super) function: Function,
     pub(super) dominators: Dominators,
     pub(super) trace_fields: Vec<sysr_lower::layout::TraceField>,
+    pub(super) kernel_fields: Vec<sysr_lower::layout::KernelField>,
 }
 
 pub(super) struct Subject<'a> {
@@ -75,8 +76,15 @@ impl<'a> Subject<'a> {
                 let (_, function) =
                     module.functions.into_iter().next_back().expect("the entry is last");
                 let dominators = Dominators::of(&function, &function.predecessors());
-                let trace_fields = module.trace_fields;
-                self.graphs.push(Graph { def, hook, function, dominators, trace_fields });
+                let (trace_fields, kernel_fields) = (module.trace_fields, module.kernel_fields);
+                self.graphs.push(Graph {
+                    def,
+                    hook,
+                    function,
+                    dominators,
+                    trace_fields,
+                    kernel_fields,
+                });
             }
         }
         Ok(())

@@ -176,7 +176,8 @@ fn mapping(line: &str) -> Option<(Range<u64>, u64)> {
 fn first_facts() -> io::Result<CallerFacts> {
     /// `PROC_PID_INIT_INO`
     const FIRST_PID_NAMESPACE: u64 = 0xefff_fffc;
-    let mappings: Vec<_> = fs::read_to_string("/proc/self/maps")?.lines().filter_map(mapping).collect();
+    let mappings: Vec<_> =
+        fs::read_to_string("/proc/self/maps")?.lines().filter_map(mapping).collect();
     let function = probed as Function as usize as u64;
     let code = mappings.iter().find(|(addresses, _)| addresses.contains(&function));
     let (code, offset) = code.ok_or_else(|| io::Error::other("its own code is not mapped"))?;

@@ -18,7 +18,7 @@ use aya::programs::Program as Code;
 use rustix::io::Errno;
 use sysr_kernel::{Context, TargetForm};
 
-pub use child::{ARENA, Act, CallerFacts, NAMED_FILE, NAME_PREFIX, PAGE, Scene, serve};
+pub use child::{ARENA, Act, CallerFacts, NAME_PREFIX, NAMED_FILE, PAGE, Scene, serve};
 
 use super::error::{AttachError, Result, cannot};
 use super::{Process, symbols, tracepoint};
@@ -88,7 +88,9 @@ impl Act {
             (TargetForm::UserFunction, _) => Self::Call,
             (TargetForm::KernelFunction, MAPPING) => Self::Map,
             (TargetForm::Tracepoint, SPLICE) => Self::Splice,
-            (TargetForm::Tracepoint, RENAME) | (TargetForm::RawTracepoint, RAW_RENAME) => Self::Rename,
+            (TargetForm::Tracepoint, RENAME) | (TargetForm::RawTracepoint, RAW_RENAME) => {
+                Self::Rename
+            }
             (TargetForm::RawTracepoint, _) => Self::TestRun,
             _ => return None,
         })
@@ -114,7 +116,8 @@ impl Caller {
     /// Loads one tracing program, and puts it in the place of the one before.
     pub fn arm(&mut self, object: &Object, name: &str) -> std::result::Result<Armed, NotArmed> {
         let found = object.program(name).and_then(|program| Some((program, program.hook()?)));
-        let (program, hook) = found.ok_or_else(|| NotArmed::Load(Error::NoSuchProgram(name.into())))?;
+        let (program, hook) =
+            found.ok_or_else(|| NotArmed::Load(Error::NoSuchProgram(name.into())))?;
         let target = hook.target.as_deref().unwrap_or_default();
         let act = Act::firing(hook.kind, target).ok_or(NotArmed::Obstacle(Obstacle::Target))?;
         if let Some(obstacle) = obstacle(hook.kind) {
@@ -148,7 +151,12 @@ impl Caller {
     }
 
     /// Returns the program's id.
-    fn hook_up(&mut self, ebpf: &mut Ebpf, (program, hook): (&Program, &Hook), act: Act) -> Result<u32> {
+    fn hook_up(
+        &mut self,
+        ebpf: &mut Ebpf,
+        (program, hook): (&Program, &Hook),
+        act: Act,
+    ) -> Result<u32> {
         let code = ebpf.program_mut(&program.symbol);
         let code = code.ok_or_else(|| AttachError::plain("its code is missing"))?;
         let id = code.info().map_err(cannot("examine a program"))?.id();

@@ -55,7 +55,11 @@ pub(super) struct PerfEvent {
 }
 
 /// Opens an event for one thread, with a program on it.
-pub(super) fn attach(event: &PerfEvent, thread: u32, program: BorrowedFd<'_>) -> io::Result<OwnedFd> {
+pub(super) fn attach(
+    event: &PerfEvent,
+    thread: u32,
+    program: BorrowedFd<'_>,
+) -> io::Result<OwnedFd> {
     const CLOSE_ON_EXEC: c_long = 8;
     /// `PERF_EVENT_IOC_SET_BPF`
     const SET_PROGRAM: c_long = 0x4004_2408;
@@ -66,7 +70,8 @@ pub(super) fn attach(event: &PerfEvent, thread: u32, program: BorrowedFd<'_>) ->
         let mut attributes: perf_event_attr = std::mem::zeroed();
         attributes.size = size_of::<perf_event_attr>() as u32;
         (attributes.type_, attributes.config) = (event.kind, event.config);
-        attributes.__bindgen_anon_3.config1 = event.name.as_ref().map_or(0, |it| it.as_ptr() as u64);
+        attributes.__bindgen_anon_3.config1 =
+            event.name.as_ref().map_or(0, |it| it.as_ptr() as u64);
         attributes.__bindgen_anon_4.config2 = event.offset;
         let (call, thread) = (libc::SYS_perf_event_open, c_long::from(thread));
         let opened = libc::syscall(call, &raw const attributes, thread, NONE, NONE, CLOSE_ON_EXEC);
@@ -119,7 +124,8 @@ pub(super) fn try_ids(uid: u32, gid: u32) {
 pub(super) fn reset_policy_on_fork() -> io::Result<()> {
     let (policy, priority) = (c_long::from(libc::SCHED_OTHER | libc::SCHED_RESET_ON_FORK), 0i32);
     // SAFETY: the kernel reads one `int`.
-    let set = unsafe { libc::syscall(libc::SYS_sched_setscheduler, 0, policy, &raw const priority) };
+    let set =
+        unsafe { libc::syscall(libc::SYS_sched_setscheduler, 0, policy, &raw const priority) };
     Ok(Errno::result(set).map(drop)?)
 }
 
@@ -148,11 +154,13 @@ impl Arena {
         // SAFETY: the pages are the arena's own.
         Errno::result(unsafe { libc::mprotect(Self::START, Self::SIZE, libc::PROT_NONE) })?;
         for Region { address, bytes } in regions {
-            let (first_page, end) = (address / PAGE * PAGE, address.saturating_add(bytes.len() as u64));
+            let (first_page, end) =
+                (address / PAGE * PAGE, address.saturating_add(bytes.len() as u64));
             if *address < ARENA.start || end > ARENA.end {
                 return Err(io::Error::other(format!("{address:#x} is outside its arena")));
             }
-            let (length, access) = ((end - first_page) as usize, libc::PROT_READ | libc::PROT_WRITE);
+            let (length, access) =
+                ((end - first_page) as usize, libc::PROT_READ | libc::PROT_WRITE);
             // SAFETY: the pages are the arena's own, and are writable by the time of the copy.
             unsafe {
                 Errno::result(libc::mprotect(first_page as _, length, access))?;

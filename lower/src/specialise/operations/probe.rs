@@ -69,8 +69,9 @@ impl Operations<'_, '_> {
             .zip(&program.constructors[data.constructors[0]].fields)
         {
             let is_text = self.string_size(ty).is_some();
+            let narrow_bits = self.narrow_bits(ty);
             let fields = &mut self.reservations.trace_fields;
-            fields.push(TraceField { name: name.clone(), is_text });
+            fields.push(TraceField { name: name.clone(), is_text, narrow_bits });
             let index = fields.len() - 1;
             values.push(self.trace_field(base, Area::TraceField(index), ty, &mut failures)?);
         }
@@ -103,14 +104,17 @@ impl Operations<'_, '_> {
                 failures,
             );
             let number = self.extract(word, width, width, signed);
-            return self.word_as(number, ty);
+            return self.field_as(number, ty);
         };
         // The field is the text itself, or says where the text is: from the record's start
-        // (`__data_loc`, 1) or from its own end (`__rel_loc`, 2).
+        // (`__data_loc`, 1) or from its own end (`__rel_loc`, 2). Its upper half is then the
+        // length, and the text need not end in a zero.
         let mut blocks = Vec::new();
         self.follow_if(indirection, Relation::UNEQUAL, ZERO, &mut blocks)?;
-        let distance =
-            self.read_word(space, field, HelperArgument::constant(2u32), Size::Half, failures);
+        let place =
+            self.read_word(space, field, HelperArgument::constant(4u32), Size::Word, failures);
+        let distance = self.builder.wide_by(Binary::And, place, u16::MAX.into());
+        let stated_length = self.builder.wide_by(Binary::ShiftRight, place, 16);
         let skipped =
             self.builder.wide(Binary::Multiply, offset.plus(4), indirection.plus(u64::MAX));
         let origin = self.builder.wide(Binary::Add, base, skipped);
@@ -118,7 +122,7 @@ impl Operations<'_, '_> {
         blocks.push(self.builder.current);
         self.builder.join(&blocks);
         let from = self.builder.choose(&blocks, &[(0, field), (1, elsewhere)]);
-        let length = self.builder.choose(&blocks, &[(0, width), (1, Term::constant(size.into()))]);
+        let length = self.builder.choose(&blocks, &[(0, width), (1, stated_length)]);
         self.read_c_string(space, from, size, Some(length), failures)
     }
 }

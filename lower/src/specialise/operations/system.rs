@@ -9,7 +9,7 @@ use crate::layout::{FieldFact, KernelField, KernelFieldKind};
 use crate::specialise::residual::Arrival;
 use crate::specialise::value::{Fields, Key, Partial};
 use sysr_analysis::Range;
-use sysr_frontend::core::{AddressSpace, COMMAND_SIZE, DataId, SystemOp, Type, TypeId};
+use sysr_frontend::core::{AddressSpace, COMMAND_SIZE, DataId, FaultKind, SystemOp, Type, TypeId};
 use sysr_kernel::QueryFacts;
 
 /// How many arguments a probe can read. Its value is a tuple of them, and then the result.
@@ -147,8 +147,13 @@ impl Operations<'_, '_> {
             helper,
             vec![HelperArgument::Memory(buffer.start(), size), most, HelperArgument::Number(from)],
         );
-        // An error is negative, and a count takes in the final zero.
-        let length = copied.plus(u64::MAX);
+        // An error is negative, and a count takes in the final zero. But for an empty string of a
+        // user's, Linux 6.1 and 6.12 give zero (`strncpy_from_user_nofault`).
+        let is_zero = match space {
+            AddressSpace::User => self.builder.test(copied, Relation::EQUAL, Term::constant(0)),
+            AddressSpace::Kernel => Term::constant(0),
+        };
+        let length = self.builder.wide(Binary::Add, copied.plus(u64::MAX), is_zero);
         let fork = self.builder.branch(Comparison::new(
             length,
             Relation::LESS,
@@ -166,6 +171,23 @@ impl Operations<'_, '_> {
         let sign_bits = self.builder.wide(Binary::Xor, plain, extended);
         let kept = self.builder.wide(Binary::Multiply, sign_bits, signed);
         self.builder.wide(Binary::Or, plain, kept)
+    }
+
+    /// As [`Self::word_as`], but a number that would lose bits faults. A negative one loses none
+    /// in a word that can hold its two's complement.
+    pub(super) fn field_as(&mut self, word: Term, ty: TypeId) -> Option<Partial> {
+        if let Some(bits) = self.narrow_bits(ty) {
+            let half = 1 << (bits - 1);
+            let (raised, limit) = (word.plus(half), Term::constant(3 * half));
+            self.builder.require(raised, Relation::LESS, limit, FaultKind::Overflow).ok()?;
+        }
+        self.word_as(word, ty)
+    }
+
+    /// The width of a number type that a field may not fit.
+    pub(super) fn narrow_bits(&self, ty: TypeId) -> Option<u32> {
+        let Type::Number(ty) = self.program.types[ty] else { return None };
+        Some(ty.bits()).filter(|&bits| bits < u64::BITS)
     }
 
     /// A word from outside as a value of a number type, `bool`, a pointer or `unit`.
@@ -190,8 +212,8 @@ impl Operations<'_, '_> {
         let data = &program.data[record];
         let name = data.field_names.iter().flatten().nth(position).cloned();
         let step = (data.kernel_name.clone().unwrap_or_default(), name.unwrap_or_default());
-        let kind = match program.types[program.constructors[data.constructors[0]].fields[position]]
-        {
+        let ty = program.constructors[data.constructors[0]].fields[position];
+        let kind = match program.types[ty] {
             Type::Str(_) => KernelFieldKind::Text,
             Type::Data(inner, _) => program.data[inner]
                 .kernel_name
@@ -199,7 +221,11 @@ impl Operations<'_, '_> {
                 .map_or(KernelFieldKind::Pointer, KernelFieldKind::Structure),
             _ => KernelFieldKind::Integer,
         };
-        KernelField { path: outer.iter().cloned().chain([step]).collect(), kind }
+        KernelField {
+            path: outer.iter().cloned().chain([step]).collect(),
+            kind,
+            narrow_bits: self.narrow_bits(ty),
+        }
     }
 
     fn field_fact(&mut self, field: &KernelField, fact: FieldFact) -> Term {
@@ -257,7 +283,9 @@ impl Operations<'_, '_> {
         }
         let bytes = self.field_fact(field, FieldFact::ByteSize);
         if let Some(size) = self.string_size(ty) {
-            return self.read_c_string(space, from, size, Some(bytes), failures);
+            // A flexible array has the size zero, and no end but its text's. So zero becomes 2^32.
+            let last = self.builder.wide_by(Binary::And, bytes.plus(u64::MAX), u32::MAX.into());
+            return self.read_c_string(space, from, size, Some(last.plus(1)), failures);
         }
         let word = self.read_word(
             space,
@@ -269,6 +297,6 @@ impl Operations<'_, '_> {
         let facts = [FieldFact::LeftShift, FieldFact::RightShift, FieldFact::Signed];
         let [left, right, signed] = facts.map(|fact| self.field_fact(field, fact));
         let number = self.extract(word, left, right, signed);
-        self.word_as(number, ty)
+        self.field_as(number, ty)
     }
 }
