@@ -15,15 +15,14 @@ const EBADF: i64 = 9;
 
 /// The kernel's answer to a query. A run that makes any other is compared only outside the kernel.
 fn answer(query: Query, caller: &CallerFacts) -> Option<u64> {
-    let ids = caller.in_first_pid_namespace;
-    let known = [
-        (Query::Cpu, Some(caller.cpu)),
-        (Query::Pid, ids.then_some(caller.pid)),
-        (Query::Tid, ids.then_some(caller.tid)),
-        (Query::Uid, Some(caller.uid)),
-        (Query::Gid, Some(caller.gid)),
-    ];
-    known.into_iter().find(|&(known, _)| known == query)?.1.map(u64::from)
+    match query {
+        Query::Cpu => Some(caller.cpu.into()),
+        Query::Pid if caller.in_first_pid_namespace => Some(caller.pid.into()),
+        Query::Tid if caller.in_first_pid_namespace => Some(caller.tid.into()),
+        Query::Uid => Some(caller.uid.into()),
+        Query::Gid => Some(caller.gid.into()),
+        _ => None,
+    }
 }
 
 fn c_string(bytes: &[u8], longest: usize) -> Vec<u8> {

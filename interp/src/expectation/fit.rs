@@ -84,7 +84,7 @@ fn check_fields(
     Ok(())
 }
 
-/// The world without the structures and fields that the program does not declare.
+/// The world without what the hook cannot see, and the structures and fields that are not declared.
 pub fn declared_part(program: &Program, hook: &Hook, world: &World) -> World {
     let fits = |part: World| check_world(program, Some(hook), &part).is_ok();
     let (mut kept, sees) = (world.clone(), hook.kind.facts().sees);

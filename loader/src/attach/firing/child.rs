@@ -39,7 +39,7 @@ pub enum Act {
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Scene {
-    /// [`Act::harmless`] is applied to them.
+    /// For a system call, [`Act::harmless`] is applied to them.
     pub arguments: [u64; 6],
     pub result: u64,
     pub command: Vec<u8>,
