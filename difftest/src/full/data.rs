@@ -143,6 +143,19 @@ impl Generator<'_> {
     }
 
     fn partial_pattern(&mut self, ty: &Ty, nesting: u32, bound: &mut Bound) -> Pattern {
+        let before = bound.len();
+        let first = self.single_pattern(ty, nesting, bound);
+        if self.random.percent(12)
+            && let Some(second) = self.alternative(ty, &bound[before..], 0)
+        {
+            self.note("nested alternatives");
+            return Pattern::Either([first, second].into());
+        }
+        first
+    }
+
+    /// Its outermost part has no alternatives, and with no `nesting`, no other part has.
+    fn single_pattern(&mut self, ty: &Ty, nesting: u32, bound: &mut Bound) -> Pattern {
         let mut inner = |this: &mut Self, ty: &Ty| match this.random.index(4) {
             0 => Pattern::Wildcard,
             1 | 2 if nesting > 0 => this.partial_pattern(ty, nesting - 1, bound),
@@ -151,6 +164,11 @@ impl Generator<'_> {
         match ty {
             Ty::Number(NumberType::Nat) if self.random.percent(30) => {
                 Pattern::Suc(inner(self, ty).into())
+            }
+            Ty::Number(number) if self.random.percent(35) => {
+                self.note("range pattern");
+                let [a, b] = [(); 2].map(|()| self.anchor(*number));
+                Pattern::Range(a.min(b), a.max(b))
             }
             Ty::Number(number) => Pattern::Number(self.anchor(*number)),
             Ty::Bool => Pattern::Bool(self.random.percent(50)),
@@ -169,7 +187,7 @@ impl Generator<'_> {
     }
 
     /// Another pattern that binds just these names, if a few tries find one.
-    fn alternative(&mut self, ty: &Ty, names: &Bound) -> Option<Pattern> {
+    fn alternative(&mut self, ty: &Ty, names: &[(Name, Ty)], nesting: u32) -> Option<Pattern> {
         fn rename(pattern: &mut Pattern, left: &mut Bound, types: &Bound) {
             match pattern {
                 Pattern::Bind(name) => {
@@ -179,6 +197,12 @@ impl Generator<'_> {
                         same.map_or(Pattern::Wildcard, |at| Pattern::Bind(left.remove(at).0));
                 }
                 Pattern::Suc(below) => rename(below, left, types),
+                // Both bind as many names of each type, so both take the same new ones.
+                Pattern::Either(both) => {
+                    let mut rest = left.clone();
+                    rename(&mut both[0], left, types);
+                    rename(&mut both[1], &mut rest, types);
+                }
                 Pattern::Tuple(items) | Pattern::Construct(_, items) => {
                     items.iter_mut().rev().for_each(|item| rename(item, left, types))
                 }
@@ -186,11 +210,20 @@ impl Generator<'_> {
             }
         }
         (0..4).find_map(|_| {
-            let (mut types, mut left) = (Vec::new(), names.clone());
-            let mut pattern = self.partial_pattern(ty, 2, &mut types);
+            let (mut types, mut left) = (Vec::new(), names.to_vec());
+            let mut pattern = self.single_pattern(ty, nesting, &mut types);
             rename(&mut pattern, &mut left, &types);
             left.is_empty().then_some(pattern)
         })
+    }
+
+    fn arm_body(&mut self, ty: &Ty, size: u64) -> Expr {
+        if self.random.percent(80) {
+            return self.expr(ty, size);
+        }
+        self.note("guard");
+        let parts = [self.expr(&Ty::Bool, size / 2), self.expr(ty, size)];
+        Expr::new(ty.clone(), Form::Guarded, parts)
     }
 
     pub(super) fn case_analysis(&mut self, ty: &Ty, size: u64) -> Option<Expr> {
@@ -207,9 +240,9 @@ impl Generator<'_> {
             let mut bound = Vec::new();
             let mut patterns = vec![self.partial_pattern(&subject.ty, 2, &mut bound)];
             while self.random.percent(30) {
-                patterns.extend(self.alternative(&subject.ty, &bound));
+                patterns.extend(self.alternative(&subject.ty, &bound, 2));
             }
-            arms.push((patterns, self.using(&bound, |this| this.expr(ty, size / 3))));
+            arms.push((patterns, self.using(&bound, |this| this.arm_body(ty, size / 3))));
         }
         arms.push((vec![Pattern::Wildcard], self.expr(ty, size / 3)));
         Some(Expr::matching(subject, arms))

@@ -24,6 +24,7 @@ fn bind(pattern: &Pattern, ty: &Ty, scope: &mut Scope) {
     };
     match (pattern, ty) {
         (Pattern::Bind(name), _) => scope.push((name.clone(), ty.clone())),
+        (Pattern::Either(both), _) => bind(&both[0], ty, scope),
         (Pattern::Suc(below), _) => bind(below, ty, scope),
         (Pattern::Tuple(items), Ty::Tuple(types)) => each(items, types),
         (Pattern::Construct(index, fields), _) => each(fields, &ty.constructors()[*index].fields),

@@ -75,6 +75,8 @@ pub(crate) enum Form {
     If,
     /// The subject, then a body for each list of alternatives.
     Match(Vec<Vec<Pattern>>),
+    /// A guard and its arm's body. Where no `_` arm follows, a false guard is an `error`.
+    Guarded,
     Tuple,
     /// The fields of the type's constructor at this position.
     Construct(usize),
@@ -91,6 +93,10 @@ pub(crate) enum Pattern {
     Number(i128),
     Bool(bool),
     Text(Rc<[u8]>),
+    /// With both ends.
+    Range(i128, i128),
+    /// Both bind the same names.
+    Either(Box<[Pattern; 2]>),
     Suc(Box<Pattern>),
     Tuple(Vec<Pattern>),
     Construct(usize, Vec<Pattern>),

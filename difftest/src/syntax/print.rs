@@ -202,6 +202,10 @@ impl Printer<'_> {
             (Pattern::Number(number), _) => self.put(number),
             (Pattern::Bool(truth), _) => self.put(truth),
             (Pattern::Text(text), _) => self.put(quote(text)),
+            (Pattern::Range(least, most), _) => self.put(format_args!("{least}..{most}")),
+            (Pattern::Either(both), _) => {
+                self.word("(").pattern(&both[0], ty).word(" | ").pattern(&both[1], ty).word(")")
+            }
             (Pattern::Suc(below), _) => self.word("suc ").inner_pattern(below, ty),
             (Pattern::Tuple(items), Ty::Tuple(types)) => {
                 self.word("(").listed(items.iter().zip(types), |this, (p, ty)| this.pattern(p, ty));
@@ -217,9 +221,10 @@ impl Printer<'_> {
     fn inner_pattern(&mut self, pattern: &Pattern, ty: &Ty) -> &mut Self {
         match pattern {
             Pattern::Construct(_, fields) if fields.is_empty() => self.pattern(pattern, ty),
-            Pattern::Suc(_) | Pattern::Construct(..) | Pattern::Number(..0) => {
-                self.word("(").pattern(pattern, ty).word(")")
-            }
+            Pattern::Suc(_)
+            | Pattern::Construct(..)
+            | Pattern::Number(..0)
+            | Pattern::Range(..0, _) => self.word("(").pattern(pattern, ty).word(")"),
             _ => self.pattern(pattern, ty),
         }
     }
@@ -273,7 +278,7 @@ impl Printer<'_> {
             Form::Infix(_) | Form::Prefix(_) | Form::Convert | Form::Construct(_) => {
                 (false, Room::Operator)
             }
-            Form::If | Form::Match(_) | Form::Assign(_) => (false, Room::Operator),
+            Form::If | Form::Guarded | Form::Match(_) | Form::Assign(_) => (false, Room::Operator),
             Form::Let(_) | Form::LetRec(_) | Form::Lambda(_) => (false, Room::Anything),
             _ => (false, Room::Atom),
         };
@@ -360,16 +365,44 @@ impl Printer<'_> {
                 self.word(" : ").ty(&body.ty).word(" =").clause("").expr(body, Anything, Typed);
                 self.word(" in").clause("").expr(&parts[1], Anything, context)
             }
+            // The parentheses keep it from taking the `else` of another.
+            Form::If if parts[2] == Expr::tuple(Vec::new()) => {
+                self.word("(if ").expr(&parts[0], Operator, Typed);
+                self.clause("then ").expr(&parts[1], Operator, Typed).word(")")
+            }
+            Form::Guarded => {
+                self.word("if ").expr(&parts[0], Operator, Typed);
+                self.clause("then ").expr(&parts[1], Operator, context).clause("else error")
+            }
             Form::If => {
                 self.word("if ").expr(&parts[0], Operator, Typed);
                 self.clause("then ").expr(&parts[1], Operator, context);
                 self.clause("else ").expr(&parts[2], Operator, Typed)
             }
+            Form::Match(arms)
+                if let [first, last] = &arms[..]
+                    && let ([pattern @ Pattern::Construct(..)], [Pattern::Wildcard]) =
+                        (&first[..], &last[..])
+                    && parts[1].form != Form::Guarded =>
+            {
+                self.word("(let ")
+                    .pattern(pattern, &parts[0].ty)
+                    .word(" = ")
+                    .expr(&parts[0], Operator, Open);
+                self.clause("else ").expr(&parts[2], Operator, context).word(" in");
+                self.clause("").expr(&parts[1], Anything, Typed).word(")")
+            }
             Form::Match(arms) => {
                 self.word("match ").expr(&parts[0], Operator, Open).word(" with");
-                for (index, (alternatives, body)) in arms.iter().zip(&parts[1..]).enumerate() {
+                for (index, (alternatives, mut body)) in arms.iter().zip(&parts[1..]).enumerate() {
                     for pattern in alternatives {
                         self.clause("| ").pattern(pattern, &parts[0].ty);
+                    }
+                    if body.form == Form::Guarded
+                        && arms[index + 1..].contains(&vec![Pattern::Wildcard])
+                    {
+                        self.word(" if ").expr(&body.parts[0], Application, Typed);
+                        body = &body.parts[1];
                     }
                     self.word(" -> ").expr(
                         body,

@@ -74,7 +74,7 @@ fn pieces(mut text: &str) -> Vec<&str> {
             _ if first.is_whitespace() => run(&char::is_whitespace),
             _ if is_word(first) => run(&is_word),
             _ => {
-                let pairs = ":: := -> |> || && == != <= >= << >>".split(' ');
+                let pairs = ".. :: := -> |> || && == != <= >= << >>".split(' ');
                 1 + pairs.filter(|pair| text.starts_with(pair)).count()
             }
         };
