@@ -19,7 +19,7 @@ pub(crate) struct Flow {
     /// Where each holder's value goes.
     sinks: FxHashMap<Holder, Vec<Holder>>,
     /// The argument and the result of each call, by its function.
-    calls: FxHashMap<Holder, (Holder, Holder)>,
+    calls: FxHashMap<Holder, Vec<(Holder, Holder)>>,
     /// Lambdas that have reached a holder, and not yet gone on from it.
     pending: Vec<(Holder, ExprId)>,
 }
@@ -37,9 +37,8 @@ impl Flow {
             }
             let sinks = flow.sinks.get(&holder).into_iter().flatten();
             flow.pending.extend(sinks.map(|&sink| (sink, lambda)));
-            if let Some(&(argument, result)) = flow.calls.get(&holder)
-                && let ExprKind::Lambda(parameter, body) = program.exprs[lambda].kind
-            {
+            let ExprKind::Lambda(parameter, body) = program.exprs[lambda].kind else { continue };
+            for (argument, result) in flow.calls.get(&holder).cloned().unwrap_or_default() {
                 flow.connect(argument, Holder::Local(parameter));
                 flow.connect(Holder::Expr(body), result);
             }
@@ -83,7 +82,7 @@ impl Flow {
                 program.defs[def].body.into_iter().for_each(|body| self.connect(Expr(body), here))
             }
             ExprKind::Apply(function, argument) => {
-                self.calls.insert(Expr(function), (Expr(argument), here));
+                self.calls.entry(Expr(function)).or_default().push((Expr(argument), here))
             }
             ExprKind::Let { pattern, value, body } => {
                 self.connect_pattern(program, value, pattern);
@@ -103,6 +102,11 @@ impl Flow {
             }
             ExprKind::Read(global) => self.connect(Global(global), here),
             ExprKind::Write(global, value) => self.connect(Expr(value), Global(global)),
+            // It may call any function among its operands, on anything among them.
+            ExprKind::Primitive(_, ref operands) => {
+                operands.iter().for_each(|&operand| self.connect(Expr(operand), here));
+                self.calls.entry(here).or_default().push((here, here));
+            }
             _ => kind.each_child(|child| self.connect(Expr(child), here)),
         }
     }
