@@ -7,9 +7,10 @@ use crate::object::{self, Image, Role, Scalar};
 use crate::pipeline::{Fitted, Job};
 use crate::select::FirstIndices;
 use crate::sites::Sites;
-use crate::{Error, Options, Output, Report, refusal, used_maps};
+use crate::{Error, Options, Output, Report, packet_uses, refusal, used_maps};
 use sysr_frontend::core::{DefId, Hook, MapKind, Program, Type, TypeId};
 use sysr_frontend::{Diagnostic, FuelPlan};
+use sysr_kernel::Verdict;
 use sysr_lower::{Entry, Lowering};
 
 /// `main`'s packet then stays within what a test run accepts.
@@ -56,17 +57,19 @@ impl Compiler<'_> {
         let on_fault = hook.on_fault.map(|verdict| &program.constructors[verdict]);
         let verdicts =
             on_fault.into_iter().flat_map(|verdict| &program.data[verdict.data].constructors);
+        let code =
+            |name: &str| hook.pass.unwrap_or_default().code(hook.kind, Verdict::named(name)?);
         let codes: Vec<_> = verdicts
-            .filter_map(|&id| {
-                Some((id, hook.kind.verdict_code(&program.constructors[id].name)?.into()))
-            })
+            .filter_map(|&id| Some((id, code(&program.constructors[id].name)?.into())))
             .collect();
-        let fault_code = on_fault.and_then(|verdict| hook.kind.verdict_code(&verdict.name));
+        let fault_code = on_fault.and_then(|verdict| code(&verdict.name));
         let kind = Kind::Hook { kind: hook.kind, on_fault: fault_code.unwrap_or(0).into() };
         let role = Role::Hook {
             kind: hook.kind,
             target: hook.target.clone(),
-            on_fault: fault_code.and_then(|code| hook.kind.verdict(code)),
+            on_fault: on_fault.and_then(|verdict| Verdict::named(&verdict.name)),
+            pass: hook.pass,
+            uses: packet_uses::of(program, hook),
         };
         self.entry_point(
             Entry { def: hook.def, hook: Some(hook.kind), verdict_codes: &codes },

@@ -10,6 +10,7 @@ mod isa;
 mod jumps;
 mod limits;
 mod object;
+mod packet_uses;
 mod pipeline;
 mod print;
 mod refusal;

@@ -79,6 +79,16 @@ pub enum Verdict {
     Redirect,
 }
 
+/// What becomes of a packet that a TC program passes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub enum AfterPass {
+    /// No other program or filter of the interface sees it.
+    #[default]
+    Accept,
+    /// The next one decides.
+    Next,
+}
+
 /// The machine whose registers kprobes and uprobes read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -184,12 +194,6 @@ impl HookKind {
         let mut offered = self.facts().verdicts.iter();
         offered.find(|(verdict, _)| verdict.name() == name).map(|&(_, code)| code)
     }
-
-    /// What a packet program meant by the number that it returned.
-    pub fn verdict(self, returned: u32) -> Option<Verdict> {
-        let mut offered = self.facts().verdicts.iter();
-        offered.find(|&&(_, code)| code == returned).map(|&(verdict, _)| verdict)
-    }
 }
 
 impl Context {
@@ -220,6 +224,10 @@ impl PacketContext {
 impl Verdict {
     pub const ALL: [Self; 5] = [Self::Aborted, Self::Drop, Self::Pass, Self::Tx, Self::Redirect];
 
+    pub fn named(name: &str) -> Option<Self> {
+        Self::ALL.into_iter().find(|verdict| verdict.name() == name)
+    }
+
     /// As its constructor is written.
     pub fn name(self) -> &'static str {
         match self {
@@ -228,6 +236,17 @@ impl Verdict {
             Self::Pass => "Pass",
             Self::Tx => "Tx",
             Self::Redirect => "Redirect",
+        }
+    }
+}
+
+impl AfterPass {
+    /// The number that a program returns for a verdict, if the hook offers it.
+    pub fn code(self, hook: HookKind, verdict: Verdict) -> Option<u32> {
+        match (self, verdict) {
+            // `TC_ACT_UNSPEC`, which is also `TCX_NEXT`
+            (Self::Next, Verdict::Pass) => Some(u32::MAX),
+            _ => hook.verdict_code(verdict.name()),
         }
     }
 }
@@ -274,6 +293,13 @@ impl fmt::Display for HookKind {
 }
 
 impl fmt::Display for Architecture {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.serialize(out)
+    }
+}
+
+/// As an attribute names it.
+impl fmt::Display for AfterPass {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.serialize(out)
     }

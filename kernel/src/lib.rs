@@ -17,7 +17,8 @@ pub mod world;
 
 pub use helper::{Callers, Helper, HelperFacts, HelperParameter, Returns, SideEffect};
 pub use hook::{
-    Architecture, Context, HookFacts, HookKind, PacketContext, ProbeSees, TargetForm, Verdict,
+    AfterPass, Architecture, Context, HookFacts, HookKind, PacketContext, ProbeSees, TargetForm,
+    Verdict,
 };
 pub use map::{KEY_EXISTS, MapFacts, MapKeys, MapKind, MapType};
 pub use query::{FOREIGN_TASK_IDS, Part, Query, QueryFacts, Variation};

@@ -4,7 +4,7 @@
 //! not know. Released objects must stay readable, so follow the rules in `docs/object-format.md`
 //! when changing them.
 
-use crate::{Architecture, HookKind, MapKind, Verdict};
+use crate::{AfterPass, Architecture, HookKind, MapKind, Verdict};
 use serde::{Deserialize, Serialize};
 use std::fmt;
 use std::sync::Arc;
@@ -71,9 +71,25 @@ pub struct Hook {
     /// For a packet hook.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub on_fault: Option<Verdict>,
+    /// For a TC hook whose attribute states it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub pass: Option<AfterPass>,
+    #[serde(flatten)]
+    pub uses: PacketUses,
     /// For a tracepoint.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub fields: Vec<TraceField>,
+}
+
+/// What a packet program does that goes wrong where the kernel keeps part of a packet elsewhere.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct PacketUses {
+    /// Those of a transport header.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub mends_checksums: bool,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub reads_vlan_tags: bool,
 }
 
 /// A field that a program reads from its tracepoint.
@@ -282,6 +298,18 @@ impl Program {
     /// Whether it is neither `main` nor a packet program.
     pub fn traces(&self) -> bool {
         self.hook().is_some_and(|hook| !hook.kind.takes_packet())
+    }
+}
+
+impl Hook {
+    pub fn after_pass(&self) -> AfterPass {
+        self.pass.unwrap_or_default()
+    }
+
+    /// What a packet program meant by the number that it returned.
+    pub fn verdict(&self, returned: u32) -> Option<Verdict> {
+        let code = |verdict| self.after_pass().code(self.kind, verdict);
+        Verdict::ALL.into_iter().find(|&verdict| code(verdict) == Some(returned))
     }
 }
 

@@ -26,5 +26,5 @@ pub use state::{Event, MapEntry, State};
 pub use sysr_kernel::metadata::{
     Entry, FaultSite, Global, GlobalKind, Hook, Map, Program, Scalar, TraceField,
 };
-pub use sysr_kernel::{Architecture, HookKind, MapKind, Query, Verdict};
+pub use sysr_kernel::{AfterPass, Architecture, HookKind, MapKind, Query, Verdict};
 pub use value::ScalarValue;

@@ -165,7 +165,7 @@ impl Loaded {
         let changed = before.into_iter().zip(self.counters()?).map(|(old, new)| old != new);
         let mut sites = self.object.fault_sites().iter().zip(changed);
         let raised = sites.find(|(site, changed)| *changed && site.full_map.is_none());
-        let verdict = hook.kind.verdict(returned);
+        let verdict = hook.verdict(returned);
         Ok(PacketRun {
             verdict: verdict.ok_or_else(|| bad_return(program, returned))?,
             fault: raised.map(|(site, _)| site),

@@ -115,12 +115,13 @@ fn signature(Program { name, entry, .. }: &Program) -> String {
     }
 }
 
-fn attribute(Hook { kind, target, on_fault, .. }: &Hook) -> String {
+fn attribute(Hook { kind, target, on_fault, pass, .. }: &Hook) -> String {
+    let pass = pass.map(|pass| format!(", pass = {pass}")).unwrap_or_default();
     let on_fault = on_fault.map(|verdict| format!("on_fault = {verdict}")).unwrap_or_default();
     match (kind, target) {
         (_, Some(target)) => format!("@{kind}({target:?})"),
-        (HookKind::TcIngress, _) => format!("@tc({on_fault})"),
-        (HookKind::TcEgress, _) => format!("@tc({on_fault}, direction = Egress)"),
+        (HookKind::TcIngress, _) => format!("@tc({on_fault}{pass})"),
+        (HookKind::TcEgress, _) => format!("@tc({on_fault}{pass}, direction = Egress)"),
         _ => format!("@{kind}({on_fault})"),
     }
 }

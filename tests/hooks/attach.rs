@@ -60,10 +60,12 @@ impl Built {
     pub(crate) fn attach(&self, options: &str) -> Attached {
         let mut loader = self.command(options).stdout(Stdio::piped()).spawn().unwrap();
         let stdout = BufReader::new(loader.stdout.take().unwrap());
-        let mut attached = Attached { loader, stdout };
+        let mut attached = Attached { loader, stdout, warnings: Vec::new() };
         let mut first = String::new();
         attached.stdout.read_line(&mut first).unwrap();
         assert!(first.contains(r#""type":"ready""#), "{first}");
+        attached.warnings =
+            items(&serde_json::from_str::<Value>(&first).unwrap()["warnings"]).to_vec();
         attached
     }
 }
@@ -71,9 +73,19 @@ impl Built {
 pub(crate) struct Attached {
     loader: Child,
     stdout: BufReader<ChildStdout>,
+    pub warnings: Vec<Value>,
 }
 
 impl Attached {
+    /// There are just so many warnings, and each has its words.
+    #[track_caller]
+    pub(crate) fn assert_warns(&self, expected: &[&[&str]]) {
+        assert_eq!(self.warnings.len(), expected.len(), "{:?}", self.warnings);
+        for (warning, words) in self.warnings.iter().map(Value::to_string).zip(expected) {
+            assert!(words.iter().all(|word| warning.contains(word)), "{words:?} in {warning}");
+        }
+    }
+
     pub(crate) fn stop(mut self, status: i32) -> Report {
         finish(Command::new("sh").arg("-c").arg(format!("kill {}", self.loader.id()))).exits(0);
         let mut stdout = String::new();

@@ -16,6 +16,10 @@ pub(crate) enum Needs {
     Root,
     Kprobes,
     Fentry,
+    /// Test runs that check the sum of a device.
+    CompleteChecksums,
+    /// Bridges and VXLAN, whose modules a guest lacks.
+    VirtualLinks,
 }
 
 static HAS_ROOT: LazyLock<bool> = LazyLock::new(|| {
@@ -43,6 +47,17 @@ static HAS_FENTRY: LazyLock<bool> = LazyLock::new(|| {
     })
 });
 
+/// The kernel's major and minor numbers.
+fn release() -> Vec<u32> {
+    let text = std::fs::read_to_string("/proc/sys/kernel/osrelease").unwrap();
+    text.split(|it: char| !it.is_ascii_digit()).take(2).map(|it| it.parse().unwrap()).collect()
+}
+
+fn can_add_link(kind: &str) -> bool {
+    let mut add = Command::new("unshare");
+    finish(add.args(["-n", "ip", "link", "add", "type"]).args(kind.split(' '))).status == Some(0)
+}
+
 /// A guest's kernel has every hook, so none may be skipped there.
 pub(crate) fn is_guest() -> bool {
     std::env::var_os("SYSR_IN_GUEST").is_some()
@@ -54,7 +69,7 @@ pub(crate) fn needing(
     test: impl FnOnce() + Send + 'static,
 ) -> Trial {
     let has_hook = || match needs {
-        Needs::Root => true,
+        Needs::Root | Needs::CompleteChecksums | Needs::VirtualLinks => true,
         Needs::Kprobes => Path::new("/sys/bus/event_source/devices/kprobe").exists(),
         Needs::Fentry => *HAS_FENTRY,
     };
@@ -64,7 +79,16 @@ pub(crate) fn needing(
         test()
     };
     let trial = only_if(*HAS_ROOT, trial(name, guarded));
-    if *HAS_ROOT && !is_guest() && !has_hook() { trial.with_ignored_flag(true) } else { trial }
+    let has_feature = || match needs {
+        Needs::CompleteChecksums => release() >= vec![6, 11],
+        Needs::VirtualLinks => ["bridge", "vxlan id 1"].into_iter().all(can_add_link),
+        Needs::Root | Needs::Kprobes | Needs::Fentry => true,
+    };
+    if *HAS_ROOT && (!is_guest() && !has_hook() || !has_feature()) {
+        trial.with_ignored_flag(true)
+    } else {
+        trial
+    }
 }
 
 /// A trial for each function, under its module's name and its own.

@@ -4,11 +4,13 @@
 //! network namespaces of its own. `.ci/guest KERNEL --hooks` runs it on other kernels.
 
 mod attach;
+mod chains;
 mod fields;
 mod fuzzing;
 mod loading;
 mod machine;
 mod network;
+mod offloads;
 mod packet_examples;
 mod packets;
 #[path = "../support/mod.rs"]
@@ -34,6 +36,8 @@ fn main() {
         fuzzing::trials(),
         fields::trials(),
         packets::trials(),
+        chains::trials(),
+        offloads::trials(),
         loading::trials(),
         vec![complete],
     ];

@@ -13,7 +13,7 @@ use std::io;
 use std::net::{IpAddr, UdpSocket};
 use std::num::NonZeroU32;
 use std::os::fd::AsRawFd;
-use std::process::Command;
+use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
 /// The name of the interface at either end.
@@ -25,6 +25,16 @@ pub(crate) struct Host {
     namespace: File,
     /// IPv4, then IPv6.
     pub addresses: [IpAddr; 2],
+}
+
+/// A process that stays in a namespace until it is dropped.
+pub(crate) struct Resident(Child);
+
+impl Drop for Resident {
+    fn drop(&mut self) {
+        let _ = self.0.kill();
+        let _ = self.0.wait();
+    }
 }
 
 /// A client and a server. Neither offloads checksums, so both compute and check them.
@@ -70,7 +80,24 @@ impl Host {
     }
 
     pub(crate) fn ip(&self, words: &str) -> String {
-        self.enter(|| finish(Command::new("ip").args(words.split(' '))).exits(0).stdout)
+        self.run(&std::iter::once("ip").chain(words.split(' ')).collect::<Vec<_>>())
+    }
+
+    pub(crate) fn run(&self, words: &[&str]) -> String {
+        self.enter(|| finish(Command::new(words[0]).args(&words[1..])).exits(0).stdout)
+    }
+
+    /// A loader finds only the namespaces that have a name or a process.
+    pub(crate) fn keep_in_sight(&self) -> Resident {
+        Resident(self.enter(|| Command::new("cat").stdin(Stdio::piped()).spawn().unwrap()))
+    }
+
+    /// Returns once two ports of a bridge carry frames.
+    pub(crate) fn await_forwarding(&self) {
+        let started = Instant::now();
+        while self.ip("-details link").matches("state forwarding").count() < 2 {
+            assert!(started.elapsed() < TIMEOUT, "the bridge did not come up");
+        }
     }
 
     pub(crate) fn attach(&self, built: &Built, options: &str) -> Attached {
@@ -86,11 +113,15 @@ impl Host {
     /// A socket for whole frames of one EtherType, which it gets after XDP and TC have passed them.
     /// The standard library has no such type, but `send` and `recv` are the same for any socket.
     pub(crate) fn frames(&self, ether_type: u16) -> UdpSocket {
+        self.frames_on(INTERFACE, ether_type)
+    }
+
+    pub(crate) fn frames_on(&self, interface: &str, ether_type: u16) -> UdpSocket {
         let socket = self.enter(|| {
             let protocol = NonZeroU32::new(ether_type.to_be().into()).map(Protocol::from_raw);
             let (family, flags) = (AddressFamily::PACKET, SocketFlags::CLOEXEC);
             let socket = socket_with(family, SocketType::RAW, flags, protocol).unwrap();
-            let mut addresses = getifaddrs().unwrap().filter(|it| it.interface_name == INTERFACE);
+            let mut addresses = getifaddrs().unwrap().filter(|it| it.interface_name == interface);
             let link = addresses.find_map(|it| it.address?.as_link_addr().copied()).unwrap();
             bind(socket.as_raw_fd(), &link).unwrap();
             UdpSocket::from(socket)

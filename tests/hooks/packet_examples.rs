@@ -76,7 +76,13 @@ fn dns_deny() {
 }
 
 /// The two ends of a connection to `port`, which is served on `served`.
-fn connect(client: &Host, server: &Host, to: IpAddr, port: u16, served: u16) -> [TcpStream; 2] {
+pub(crate) fn connect(
+    client: &Host,
+    server: &Host,
+    to: IpAddr,
+    port: u16,
+    served: u16,
+) -> [TcpStream; 2] {
     let listener = server.enter(|| TcpListener::bind((to, served)).unwrap());
     let near = client.enter(|| TcpStream::connect_timeout(&(to, port).into(), TIMEOUT).unwrap());
     let ends = [near, listener.accept().unwrap().0];
@@ -87,7 +93,7 @@ fn connect(client: &Host, server: &Host, to: IpAddr, port: u16, served: u16) -> 
     ends
 }
 
-fn transfer(mut from: &TcpStream, mut to: &TcpStream, bytes: &[u8]) {
+pub(crate) fn transfer(mut from: &TcpStream, mut to: &TcpStream, bytes: &[u8]) {
     let mut received = vec![0; bytes.len()];
     std::thread::scope(|scope| {
         scope.spawn(move || from.write_all(bytes).unwrap());
@@ -159,7 +165,7 @@ fn a_wrong_checksum_is_noticed() {
 }
 
 /// The file has a line of names, then a line of counts, for each protocol.
-fn checksum_errors(host: &Host) -> u64 {
+pub(crate) fn checksum_errors(host: &Host) -> u64 {
     let table = host.enter(|| std::fs::read_to_string("/proc/thread-self/net/snmp").unwrap());
     let lines: Vec<_> = table.lines().collect();
     let counters = lines.chunks(2).flat_map(|pair| pair[0].split(' ').zip(pair[1].split(' ')));

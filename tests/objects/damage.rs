@@ -17,7 +17,7 @@ fn inspect_shows_hooks_maps_and_kernel_fields() {
     let built = Built::from(HOOKS);
     let listing = built.run(SYSR, &["inspect", "a.o"]).exits(0).stdout;
     for line in [
-        "@tc(on_fault = Drop, direction = Egress) def outward : packet -> Verdict",
+        "@tc(on_fault = Drop, pass = Next, direction = Egress) def outward : packet -> Verdict",
         "@uretprobe(\"./app:work\") def worked : Probe -> unit",
         "@tracepoint(\"sched/sched_process_exit\") def ended : { pid, comm } -> unit",
         "var routes : Prefix (u64, u64) u8 = Map.create 8",

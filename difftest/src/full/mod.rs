@@ -239,7 +239,9 @@ impl Generator<'_> {
             Expr::bind(Pattern::Bind(depth), read_depth, rest)
         });
         let on_fault = self.random.pick(&Ty::Verdict.constructors()[offered]).name;
-        let hook = Some(format!("@{kind}on_fault = {on_fault})").into());
+        let passes = ["", ", pass = Accept", ", pass = Next", ", pass = Next"];
+        let pass = if kind.starts_with("tc") { self.random.pick(&passes) } else { "" };
+        let hook = Some(format!("@{kind}on_fault = {on_fault}{pass})").into());
         self.module.defs.push(Def { name: "hook".into(), parameters, body, hook });
     }
 

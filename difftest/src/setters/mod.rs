@@ -16,8 +16,11 @@ use frame::{Frame, Protocol, Version, any_address, noise};
 use sysr_interp::Semantics;
 use sysr_interp::expectation::{Answer, Claim};
 
-const HOOKS: [&str; 3] =
-    ["@xdp(on_fault = Drop)", "@tc(on_fault = Drop)", "@tc(on_fault = Drop, direction = Egress)"];
+const HOOKS: [&str; 3] = [
+    "@xdp(on_fault = Drop)",
+    "@tc(on_fault = Drop, pass = Next)",
+    "@tc(on_fault = Drop, pass = Accept, direction = Egress)",
+];
 
 /// A field, with its new value.
 #[derive(Clone, Copy)]

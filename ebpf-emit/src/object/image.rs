@@ -3,7 +3,9 @@
 use crate::Architecture;
 use sysr_frontend::Span;
 use sysr_frontend::core::{FaultKind, GlobalKind, HookKind, MapKind};
+use sysr_kernel::AfterPass;
 use sysr_kernel::Verdict;
+use sysr_kernel::metadata::PacketUses;
 use sysr_lower::layout::{FieldFact, KernelField, Layout, TraceField};
 
 pub(crate) use sysr_kernel::metadata::{MAIN_ARGUMENTS_AT, Scalar};
@@ -52,7 +54,13 @@ pub(crate) enum Role {
     /// A `classifier` program.
     Main { parameters: Vec<Scalar>, result: Scalar },
     /// `target` is as in the core's `Hook`. A tracing program returns 0.
-    Hook { kind: HookKind, target: Option<String>, on_fault: Option<Verdict> },
+    Hook {
+        kind: HookKind,
+        target: Option<String>,
+        on_fault: Option<Verdict>,
+        pass: Option<AfterPass>,
+        uses: PacketUses,
+    },
     /// A global function that returns a 64-bit number.
     Subprogram { parameters: Vec<Parameter> },
 }

@@ -71,7 +71,7 @@ fn entry(image: &Image, names: &Names, index: usize) -> Option<Entry> {
         Role::Main { parameters, result } => {
             Some(Entry::Main { parameters: parameters.clone(), result: *result })
         }
-        Role::Hook { kind, target, on_fault } => {
+        Role::Hook { kind, target, on_fault, pass, uses } => {
             let fields = image.trace_fields.iter().zip(&names.trace_fields);
             let fields =
                 fields.filter(|((hook, _), _)| *hook == index).map(|((_, field), symbol)| {
@@ -86,6 +86,8 @@ fn entry(image: &Image, names: &Names, index: usize) -> Option<Entry> {
                 kind: *kind,
                 target: target.clone(),
                 on_fault: *on_fault,
+                pass: *pass,
+                uses: *uses,
                 fields: fields.collect(),
             }))
         }

@@ -29,6 +29,8 @@ fn hook(name: &str, span: Span) -> Function {
             kind: HookKind::Xdp,
             target: None,
             on_fault: Some(sysr_kernel::Verdict::Drop),
+            pass: None,
+            uses: Default::default(),
         },
         span,
     )

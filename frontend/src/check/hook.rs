@@ -18,7 +18,14 @@ impl Checker<'_> {
         self.check_hook_type(def, kind, attribute)?;
         let on_fault =
             written.on_fault.as_ref().map(|name| self.verdict(kind, name)).transpose()?;
-        Ok(Hook { def, kind, target: written.target.clone(), on_fault })
+        let is_unstated = kind.context() == Context::Classifier && written.pass.is_none();
+        if is_unstated && self.gets_warnings(self.module) {
+            let warning = Diagnostic::new("this hook hides the packets that it passes from other filters")
+                .label(attribute, "without `pass`, it is `pass = Accept`")
+                .hint("add `pass = Next` to let the interface's other filters run, or `pass = Accept` if they should not");
+            self.usage.noted.push(warning);
+        }
+        Ok(Hook { def, kind, target: written.target.clone(), on_fault, pass: written.pass })
     }
 
     fn check_hook_type(&mut self, def: DefId, kind: HookKind, attribute: Span) -> Result<()> {

@@ -3,7 +3,7 @@
 use super::{ConstructorId, DataId, DefId, NumberType, TypeId};
 use crate::Span;
 
-pub use sysr_kernel::{HookKind, MapKind, Query};
+pub use sysr_kernel::{AfterPass, HookKind, MapKind, Query};
 
 /// The size of a command's name, with its final zero (`TASK_COMM_LEN`).
 pub const COMMAND_SIZE: u32 = 16;
@@ -31,6 +31,8 @@ pub struct Hook {
     pub target: Option<String>,
     /// For a packet hook: a constructor of `Verdict` that it offers.
     pub on_fault: Option<ConstructorId>,
+    /// For a TC hook whose attribute states it.
+    pub pass: Option<AfterPass>,
 }
 
 /// From `var name : Kind ... = Map.create capacity`.

@@ -75,9 +75,11 @@ impl<'a> Printer<'a> {
         let hooks = self.program.hooks.iter().filter(|hook| hook.def == id).map(|hook| {
             let on_fault =
                 hook.on_fault.map(|id| format!("on_fault = {}", self.names.constructors[id]));
+            let pass = hook.pass.map(|pass| format!("pass = {pass}"));
             let direction = (hook.kind == HookKind::TcEgress).then(|| "direction = Egress".into());
             let target = hook.target.as_ref().map(|target| quote(target.as_bytes()));
-            let arguments: Vec<_> = [target, on_fault, direction].into_iter().flatten().collect();
+            let arguments: Vec<_> =
+                [target, on_fault, pass, direction].into_iter().flatten().collect();
             format!("@{}({})", hook.kind.attribute(), arguments.join(", "))
         });
         let lines =

@@ -1,7 +1,7 @@
 //! A program as it was written. Spans cover whole nodes, so comments lie in the gaps between them.
 
 use super::Syntax;
-use crate::core::{Arithmetic, Fuel, GlobalKind, HookKind, Order};
+use crate::core::{AfterPass, Arithmetic, Fuel, GlobalKind, HookKind, Order};
 use crate::{FileId, Span};
 use rustc_hash::FxHashSet;
 use std::iter::once;
@@ -135,6 +135,7 @@ pub(crate) struct Hook {
     /// As the core writes it.
     pub target: Option<String>,
     pub on_fault: Option<Name>,
+    pub pass: Option<AfterPass>,
 }
 
 pub(crate) enum TypeKind {

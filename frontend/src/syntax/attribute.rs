@@ -4,7 +4,7 @@ use super::ast::{Attribute, AttributeKind, Hook, Name, WrittenFuel};
 use super::lexer::Token;
 use super::parser::Parser;
 use super::termination::misplaced;
-use crate::core::{Fuel, HookKind};
+use crate::core::{AfterPass, Fuel, HookKind};
 use crate::spelling::suggesting;
 use crate::{Diagnostic, Result, Span};
 use sysr_kernel::TargetForm;
@@ -98,18 +98,22 @@ impl Parser<'_> {
 
     fn packet_hook(&mut self, mut kind: HookKind) -> Result<Hook> {
         let opened = self.expect(Token::OpenParen, "`(on_fault = ...)`")?;
-        let (mut on_fault, mut direction) = (None, None);
+        let (mut on_fault, mut direction, mut pass) = (None, None, None);
         self.separated(opened, Token::CloseParen, |parser| {
-            let needs_direction = kind == HookKind::TcIngress && direction.is_none();
+            let is_tc = kind == HookKind::TcIngress;
+            let (takes_direction, takes_pass) =
+                (is_tc && direction.is_none(), is_tc && pass.is_none());
             let (setting, what) = match parser.text() {
                 "on_fault" if on_fault.is_none() => (&mut on_fault, "a verdict"),
-                "direction" if needs_direction => (&mut direction, "`Ingress` or `Egress`"),
+                "direction" if takes_direction => (&mut direction, "`Ingress` or `Egress`"),
+                "pass" if takes_pass => (&mut pass, "`Next` or `Accept`"),
                 _ if on_fault.is_none() => return Err(parser.expected("`on_fault`")),
                 _ => {
-                    return Err(parser.expected(if needs_direction {
-                        "`direction`"
-                    } else {
-                        "`)`"
+                    return Err(parser.expected(match (takes_direction, takes_pass) {
+                        (true, true) => "`direction` or `pass`",
+                        (true, false) => "`direction`",
+                        (false, true) => "`pass`",
+                        (false, false) => "`)`",
                     }));
                 }
             };
@@ -129,7 +133,12 @@ impl Parser<'_> {
                 Diagnostic::new("this hook lacks `on_fault`").label(self.since(opened), "here")
             );
         }
-        Ok(Hook { kind, target: None, on_fault })
+        let pass = pass.map(|name| match name.text.as_str() {
+            "Next" => Ok(AfterPass::Next),
+            "Accept" => Ok(AfterPass::Accept),
+            _ => Err(malformed(&name, "`Next` or `Accept`")),
+        });
+        Ok(Hook { kind, target: None, on_fault, pass: pass.transpose()? })
     }
 
     fn tracing_hook(&mut self, kind: HookKind, form: TargetForm) -> Result<Hook> {
@@ -161,6 +170,7 @@ impl Parser<'_> {
             kind,
             target: Some(target.ok_or_else(|| malformed(&name, what))?),
             on_fault: None,
+            pass: None,
         })
     }
 }

@@ -149,6 +149,8 @@ mod hooks {
         tracepoint_with_probe: "@tracepoint(\"a/b\")\ndef f (c : Probe) : unit = ()";
         tracepoint_field: "type E = { id : Option u8 }\n@tracepoint(\"a/b\") def f (e : E) : unit = ()";
         direction_alone: "@tc(direction = Egress) def f (p : packet) : Verdict = Pass";
+        unknown_pass: "@tc(on_fault = Pass, pass = Drop) def f (p : packet) : Verdict = Pass";
+        pass_at_xdp: "@xdp(on_fault = Pass, pass = Next) def f (p : packet) : Verdict = Pass";
         unknown_direction: "@tc(on_fault = Pass, direction = Out) def f (p : packet) : Verdict = Pass";
         direction_of_xdp: "@xdp(on_fault = Pass, direction = Egress) def f (p : packet) : Verdict = Pass";
         verdict_not_offered: "@socket(on_fault = Tx) def f (p : packet) : Verdict = Pass";

@@ -34,7 +34,7 @@ const PROGRAM: &str = r#"
       | _ -> Histogram.add times () (Time.now () + Probe.result c as u64)
       end
 
-    @tc(direction = Egress, on_fault = Pass)
+    @tc(direction = Egress, pass = Next, on_fault = Pass)
     def out (p : packet) : Verdict =
       Packet.set_le16 p 0 1;
       Packet.mend_pseudo_checksum p 2 3 4;
@@ -63,6 +63,15 @@ fn maps(program: &Program) -> Vec<(MapKind, String, String, u32)> {
 
 fn hooks(program: &Program) -> Vec<(HookKind, Option<&str>)> {
     program.hooks.iter().map(|hook| (hook.kind, hook.target.as_deref())).collect()
+}
+
+#[test]
+fn what_follows_a_pass_is_printed_as_it_was_written() {
+    for arguments in ["", ", pass = Next", ", pass = Accept, direction = Egress"] {
+        let attribute = format!("@tc(on_fault = Pass{arguments})");
+        let program = accept(&format!("{attribute} def f (p : packet) : Verdict = Pass"));
+        assert!(print::source(&program).contains(&attribute), "{attribute}");
+    }
 }
 
 #[test]

@@ -22,6 +22,8 @@ warnings! {
     unused_locals: "def f (a : nat) (o : Option nat) : nat =\n  let b = 1 in\n  \
         match o with Some c -> 1 | None -> 0 end";
     unused_field: "type R = { a : nat, b : nat }\ndef f (r : R) : nat = let { a, b } = r in a";
+    unstated_pass: "@tc(on_fault = Pass) def f (_p : packet) : Verdict = Pass\n\
+        @tc(pass = Accept, on_fault = Pass) def g (_p : packet) : Verdict = Pass";
     used_only_by_itself: "def f : nat = let rec go n = go n in 0";
     unused_declarations: "import \"net.sr\"\ntype T = T\nvar seen : u64 = 0\n\
         def spin : u64 = seen + spin\ndef main : nat = 0";

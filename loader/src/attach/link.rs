@@ -80,8 +80,8 @@ pub(super) fn attach(
     let program = ebpf.program_mut(&step.program.symbol);
     match (program.ok_or_else(|| AttachError::plain("its code is missing"))?, &step.site) {
         (Program::Xdp(program), Site::Xdp(on)) => attach_xdp(program, on, options.xdp_mode),
-        (Program::SchedClassifier(program), Site::Tc(on, direction)) => {
-            tc::attach(program, on, *direction, options.tc_mode)
+        (Program::SchedClassifier(program), Site::Tc(on, slot)) => {
+            tc::attach(program, on, *slot, options.tc_mode)
         }
         (Program::SocketFilter(program), Site::Socket(on)) => attach_socket(program, on),
         (Program::KProbe(program), Site::Kprobe(name)) => link!(program, name, 0),

@@ -4,11 +4,15 @@
 //! every program or none, and the result is either watched or pinned.
 
 mod blind_spots;
+mod chain;
+mod device;
 mod error;
 pub mod firing;
 mod link;
 mod manifest;
 mod namespace;
+mod netlink;
+mod offload;
 mod pin;
 mod plan;
 mod process;

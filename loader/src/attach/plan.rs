@@ -5,10 +5,10 @@ use std::path::Path;
 use super::error::{AttachError, Result, cannot, listing};
 use super::namespace::PidNamespace;
 use super::process::Process;
-use super::tc::Direction;
+use super::tc::{Direction, Slot};
 use super::uprobe::{self, Breakpoint};
-use super::{Attachment, Options, Warning, blind_spots, symbols, sys, tracepoint};
-use crate::{Architecture, Error, Hook, HookKind, Object, Program};
+use super::{Attachment, Options, Warning, blind_spots, chain, offload, symbols, sys, tracepoint};
+use crate::{AfterPass, Architecture, Error, Hook, HookKind, Object, Program};
 
 pub(super) struct Plan {
     /// Its probes read their arguments where the probed functions take them.
@@ -34,7 +34,7 @@ pub(super) struct Interface {
 
 pub(super) enum Site {
     Xdp(Interface),
-    Tc(Interface, Direction),
+    Tc(Interface, Slot),
     Socket(Interface),
     /// With a function's name. Whether a probe is of the entry or the return is in the program.
     Kprobe(String),
@@ -71,6 +71,17 @@ impl Plan {
                 .and_then(|()| plan.note_blind_spots((program, hook), process))
                 .and_then(|()| plan.sites((program, hook), &interfaces, options, process));
             for (site, target) in sites.map_err(|error| error.of(&program.name))? {
+                if let Site::Tc(on, slot) = &site {
+                    plan.warnings.extend(chain::warnings(
+                        &program.name,
+                        on,
+                        *slot,
+                        options.tc_mode,
+                    ));
+                }
+                if let Site::Xdp(on) | Site::Tc(on, _) | Site::Socket(on) = &site {
+                    plan.warnings.extend(offload::warnings(&program.name, hook, on));
+                }
                 let (name, hook) = (program.name.clone(), hook.kind.to_string());
                 let attachment = Attachment { name, hook, target };
                 plan.steps.push(Step { program: program.clone(), site, attachment });
@@ -114,7 +125,10 @@ impl Plan {
     ) -> Result<Vec<(Site, String)>> {
         let target = hook.target.as_deref().unwrap_or_default();
         let only = |site| vec![(site, target.to_owned())];
-        let on_each = |site: fn(Interface) -> Site| {
+        let is_rival = |step: &&Step| step.program.hook().is_some_and(|it| it.kind == hook.kind);
+        let position = self.steps.iter().filter(is_rival).count() / interfaces.len().max(1);
+        let slot = |direction| Slot { direction, position, pass: hook.after_pass() };
+        let on_each = |site: &dyn Fn(Interface) -> Site| {
             interfaces.iter().map(|on| (site(on.clone()), on.name.clone())).collect()
         };
         let malformed = || AttachError::plain(format!("its target `{target}` is malformed"));
@@ -122,10 +136,10 @@ impl Plan {
             return Err(malformed());
         }
         Ok(match hook.kind {
-            HookKind::Xdp => on_each(Site::Xdp),
-            HookKind::TcIngress => on_each(|on| Site::Tc(on, Direction::Ingress)),
-            HookKind::TcEgress => on_each(|on| Site::Tc(on, Direction::Egress)),
-            HookKind::Socket => on_each(Site::Socket),
+            HookKind::Xdp => on_each(&Site::Xdp),
+            HookKind::TcIngress => on_each(&|on| Site::Tc(on, slot(Direction::Ingress))),
+            HookKind::TcEgress => on_each(&|on| Site::Tc(on, slot(Direction::Egress))),
+            HookKind::Socket => on_each(&Site::Socket),
             HookKind::Kprobe | HookKind::Kretprobe => {
                 symbols::require_probes("kprobe", ", or a tracepoint instead")?;
                 only(Site::Kprobe(target.into()))
@@ -196,17 +210,28 @@ fn choose<'a>(object: &'a Object, names: &[String]) -> Result<Vec<Chosen<'a>>> {
     Ok(hooks)
 }
 
-/// The kernel takes one XDP program, and would never run a TC program after one that has decided.
+/// The kernel takes one XDP program, and would never run a TC program after one that accepts.
 fn check_sharing(chosen: &[Chosen<'_>]) -> Result<()> {
     for kind in [HookKind::Xdp, HookKind::TcIngress, HookKind::TcEgress] {
-        let rivals = chosen.iter().filter(|(_, hook)| hook.kind == kind);
-        let rivals: Vec<_> = rivals.map(|(program, _)| &program.name).collect();
-        if rivals.len() > 1 {
-            return Err(AttachError::new(
+        let rivals: Vec<_> = chosen.iter().filter(|(_, hook)| hook.kind == kind).collect();
+        let Some(((last, _), earlier)) = rivals.split_last() else { continue };
+        let ends_chain = |(_, hook): &&&Chosen<'_>| hook.after_pass() == AfterPass::Accept;
+        let Some((hiding, _)) = earlier.iter().find(ends_chain) else { continue };
+        let names = listing(rivals.iter().map(|(program, _)| &program.name));
+        let choose = format!("pass `--program` one of: {names}");
+        return Err(match kind {
+            HookKind::Xdp => AttachError::new(
                 format!("an interface takes one {kind} program, and there are {}", rivals.len()),
-                format!("pass `--program` one of: {}", listing(rivals)),
-            ));
-        }
+                choose,
+            ),
+            _ => AttachError::new(
+                format!(
+                    "only one {kind} program can accept, the last: `{}` would hide packets from `{}`",
+                    hiding.name, last.name
+                ),
+                format!("give it `pass = Next`, or {choose}"),
+            ),
+        });
     }
     Ok(())
 }

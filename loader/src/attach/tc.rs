@@ -1,5 +1,6 @@
 //! Attaches TC programs: by a TCX link, or on a kernel before 6.6 as a netlink filter.
 
+use std::fmt;
 use std::fs;
 use std::os::unix::fs::MetadataExt;
 
@@ -8,11 +9,12 @@ use aya::programs::{Link as _, LinkOrder, ProgramError, SchedClassifier, TcAttac
 use rustix::io::Errno;
 use serde::{Deserialize, Serialize};
 
-use super::TcMode;
 use super::error::{AttachError, Result, cannot};
 use super::link::{Link, errno, owned};
 use super::plan::Interface;
 use super::sys::{self, Watcher};
+use super::{TcMode, chain};
+use crate::AfterPass;
 
 /// The watcher must know the filter before it exists, so the kernel cannot be left to choose.
 const PRIORITY: u16 = u16::from_be_bytes(*b"SY");
@@ -22,6 +24,28 @@ const PRIORITY: u16 = u16::from_be_bytes(*b"SY");
 pub(super) enum Direction {
     Ingress,
     Egress,
+}
+
+/// How a program joins the others on one side of an interface.
+#[derive(Clone, Copy)]
+pub(super) struct Slot {
+    pub(super) direction: Direction,
+    /// How many programs of its own object run before it.
+    pub(super) position: usize,
+    pub(super) pass: AfterPass,
+}
+
+impl Slot {
+    /// As a netlink filter.
+    pub(super) fn priority(self) -> u16 {
+        PRIORITY.saturating_add(self.position.try_into().unwrap_or(u16::MAX))
+    }
+}
+
+impl fmt::Display for Direction {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.serialize(out)
+    }
 }
 
 impl From<Direction> for TcAttachType {
@@ -116,24 +140,27 @@ impl Drop for Filter {
 pub(super) fn attach(
     program: &mut SchedClassifier,
     interface: &Interface,
-    direction: Direction,
+    slot: Slot,
     mode: TcMode,
 ) -> Result<Link> {
+    if slot.pass == AfterPass::Next {
+        chain::mark_as_handing_on(program)?;
+    }
     if mode == TcMode::Auto {
         let options = TcAttachOptions::TcxOrder(LinkOrder::default());
-        match program.attach_with_options(&interface.name, direction.into(), options) {
+        match program.attach_with_options(&interface.name, slot.direction.into(), options) {
             // The kernel does not know TCX.
             Err(error) if errno(&error) == Some(Errno::INVAL) => {}
             id => return owned(id.and_then(|id| program.take_link(id)), cannot("make a TCX link")),
         }
     }
-    attach_filter(program, interface, direction).map(Link::Filter)
+    attach_filter(program, interface, slot).map(Link::Filter)
 }
 
 fn attach_filter(
     program: &mut SchedClassifier,
     Interface { name, index }: &Interface,
-    direction: Direction,
+    slot @ Slot { direction, .. }: Slot,
 ) -> Result<Filter> {
     let refused = |error: ProgramError| {
         let reason = errno(&error).map(std::io::Error::from);
@@ -149,7 +176,7 @@ fn attach_filter(
         added => added.map_err(|error| refused(error.into()))?,
     }
     let handle = program.info().map_err(cannot("identify the program"))?.id();
-    let (namespace, priority) = (network_namespace()?, PRIORITY);
+    let (namespace, priority) = (network_namespace()?, slot.priority());
     let id = FilterId { namespace, interface: *index, direction, priority, handle };
     let watcher = Watcher::start(c"tc-watcher", || drop(id.remove()));
     let filter = Filter { watcher: Some(watcher.map_err(cannot("start a watcher"))?), id };

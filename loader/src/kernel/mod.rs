@@ -18,7 +18,7 @@ use rustix::io::Errno;
 use crate::loaded::Machine;
 use crate::{Error, HookKind, Object, Program, RawRun, Setting, State};
 pub(crate) use store::EVENT_HEADER_SIZE;
-pub(crate) use sys::{bpf, create, link_lost_its_interface, no_attributes};
+pub(crate) use sys::{bpf, create, label_program, link_lost_its_interface, no_attributes};
 use sysr_kernel::Query;
 
 /// A test run wants an Ethernet header.

@@ -82,6 +82,25 @@ pub(super) fn test_run(program: BorrowedFd<'_>, packet: &[u8], flags: u32) -> io
     unsafe { bpf(bpf_cmd::BPF_PROG_TEST_RUN, &mut attributes) }.map(drop)
 }
 
+/// Gives a program a small map of this name, which it never uses and which lasts as long as it.
+pub(crate) fn label_program(program: BorrowedFd<'_>, name: &str) -> io::Result<()> {
+    let mut attributes = no_attributes();
+    attributes.__bindgen_anon_1.map_type = MapType::Array as u32;
+    attributes.__bindgen_anon_1.key_size = 4;
+    attributes.__bindgen_anon_1.value_size = 1;
+    attributes.__bindgen_anon_1.max_entries = 1;
+    attributes.__bindgen_anon_1.map_name =
+        std::array::from_fn(|at| name.as_bytes().get(at).map_or(0, |&byte| byte as _));
+    // SAFETY: the attributes hold no address.
+    let map = unsafe { create(bpf_cmd::BPF_MAP_CREATE, &mut attributes) }?;
+
+    let mut attributes = no_attributes();
+    attributes.prog_bind_map.prog_fd = program.as_raw_fd() as u32;
+    attributes.prog_bind_map.map_fd = map.as_raw_fd() as u32;
+    // SAFETY: nor do these.
+    unsafe { bpf(bpf_cmd::BPF_PROG_BIND_MAP, &mut attributes) }.map(drop)
+}
+
 /// Whether the link that is pinned at `path` was on an interface that has since been deleted.
 pub(crate) fn link_lost_its_interface(path: &Path) -> io::Result<bool> {
     const XDP: u32 = bpf_link_type::BPF_LINK_TYPE_XDP as u32;

@@ -273,7 +273,12 @@ fn check_programs(programs: &[Program], parsed: &aya_obj::Object) -> Result<(), 
         let section = unclaimed.remove(symbol).map(|program| &program.section);
         let in_its_section = match entry {
             Entry::Main { .. } => matches!(section, Some(ProgramSection::SchedClassifier)),
-            Entry::Hook(Hook { kind, target, on_fault, .. }) => {
+            Entry::Hook(Hook { kind, target, on_fault, pass, .. }) => {
+                let is_tc = kind.context() == sysr_kernel::Context::Classifier;
+                require!(
+                    is_tc || pass.is_none(),
+                    "program `{symbol}` has `pass`, and is no TC program"
+                );
                 let is_whole =
                     if kind.takes_packet() { on_fault.is_some() } else { target.is_some() };
                 require!(is_whole, "the hook of program `{symbol}` is incomplete");
