@@ -66,10 +66,12 @@ impl Checker<'_> {
         let value = self.compute(written, Place { owner: Owner::Map(map), ty: None, depth: 0 })?;
         let map = &mut self.program.maps[map];
         let most = map.kind.facts().kernel_type.largest_capacity();
-        map.capacity = u32::try_from(value).ok().filter(|it| (1..=most).contains(it)).ok_or_else(|| {
-            Diagnostic::new("a map cannot have this capacity").label(written.span, "out of range").hint(format!(
-                "a capacity is from 1 to {most}, the most that the kernel allows this kind of map"
-            ))
+        let capacity = u32::try_from(value).ok().filter(|it| (1..=most).contains(it));
+        map.capacity = capacity.ok_or_else(|| {
+            let range = format!("a capacity is from 1 to {most}");
+            Diagnostic::new("a map cannot have this capacity")
+                .label(written.span, "out of range")
+                .hint(range + ", the most that the kernel allows this kind of map")
         })?;
         Ok(())
     }

@@ -1,8 +1,8 @@
 //! Writes guards, ranges and nested alternatives in the core's plain `match` and `if`.
 //!
 //! An arm is *plain* if it has none of those, and a run of plain arms stays one `match`. Any other
-//! arm becomes an *attempt*, which evaluates its guard at most once and gives a `bool`, or an `Option`
-//! of the arm's variables if it has any. So `p if g -> body`, with the later arms as `rest`, is
+//! arm becomes an *attempt*, which evaluates its guard at most once and gives a `bool`, or an
+//! `Option` of the arm's variables. So `p if g -> body`, with the later arms as `rest`, is
 //!
 //! ```text
 //! match (match subject with p -> if g then Some (x, y) else None | _ -> None end) with
@@ -290,7 +290,7 @@ impl Body<'_, '_> {
         self.emit(kind, ty, span)
     }
 
-    /// Goes one way or the other by what an attempt gave. The first way sees its variables as `bound`.
+    /// Goes one way or the other by what an attempt gave. The first way binds `bound`.
     fn branch(
         &mut self,
         outcome: Typed,

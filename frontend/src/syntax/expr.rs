@@ -315,8 +315,8 @@ impl Parser<'_> {
             }
     }
 
-    /// Whether what looks like patterns is next, and then `->` or a guard. No operand is followed by
-    /// those.
+    /// Whether what looks like patterns is next, and then `->` or a guard. No operand is followed
+    /// by those.
     fn arm_head_follows(&mut self) -> bool {
         use Token::*;
         let mut open = 0_usize;

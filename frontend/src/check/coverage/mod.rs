@@ -10,8 +10,8 @@
 //! as new columns. A branch with no rows is a missing case, which is written out on the way back,
 //! and a branch with a row of wildcards is covered.
 //!
-//! Alternatives within a pattern give a row for each when their column is split. A column with a range
-//! is cut wherever a pattern starts or ends, and one value stands for each piece.
+//! Alternatives within a pattern give a row for each when their column is split. A column with a
+//! range is cut wherever a pattern starts or ends, and one value stands for each piece.
 
 mod unreachable;
 

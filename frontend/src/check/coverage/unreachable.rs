@@ -50,7 +50,7 @@ pub(in crate::check) fn unreachable_arms(
 pub(in crate::check) fn unreachable_else(span: Span) -> Diagnostic {
     Diagnostic::new("this `else` is never reached")
         .label(span, "the pattern of its `let` matches every value")
-        .hint("remove it; if it is meant for an `if`, a `;` has ended that: write `then (a; b) else c`")
+        .hint("remove it; if it is meant for an `if` before a `;`, write `then (a; b) else c`")
 }
 
 struct Marks<'m> {
