@@ -94,6 +94,7 @@ fn every_name_of_every_sample_is_known_and_typed() {
         for line in source.split_inclusive('\n') {
             // Comments, literals and attributes have words that are no names.
             let code = line.split("--").next().unwrap().split(['"', '\'', '@']).next().unwrap();
+            let code = code.strip_prefix("type alias ").unwrap_or(code);
             for word in code.split(|it: char| !it.is_ascii_alphanumeric() && it != '_') {
                 let offset = start + word.as_ptr().addr() - line.as_ptr().addr();
                 let is_name = word.starts_with(char::is_alphabetic)
