@@ -101,6 +101,11 @@ fn construct(kind: &ExprKind) -> Option<&'static str> {
             Primitive::PacketWrite(..) => "packet write",
             Primitive::PacketChecksum(_) | Primitive::PacketOffloaded => "checksum",
             Primitive::PacketStr(_) => "Packet.str",
+            Primitive::PacketBytes(_) => "Packet.bytes",
+            Primitive::PacketSetBytes => "Packet.set_bytes",
+            Primitive::Str(_) => "made string",
+            Primitive::Buf(_) => "Buf",
+            Primitive::Vec(_) => "Vec",
             Primitive::StrLen => "Str.len",
             Primitive::StrByte => "Str.byte",
             Primitive::StrMatches => "Str.matches",
@@ -117,7 +122,9 @@ fn construct(kind: &ExprKind) -> Option<&'static str> {
                 query.facts().label
             }
             Primitive::System(SystemOp::Argument(_) | SystemOp::Result) => "probe register",
-            Primitive::System(SystemOp::Read(..) | SystemOp::ReadStr(..)) => "memory read",
+            Primitive::System(
+                SystemOp::Read(..) | SystemOp::ReadStr(..) | SystemOp::ReadBytes(..),
+            ) => "memory read",
             Primitive::System(
                 SystemOp::ReadRecord(_) | SystemOp::Member(..) | SystemOp::Container(..),
             ) => "kernel structure",

@@ -84,6 +84,7 @@ impl Compiler<'_> {
             function: self.image.functions.len(),
             kernel_field: self.image.kernel_fields.len(),
             trace_field: self.image.trace_fields.len(),
+            table: self.image.tables.len(),
         };
         let job = Job { program, lowering, options, entry, kind, first };
         let mut outcome = job.run(self.fuel, &self.sites)?;
@@ -97,6 +98,7 @@ impl Compiler<'_> {
             stack_bytes,
             scratch_bytes: convention.scratch_bytes().unwrap_or(0),
             verifier_steps: outcome.usage[Limit::VerifierSteps],
+            forced_copies: module.forced_copies.clone(),
             longest_run: outcome.usage[Limit::Run],
         });
         let mut role = Some(role);
@@ -116,6 +118,7 @@ impl Compiler<'_> {
             .map_err(Error::TooLarge)?;
         self.image.scratch_bytes = self.image.scratch_bytes.max(convention.scratch_bytes());
         self.image.kernel_fields.extend(module.kernel_fields);
+        self.image.tables.extend(module.tables.into_iter().map(|(_, bytes)| bytes));
         let own = self.image.functions.len() - 1;
         self.image.trace_fields.extend(module.trace_fields.into_iter().map(|field| (own, field)));
         self.listing += &outcome.listing;

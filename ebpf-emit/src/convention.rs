@@ -1,6 +1,6 @@
 //! How the functions of one program call each other, and the memory that they share.
 //!
-//! The memory holds the strings, the transfer area, and each function's scratch words. If it is
+//! The memory holds the buffers, the transfer area, and each function's scratch words. If it is
 //! only a small transfer area it lies in the entry point's frame; otherwise it is an entry of a
 //! per-CPU array, after a claim. A callee takes the memory, the context if it needs that, and then
 //! numbers. It returns zero, or the status of the fault that stopped it.
@@ -54,14 +54,14 @@ pub(crate) struct Convention {
     pub(crate) kind: Kind,
     pub(crate) memory: Memory,
     pub(crate) transfer_words: u32,
-    pub(crate) string_bytes: u32,
+    pub(crate) buffer_bytes: u32,
     /// No access goes past this many bytes of the packet.
     pub(crate) packet_reach: u32,
     needs: PrimaryMap<FunctionId, Needs>,
 }
 
 /// The memory that an operation touches, and how many bytes from there.
-fn accesses(op: &Op) -> impl Iterator<Item = (Address, u32)> {
+pub(crate) fn accesses(op: &Op) -> impl Iterator<Item = (Address, u32)> {
     let (place, arguments) = match op {
         Op::Load(place) | Op::Store(place, _) | Op::AtomicAdd(place, _) => (Some(place), &[][..]),
         Op::Helper(_, arguments) => (None, &arguments[..]),
@@ -135,7 +135,7 @@ impl Convention {
             .any(|block| matches!(block.end, End::Branch { condition: Condition::MapHas(_), .. }));
         let (transfer_words, has_calls) = (transfer_bytes.div_ceil(8), module.functions.len() > 1);
         let memory = match transfer_words {
-            _ if module.string_bytes > 0 || needs.values().any(|needs| needs.scratch_end > 0) => {
+            _ if module.buffer_bytes > 0 || needs.values().any(|needs| needs.scratch_end > 0) => {
                 Memory::PerCpu
             }
             0 => Memory::None,
@@ -150,7 +150,7 @@ impl Convention {
             kind,
             memory,
             transfer_words,
-            string_bytes: module.string_bytes,
+            buffer_bytes: module.buffer_bytes,
             packet_reach,
             needs,
         }
@@ -169,12 +169,12 @@ impl Convention {
     }
 
     /// Where an area starts in the memory. A per-CPU entry starts with its claim.
-    pub(crate) fn strings_start(&self) -> u32 {
+    pub(crate) fn buffers_start(&self) -> u32 {
         if self.memory == Memory::PerCpu { 8 } else { 0 }
     }
 
     pub(crate) fn transfer_start(&self) -> u32 {
-        self.strings_start() + self.string_bytes
+        self.buffers_start() + self.buffer_bytes
     }
 
     /// Everything before this must lie in the first page, which is the one that callees are given.

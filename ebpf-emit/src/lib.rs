@@ -25,6 +25,7 @@ mod verifier;
 
 pub use compile::compile;
 pub use sysr_kernel::Architecture;
+pub use sysr_lower::graph::ForcedCopy;
 
 use sysr_frontend::Diagnostic;
 
@@ -100,6 +101,8 @@ pub struct Report {
     pub verifier_steps: u64,
     /// In instructions; an upper bound.
     pub longest_run: u64,
+    /// Where a string, a `Buf` or a vector is copied whole, in source order.
+    pub forced_copies: Vec<ForcedCopy>,
 }
 
 #[derive(Debug)]

@@ -9,7 +9,7 @@ use sysr_lower::WORK_LIMIT;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Limit {
     Size,
-    Strings,
+    Buffers,
     Scratch,
     Run,
     VerifierSteps,
@@ -21,7 +21,7 @@ pub(crate) enum Limit {
 impl Limit {
     pub(crate) const ALL: [Self; 8] = [
         Self::Size,
-        Self::Strings,
+        Self::Buffers,
         Self::Scratch,
         Self::Run,
         Self::VerifierSteps,
@@ -33,7 +33,7 @@ impl Limit {
     pub(crate) fn allowed(self, run_limit: u64) -> u64 {
         match self {
             Self::Size => WORK_LIMIT,
-            Self::Strings => SCRATCH_PAGE_BYTES.into(),
+            Self::Buffers => SCRATCH_PAGE_BYTES.into(),
             Self::Scratch => MAX_SCRATCH_BYTES.into(),
             Self::Run => run_limit,
             Self::VerifierSteps => MAX_STEPS,
@@ -50,8 +50,10 @@ impl Limit {
             Self::Scratch => {
                 format!("keeps {used} bytes of values at once, and scratch space holds {allowed}")
             }
-            Self::Strings => {
-                format!("needs {used} bytes for its strings, keys and events, and {allowed} fit")
+            Self::Buffers => {
+                format!(
+                    "needs {used} bytes at once for its strings, `Buf`s, vectors, keys and events, and {allowed} fit"
+                )
             }
             Self::Run => {
                 let used =

@@ -110,7 +110,7 @@ impl Job<'_> {
     ) -> Result<Fitted, Misfit> {
         let convention = Convention::of(&module, self.kind);
         outcome.usage[Limit::Scratch] = convention.scratch_bytes().unwrap_or(0).into();
-        outcome.usage[Limit::Strings] = convention.transfer_end().into();
+        outcome.usage[Limit::Buffers] = convention.transfer_end().into();
         self.within_limits(outcome)?;
         outcome.effort += 3 * outcome.usage[Limit::Size];
 

@@ -30,7 +30,7 @@ use sysr_lower::WORK_LIMIT;
 const SEARCH_EFFORT: u64 = 9 * WORK_LIMIT;
 /// The limits that grow with the fuel. Those on jumps start afresh when a function is split.
 const GROWING_LIMITS: [Limit; 5] =
-    [Limit::Size, Limit::Strings, Limit::Scratch, Limit::Run, Limit::VerifierSteps];
+    [Limit::Size, Limit::Buffers, Limit::Scratch, Limit::Run, Limit::VerifierSteps];
 
 /// With no fuel at all a program faults at once, which says nothing of what would fit.
 const LEAST_FUEL: u64 = 1;

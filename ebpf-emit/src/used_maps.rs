@@ -28,7 +28,10 @@ impl Used {
                 GlobalKind::Var => Self::Variables,
                 GlobalKind::Param => Self::Constants,
             },
-            Target::TracedProcess | Target::PidNamespace | Target::TraceField(_) => Self::Constants,
+            Target::TracedProcess
+            | Target::PidNamespace
+            | Target::TraceField(_)
+            | Target::Table(_) => Self::Constants,
             Target::OpaqueZero | Target::FaultCounter(_) => Self::Counters,
             Target::ScratchMap => Self::Scratch,
             Target::Locks => Self::Locks,
@@ -41,7 +44,7 @@ impl Used {
     fn purpose(self, program: &Program) -> Option<String> {
         Some(match self {
             Self::Variables => "the `var`s".into(),
-            Self::Constants => "the `param`s and the loader's settings".into(),
+            Self::Constants => "the `param`s, the constant tables and the loader's settings".into(),
             Self::Counters => "the counts of faults and losses".into(),
             Self::Scratch => "scratch space".into(),
             Self::Locks => "the locks of `Map.update`".into(),

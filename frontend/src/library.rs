@@ -18,6 +18,7 @@ const MODULES: &[(&str, &str)] = &[
     ("Str", include_str!("../library/str.sr")),
     ("Tcp", include_str!("../library/tcp.sr")),
     ("Udp", include_str!("../library/udp.sr")),
+    ("Vec", include_str!("../library/vec.sr")),
     ("Vlan", include_str!("../library/vlan.sr")),
 ];
 
@@ -32,6 +33,7 @@ pub(crate) fn source(module: &str) -> Option<&'static str> {
 pub(crate) fn origin(module: &str) -> Origin {
     match module {
         "Bytes" | "List" | "Str" => Origin::LibraryFold,
+        "Vec" => Origin::LibraryCountdown,
         _ => Origin::LibraryLimit,
     }
 }

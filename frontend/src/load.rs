@@ -147,7 +147,8 @@ impl Loader<'_, '_> {
         for path in &file.qualified {
             let Some(name) = path.module.as_ref().map(|module| &module.text) else { continue };
             let is_known = imports.contains_key(name) || libraries.contains_key(name);
-            if !is_known && builtin::find(name, &path.name.text).is_none() {
+            let builtin = builtin::find(name, &path.name.text);
+            if !is_known && matches!(builtin, None | Some(builtin::Builtin::Library(..))) {
                 libraries.extend(self.library(name)?.map(|module| (name.clone(), module)));
             }
         }

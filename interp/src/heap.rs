@@ -46,7 +46,7 @@ impl Value {
     /// How many tuples, constructors and bindings it is made of.
     pub(crate) fn size(&self) -> u64 {
         match self {
-            Self::Tuple(fields) | Self::Construct(_, fields) => fields.size,
+            Self::Tuple(fields) | Self::Construct(_, fields) | Self::Vector(fields) => fields.size,
             Self::Closure(closure) => closure.environment.size(),
             _ => 0,
         }
@@ -174,7 +174,10 @@ impl Fields {
 }
 
 fn adopt(value: &mut Value, orphans: &mut Vec<Value>) {
-    if matches!(value, Value::Tuple(_) | Value::Construct(..) | Value::Closure(_)) {
+    if matches!(
+        value,
+        Value::Tuple(_) | Value::Construct(..) | Value::Vector(_) | Value::Closure(_)
+    ) {
         orphans.push(mem::replace(value, Value::Bool(false)));
     }
 }
@@ -183,7 +186,9 @@ fn adopt(value: &mut Value, orphans: &mut Vec<Value>) {
 fn free(mut orphans: Vec<Value>) {
     while let Some(mut value) = orphans.pop() {
         match &mut value {
-            Value::Tuple(fields) | Value::Construct(_, fields) => fields.dismantle(&mut orphans),
+            Value::Tuple(fields) | Value::Construct(_, fields) | Value::Vector(fields) => {
+                fields.dismantle(&mut orphans)
+            }
             Value::Closure(closure) => closure.environment.dismantle(&mut orphans),
             _ => {}
         }

@@ -6,6 +6,7 @@
 //!
 //! This crate is a part of `sysr` and changes with it. The stable interface is the `sysr` crate.
 
+mod bulk;
 mod demand;
 pub mod expectation;
 mod heap;

@@ -10,6 +10,7 @@ use crate::{
     Closure, Event, Fields, Interpreter, Semantics, Statistics, Stop, Text, Value, Watcher,
     pattern, primitive,
 };
+use sysr_frontend::core::Misuse;
 use sysr_frontend::core::NumberType::Nat;
 use sysr_frontend::core::{
     Arithmetic, DefId, ExprId, ExprKind, FaultKind, GroupId, MapOp, Primitive, Use,
@@ -209,7 +210,15 @@ impl<'run, 'a> Machine<'run, 'a> {
                 Return(Value::Number(Nat, 0))
             }
             ExprKind::Primitive(operation, _) => {
-                let outcome = primitive::apply(operation, operands, &mut self.state.packet);
+                let outcome = match operands.first() {
+                    Some(Value::PacketOf(_)) if operation.effects().changes_packet() => {
+                        return Err(Stop::Unsupported(Misuse::WRITES_BUF_PACKET.at(span).into()));
+                    }
+                    Some(Value::PacketOf(bytes)) => {
+                        primitive::apply(operation, operands, &mut bytes.to_vec())
+                    }
+                    _ => primitive::apply(operation, operands, &mut self.state.packet),
+                };
                 Return(outcome.map_err(|kind| Stop::Fault(kind, span))?)
             }
             ExprKind::Map(map) => Return(Value::Map(map)),
@@ -322,10 +331,14 @@ impl<'run, 'a> Machine<'run, 'a> {
             let same = match (left, right) {
                 (Value::Number(..), _) => left.exact() == right.exact(),
                 (Value::Bool(_), _) => left.truth() == right.truth(),
-                (Value::Text(_), _) => left.bytes() == right.bytes(),
-                (Value::Packet, _) => true,
+                (Value::Text(_) | Value::Buf(..), _) | (Value::PacketOf(_), Value::PacketOf(_)) => {
+                    left.bytes() == right.bytes()
+                }
+                (Value::Packet | Value::PacketOf(_), _) => {
+                    matches!((left, right), (Value::Packet, Value::Packet))
+                }
                 (Value::Construct(a, _), Value::Construct(b, _)) if a != b => false,
-                (Value::Tuple(_) | Value::Construct(..), _) => {
+                (Value::Tuple(_) | Value::Construct(..) | Value::Vector(_), _) => {
                     pending.extend(left.fields().iter().zip(right.fields()).rev());
                     true
                 }

@@ -24,6 +24,8 @@ pub(crate) struct Contents<'a> {
     /// By [`Self::identity`].
     entries: BTreeMap<String, Entry>,
     events: Vec<Value>,
+    /// What those take of the ring.
+    event_bytes: u64,
     lost: u64,
     /// Counts the uses of entries.
     clock: u64,
@@ -38,8 +40,8 @@ struct Entry {
 impl<'a> Contents<'a> {
     pub(crate) fn new(program: &'a Program, map: &'a Map) -> Self {
         let zeroed = Closed::new(program, map.value).zeroed();
-        let (entries, events, lost, clock) = Default::default();
-        Self { program, map, zeroed, entries, events, lost, clock }
+        let (entries, events, event_bytes, lost, clock) = Default::default();
+        Self { program, map, zeroed, entries, events, event_bytes, lost, clock }
     }
 
     /// How many entries or events there was no room for.
@@ -88,13 +90,20 @@ impl<'a> Contents<'a> {
 
     /// Queues an event, or counts its loss. Nothing reads the ring meanwhile.
     pub(crate) fn send(&mut self, event: Value) {
-        let size = self.zeroed.as_ref().map_or(0, |(_, size)| *size);
-        let each = EVENT_HEADER_BYTES + size.next_multiple_of(EVENT_HEADER_BYTES);
+        let with_header =
+            |size: u64| EVENT_HEADER_BYTES + size.next_multiple_of(EVENT_HEADER_BYTES);
+        let largest = with_header(self.zeroed.as_ref().map_or(0, |(_, size)| *size));
+        let own =
+            with_header(Closed::new(self.program, self.map.value).event_size(&event).unwrap_or(0));
         // The compiler enlarges a ring that could not hold one event.
-        let room = u64::from(self.map.capacity).max(each + 1).next_power_of_two().max(PAGE_BYTES);
+        let room =
+            u64::from(self.map.capacity).max(largest + 1).next_power_of_two().max(PAGE_BYTES);
         // A ring is never filled to its last byte.
-        match each * (self.events.len() as u64 + 1) < room {
-            true => self.events.push(event),
+        match self.event_bytes + own < room {
+            true => {
+                self.event_bytes += own;
+                self.events.push(event)
+            }
             false => self.lost += 1,
         }
     }

@@ -1,6 +1,6 @@
 //! The built-in operations. Each is worked out exactly, and then fitted to its type.
 
-use crate::Value;
+use crate::{Value, bulk};
 use std::ops::Range;
 use sysr_frontend::core::{Arithmetic, Endian, FaultKind, NumberType, Order, Primitive};
 
@@ -62,6 +62,17 @@ pub(crate) fn apply(
         Primitive::PacketStr(size) => {
             Ok(Value::text(size, &packet[place(packet, number(1), number(2))?]))
         }
+        Primitive::PacketBytes(size) => {
+            Ok(Value::buf(size, &packet[place(packet, number(1), number(2))?]))
+        }
+        Primitive::PacketSetBytes => {
+            let at = place(packet, number(1), text(2).len() as i128)?;
+            packet[at].copy_from_slice(text(2));
+            Ok(Value::unit())
+        }
+        Primitive::Str(op) => Ok(bulk::make_str(op, operands)),
+        Primitive::Buf(op) => bulk::on_buf(op, operands),
+        Primitive::Vec(op) => bulk::on_vector(op, operands),
         Primitive::StrLen => fit(NumberType::Nat, text(0).len() as i128),
         Primitive::StrByte => {
             let byte = place(text(0), number(1), 1).map_or(0, |at| text(0)[at.start]);

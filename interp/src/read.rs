@@ -120,6 +120,14 @@ impl<'t> Reader<'t> {
                     Err(format!("a `Str {size}` holds up to {} bytes, none of them zero", size - 1))
                 }
             },
+            Layer::Buf(size) => match self.quoted('"')? {
+                bytes if bytes.len() <= size as usize => Ok(Value::buf(size, &bytes)),
+                _ => Err(format!("a `Buf {size}` holds up to {size} bytes")),
+            },
+            Layer::Vec(length, item) => match self.listed(["[", "]"], |this| this.value(&item))? {
+                items if items.len() == length as usize => Ok(Value::vector(&items)),
+                items => Err(format!("expected {length} items, found {}", items.len())),
+            },
             Layer::Data(data, constructors) => {
                 self.data(ty.program, data.field_names.as_deref(), &constructors)
             }

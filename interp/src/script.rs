@@ -61,8 +61,12 @@ impl Script {
                 }
                 (Value::Number(_, a), Value::Number(_, b)) => a == b,
                 (Value::Bool(a), Value::Bool(b)) => a == b,
-                (Value::Text(a), Value::Text(b)) => a[..] == b[..],
-                (Value::Tuple(a), Value::Tuple(b)) => self.all_agree(a, b),
+                (Value::Text(a), Value::Text(b)) | (Value::Buf(_, a), Value::Buf(_, b)) => {
+                    a[..] == b[..]
+                }
+                (Value::Tuple(a), Value::Tuple(b)) | (Value::Vector(a), Value::Vector(b)) => {
+                    self.all_agree(a, b)
+                }
                 (Value::Construct(a, own), Value::Construct(b, others)) => {
                     a == b && self.all_agree(own, others)
                 }

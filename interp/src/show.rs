@@ -55,11 +55,18 @@ fn write_or_split<'a>(
         Argument(value) | Piece::Value(value) => match value {
             Value::Number(..) => write!(out, "{}", value.exact())?,
             Value::Bool(truth) => write!(out, "{truth}")?,
-            Value::Text(text) => out.write_str(&quote(text))?,
-            Value::Packet => out.write_str("<packet>")?,
+            Value::Text(text) | Value::Buf(_, text) => out.write_str(&quote(text))?,
+            Value::Packet | Value::PacketOf(_) => out.write_str("<packet>")?,
             Value::Map(map) => out.write_str(&program.maps[*map].name)?,
             Value::Closure(_) => out.write_str("<function>")?,
             Value::Foreign(name) => out.write_str(name)?,
+            Value::Vector(_) => {
+                out.write_str("[")?;
+                parts.extend(
+                    value.items().flat_map(|item| [Word(", "), Piece::Value(item)]).skip(1),
+                );
+                parts.push(Word("]"));
+            }
             Value::Tuple(items) => {
                 out.write_str("(")?;
                 parts

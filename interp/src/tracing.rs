@@ -165,6 +165,11 @@ impl Firing<'_> {
             }
             SystemOp::Read(space, ty) => self.word(space, operands[0].exact() as u64, ty),
             SystemOp::ReadStr(space, size) => self.text(space, operands[0].exact() as u64, size),
+            SystemOp::ReadBytes(space, size) => {
+                let count = (operands[1].exact() as u64).min(size.into()) as u32;
+                let bytes = self.bytes(space, operands[0].exact() as u64, count);
+                bytes.map(|bytes| Value::buf(size, &bytes))
+            }
             SystemOp::ReadRecord(record) => self.record(record, Some(address_in(&operands[0]))),
         };
         let prelude = self.program.prelude.expect("a program with hooks has the prelude");
@@ -208,11 +213,17 @@ impl Firing<'_> {
     }
 
     fn word(&mut self, space: AddressSpace, address: u64, ty: NumberType) -> Read<Value> {
-        if let Some(bytes) = self.next_reading()? {
+        Ok(Value::Number(ty, little_endian(&self.bytes(space, address, ty.bits() / 8)?)))
+    }
+
+    fn bytes(&mut self, space: AddressSpace, address: u64, count: u32) -> Read<Vec<u8>> {
+        if count > 0
+            && let Some(mut bytes) = self.next_reading()?
+        {
+            bytes.resize(bytes.len().max(count as usize), 0);
             self.memory(space).0.push(Region { address, bytes });
         }
-        let bytes = (0..ty.bits() / 8).map(|index| self.byte(space, address, index));
-        Ok(Value::Number(ty, little_endian(&bytes.collect::<Read<Vec<_>>>()?)))
+        (0..count).map(|index| self.byte(space, address, index)).collect()
     }
 
     /// The kernel also reads the byte that it then replaces with the final zero.

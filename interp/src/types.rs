@@ -8,6 +8,8 @@ use sysr_frontend::core::{ConstructorId, Data, NumberType, Program, Type, TypeId
 const MAX_NESTING: u32 = 200;
 /// The number that says which constructor a value has.
 const TAG_BYTES: u64 = 4;
+/// The number before a `Buf`'s bytes.
+const LENGTH_BYTES: u64 = 4;
 
 /// A type, with the meaning of the variables that it mentions.
 #[derive(Clone)]
@@ -22,6 +24,8 @@ pub enum Layer<'a> {
     Number(NumberType),
     Bool,
     Str(u32),
+    Buf(u32),
+    Vec(u32, Closed<'a>),
     Tuple(Vec<Closed<'a>>),
     Data(&'a Data, Vec<(ConstructorId, Vec<Closed<'a>>)>),
     /// Its values can be neither stored nor written down.
@@ -63,6 +67,14 @@ impl<'a> Closed<'a> {
         matches!(self.program.types[self.ty], Type::Variable(_))
     }
 
+    fn size_at(&self, size: TypeId) -> Option<u32> {
+        if let Type::Size(size) = self.program.types[self.part(size).ty] {
+            Some(size)
+        } else {
+            None
+        }
+    }
+
     pub fn layer(&self) -> Layer<'a> {
         let program = self.program;
         let parts =
@@ -70,10 +82,11 @@ impl<'a> Closed<'a> {
         match &program.types[self.ty] {
             Type::Number(number) => Layer::Number(*number),
             Type::Bool => Layer::Bool,
-            Type::Str(size) => match program.types[self.part(*size).ty] {
-                Type::Size(size) => Layer::Str(size),
-                _ => Layer::Opaque,
-            },
+            Type::Str(size) => self.size_at(*size).map_or(Layer::Opaque, Layer::Str),
+            Type::Buf(size) => self.size_at(*size).map_or(Layer::Opaque, Layer::Buf),
+            Type::Vec(length, item) => self
+                .size_at(*length)
+                .map_or(Layer::Opaque, |length| Layer::Vec(length, self.part(*item))),
             Type::Tuple(items) => Layer::Tuple(parts(self, items)),
             Type::Data(data, arguments) => {
                 let data = &program.data[*data];
@@ -89,6 +102,30 @@ impl<'a> Closed<'a> {
     /// The value that zero bytes stand for, and how many there are. Some types have no layout.
     pub(crate) fn zeroed(&self) -> Option<(Value, u64)> {
         self.stored(MAX_NESTING).map(|stored| (stored.zero, stored.size))
+    }
+
+    /// How many bytes a value takes as an event. One that ends in a `Buf` stops after its bytes.
+    pub(crate) fn event_size(&self, event: &Value) -> Option<u64> {
+        self.open_size(event).or_else(|| Some(self.stored(MAX_NESTING)?.size))
+    }
+
+    fn open_size(&self, value: &Value) -> Option<u64> {
+        let fields = match self.layer() {
+            Layer::Buf(_) => return Some(LENGTH_BYTES + value.bytes().len() as u64),
+            Layer::Tuple(items) => items,
+            Layer::Data(data, mut constructors) if data.field_names.is_some() => {
+                constructors.pop()?.1
+            }
+            _ => return None,
+        };
+        let open = fields.last()?.open_size(value.fields().last()?)?;
+        let (mut start, mut end) = (0u64, 0u64);
+        for field in &fields {
+            let field = field.stored(MAX_NESTING)?;
+            start = end.next_multiple_of(field.align);
+            end = start + field.size;
+        }
+        Some(start + open)
     }
 
     fn stored(&self, depth: u32) -> Option<Stored> {
@@ -117,6 +154,16 @@ impl<'a> Closed<'a> {
             }
             Layer::Bool => return plain(Value::Bool(false), 1, 1),
             Layer::Str(size) => return plain(Value::Text(Text::new(&[])), size.into(), 1),
+            Layer::Buf(size) => {
+                let whole = (LENGTH_BYTES + u64::from(size)).next_multiple_of(LENGTH_BYTES);
+                return plain(Value::buf(size, &[]), whole, LENGTH_BYTES);
+            }
+            Layer::Vec(length, item) => {
+                let item = item.stored(depth)?;
+                let size =
+                    Some(item.size * u64::from(length)).filter(|&size| size <= u32::MAX.into())?;
+                return plain(Value::vector(&vec![item.zero; length as usize]), size, item.align);
+            }
             Layer::Tuple(items) => Value::Tuple(place(&items)?),
             Layer::Data(_, constructors) => {
                 let zeros = constructors

@@ -10,8 +10,14 @@ pub enum Value {
     Number(NumberType, u64),
     Bool(bool),
     Text(Text),
-    /// The one packet of the run, whose bytes the interpreter holds.
+    /// With the most bytes that its type allows.
+    Buf(u32, Text),
+    /// Its fields are tuples of its items, so that changing one does not copy them all.
+    Vector(Fields),
+    /// The hook's packet, whose bytes the interpreter holds.
     Packet,
+    /// What `Packet.of_buf` makes.
+    PacketOf(Text),
     Map(MapId),
     Tuple(Fields),
     Construct(ConstructorId, Fields),
@@ -71,14 +77,14 @@ impl Value {
 
     pub(crate) fn bytes(&self) -> &[u8] {
         match self {
-            Self::Text(bytes) => bytes,
+            Self::Text(bytes) | Self::Buf(_, bytes) | Self::PacketOf(bytes) => bytes,
             _ => ill_typed("a string"),
         }
     }
 
     pub(crate) fn fields(&self) -> &[Value] {
         match self {
-            Self::Tuple(fields) | Self::Construct(_, fields) => fields,
+            Self::Tuple(fields) | Self::Construct(_, fields) | Self::Vector(fields) => fields,
             _ => ill_typed("a tuple or a constructor"),
         }
     }

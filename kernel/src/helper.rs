@@ -2,7 +2,7 @@
 
 use crate::table::table;
 use crate::{Context, HookKind};
-use Callers::{All, Classifiers, Locking, SocketBuffers, Tracing, Trampolines};
+use Callers::{All, Classifiers, Locking, SocketBuffers, Tracing, Trampolines, Xdp};
 use HelperParameter::{Input, Map, Number, Output, Size};
 use SideEffect::{ChangesMap, MovesPacket};
 
@@ -56,6 +56,7 @@ pub enum Callers {
     SocketBuffers,
     /// Those that may take a spin lock. No one of them can interrupt another on its CPU.
     Locking,
+    Xdp,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -108,6 +109,9 @@ table! {
         MapDelete => action((3, "bpf_map_delete_elem"), &[Map, Input], All).that(ChangesMap),
         Time => source((5, "bpf_ktime_get_ns"), All),
         Cpu => helper((8, "bpf_get_smp_processor_id"), &[], Returns::Bounded, All),
+        StorePacketBytes =>
+            action((9, "bpf_skb_store_bytes"), &[CONTEXT, Number, Input, Size, Number], Classifiers)
+                .that(MovesPacket),
         ReplaceTransportChecksum => action(
             (11, "bpf_l4_csum_replace"),
             &[CONTEXT, Number, Number, Number, Number],
@@ -138,6 +142,9 @@ table! {
         FunctionArgument =>
             action((183, "bpf_get_func_arg"), &[CONTEXT, Number, Output], Trampolines),
         FunctionResult => action((184, "bpf_get_func_ret"), &[CONTEXT, Output], Trampolines),
+        LoadXdpBytes => action((189, "bpf_xdp_load_bytes"), &[CONTEXT, Number, Output, Size], Xdp),
+        StoreXdpBytes =>
+            action((190, "bpf_xdp_store_bytes"), &[CONTEXT, Number, Input, Size], Xdp),
     }
 }
 
@@ -159,6 +166,7 @@ impl Callers {
             All => true,
             Tracing => context.packet().is_none(),
             Trampolines => context == Context::Trampoline,
+            Xdp => context == Context::Xdp,
             Classifiers => context == Context::Classifier,
             SocketBuffers => matches!(context, Context::Classifier | Context::Socket),
             Locking => matches!(context, Context::Classifier | Context::Xdp),

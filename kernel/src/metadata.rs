@@ -15,6 +15,8 @@ pub const FORMAT: u64 = 3;
 /// Offset in the packet of `main`'s first argument. Each argument takes 8 bytes, little-endian,
 /// and the result takes the 8 after them. The bytes before stand in for an Ethernet header.
 pub const MAIN_ARGUMENTS_AT: u32 = 16;
+/// The size of the length that a `Buf` starts with.
+pub const LENGTH_BYTES: u32 = 4;
 
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Metadata {
@@ -135,6 +137,17 @@ pub enum Type {
     },
     Str {
         size: usize,
+    },
+    /// A `u32` that says how many of the bytes after it are in use. It may hold `room` of them.
+    Buf {
+        size: usize,
+        room: usize,
+    },
+    /// Its items lie one after another.
+    Vector {
+        size: usize,
+        length: usize,
+        item: TypeId,
     },
     Tuple {
         size: usize,
@@ -331,6 +344,8 @@ impl Type {
         match *self {
             Self::Scalar { name } | Self::BigEndian { name } => name.size(),
             Self::Str { size }
+            | Self::Buf { size, .. }
+            | Self::Vector { size, .. }
             | Self::Tuple { size, .. }
             | Self::Record { size, .. }
             | Self::Variant { size, .. } => size,
@@ -339,7 +354,11 @@ impl Type {
 
     pub fn fields(&self) -> Vec<&Field> {
         match self {
-            Self::Scalar { .. } | Self::BigEndian { .. } | Self::Str { .. } => Vec::new(),
+            Self::Scalar { .. }
+            | Self::BigEndian { .. }
+            | Self::Str { .. }
+            | Self::Buf { .. }
+            | Self::Vector { .. } => Vec::new(),
             Self::Tuple { fields, .. } | Self::Record { fields, .. } => fields.iter().collect(),
             Self::Variant { constructors, .. } => {
                 constructors.iter().flat_map(|constructor| &constructor.fields).collect()

@@ -7,15 +7,16 @@ use serde::{Serialize, Serializer};
 
 use crate::ScalarValue;
 
-/// Prints in the language's own syntax. In JSON a tuple is an array, a record an object, and a
+/// Prints in the language's own syntax. In JSON a tuple or a vector is an array, a record an object, and a
 /// constructor its name, or with fields `{"Name": [fields]}`. Values of one type are ordered part
 /// by part.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Datum {
     Number(i128),
     Bool(bool),
-    /// A `Str`, without its zeros.
+    /// A `Str` without its zeros, or the bytes that a `Buf` has in use.
     Text(Vec<u8>),
+    Vector(Vec<Datum>),
     /// `()` is the empty one.
     Tuple(Vec<Datum>),
     Record {
@@ -46,7 +47,7 @@ impl Datum {
             Self::Number(number) => *number < 0,
             Self::Record { .. } => true,
             Self::Variant { fields, .. } => !fields.is_empty(),
-            Self::Bool(_) | Self::Text(_) | Self::Tuple(_) => false,
+            Self::Bool(_) | Self::Text(_) | Self::Tuple(_) | Self::Vector(_) => false,
         }
     }
 }
@@ -58,12 +59,13 @@ impl fmt::Display for Datum {
             Self::Number(number) => write!(f, "{number}"),
             Self::Bool(truth) => write!(f, "{truth}"),
             Self::Text(bytes) => write!(f, "\"{}\"", bytes.escape_ascii()),
-            Self::Tuple(items) => {
-                f.write_str("(")?;
+            Self::Tuple(items) | Self::Vector(items) => {
+                let [open, close] = if let Self::Tuple(_) = self { ["(", ")"] } else { ["[", "]"] };
+                f.write_str(open)?;
                 for (index, item) in items.iter().enumerate() {
                     write!(f, "{}{item}", comma(index))?;
                 }
-                f.write_str(")")
+                f.write_str(close)
             }
             Self::Record { name, fields } => {
                 write!(f, "{name} {{ ")?;
@@ -94,7 +96,7 @@ impl Serialize for Datum {
                     write!(f, "{}{}", chunk.valid(), chunk.invalid().escape_ascii())
                 })
             })),
-            Self::Tuple(items) => to.collect_seq(items),
+            Self::Tuple(items) | Self::Vector(items) => to.collect_seq(items),
             Self::Record { fields, .. } => {
                 to.collect_map(fields.iter().map(|(name, value)| (&**name, value)))
             }

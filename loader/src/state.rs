@@ -105,13 +105,10 @@ impl State {
         let (types, mut events) = (self.object.types(), Vec::new());
         for ring in self.object.maps().iter().filter(|map| map.kind == MapKind::Ring) {
             let mut wrong_size = None;
-            self.store.drain(
-                ring,
-                &mut |bytes| match types.size(ring.value) == Some(bytes.len()) {
-                    true => events.push(Event { ring, value: types.decode(ring.value, bytes) }),
-                    false => wrong_size = Some(bytes.len()),
-                },
-            );
+            self.store.drain(ring, &mut |bytes| match types.decode_event(ring.value, bytes) {
+                Some(value) => events.push(Event { ring, value }),
+                None => wrong_size = Some(bytes.len()),
+            });
             if let Some(size) = wrong_size {
                 return Err(Error::EventSize { ring: ring.name.clone(), size });
             }

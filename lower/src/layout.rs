@@ -20,6 +20,10 @@ pub enum LayoutShape {
     BigEndian(NumberType),
     /// `size` bytes: the text, then at least one zero.
     Str,
+    /// A `u32` length, and then this many bytes, which are zero past the length.
+    Buf(u32),
+    /// This many items, one after another.
+    Vector(u32, Box<Layout>),
     /// One byte. Any value but zero is `true`.
     Bool,
     /// `unit` is the empty tuple, of size zero.

@@ -1,5 +1,6 @@
 //! The way in: one program, lowered an entry point at a time.
 
+use crate::build::SHORT_COPY;
 use crate::graph::Module;
 use crate::layout::Layout;
 use crate::sharing::{Lowered, Plan, Tuning, WORK_LIMIT, specialise_entry};
@@ -7,7 +8,7 @@ use crate::specialise::{Attempt, Entry, Halt, Inputs};
 use crate::storage::Stores;
 use cranelift_entity::EntitySet;
 use sysr_analysis::{Counters, Functions, updated_maps};
-use sysr_frontend::core::{Effects, MapId, Program};
+use sysr_frontend::core::{Effects, MapId, Program, Type};
 use sysr_frontend::{Diagnostic, FuelPlan};
 
 pub struct Lowering<'p> {
@@ -17,13 +18,17 @@ pub struct Lowering<'p> {
     updated_maps: EntitySet<MapId>,
     storage: Stores,
     writes_packet: bool,
+    may_copy_by_call: bool,
 }
 
 impl<'p> Lowering<'p> {
     /// Fails if a global or a map has no layout.
     pub fn new(program: &'p Program) -> Result<Self, Diagnostic> {
         let writes_packet = program.has_primitive(Effects::changes_packet);
+        let may_copy_by_call =
+            program.types.values().any(|ty| matches!(ty, Type::Size(size) if *size > SHORT_COPY));
         Ok(Self {
+            may_copy_by_call,
             program,
             functions: Functions::of(program),
             counters: Counters::of(program),
@@ -49,6 +54,7 @@ impl<'p> Lowering<'p> {
             updated_maps: &self.updated_maps,
             storage: &self.storage,
             writes_packet: self.writes_packet,
+            may_copy_by_call: self.may_copy_by_call,
             fuel,
             entry,
         }
@@ -84,7 +90,11 @@ impl<'p> Lowering<'p> {
         let plan = Plan::default();
         let mut attempt = Attempt::new(self.inputs(fuel, entry), &plan, WORK_LIMIT, &|_, _| None);
         match attempt.entry_point() {
-            Ok(()) => Ok(Some(attempt.finish().0)),
+            Ok(()) => {
+                let (mut module, ..) = attempt.finish();
+                crate::passes::place_buffers(&mut module);
+                Ok(Some(module))
+            }
             Err(Halt::Refused(error)) => Err(error),
             Err(Halt::OverBudget | Halt::Unshareable(_) | Halt::NeverReused(_)) => Ok(None),
         }

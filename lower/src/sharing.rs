@@ -96,6 +96,12 @@ pub(crate) struct Plan {
 }
 
 impl Plan {
+    pub(crate) const NOTHING_SHARED: &Self = &Self {
+        shared: BTreeMap::new(),
+        unshareable: BTreeSet::new(),
+        never_whole: BTreeSet::new(),
+    };
+
     pub(crate) fn get(&self, unit: Unit) -> Option<Sharing> {
         self.shared.get(&unit).copied()
     }

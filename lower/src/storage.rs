@@ -2,32 +2,40 @@
 
 use crate::layout::{Field, Layout, LayoutShape};
 use cranelift_entity::PrimaryMap;
+use std::sync::Arc;
 use sysr_frontend::core::{
     ConstructorId, DataId, GlobalId, Map, MapId, MapKind, NumberType, Program, Type, TypeId,
 };
 use sysr_frontend::{Diagnostic, Span};
 use sysr_kernel::MapKeys;
 
+pub use sysr_kernel::metadata::LENGTH_BYTES;
+
 /// An instruction's offset has 16 bits, signed.
 const MAX_BYTES: u32 = 16 * 1024;
+const TOO_LARGE: Obstacle = "is larger than 16 KiB";
 const MAX_PREFIX_BYTES: u32 = 256;
 pub const TAG_BYTES: u32 = 4;
 
 /// Parts, each with its offset from the start of the enclosing value.
 pub type Parts = Vec<(u32, Storage)>;
 
-#[derive(Clone)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Form {
     Number(NumberType),
     BigEndian(NumberType),
     Bool,
     Str,
+    /// With its room.
+    Buf(u32),
+    /// With its length and its item.
+    Vector(u32, Arc<Storage>),
     Tuple(Parts),
     Record(ConstructorId, Parts),
     Variant(Vec<(ConstructorId, Parts)>),
 }
 
-#[derive(Clone)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Storage {
     pub size: u32,
     align: u32,
@@ -55,7 +63,7 @@ impl Packer {
             let part = part?;
             let offset = self.size.next_multiple_of(part.align);
             (self.size, self.align) = (offset + part.size, self.align.max(part.align));
-            if self.size > MAX_BYTES { Err("is larger than 16 KiB") } else { Ok((offset, part)) }
+            if self.size > MAX_BYTES { Err(TOO_LARGE) } else { Ok((offset, part)) }
         });
         placed.collect()
     }
@@ -75,7 +83,7 @@ pub struct Stores {
 fn refusal(name: &str, span: Span, subject: &str, obstacle: Obstacle) -> Diagnostic {
     Diagnostic::new(format!("`{name}` cannot be compiled"))
         .label(span, format!("{subject} {obstacle}"))
-        .hint("what is stored holds numbers, `bool`, strings, tuples, records and variants that are not recursive")
+        .hint("what is stored holds numbers, `bool`, strings, `Buf`s, vectors, tuples, records and variants that are not recursive")
 }
 
 impl Stores {
@@ -124,6 +132,29 @@ impl Storage {
         Self::of_type(program, ty, &[], &mut Vec::new())
     }
 
+    pub(crate) const BYTE: Self = Self { size: 1, align: 1, form: Form::Number(NumberType::U8) };
+
+    /// That of a vector's items, unless they cannot be stored or need no space.
+    pub(crate) fn of_item(program: &Program, ty: TypeId) -> Option<Arc<Self>> {
+        Self::of(program, ty).ok().filter(|item| item.size > 0).map(Arc::new)
+    }
+
+    pub(crate) fn of_vector(length: u32, item: Arc<Self>) -> Self {
+        Self { size: length * item.size, align: item.align, form: Form::Vector(length, item) }
+    }
+
+    /// The offset and the room of the `Buf` that it ends in, if it does.
+    pub(crate) fn open_end(&self) -> Option<(u32, u32)> {
+        match &self.form {
+            Form::Buf(room) => Some((0, *room)),
+            Form::Tuple(parts) | Form::Record(_, parts) => {
+                let (offset, last) = parts.last()?;
+                last.open_end().map(|(start, room)| (offset + start, room))
+            }
+            _ => None,
+        }
+    }
+
     /// With its words big-endian, and no padding.
     fn as_address(&self) -> Result<Self, Obstacle> {
         let mut packer = Packer { size: 0, align: 1 };
@@ -156,10 +187,22 @@ impl Storage {
         let (parts, tag): (Vec<_>, _) = match &self.form {
             Form::Tuple(parts) | Form::Record(_, parts) => (parts.iter().collect(), 0),
             Form::Variant(cases) => (cases.iter().flat_map(|case| &case.1).collect(), TAG_BYTES),
+            Form::Vector(_, item) => return item.has_padding(),
             _ => return false,
         };
         tag + parts.iter().map(|part| part.1.size).sum::<u32>() < self.size
             || parts.iter().any(|part| part.1.has_padding())
+    }
+
+    pub(crate) fn has_variant(&self) -> bool {
+        match &self.form {
+            Form::Tuple(parts) | Form::Record(_, parts) => {
+                parts.iter().any(|part| part.1.has_variant())
+            }
+            Form::Variant(_) => true,
+            Form::Vector(_, item) => item.has_variant(),
+            Form::Number(_) | Form::BigEndian(_) | Form::Bool | Form::Str | Form::Buf(_) => false,
+        }
     }
 
     fn of_type(
@@ -182,6 +225,20 @@ impl Storage {
             Type::Probe => return Err("holds a probe"),
             Type::Map(..) => return Err("holds a map"),
             Type::Str(size) => return Self::of_type(program, *size, arguments, open),
+            Type::Buf(size) => {
+                let room = Self::of_type(program, *size, arguments, open)?.size;
+                packer = Packer { size: LENGTH_BYTES + room, align: LENGTH_BYTES };
+                Form::Buf(room)
+            }
+            Type::Vec(length, item) => {
+                let [length, item] =
+                    [length, item].map(|&ty| Self::of_type(program, ty, arguments, open));
+                let (length, item) = (length?.size, item?);
+                if u64::from(length) * u64::from(item.size) > MAX_BYTES.into() {
+                    return Err(TOO_LARGE);
+                }
+                return Ok(Self::of_vector(length, item.into()));
+            }
             Type::Size(size) => {
                 packer.size = *size;
                 Form::Str
@@ -240,6 +297,8 @@ impl Storage {
             Form::BigEndian(number) => LayoutShape::BigEndian(*number),
             Form::Bool => LayoutShape::Bool,
             Form::Str => LayoutShape::Str,
+            Form::Buf(room) => LayoutShape::Buf(*room),
+            Form::Vector(length, item) => LayoutShape::Vector(*length, item.layout(program).into()),
             Form::Tuple(parts) => LayoutShape::Tuple(fields(parts)),
             Form::Record(constructor, parts) => {
                 let data = data(*constructor);

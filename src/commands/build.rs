@@ -26,6 +26,9 @@ pub(crate) struct Args {
     /// Whose registers kprobes and uprobes read: `x86_64`, or `arm64` (`aarch64`) [default: this machine's]
     #[arg(long, value_name = "ARCH", value_parser = parse_target)]
     target: Option<Architecture>,
+    /// Also show where a string, a `Buf` or a vector is copied, and not changed in place
+    #[arg(long)]
+    copies: bool,
     #[command(flatten)]
     compile: CompileFlags,
 }
@@ -103,10 +106,21 @@ fn build_object(source: &Source, args: &Args, json: bool) -> Result<Status, Fail
         false => write(source, &path, &compiled.object)?,
     }
     if json {
-        let programs: Vec<_> = compiled.reports.iter().map(report_json).collect();
+        let programs: Vec<_> =
+            compiled.reports.iter().map(|report| report_json(source, report)).collect();
         output::json(&json!({ "object": path.to_string_lossy(), "programs": programs }))?;
     } else {
-        compiled.reports.iter().map(report_line).for_each(output::note);
+        for report in &compiled.reports {
+            output::note(report_line(report));
+            let copies = report.forced_copies.iter().filter(|_| args.copies);
+            copies.for_each(|copy| {
+                output::note(format!(
+                    "  copies {} bytes at {}",
+                    copy.bytes,
+                    source.place(copy.span)
+                ))
+            });
+        }
     }
     Ok(Status::Success)
 }
@@ -117,8 +131,9 @@ fn write(source: &Source, path: &Path, bytes: &[u8]) -> Result<(), Failure> {
 }
 
 fn report_line(report: &Report) -> String {
-    let Report { name, instructions, stack_bytes, scratch_bytes, verifier_steps, longest_run } =
-        report;
+    let Report {
+        name, instructions, stack_bytes, scratch_bytes, verifier_steps, longest_run, ..
+    } = report;
     let scratch = match scratch_bytes {
         0 => String::new(),
         bytes => format!(" and {bytes} of scratch"),
@@ -129,7 +144,11 @@ fn report_line(report: &Report) -> String {
     )
 }
 
-fn report_json(report: &Report) -> serde_json::Value {
+fn report_json(source: &Source, report: &Report) -> serde_json::Value {
+    let copies = report
+        .forced_copies
+        .iter()
+        .map(|copy| json!({ "bytes": copy.bytes, "place": source.place(copy.span) }));
     json!({
         "name": report.name,
         "instructions": report.instructions,
@@ -137,5 +156,6 @@ fn report_json(report: &Report) -> serde_json::Value {
         "scratch_bytes": report.scratch_bytes,
         "verifier_steps": report.verifier_steps,
         "longest_run": report.longest_run,
+        "copies": Vec::from_iter(copies),
     })
 }

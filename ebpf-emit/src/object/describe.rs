@@ -9,6 +9,7 @@ use super::variables::{Content, DataSection, Storage, Variable, WORD};
 use super::{Parameter, Role};
 use sysr_kernel::PacketContext;
 use sysr_kernel::btf::Encoding;
+use sysr_kernel::metadata::LENGTH_BYTES;
 
 pub(super) fn data_sections(btf: &mut Btf, sections: &[DataSection<'_>]) {
     for DataSection { storage, variables, bytes } in sections {
@@ -99,6 +100,19 @@ pub(super) fn value(btf: &mut Btf, layout: &Layout) -> TypeId {
         // BTF has no byte order, and as bytes an address reads as it is written.
         LayoutShape::BigEndian(_) => return numbers(btf, NumberType::U8, layout.size),
         LayoutShape::Str => return text(btf, layout.size),
+        LayoutShape::Buf(room) => {
+            let [length, bytes] =
+                [number(btf, NumberType::U32), numbers(btf, NumberType::U8, *room)];
+            let members = [
+                Member { name: "len", ty: length, offset: 0 },
+                Member { name: "bytes", ty: bytes, offset: LENGTH_BYTES },
+            ];
+            return btf.structure(&format!("sysr_buf_{room}"), layout.size, &members);
+        }
+        LayoutShape::Vector(length, item) => {
+            let item = value(btf, item);
+            return btf.array(item, *length);
+        }
         LayoutShape::Bool => return btf.int("_Bool", 1, Encoding::Bool),
         LayoutShape::Tuple(fields) => (String::new(), None, numbered("", fields).collect()),
         LayoutShape::Record { name, fields } => {

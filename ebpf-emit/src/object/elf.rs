@@ -140,6 +140,7 @@ impl<'a> Writer<'a> {
                 image.fault_sites.get(index)?;
                 (&names.fault_counters, index as i32 * WORD as i32)
             }
+            Target::Table(index) => (names.tables.get(index)?, 0),
             Target::ScratchMap => (&names.scratch_map, 0),
             Target::Locks | Target::Claims(_) => (names.guard(target)?, 0),
             Target::Map(index) => (names.maps.get(index)?, 0),

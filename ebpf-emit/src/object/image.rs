@@ -26,6 +26,8 @@ pub(crate) struct Image {
     pub(crate) functions: Vec<Function>,
     pub(crate) globals: Vec<Global>,
     pub(crate) maps: Vec<Map>,
+    /// Constants that programs index. Several programs may have the same one.
+    pub(crate) tables: Vec<Vec<u8>>,
     pub(crate) kernel_fields: Vec<KernelField>,
     /// The name of each tracepoint field that some hook reads, with that hook's index in `functions`.
     pub(crate) trace_fields: Vec<(usize, TraceField)>,
@@ -91,6 +93,8 @@ pub(crate) enum Target {
     OpaqueZero,
     /// The `u64` counter for an index into [`Image::fault_sites`].
     FaultCounter(usize),
+    /// An index into [`Image::tables`].
+    Table(usize),
     ScratchMap,
     /// The array of spin locks.
     Locks,

@@ -173,6 +173,10 @@ impl TypeTable {
             LayoutShape::Number(number) => Type::Scalar { name: scalar(*number) },
             LayoutShape::BigEndian(number) => Type::BigEndian { name: scalar(*number) },
             LayoutShape::Str => Type::Str { size },
+            LayoutShape::Buf(room) => Type::Buf { size, room: *room as usize },
+            LayoutShape::Vector(length, item) => {
+                Type::Vector { size, length: *length as usize, item: self.add(item) }
+            }
             LayoutShape::Bool => Type::Scalar { name: Scalar::Bool },
             LayoutShape::Tuple(fields) => Type::Tuple { size, fields: self.unnamed(fields) },
             LayoutShape::Record { name, fields } => {

@@ -22,6 +22,8 @@ pub(super) struct Names {
     pub(super) functions: Vec<String>,
     pub(super) globals: Vec<String>,
     pub(super) maps: Vec<String>,
+    /// Equal tables have one name.
+    pub(super) tables: Vec<String>,
     pub(super) trace_fields: Vec<String>,
     pub(super) traced_process: String,
     pub(super) pid_namespace: String,
@@ -57,6 +59,12 @@ impl Names {
             Guard::Claims(map) => (guard, scope.claim(&format!("sysr_claims_{}", maps[map]))),
         });
         let guards = guards.collect();
+        let mut named = FxHashMap::default();
+        let tables = image
+            .tables
+            .iter()
+            .map(|bytes| named.entry(bytes).or_insert_with(|| scope.claim("sysr_table")).clone());
+        let tables = tables.collect();
         let functions = image.functions.iter().map(|function| {
             let chosen = is_entry(&function.role).then(|| entries.next()).flatten();
             chosen.unwrap_or_else(|| scope.claim(&function.name))
@@ -66,6 +74,7 @@ impl Names {
             functions,
             globals: public,
             maps,
+            tables,
             trace_fields,
             traced_process,
             pid_namespace,

@@ -98,6 +98,11 @@ pub(super) fn sections<'a>(
         let unset = [u16::MAX, 0, 0, 0].map(u16::to_le_bytes);
         rodata.add(symbol, Content::Numbers(NumberType::U16, 4), unset.as_flattened());
     }
+    for (index, (bytes, symbol)) in image.tables.iter().zip(&names.tables).enumerate() {
+        if !names.tables[..index].contains(symbol) {
+            rodata.add(symbol, Content::Numbers(NumberType::U8, bytes.len() as u32), bytes);
+        }
+    }
     if refers_to(image, Target::OpaqueZero) {
         bss.add(&names.opaque_zero, Content::OpaqueZero, &zeroes(WORD));
     }

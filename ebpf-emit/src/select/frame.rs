@@ -2,7 +2,6 @@
 
 use super::lock::release_lock;
 use super::memory::{TEMPORARY, at};
-use super::packet::View;
 use super::{A, Selector, fixed};
 use crate::convention::{Kind, Memory};
 use crate::isa::{Callee, Insn, Label, Reg, Source, Test};
@@ -172,7 +171,7 @@ impl Selector<'_> {
         self.call_group(&operands, unused.chain([call, unwind]));
         if let Kind::Hook { .. } = convention.kind {
             // Few registers survive a call, and the context gives these pointers again.
-            self.view = View::default();
+            self.view.forget_packet();
         }
     }
 }

@@ -51,12 +51,23 @@ impl Selector<'_> {
                     None
                 }
                 Argument::Graph(
-                    HelperArgument::Number(term) | HelperArgument::Bounded(term, _),
+                    HelperArgument::Number(term)
+                    | HelperArgument::Bounded(term, _)
+                    | HelperArgument::Positive(term, _),
                 ) if term.base.is_none() => {
                     insns.push(Insn::set(reg, term.offset));
                     None
                 }
                 Argument::Graph(HelperArgument::Number(term)) => Some(self.register(term)),
+                // One test shows both bounds. Blinding between two would lose the first.
+                Argument::Graph(HelperArgument::Positive(term, most)) => {
+                    let beyond =
+                        Test::numbers(reg, Relation::GREATER, Source::Imm(most as i32 - 1));
+                    insns.push(Insn::add(reg, Source::Imm(-1)));
+                    insns.push(Insn::JumpIf(beyond, self.stub(Stub::BadCall, self.span)));
+                    insns.push(Insn::add(reg, Source::Imm(1)));
+                    Some(self.register(term))
+                }
                 Argument::Graph(HelperArgument::Bounded(term, most)) => {
                     let beyond = Test::numbers(reg, Relation::GREATER, Source::Imm(most as i32));
                     insns.push(Insn::JumpIf(beyond, self.stub(Stub::BadCall, self.span)));

@@ -2,7 +2,7 @@
 
 use super::frame::Stub;
 use super::numbers::immediate;
-use super::{A, B, C, Selector, fixed};
+use super::{A, B, Selector, fixed};
 use crate::convention::Memory;
 use crate::isa::{Address, Callee, Insn, Label, Reg, Slot, Source, Test};
 use crate::object::{Cause, SCRATCH_ENTRIES, SCRATCH_PAGE_BYTES, Target};
@@ -12,7 +12,7 @@ use regalloc2::{Operand, VReg};
 use sysr_frontend::core::{GlobalKind, MapId};
 use sysr_kernel::SideEffect;
 use sysr_lower::graph::{
-    Area, Block, Condition, End, Function, Helper, Op, Place, Relation, Size, Term, Width,
+    Area, Block, Condition, End, Function, Helper, Op, Place, Region, Relation, Size, Term, Width,
 };
 
 /// Holds a key while it is looked up, or what a helper hands back. A transfer area on the stack is
@@ -163,24 +163,6 @@ impl Selector<'_> {
         }
     }
 
-    /// A pointer into the strings, at a position that is known only at run time.
-    fn string_pointer(&mut self, position: Term, size: Size) -> VReg {
-        let (position, pointer) = (self.register(position), self.fresh());
-        let last = Source::Imm((self.context.convention.string_bytes - size.bytes()) as i32);
-        let never = self.stub(Stub::BadCall, self.span);
-        let operands = [
-            Operand::reg_reuse_def(pointer, 1),
-            Operand::reg_use(position),
-            Operand::reg_use(self.incoming.pages[&0]),
-        ];
-        let insns = [
-            Insn::JumpIf(Test::numbers(A, Relation::GREATER, last), never),
-            Insn::AddPointer(A, C),
-        ];
-        self.group(GroupKind::Plain, &operands, &insns);
-        pointer
-    }
-
     pub(super) fn locate(&mut self, Place { address, size }: Place) -> (Option<VReg>, i16) {
         let (convention, offset) = (self.context.convention, address.offset);
         let target = match address.area {
@@ -191,21 +173,9 @@ impl Selector<'_> {
             Area::Found => return (self.view.found, offset as i16),
             Area::Transfer => return self.in_memory(convention.transfer_start() + offset),
             Area::Scratch => return self.in_memory(convention.scratch_start(self.id) + offset),
-            Area::Strings(position) => {
-                let position =
-                    Term { offset: position.offset.wrapping_add(offset.into()), ..position };
-                let last = u64::from(convention.string_bytes - size.bytes());
-                return match position.as_constant() {
-                    // Past the end only on a path that no run takes.
-                    Some(known) => {
-                        self.in_memory(convention.strings_start() + known.min(last) as u32)
-                    }
-                    None => (
-                        Some(self.string_pointer(position, size)),
-                        convention.strings_start() as i16,
-                    ),
-                };
-            }
+            Area::Buffers(position) => return self.in_buffers(position, offset, size.bytes()),
+            Area::Within(region, position) => return self.in_region(region, position, offset),
+            Area::Buffer(..) => unreachable!("the buffers have been placed"),
         };
         (Some(self.define(&[], Insn::AddressOf(A, target))), offset as i16)
     }
@@ -215,6 +185,15 @@ impl Selector<'_> {
         let from = Address { base: base.map_or(Virtual::Fixed(Reg::FRAME), |_| B), offset };
         let frozen = match place.address.area {
             Area::Global(global) => self.context.program.globals[global].kind == GlobalKind::Param,
+            Area::Within(region, position) => {
+                let is_constant = match region {
+                    Region::Table(..) => true,
+                    Region::Global(global, _) => {
+                        self.context.program.globals[global].kind == GlobalKind::Param
+                    }
+                };
+                is_constant && super::indexed::near_offset(position, place.address.offset).is_some()
+            }
             area => matches!(area, Area::TracedProcess | Area::PidNamespace | Area::TraceField(_)),
         };
         let load = if frozen { Insn::LoadFrozen } else { Insn::Load };

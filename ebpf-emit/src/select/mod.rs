@@ -20,6 +20,7 @@
 
 mod frame;
 mod helper;
+mod indexed;
 mod lock;
 mod memory;
 mod numbers;
@@ -67,6 +68,7 @@ pub(crate) struct FirstIndices {
     pub(crate) function: usize,
     pub(crate) kernel_field: usize,
     pub(crate) trace_field: usize,
+    pub(crate) table: usize,
 }
 
 struct Selector<'a> {
@@ -92,6 +94,7 @@ struct Selector<'a> {
     view: View,
     views: SecondaryMap<BlockId, Option<View>>,
     incoming: frame::Incoming,
+    indexed: indexed::Pointers,
 }
 
 pub(crate) fn select(
@@ -118,6 +121,7 @@ pub(crate) fn select(
         view: View::default(),
         views: SecondaryMap::new(),
         incoming: frame::Incoming::default(),
+        indexed: indexed::Pointers::default(),
     };
     selector.blocks();
     selector.write_stubs();
@@ -244,6 +248,7 @@ impl Selector<'_> {
 
     fn block(&mut self, id: BlockId) -> Next {
         let block = &self.function.blocks[id];
+        self.indexed = indexed::Pointers::for_block(block);
         for instruction in &block.instructions {
             self.span = instruction.span;
             if let Some(reg) = self.operation(&instruction.op) {
@@ -278,9 +283,7 @@ impl Selector<'_> {
             Op::PacketLoad(extent, size) => self.packet_load(extent, size),
             Op::Load(place) => self.load(place),
             Op::Helper(helper, ref arguments) => self.helper(helper, arguments),
-            Op::StringBytes => {
-                self.register(Term::constant(self.context.convention.string_bytes.into()))
-            }
+            Op::Buffer(_) | Op::Copy(_) => unreachable!("the buffers have been placed"),
             Op::Probe(value) => self.probe(value),
             Op::KernelField(index, fact) => {
                 let target = Target::KernelField(self.context.first.kernel_field + index, fact);

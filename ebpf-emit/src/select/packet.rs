@@ -39,6 +39,10 @@ pub(super) struct View {
 }
 
 impl View {
+    pub(super) fn forget_packet(&mut self) {
+        *self = Self { found: self.found, ..Self::default() };
+    }
+
     fn pointer(&self, base: Option<ValueId>) -> Option<Pointer> {
         let Some(base) = base else { return self.data };
         self.variable.iter().find(|entry| entry.0 == base).map(|entry| entry.1)

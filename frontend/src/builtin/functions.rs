@@ -11,11 +11,11 @@ use crate::core::{
 };
 use sysr_kernel::{Part, Query, QueryFacts};
 
-type Parameter = (&'static str, Scheme);
+pub(super) type Parameter = (&'static str, Scheme);
 
-const PACKET: Parameter = ("p", Scheme::Packet);
-const AT: Parameter = ("at", Number(Nat));
-const COUNT: Parameter = ("count", Number(Nat));
+pub(super) const PACKET: Parameter = ("p", Scheme::Packet);
+pub(super) const AT: Parameter = ("at", Number(Nat));
+pub(super) const COUNT: Parameter = ("count", Number(Nat));
 const NOTHING: Parameter = ("()", Unit);
 const PROBE: Parameter = ("c", Scheme::Probe);
 const ADDRESS: Parameter = ("address", Number(U64));
@@ -25,6 +25,7 @@ pub(super) fn all() -> Vec<Declaration> {
     let mut all = Declarations::default();
     all.packet();
     all.text();
+    all.bulk();
     all.maps();
     all.probe();
     all.queries();
@@ -44,7 +45,7 @@ pub(super) fn all() -> Vec<Declaration> {
 }
 
 #[derive(Default)]
-struct Declarations(Vec<Declaration>);
+pub(super) struct Declarations(Vec<Declaration>);
 
 impl From<Primitive> for Builtin {
     fn from(primitive: Primitive) -> Self {
@@ -64,7 +65,7 @@ impl From<SystemOp> for Builtin {
     }
 }
 
-fn variable(variable: Variable) -> Scheme {
+pub(super) fn variable(variable: Variable) -> Scheme {
     Scheme::Variable(variable)
 }
 
@@ -77,7 +78,7 @@ fn pointer(to: &'static str) -> Scheme {
 }
 
 impl Declarations {
-    fn declare<const N: usize>(
+    pub(super) fn declare<const N: usize>(
         &mut self,
         (module, name): (&'static str, &'static str),
         meaning: impl Into<Builtin>,
@@ -323,6 +324,12 @@ impl Declarations {
             SystemOp::ReadStr(space, UNSETTLED_SIZE),
             ([ADDRESS], option(MadeStr)),
             "Reads the C string there, or gives `None` if it cannot.",
+        );
+        self.declare(
+            (module, "bytes"),
+            SystemOp::ReadBytes(space, UNSETTLED_SIZE),
+            ([ADDRESS, COUNT], option(Scheme::MadeBuf)),
+            "Reads as many of those bytes as fit, or gives `None` if it cannot.",
         );
     }
 

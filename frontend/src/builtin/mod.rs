@@ -1,5 +1,6 @@
 //! The types and functions that no source file defines.
 
+mod bulk;
 mod functions;
 mod numeric;
 mod reference;
@@ -9,17 +10,20 @@ mod types;
 pub(crate) use numeric::Numeric;
 pub use reference::builtin_reference;
 pub(crate) use scheme::{Choice, Scheme, Variable};
-pub(crate) use types::{NamedType, named_type, number_type, type_names};
+pub(crate) use types::{Container, NamedType, named_type, number_type, type_names};
 
 use crate::core::Endian::Big;
 use crate::core::NumberType::U8;
-use crate::core::{DataId, Primitive, SystemOp};
+use crate::core::{BufOp, DataId, Primitive, StrOp, SystemOp, VecOp};
 use std::sync::LazyLock;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Builtin {
     /// What depends on the types at a use is as [`unsettled`] leaves it.
     Function(Primitive),
+    /// This function of the library's module of the same name, applied to a primitive. The library
+    /// cannot name that primitive itself, since only the types at each use can settle it.
+    Library(&'static str, Primitive),
     /// `Fuel.error`
     OutOfFuel,
     /// `Map.create`
@@ -70,6 +74,9 @@ pub(crate) fn unsettled(mut primitive: Primitive) -> Primitive {
     if let Some(size) = result_size(&mut primitive) {
         *size = UNSETTLED_SIZE;
     }
+    if let Some(size) = size_unless_operands(&mut primitive) {
+        *size = None;
+    }
     match &mut primitive {
         Primitive::PacketRead(U8, endian) | Primitive::PacketWrite(U8, endian) => *endian = Big,
         Primitive::System(SystemOp::ReadRecord(record)) => *record = DataId::UNSETTLED,
@@ -81,12 +88,31 @@ pub(crate) fn unsettled(mut primitive: Primitive) -> Primitive {
     primitive
 }
 
-/// The size of the string that a primitive makes, if its context chooses that.
+/// The size of what a primitive makes, if its context must give that as a number.
 pub(crate) fn result_size(primitive: &mut Primitive) -> Option<&mut u32> {
     match primitive {
         Primitive::PacketStr(size)
+        | Primitive::PacketBytes(size)
         | Primitive::StrAppend(size)
-        | Primitive::System(SystemOp::ReadStr(_, size)) => Some(size),
+        | Primitive::Str(StrOp::Push(size) | StrOp::OfNat(size) | StrOp::OfBuf(size))
+        | Primitive::Buf(BufOp::Empty(size) | BufOp::OfStr(size))
+        | Primitive::Vec(VecOp::Fill(size))
+        | Primitive::System(SystemOp::ReadStr(_, size) | SystemOp::ReadBytes(_, size)) => {
+            Some(size)
+        }
         _ => None,
     }
+}
+
+/// The same, if the context may also give the variable that the first operand's size is.
+pub(crate) fn size_unless_operands(primitive: &mut Primitive) -> Option<&mut Option<u32>> {
+    match primitive {
+        Primitive::Str(StrOp::Sub(size) | StrOp::Lower(size))
+        | Primitive::Buf(BufOp::Push(size) | BufOp::Append(size) | BufOp::Sub(size)) => Some(size),
+        _ => None,
+    }
+}
+
+pub(crate) fn is_sized_by_context(mut primitive: Primitive) -> bool {
+    result_size(&mut primitive).is_some() || size_unless_operands(&mut primitive).is_some()
 }

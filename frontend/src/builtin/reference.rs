@@ -9,8 +9,8 @@ const OPENING: &str = "\
 These functions are part of the compiler and need no import. [The library](library.md) has those that are written in
 sysr itself. This page is generated from the functions' declarations.
 
-In a type, `Str _` is a string of any size. `Str N` is a result that is [cut to fit](language.md#strings) the size that
-its context gives. `Map 'k 'v` is a [map](language.md#maps) of any kind, with keys `'k` and values `'v`. The last column
+In a type, `Str _` and `Buf _` have any size. A result with the size `N` takes [the size that its context
+gives](data.md#sizes), and is cut to fit. `Map 'k 'v` is a [map](language.md#maps) of any kind, with keys `'k` and values `'v`. The last column
 names the hooks that may use a function, where not all can.
 ";
 

@@ -16,6 +16,12 @@ pub(crate) enum Scheme {
     AnyStr,
     /// A string that is cut to fit, so the context of each use must give its size as a number.
     MadeStr,
+    AnyBuf,
+    MadeBuf,
+    /// A vector of these items. All such vectors in one declaration have one length.
+    Vec(Variable),
+    /// One whose length the context of each use must give as a number.
+    MadeVec(Variable),
     /// A type of the prelude with one parameter, such as `Option`.
     Prelude(&'static str, Box<Scheme>),
     /// A map of any kind, with its keys and its values.
@@ -47,6 +53,10 @@ impl fmt::Display for Scheme {
             Self::Str(size) => write!(out, "Str {size}"),
             Self::AnyStr => out.write_str("Str _"),
             Self::MadeStr => out.write_str("Str N"),
+            Self::AnyBuf => out.write_str("Buf _"),
+            Self::MadeBuf => out.write_str("Buf N"),
+            Self::Vec(Variable(item, _)) => write!(out, "Vec 'n '{item}"),
+            Self::MadeVec(Variable(item, _)) => write!(out, "Vec N '{item}"),
             Self::Prelude(name, argument) => match argument.to_string() {
                 applied if applied.contains(' ') => write!(out, "{name} ({applied})"),
                 plain => write!(out, "{name} {plain}"),

@@ -3,8 +3,8 @@
 use super::recovery::{UNRESOLVED, follow_on};
 use super::unknown::Wanted;
 use super::{Checker, counted};
-use crate::builtin::{self, NamedType};
-use crate::core::{MAX_STR_SIZE, MapKind, NumberType, STRING_SIZE, Type, TypeId};
+use crate::builtin::{self, Container, NamedType};
+use crate::core::{MapKind, NumberType, STRING_SIZE, Type, TypeId};
 use crate::spelling::{closest, did_you_mean};
 use crate::syntax::ast::{self, Path, TypeKind};
 use crate::{Diagnostic, Result, Span};
@@ -26,13 +26,18 @@ impl Checker<'_> {
         let span = written.span;
         let ty = match &written.kind {
             TypeKind::Variable(name) => variable(&name.text, span, allowed),
-            TypeKind::Size(size) => string_size(*size, span).map(Type::Size),
+            TypeKind::Size(size) => Container::Vec.check(*size, span).map(Type::Size),
             TypeKind::Tuple(items) => Ok(Type::Tuple(self.written_types(items, allowed))),
             TypeKind::Function(parameter, result) => Ok(Type::Function(
                 self.written_type(parameter, allowed),
                 self.written_type(result, allowed),
             )),
             TypeKind::Named(..) if self.has_given_up() => Ok(Type::Variable(UNRESOLVED.into())),
+            TypeKind::Named(path, arguments)
+                if let Err(error) = self.check_size(path, arguments) =>
+            {
+                Err(error)
+            }
             TypeKind::Named(path, arguments) => {
                 let arguments = self.written_types(arguments, allowed);
                 self.named_type(path, arguments, span)
@@ -55,6 +60,18 @@ impl Checker<'_> {
         types.into_iter().map(|ty| self.written_type(ty, allowed)).collect()
     }
 
+    /// Each built-in type has a largest size of its own.
+    fn check_size(&self, path: &Path, arguments: &[ast::Type]) -> Result<()> {
+        let is_built_in = path.module.is_none() && self.find_type(path).is_none();
+        let named = builtin::named_type(&path.name.text).filter(|_| is_built_in);
+        match (named.and_then(|named| named.container()), arguments.first()) {
+            (Some(container), Some(&ast::Type { kind: TypeKind::Size(size), span })) => {
+                container.check(size, span).map(drop)
+            }
+            _ => Ok(()),
+        }
+    }
+
     pub(super) fn is_unresolved(&self, ty: TypeId) -> bool {
         matches!(&self.program.types[ty], Type::Variable(name) if name == UNRESOLVED)
     }
@@ -71,13 +88,15 @@ impl Checker<'_> {
             };
         }
         let hint = "the built-in types are nat, int, u8, u16, u32, u64, bool, unit, packet, string, \
-            `Str 16`, Probe and the maps; a type variable is written `'a`";
+            `Str 16`, `Buf 16`, `Vec 16 u8`, Probe and the maps; a type variable is written `'a`";
         let named = builtin::named_type(&path.name.text).filter(|_| path.module.is_none());
         let named = named.ok_or_else(|| self.unknown(Wanted::Type, path, &[], hint))?;
         check_count(path, named.parameters(), arguments.len(), span)?;
         Ok(match named {
             NamedType::Plain(ty) => ty,
             NamedType::Str => Type::Str(arguments[0]),
+            NamedType::Buf => Type::Buf(arguments[0]),
+            NamedType::Vec => Type::Vec(arguments[0], arguments[1]),
             NamedType::DefaultStr => Type::Str(self.intern(Type::Size(STRING_SIZE))),
             NamedType::Map(kind) => {
                 self.map_type(kind, arguments[0], arguments[arguments.len() - 1])
@@ -116,14 +135,6 @@ fn check_count(
     Err(Diagnostic::new(format!("`{path}` takes {wanted}"))
         .label(span, format!("it is given {given}"))
         .hint(format!("its form is `{path}{form}`; nest with parentheses: `List (Option u8)`")))
-}
-
-fn string_size(size: u64, span: Span) -> Result<u32> {
-    u32::try_from(size).ok().filter(|size| (1..=MAX_STR_SIZE).contains(size)).ok_or_else(|| {
-        Diagnostic::new(format!("a string cannot have the size {size}"))
-            .label(span, "here")
-            .hint(format!("a size is from 1 to {MAX_STR_SIZE}, and counts the zero after the text"))
-    })
 }
 
 fn variable(name: &str, span: Span, allowed: Variables) -> Result<Type> {

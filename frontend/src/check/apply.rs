@@ -241,6 +241,9 @@ impl<'a> Body<'_, 'a> {
                 let ty = self.numeric_type(function);
                 Callee::Operation(Operation::Numeric(function), vec![ty, ty], ty)
             }
+            (Meaning::Builtin(Builtin::Library(function, primitive)), _) => {
+                Callee::Expr(self.use_library(path, function, primitive, span)?)
+            }
             (Meaning::Builtin(Builtin::CreateMap), _) => {
                 return Err(Diagnostic::new("a map cannot be made here")
                     .label(span, "this is only the first value of a `var` whose type is a map")
@@ -251,6 +254,29 @@ impl<'a> Body<'_, 'a> {
                 Callee::Expr(self.emit(ExprKind::Fault(FaultKind::OutOfFuel), ty, span))
             }
         })
+    }
+
+    /// A built-in function that is one of the library's, applied to a primitive.
+    fn use_library(
+        &mut self,
+        path: &Path,
+        function: &str,
+        primitive: Primitive,
+        span: Span,
+    ) -> Result<Typed> {
+        let mut written = path.clone();
+        written.name.text = function.to_owned();
+        // An import of the same name hides the library's module.
+        let Some(Meaning::Def(def)) = self.checker.find_value(&written) else {
+            return Err(self.checker.unknown_value(path, &self.locals.names()));
+        };
+        let (parameters, result) = self.signature(primitive, span);
+        let argument =
+            self.operate(Operation::Primitive(primitive), &[], &parameters, result, span);
+        let callee = self.use_def(def, None, span);
+        let (parameter, ty) = self.as_function(callee.ty).expect("it takes the primitive");
+        self.expect(argument.ty, parameter, span)?;
+        Ok(self.emit(ExprKind::Apply(callee.id, argument.id), ty, span))
     }
 
     /// Whether the definition is recursive is found out later, and the expression changed then.

@@ -51,6 +51,7 @@ impl Requirements {
                             let chosen = owner.and_then(|owner| self.instances.get(&(owner, ty)));
                             required.extend(chosen.into_iter().flatten().rev());
                         }
+                        Type::Vec(_, item) => parts.push((owner, *item)),
                         Type::Tuple(items) => parts.extend(items.iter().map(|&ty| (owner, ty))),
                         Type::Data(data, arguments) => {
                             parts.extend(arguments.iter().map(|&ty| (owner, ty)));
@@ -65,6 +66,7 @@ impl Requirements {
                         | Type::Bool
                         | Type::Packet
                         | Type::Str(_)
+                        | Type::Buf(_)
                         | Type::Size(_) => {}
                     }
                 }

@@ -18,7 +18,7 @@ use crate::core::{
     Primitive, Program, Type, TypeId,
 };
 use crate::limits::WARNINGS;
-use crate::{Diagnostic, Result, Span, builtin};
+use crate::{Diagnostic, Result, Span};
 
 #[derive(Default)]
 pub(super) struct Pending {
@@ -170,8 +170,8 @@ impl Body<'_, '_> {
         let ExprKind::Primitive(mut primitive, ref operands) = program.exprs[id].kind else {
             return Ok(());
         };
-        let operand = program.exprs[operands[0]].ty;
         let (result, span) = (program.exprs[id].ty, program.exprs[id].span);
+        let operand = operands.first().map_or(result, |&first| program.exprs[first].ty);
         match &mut primitive {
             Primitive::Arithmetic(_, number)
             | Primitive::Order(_, number)
@@ -185,9 +185,7 @@ impl Body<'_, '_> {
             }
             _ => {}
         }
-        if let Some(size) = builtin::result_size(&mut primitive) {
-            *size = text::size_within(program, result);
-        }
+        text::settle_size(program, &mut primitive, [operand, result], span)?;
         if let ExprKind::Primitive(unsettled, _) = &mut program.exprs[id].kind {
             *unsettled = primitive;
         }

@@ -40,10 +40,15 @@ impl Body<'_, '_> {
         match self.solver.node(ty) {
             Node::Unknown(Class::Number | Class::Negated) => return "a number".to_owned(),
             Node::Unknown(Class::Word) => return "a word".to_owned(),
-            Node::Known(head @ (Head::Str | Head::Map), parts) => {
+            Node::Known(head @ (Head::Str | Head::Buf | Head::Map), parts) => {
                 let (head, size_or_kind) = (*head, parts[0]);
                 if let Node::Unknown(_) = self.solver.node(size_or_kind) {
-                    return if head == Head::Str { "a string" } else { "a map" }.to_owned();
+                    return match head {
+                        Head::Str => "a string",
+                        Head::Buf => "a `Buf`",
+                        _ => "a map",
+                    }
+                    .to_owned();
                 }
             }
             _ => {}
@@ -82,6 +87,12 @@ impl Body<'_, '_> {
             (Known(Head::Str), Known(Head::Str)) => {
                 "`Str.equal a b` compares across sizes, and `Str.append s \"\"` takes any size"
                     .into()
+            }
+            (Known(Head::Buf), Known(Head::Buf)) => {
+                "`Buf.sub b 0 (Buf.len b)` takes any size".into()
+            }
+            (Known(Head::Str), Known(Head::Buf)) | (Known(Head::Buf), Known(Head::Str)) => {
+                "convert with `Buf.of_str` or `Buf.to_str`".into()
             }
             (Known(Head::Function), Known(Head::Function)) => {
                 "compare the parameters and the results one by one".into()

@@ -31,6 +31,7 @@ mod groups;
 mod hook;
 mod initialiser;
 mod kernel;
+mod made;
 mod map;
 mod matching;
 mod mismatch;

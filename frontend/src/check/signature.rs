@@ -3,7 +3,7 @@
 use super::body::Body;
 use super::map;
 use super::solver::{Class, Head, Node, Ty};
-use crate::builtin::{self, Choice, Scheme, Variable};
+use crate::builtin::{self, Choice, Container, Scheme, Variable};
 use crate::core::NumberType::{U32, U64};
 use crate::core::{MapOp, Primitive};
 use crate::{Result, Span};
@@ -13,6 +13,8 @@ type Signature = (Vec<Ty>, Ty);
 
 /// What each variable of a declaration stands for at one use.
 type Chosen = Vec<(Variable, Ty)>;
+
+const LENGTH: Variable = Variable("n", Choice::Open);
 
 impl Body<'_, '_> {
     pub(super) fn signature(&mut self, primitive: Primitive, span: Span) -> Signature {
@@ -31,7 +33,16 @@ impl Body<'_, '_> {
             Scheme::Probe => return self.solver.simple(Head::Probe),
             Scheme::Number(number) => return self.solver.simple(Head::Number(number)),
             Scheme::AnyStr => return self.any_string(),
-            Scheme::MadeStr => return self.made_string(span),
+            Scheme::MadeStr => return self.made(Container::Str, None, span),
+            Scheme::AnyBuf => (Head::Buf, vec![self.unknown()]),
+            Scheme::MadeBuf => return self.made(Container::Buf, None, span),
+            Scheme::Vec(item) => {
+                (Head::Vec, vec![self.choice_for(LENGTH, chosen), self.choice_for(item, chosen)])
+            }
+            Scheme::MadeVec(item) => {
+                let item = self.choice_for(item, chosen);
+                return self.made(Container::Vec, Some(item), span);
+            }
             Scheme::Variable(variable) => return self.choice_for(variable, chosen),
             Scheme::Str(size) => (Head::Str, vec![self.solver.simple(Head::Size(size))]),
             Scheme::Prelude(name, ref argument) => {

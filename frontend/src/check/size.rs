@@ -41,7 +41,11 @@ impl Checker<'_> {
                     places.extend(arguments.iter().enumerate().map(|(position, ty)| {
                         let is_size = match self.find_type(path) {
                             Some(data) => self.size_parameters.contains(&(data, position)),
-                            None => path.name.text == "Str",
+                            None => {
+                                position == 0
+                                    && builtin::named_type(&path.name.text)
+                                        .is_some_and(|it| it.container().is_some())
+                            }
                         };
                         (ty, if is_size { Sort::Size } else { Sort::Type })
                     }))

@@ -29,6 +29,9 @@ pub(super) enum Head {
     Bool,
     Packet,
     Str,
+    Buf,
+    /// Of a length and an item.
+    Vec,
     Size(u32),
     /// Of a kind, a key and a value: `Map.get` takes any kind, so that is inferred like a type.
     Map,
@@ -134,11 +137,17 @@ impl Solver {
     /// Decides the sizes that are still unknown. No string of such a size is ever made.
     pub(super) fn default_sizes(&mut self, is_size: impl Fn(DataId, usize) -> bool) {
         for ty in self.slots.keys() {
-            let Node::Known(head @ (Head::Str | Head::Data(_)), _) = self.slots[ty].node else {
+            let Node::Known(head @ (Head::Str | Head::Buf | Head::Vec | Head::Data(_)), _) =
+                self.slots[ty].node
+            else {
                 continue;
             };
             for (position, part) in self.parts(ty).into_iter().enumerate() {
-                if !matches!(head, Head::Data(data) if !is_size(data, position)) {
+                let holds_size = match head {
+                    Head::Data(data) => is_size(data, position),
+                    _ => position == 0,
+                };
+                if holds_size {
                     self.default_to(part, Head::Size(1));
                 }
             }
@@ -178,7 +187,7 @@ impl Solver {
         self.known(Head::Function, vec![parameter, result])
     }
 
-    fn find(&mut self, mut ty: Ty) -> Ty {
+    pub(super) fn find(&mut self, mut ty: Ty) -> Ty {
         while let Node::Link(parent) = self.slots[ty].node {
             if let Node::Link(grandparent) = self.slots[parent].node {
                 self.slots[ty].node = Node::Link(grandparent);
@@ -373,6 +382,8 @@ impl Solver {
             Type::Probe => (Head::Probe, &[][..]),
             Type::Size(size) => (Head::Size(*size), &[][..]),
             Type::Str(size) => (Head::Str, &[*size][..]),
+            Type::Buf(size) => (Head::Buf, &[*size][..]),
+            Type::Vec(length, item) => (Head::Vec, &[*length, *item][..]),
             &Type::Map(kind, key, value) => {
                 let kind = self.simple(Head::MapKind(kind));
                 let [key, value] = [key, value].map(|part| self.import(types, part, variable));
@@ -452,6 +463,8 @@ impl Solver {
             Node::Known(Head::Probe, _) => Type::Probe,
             Node::Known(Head::Size(size), _) => Type::Size(*size),
             Node::Known(Head::Str, _) => Type::Str(parts[0]),
+            Node::Known(Head::Buf, _) => Type::Buf(parts[0]),
+            Node::Known(Head::Vec, _) => Type::Vec(parts[0], parts[1]),
             Node::Known(Head::Map, _) => Type::Map(kind, parts[0], parts[1]),
             Node::Known(Head::MapKind(_), _) => unreachable!("a kind is exported with its map"),
             Node::Known(Head::Tuple, _) => Type::Tuple(parts),

@@ -2,7 +2,9 @@
 
 use super::body::Body;
 use super::counted;
+use super::made::{Made, unknown_size};
 use super::solver::{Head, Node, Ty};
+use crate::builtin::{self, Container};
 use crate::core::{ExprId, ExprKind, MAX_STR_SIZE, Primitive, Program, Type, TypeId};
 use crate::{Diagnostic, Result, Span};
 use rustc_hash::FxHashSet;
@@ -10,8 +12,7 @@ use rustc_hash::FxHashSet;
 /// The strings of one definition whose sizes wait for inference to end.
 #[derive(Default)]
 pub(super) struct Strings {
-    /// What built-in functions make, by size.
-    made: Vec<(Ty, Span)>,
+    pub(super) made: Vec<Made>,
     literals: Vec<TextLiteral>,
 }
 
@@ -28,12 +29,6 @@ impl Body<'_, '_> {
         self.solver.known(Head::Str, vec![size])
     }
 
-    pub(super) fn made_string(&mut self, span: Span) -> Ty {
-        let size = self.solver.fixed_unknown();
-        self.pending.strings.made.push((size, span));
-        self.solver.known(Head::Str, vec![size])
-    }
-
     pub(super) fn literal_string(&mut self, bytes: &[u8], span: Span) -> Ty {
         let size = self.solver.fixed_unknown();
         let literal = TextLiteral { size, length: bytes.len(), has_zero: bytes.contains(&0), span };
@@ -47,20 +42,16 @@ impl Body<'_, '_> {
         mut strings: Strings,
         exprs: &[(ExprId, Ty)],
     ) -> Result<()> {
-        // No default here: too small a size would cut the text short without a word.
-        for (size, span) in strings.made {
-            if self.size(size).is_none() {
-                return Err(Diagnostic::new("the size of this string is not known")
-                    .label(span, "what this makes is cut to fit, so its size must be one number")
-                    .hint("state it where the string is bound or used, as in `(name : Str 64)`"));
-            }
-        }
         // The longest first, so that it decides a size which several share.
         strings.literals.sort_by_key(|literal| std::cmp::Reverse(literal.length));
+        let least = |literal: &TextLiteral| {
+            (literal.size, (literal.length + 1).min(MAX_STR_SIZE as usize) as u32)
+        };
+        let least: Vec<_> = strings.literals.iter().map(least).collect();
+        self.settle_made(&strings.made, &least, exprs)?;
         let raw = packet_texts(&self.checker.program, exprs);
-        for literal in strings.literals {
-            let least = (literal.length + 1).min(MAX_STR_SIZE as usize);
-            self.solver.default_to(literal.size, Head::Size(least as u32));
+        for (literal, (_, least)) in strings.literals.into_iter().zip(least) {
+            self.solver.default_to(literal.size, Head::Size(least));
             let size = self.size(literal.size);
             if size.is_none() || !raw.contains(&literal.span) {
                 literal.check(size)?;
@@ -71,7 +62,7 @@ impl Body<'_, '_> {
         Ok(())
     }
 
-    fn size(&mut self, size: Ty) -> Option<u32> {
+    pub(super) fn size(&mut self, size: Ty) -> Option<u32> {
         match *self.solver.node(size) {
             Node::Known(Head::Size(size), _) => Some(size),
             _ => None,
@@ -118,10 +109,39 @@ impl TextLiteral {
     }
 }
 
-/// The size within a type such as `Str 16` or `Option (Str 16)`.
-pub(super) fn size_within(program: &Program, ty: TypeId) -> u32 {
+/// The size within a type such as `Str 16` or `Option (Buf 16)`, unless it is a variable.
+fn size_within(program: &Program, ty: TypeId) -> Option<u32> {
     match &program.types[ty] {
-        Type::Size(size) => *size,
-        outer => size_within(program, outer.parts()[0]),
+        Type::Size(size) => Some(*size),
+        outer => size_within(program, *outer.parts().first()?),
     }
+}
+
+/// Puts into a primitive the size of what it makes, given the types of its first operand and result.
+pub(super) fn settle_size(
+    program: &Program,
+    primitive: &mut Primitive,
+    [operand, result]: [TypeId; 2],
+    span: Span,
+) -> Result<()> {
+    let unknown = || {
+        let holds = |test: fn(&Type) -> bool| program.type_holds(result, test);
+        let container = match program.types[result] {
+            Type::Vec(..) => Container::Vec,
+            _ if holds(|ty| matches!(ty, Type::Buf(_))) => Container::Buf,
+            _ => Container::Str,
+        };
+        unknown_size(container, span)
+    };
+    if let Some(size) = builtin::result_size(primitive) {
+        *size = size_within(program, result).ok_or_else(unknown)?;
+    } else if let Some(size) = builtin::size_unless_operands(primitive) {
+        *size = size_within(program, result);
+        let [own, operands] =
+            [result, operand].map(|ty| &program.types[program.types[ty].parts()[0]]);
+        if size.is_none() && own != operands {
+            return Err(unknown());
+        }
+    }
+    Ok(())
 }

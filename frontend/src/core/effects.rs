@@ -3,7 +3,7 @@
 //! Every pass and analysis asks here, and no match has a wildcard, so a new primitive does not
 //! compile until its effects are stated.
 
-use super::{Arithmetic, HookKind, MapOp, Primitive, SystemOp};
+use super::{Arithmetic, BufOp, HookKind, MapOp, Primitive, SystemOp, VecOp};
 use crate::{Diagnostic, Span};
 use sysr_kernel::{Callers, Context, Variation};
 
@@ -60,9 +60,17 @@ pub struct Misuse {
 }
 
 impl Misuse {
+    pub const WRITES_BUF_PACKET: Self = Self {
+        title: "a packet that is made of a `Buf` cannot be written",
+        hint: "make the bytes that you want with `Buf.push`, `Buf.append` and `Buf.sub`",
+    };
+
+    pub fn at(self, used: Span) -> Diagnostic {
+        Diagnostic::new(self.title).label(used, "used here").hint(self.hint)
+    }
+
     pub fn diagnostic(self, used: Span, entry: Span) -> Diagnostic {
-        let error = Diagnostic::new(self.title).label(used, "used here");
-        error.label(entry, "reached from here").hint(self.hint)
+        self.at(used).label(entry, "reached from here")
     }
 }
 
@@ -90,11 +98,27 @@ impl Primitive {
             | Self::StrLen
             | Self::StrByte
             | Self::StrMatches
-            | Self::StrAppend(_) => pure,
+            | Self::StrAppend(_)
+            | Self::Str(_)
+            | Self::Buf(
+                BufOp::Empty(_)
+                | BufOp::Len
+                | BufOp::Push(_)
+                | BufOp::Append(_)
+                | BufOp::Sub(_)
+                | BufOp::OfStr(_)
+                | BufOp::AsPacket,
+            )
+            | Self::Vec(VecOp::Fill(_) | VecOp::FillLike | VecOp::Len) => pure,
+            Self::Buf(BufOp::Byte) | Self::Vec(VecOp::Get | VecOp::Set) => faults_if(true),
             Self::PacketLen | Self::PacketHas => on_packet(Access::None, false),
             Self::PacketMatches => on_packet(Reads, false),
-            Self::PacketRead(..) | Self::PacketStr(_) => on_packet(Reads, true),
-            Self::PacketWrite(..) | Self::PacketChecksum(_) => on_packet(Changes, true),
+            Self::PacketRead(..) | Self::PacketStr(_) | Self::PacketBytes(_) => {
+                on_packet(Reads, true)
+            }
+            Self::PacketWrite(..) | Self::PacketSetBytes | Self::PacketChecksum(_) => {
+                on_packet(Changes, true)
+            }
             // It finds out by a write, which it then undoes.
             Self::PacketOffloaded => on_packet(Changes, false),
             Self::Map(MapOp::Get) => Effects { maps: Reads, ..pure },
@@ -143,6 +167,7 @@ impl SystemOp {
             | Self::Result
             | Self::Read(..)
             | Self::ReadStr(..)
+            | Self::ReadBytes(..)
             | Self::ReadRecord(_)
             | Self::Member(..)
             | Self::Container(..) => Access::Reads,
@@ -158,6 +183,7 @@ impl SystemOp {
             | Self::Result
             | Self::Read(..)
             | Self::ReadStr(..)
+            | Self::ReadBytes(..)
             | Self::ReadRecord(_)
             | Self::Member(..)
             | Self::Container(..) => Callers::Tracing,

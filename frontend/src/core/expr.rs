@@ -1,8 +1,8 @@
 //! The expressions and patterns of System R. Operands are evaluated left to right.
 
 use super::{
-    ConstructorId, DefId, ExprId, Fuel, GlobalId, GroupId, LocalId, MapId, MapOp, NumberType,
-    PatternId, SystemOp, TypeId,
+    BufOp, ConstructorId, DefId, ExprId, Fuel, GlobalId, GroupId, LocalId, MapId, MapOp,
+    NumberType, PatternId, StrOp, SystemOp, TypeId, VecOp,
 };
 use crate::Span;
 
@@ -148,6 +148,14 @@ pub enum Primitive {
     StrMatches,
     /// `first, second`: as much of the two as fits a `Str` of this size.
     StrAppend(u32),
+    Str(StrOp),
+    Buf(BufOp),
+    Vec(VecOp),
+    /// `packet, at, count`: as many of those bytes as fit a `Buf` of this size. Faults with
+    /// `out of bounds` unless the packet has all `count`.
+    PacketBytes(u32),
+    /// `packet, at, bytes`. Faults with `out of bounds`, and writes nothing, unless all of them fit.
+    PacketSetBytes,
     Map(MapOp),
     System(SystemOp),
 }

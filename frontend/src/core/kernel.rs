@@ -95,6 +95,9 @@ pub enum SystemOp {
     Read(AddressSpace, NumberType),
     /// `address`: an `Option` of as much of that C string as fits a `Str` of this size.
     ReadStr(AddressSpace, u32),
+    /// `address, count`: an `Option` of as many of those bytes as fit a `Buf` of this size. A count of
+    /// zero never fails.
+    ReadBytes(AddressSpace, u32),
     /// `Ptr r`: an `Option` of this kernel record, which is `None` if any field cannot be read.
     ReadRecord(DataId),
     /// `Ptr r`: a `Ptr` to the embedded structure at this position of the kernel record.

@@ -3,12 +3,14 @@
 //! System L is a [`Program`] read together with a [`FuelPlan`](crate::FuelPlan): level k of a
 //! group is its body with each [`Use::Inner`] naming level k-1, and level 0 faults there.
 
+mod bulk;
 mod effects;
 mod expr;
 mod kernel;
 mod show;
 mod types;
 
+pub use bulk::*;
 pub use effects::*;
 pub use expr::*;
 pub use kernel::*;
@@ -123,6 +125,8 @@ pub enum Origin {
     LibraryLimit,
     /// Its fuel is only a default, which a proved bound may raise.
     LibraryFold,
+    /// It recurses once for each unit of its first argument, and its fuel covers any that it gets.
+    LibraryCountdown,
 }
 
 /// `@terminating`. Only the interpreter's monitor reads it.
@@ -196,11 +200,17 @@ impl Program {
 
     /// Whether a value of this type can have a function in it.
     pub fn holds_function(&self, root: TypeId) -> bool {
+        self.type_holds(root, |ty| matches!(ty, Type::Function(..)))
+    }
+
+    /// Whether a value of this type can have a part whose type passes the test.
+    pub fn type_holds(&self, root: TypeId, test: impl Fn(&Type) -> bool) -> bool {
         let (mut pending, mut seen) = (vec![root], FxHashSet::default());
         while let Some(ty) = pending.pop() {
             match &self.types[ty] {
                 _ if !seen.insert(ty) => {}
-                Type::Function(..) => return true,
+                part if test(part) => return true,
+                Type::Vec(_, item) => pending.push(*item),
                 Type::Tuple(items) => pending.extend(items),
                 Type::Data(data, arguments) => {
                     let constructors = self.data[*data].constructors.iter();

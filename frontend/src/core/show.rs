@@ -66,7 +66,7 @@ impl Program {
             Type::Tuple(items) => !items.is_empty(),
             Type::Function(..) => place >= Place::LeftOfArrow,
             Type::Data(_, arguments) => place == Place::Argument && !arguments.is_empty(),
-            Type::Str(_) | Type::Map(..) => place == Place::Argument,
+            Type::Str(_) | Type::Buf(_) | Type::Vec(..) | Type::Map(..) => place == Place::Argument,
             _ => false,
         };
         text.extend(enclosed.then_some('('));
@@ -77,6 +77,8 @@ impl Program {
             Type::Probe => text.push_str("Probe"),
             Type::Size(size) => text.push_str(&size.to_string()),
             &Type::Str(size) => self.write_applied(text, "Str", &[size]),
+            &Type::Buf(size) => self.write_applied(text, "Buf", &[size]),
+            &Type::Vec(length, item) => self.write_applied(text, "Vec", &[length, item]),
             &Type::Map(kind, key, value) => {
                 self.write_applied(text, kind.name(), &self.map_arguments(kind, key, value))
             }

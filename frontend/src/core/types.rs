@@ -5,6 +5,10 @@ use super::{ConstructorId, DataId, MapKind, TypeId};
 /// The largest `Str`, which holds a path of `PATH_MAX`.
 pub const MAX_STR_SIZE: u32 = 4096;
 
+/// The largest `Buf`. One of these and an event that holds it fit in one page of scratch space.
+pub const MAX_BUF_SIZE: u32 = 16_000;
+pub const MAX_VEC_LENGTH: u32 = 65_536;
+
 /// The size of `string`.
 pub(crate) const STRING_SIZE: u32 = 256;
 
@@ -56,7 +60,11 @@ pub enum Type {
     /// `Str 16`: at most 15 bytes, none of them zero. The argument is a `Size` or a variable.
     /// `string` is `Str 256`.
     Str(TypeId),
-    /// From 1 to [`MAX_STR_SIZE`]; only as the argument of `Str`, or of a type that passes it there.
+    /// `Buf 16`: at most 16 bytes of any value.
+    Buf(TypeId),
+    /// `Vec 16 u8`: exactly 16 items.
+    Vec(TypeId, TypeId),
+    /// At least 1; only as the size of one of those three, or of a type that passes it there.
     Size(u32),
     /// With the key and the value as the primitives take them: see [`sysr_kernel::MapKeys`].
     Map(MapKind, TypeId, TypeId),
@@ -78,8 +86,10 @@ impl Type {
 
     pub fn parts_mut(&mut self) -> Vec<&mut TypeId> {
         match self {
-            Self::Str(size) => vec![size],
-            Self::Map(_, first, second) | Self::Function(first, second) => vec![first, second],
+            Self::Str(size) | Self::Buf(size) => vec![size],
+            Self::Map(_, first, second)
+            | Self::Function(first, second)
+            | Self::Vec(first, second) => vec![first, second],
             Self::Tuple(parts) | Self::Data(_, parts) => parts.iter_mut().collect(),
             Self::Number(_)
             | Self::Bool

@@ -342,24 +342,23 @@ impl<'a> Printer<'a> {
         }
     }
 
-    fn built_in(
-        &mut self,
-        id: ExprId,
-        mut primitive: Primitive,
-        operands: &[ExprId],
-    ) -> Ranked<'a> {
+    fn built_in(&mut self, id: ExprId, primitive: Primitive, operands: &[ExprId]) -> Ranked<'a> {
         use SystemOp::{Container, Member, ReadRecord};
         let name = self.text(builtin::name(primitive).expect("what is no operator has a name"));
         // The types decide what these do, so they are stated.
         let of_record =
             matches!(primitive, Primitive::System(ReadRecord(_) | Member(..) | Container(..)));
-        let typing = if matches!(primitive, Primitive::Map(_)) { Inferred } else { Given };
+        let typing = if matches!(primitive, Primitive::Map(_) | Primitive::Vec(_)) {
+            Inferred
+        } else {
+            Given
+        };
         let mut arguments = self.all(operands, Rank::Atom, typing);
         if of_record {
             arguments[0] = self.annotated(arguments[0].clone(), operands[0]);
         }
         let call = self.applied(name, arguments);
-        match of_record || builtin::result_size(&mut primitive).is_some() {
+        match of_record || builtin::is_sized_by_context(primitive) {
             true => (Rank::Atom, self.annotated(call, id)),
             false => (Rank::Application, call),
         }

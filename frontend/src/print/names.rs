@@ -158,6 +158,8 @@ fn value_name(name: &str) -> String {
 fn built_in_names(program: &Program) -> impl Iterator<Item = &'static str> {
     let types = program.types.values().filter_map(|ty| match ty {
         Type::Str(_) => Some("Str"),
+        Type::Buf(_) => Some("Buf"),
+        Type::Vec(..) => Some("Vec"),
         Type::Probe => Some("Probe"),
         Type::Map(kind, ..) => Some(kind.name()),
         _ => None,

@@ -22,7 +22,9 @@ pub(super) fn sizes(program: &Program, mut level: Vec<&Value>) -> Vec<Size> {
         sizes.extend(level.iter().map(|value| match value {
             Value::Number(..) => Size::Magnitude(value.exact().unsigned_abs() as u64),
             Value::Bool(truth) => Size::Magnitude((*truth).into()),
-            Value::Text(text) => Size::Structure(text.len() as u64),
+            Value::Text(text) | Value::Buf(_, text) | Value::PacketOf(text) => {
+                Size::Structure(text.len() as u64)
+            }
             _ => Size::Structure(value.size()),
         }));
         level.retain(|value| match value {

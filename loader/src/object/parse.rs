@@ -19,6 +19,12 @@ impl Types {
             store_text(text.as_bytes(), &mut bytes)?;
             return Ok(bytes);
         }
+        if let Type::Buf { room, .. } = self[ty]
+            && !text.starts_with('"')
+        {
+            store_buf(text.as_bytes(), room, &mut bytes)?;
+            return Ok(bytes);
+        }
         let mut parser = Parser { types: self, rest: text };
         parser.value(ty, &mut bytes)?;
         match parser.rest.trim() {
@@ -63,6 +69,11 @@ impl Types {
                 return rest.is_empty().then_some(());
             }
             word if word.size() != address.len() => return None,
+            &Type::Vector { item, .. }
+                if matches!(self[item], Type::Scalar { name: Scalar::U8 }) =>
+            {
+                bytes[..address.len()].copy_from_slice(address)
+            }
             Type::BigEndian { .. } => bytes[..address.len()].copy_from_slice(address),
             Type::Scalar { name: Scalar::U8 | Scalar::U16 | Scalar::U32 | Scalar::U64 } => {
                 bytes[..address.len()].copy_from_slice(address);
@@ -96,6 +107,19 @@ impl<'a> Parser<'a> {
                 bytes.reverse();
             }
             Type::Str { .. } => store_text(&self.quoted('"')?, bytes)?,
+            Type::Buf { room, .. } => store_buf(&self.quoted('"')?, *room, bytes)?,
+            &Type::Vector { length, item, .. } => {
+                self.expect("[")?;
+                for index in 0..length {
+                    if self.eat("]") {
+                        return Err(format!("expected {length} items, found {index}"));
+                    }
+                    self.expect(if index == 0 { "" } else { "," })?;
+                    self.value(item, &mut bytes[index * types[item].size()..])?;
+                }
+                self.eat(",");
+                self.expect("]").map_err(|problem| format!("after {length} items, {problem}"))?;
+            }
             Type::Tuple { fields, .. } => {
                 self.expect("(")?;
                 for (index, field) in fields.iter().enumerate() {
@@ -244,6 +268,16 @@ fn escape(text: &str) -> Option<(u8, usize)> {
     }
     let position = br#"nrt0\'""#.iter().position(|&each| each == letter)?;
     Some((b"\n\r\t\0\\'\""[position], 1))
+}
+
+fn store_buf(given: &[u8], room: usize, bytes: &mut [u8]) -> Parsed {
+    if given.len() > room {
+        return Err(format!("a `Buf {room}` holds {room} bytes, not {}", given.len()));
+    }
+    let (length, rest) = bytes.split_at_mut(super::types::LENGTH_SIZE);
+    length.copy_from_slice(&(given.len() as u32).to_le_bytes());
+    rest[..given.len()].copy_from_slice(given);
+    Ok(())
 }
 
 fn store_text(text: &[u8], bytes: &mut [u8]) -> Parsed {

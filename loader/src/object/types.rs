@@ -11,6 +11,7 @@ const DEEPEST_TYPE: usize = 1_000;
 /// The [weight](Types::weight) of one type, and of all globals together.
 pub(super) const MAX_WEIGHT: usize = 1 << 30;
 const TAG_SIZE: usize = 4;
+pub(super) const LENGTH_SIZE: usize = sysr_kernel::metadata::LENGTH_BYTES as usize;
 
 /// Each type names only earlier ones, and each field lies within its owner.
 #[derive(Debug)]
@@ -35,7 +36,8 @@ fn weight(ty: &Type, earlier: &[usize]) -> usize {
     };
     PART.saturating_add(match ty {
         Type::Scalar { .. } | Type::BigEndian { .. } => 0,
-        Type::Str { size } => size.saturating_mul(LETTER),
+        Type::Str { size } | Type::Buf { size, .. } => size.saturating_mul(LETTER),
+        Type::Vector { length, item, .. } => length.saturating_mul(earlier[item.0]),
         Type::Tuple { fields, .. } => named("", fields),
         Type::Record { name, fields, .. } => named(name, fields).saturating_add(OBJECT),
         Type::Variant { name, constructors, .. } => {
@@ -57,6 +59,20 @@ impl TryFrom<Vec<Type>> for Types {
                     return Err(format!("type {index} has a bad field"));
                 }
                 depth = depth.max(depths[inner] + 1);
+            }
+            let is_whole = match *ty {
+                Type::Buf { size, room } => {
+                    room.checked_add(LENGTH_SIZE).is_some_and(|end| end <= size)
+                }
+                Type::Vector { size, length, item: TypeId(item) } => {
+                    depth += depths.get(item).copied().unwrap_or(0);
+                    types[..index].get(item).and_then(|item| item.size().checked_mul(length))
+                        == Some(size)
+                }
+                _ => true,
+            };
+            if !is_whole {
+                return Err(format!("type {index} has a bad size"));
             }
             let weight = weight(ty, &weights);
             if depth > DEEPEST_TYPE || weight > MAX_WEIGHT {
@@ -98,6 +114,13 @@ impl Types {
         match &self[ty] {
             Type::Scalar { name } | Type::BigEndian { name } => name.to_string(),
             Type::Str { size } => format!("Str {size}"),
+            Type::Buf { room, .. } => format!("Buf {room}"),
+            Type::Vector { length, item, .. } => match self.name(*item) {
+                applied if applied.contains(' ') && !applied.starts_with('(') => {
+                    format!("Vec {length} ({applied})")
+                }
+                plain => format!("Vec {length} {plain}"),
+            },
             Type::Tuple { fields, .. } if fields.is_empty() => Scalar::Unit.to_string(),
             Type::Tuple { fields, .. } => {
                 let names: Vec<_> = fields.iter().map(|field| self.name(field.ty)).collect();
@@ -120,6 +143,13 @@ impl Types {
             Type::Str { size } => {
                 Datum::Text(bytes[..*size].iter().copied().take_while(|&byte| byte != 0).collect())
             }
+            Type::Buf { room, .. } => {
+                Datum::Text(bytes[LENGTH_SIZE..][..stated_length(bytes).min(*room)].into())
+            }
+            &Type::Vector { length, item, .. } => {
+                let starts = (0..length).map(|index| index * self[item].size());
+                Datum::Vector(starts.map(|start| self.decode(item, &bytes[start..])).collect())
+            }
             Type::Tuple { fields, .. } => Datum::Tuple(fields.iter().map(part).collect()),
             Type::Record { name, fields, .. } => Datum::Record {
                 name: name.clone(),
@@ -135,6 +165,30 @@ impl Types {
                     fields: fields.iter().map(part).collect(),
                 }
             }
+        }
+    }
+
+    /// The event that these bytes are, unless they have the wrong size. One that ends in a `Buf`
+    /// stops after the bytes that are in use.
+    pub(crate) fn decode_event(&self, ty: TypeId, bytes: &[u8]) -> Option<Datum> {
+        let Some((start, room)) = self.open_end(ty) else {
+            return (self.size(ty)? == bytes.len()).then(|| self.decode(ty, bytes));
+        };
+        let used = stated_length(bytes.get(start..)?);
+        let mut whole = bytes.to_vec();
+        whole.resize(self[ty].size(), 0);
+        (used <= room && bytes.len() == start + LENGTH_SIZE + used).then(|| self.decode(ty, &whole))
+    }
+
+    /// The offset and the room of the `Buf` that a type ends in.
+    fn open_end(&self, ty: TypeId) -> Option<(usize, usize)> {
+        match &self[ty] {
+            Type::Buf { room, .. } => Some((0, *room)),
+            Type::Tuple { fields, .. } | Type::Record { fields, .. } => {
+                let last = fields.last()?;
+                self.open_end(last.ty).map(|(start, room)| (last.offset + start, room))
+            }
+            _ => None,
         }
     }
 
@@ -166,8 +220,18 @@ impl Types {
                     self.add(ty, &mut total[offset..], &value[offset..]);
                 }
             }
+            &Type::Vector { length, item, .. } => {
+                for start in (0..length).map(|index| index * self[item].size()) {
+                    self.add(item, &mut total[start..], &value[start..]);
+                }
+            }
             _ if self.is_zero(ty, total) => total.copy_from_slice(value),
             _ => {}
         }
     }
+}
+
+/// The length that a `Buf` starts with.
+fn stated_length(bytes: &[u8]) -> usize {
+    bytes.first_chunk().map_or(0, |&length| u32::from_le_bytes(length) as usize)
 }

@@ -44,9 +44,21 @@ pub(super) fn call(number: i32, arguments: [u64; 5], memory: &mut Memory) -> Res
             let event = memory.read(second, third as usize)?;
             memory.ring(first)?.send(event)
         }
-        Helper::LoadPacketBytes => {
+        helper @ (Helper::StorePacketBytes | Helper::StoreXdpBytes) => {
+            let (offset, bytes) =
+                (second as u32 as usize, memory.read(third, fourth as u32 as usize)?);
+            let context =
+                if helper == Helper::StoreXdpBytes { Context::Xdp } else { Context::Classifier };
+            let place = memory.packet(first, &[context])?.get_mut(offset..offset + bytes.len());
+            place.map(|place| place.copy_from_slice(&bytes)).ok_or(libc::EFAULT)
+        }
+        helper @ (Helper::LoadPacketBytes | Helper::LoadXdpBytes) => {
+            let contexts: &[_] = match helper {
+                Helper::LoadXdpBytes => &[Context::Xdp],
+                _ => &[Context::Classifier, Context::Socket],
+            };
             let (offset, length) = (second as u32 as usize, fourth as u32 as usize);
-            let packet = memory.packet(first, &[Context::Classifier, Context::Socket])?;
+            let packet = memory.packet(first, contexts)?;
             let bytes = packet.get(offset..offset + length).map(<[u8]>::to_vec);
             // A failed read leaves zeros.
             let padded = bytes.iter().flatten().copied().chain(std::iter::repeat(0));

@@ -2,7 +2,7 @@
 
 use super::Builder;
 use crate::graph::{
-    Area, Binary, BlockId, Comparison, Condition, Helper, HelperArgument, Op, Relation, Size, Term,
+    Binary, BlockId, Comparison, Condition, Helper, HelperArgument, Op, Relation, Term,
 };
 use sysr_analysis::Range;
 use sysr_frontend::core::MapId;
@@ -41,10 +41,5 @@ impl Builder {
     pub(crate) fn look_up(&mut self, map: MapId) -> (BlockId, BlockId) {
         let fork = self.split(Condition::MapHas(map), |_, _| {});
         fork.then.zip(fork.otherwise).expect("a split has both")
-    }
-
-    /// Reads a buffer that is complete, and so will not change.
-    pub(crate) fn string_load(&mut self, position: Term, size: Size) -> Term {
-        self.compute(Op::Load(Area::Strings(position).at(0).sized(size)), Range::up_to(size.mask()))
     }
 }

@@ -23,6 +23,7 @@ mod compare;
 mod dispatch;
 mod fold;
 mod helper;
+mod memory;
 mod packet;
 mod purity;
 mod scoped_map;
@@ -34,8 +35,10 @@ use crate::graph::{
 pub(crate) use compare::refine;
 use cranelift_entity::{PrimaryMap, SecondaryMap};
 pub(crate) use fold::result_range;
+pub(crate) use memory::{SHORT_COPY, pieces};
 pub(crate) use packet::PacketAccess;
 use packet::PacketFacts;
+use rustc_hash::{FxHashMap, FxHashSet};
 use scoped_map::{Scope, ScopedMap};
 use sysr_analysis::Range;
 use sysr_frontend::Span;
@@ -79,6 +82,12 @@ pub(crate) struct Builder {
     /// The outcomes that remain possible for two terms, compared as signed or not.
     relations: ScopedMap<(Term, Term, bool), Relation>,
     packet: ScopedMap<Option<ValueId>, PacketFacts>,
+    /// The kernel allows no call under a lock.
+    pub(crate) holds_lock: bool,
+    /// The buffers that hold only zeros from a length on.
+    padded: FxHashSet<(ValueId, Term)>,
+    /// The buffers that vectors in registers were stored to, each with the block that filled it.
+    spilled: FxHashMap<u32, (BlockId, ValueId)>,
     size: u64,
     access: PacketAccess,
 }
@@ -104,6 +113,9 @@ impl Builder {
             numbered: ScopedMap::new(),
             relations: ScopedMap::new(),
             packet: ScopedMap::new(),
+            holds_lock: false,
+            padded: FxHashSet::default(),
+            spilled: FxHashMap::default(),
             size: 0,
             access,
         }
@@ -298,6 +310,13 @@ impl Builder {
         Term::from(parameter).plus(common)
     }
 
+    /// Joins blocks, of which there is at least one, and gives the term that each of them brings.
+    pub(crate) fn join_with(&mut self, ways: &[(BlockId, Term)]) -> Term {
+        let blocks: Vec<_> = ways.iter().map(|way| way.0).collect();
+        self.join(&blocks);
+        self.choose(&blocks, &Vec::from_iter(ways.iter().map(|way| way.1).enumerate()))
+    }
+
     /// The smaller of an unsigned term and a limit.
     pub(crate) fn at_most(&mut self, term: Term, limit: u64) -> Term {
         self.smaller(term, Term::constant(limit))
@@ -308,7 +327,6 @@ impl Builder {
         let (Some(within), Some(beyond)) = (fork.then, fork.otherwise) else {
             return if fork.then.is_some() { term } else { limit };
         };
-        self.join(&[within, beyond]);
-        self.choose(&[within, beyond], &[(0, term), (1, limit)])
+        self.join_with(&[(within, term), (beyond, limit)])
     }
 }

@@ -25,6 +25,7 @@ impl Builder {
         all.find_map(|(block, from)| {
             let effect = block.instructions[from..].iter().find(|each| match each.op {
                 Op::Store(place, _) => place.address.area.is_shared(),
+                Op::Copy(_) => false,
                 ref op => op.has_effect(),
             });
             let looks_up = matches!(block.end, End::Branch { condition: Condition::MapHas(_), .. });

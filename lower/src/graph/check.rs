@@ -32,7 +32,7 @@ fn fits(parameters: &[HelperParameter], arguments: &[HelperArgument]) -> bool {
         HelperArgument::Number(term) => {
             *parameter == Number || *parameter == Size && term.base.is_none()
         }
-        HelperArgument::Bounded(..) => *parameter == Size,
+        HelperArgument::Bounded(..) | HelperArgument::Positive(..) => *parameter == Size,
         HelperArgument::Memory(..) => matches!(parameter, Input | Output),
         HelperArgument::Map(_) | HelperArgument::Claims(_) => *parameter == Map,
         HelperArgument::Context => *parameter == Context,

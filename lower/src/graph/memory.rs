@@ -1,6 +1,6 @@
 //! The memory that the graph reads and writes, and the kernel's helpers.
 
-use super::{Size, Term, ValueId};
+use super::{Region, Size, Term, ValueId};
 use sysr_frontend::core::{GlobalId, MapId};
 
 pub use sysr_kernel::Helper;
@@ -12,8 +12,12 @@ pub enum Area {
     Scratch,
     /// Where arguments, results, keys and values are handed to and from a call or a helper.
     Transfer,
-    /// The buffers of all run-time strings, from this position on.
-    Strings(Term),
+    /// A buffer that has no place yet, from this index on.
+    Buffer(ValueId, Term),
+    /// The memory that all buffers are placed in, from this position on. The transfer area is next.
+    Buffers(Term),
+    /// A table or a global, from this position on.
+    Within(Region, Term),
     /// The value that the last [`Condition::MapHas`](super::Condition::MapHas) found.
     Found,
     /// Set by the loader: a process id, and its namespace's device and inode, as three `u64`.
@@ -31,7 +35,7 @@ impl Area {
 
     /// Whether other runs can see it.
     pub(crate) fn is_shared(self) -> bool {
-        matches!(self, Self::Global(_) | Self::Found)
+        matches!(self, Self::Global(_) | Self::Found | Self::Within(Region::Global(..), _))
     }
 
     pub(crate) fn word(self, index: u32) -> Place {
@@ -50,6 +54,24 @@ impl Address {
         self.area.at(self.offset + offset)
     }
 
+    /// The buffer that it lies in, if that has no place yet.
+    pub(crate) fn buffer(self) -> Option<ValueId> {
+        if let Area::Buffer(buffer, _) = self.area { Some(buffer) } else { None }
+    }
+
+    pub(crate) fn each_use(&mut self, mut visit: impl FnMut(&mut ValueId)) {
+        match &mut self.area {
+            Area::Buffer(buffer, index) => {
+                visit(buffer);
+                index.base.iter_mut().for_each(visit)
+            }
+            Area::Buffers(position) | Area::Within(_, position) => {
+                position.base.iter_mut().for_each(visit)
+            }
+            _ => {}
+        }
+    }
+
     pub(crate) fn sized(self, size: Size) -> Place {
         Place { address: self, size }
     }
@@ -61,18 +83,14 @@ pub struct Place {
     pub size: Size,
 }
 
-impl Place {
-    pub(crate) fn base_mut(&mut self) -> Option<&mut ValueId> {
-        if let Area::Strings(term) = &mut self.address.area { term.base.as_mut() } else { None }
-    }
-}
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum HelperArgument {
     Number(Term),
     /// A size that is at most this, which the verifier has to be shown.
     Bounded(Term, u32),
-    /// A pointer to this many bytes of the transfer area, or of a buffer at a constant position.
+    /// The same, for a helper that takes no size of zero.
+    Positive(Term, u32),
+    /// A pointer to this many bytes of the transfer area or of a buffer.
     Memory(Address, u32),
     Map(MapId),
     /// The table of the keys that are being taken from this map.

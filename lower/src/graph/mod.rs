@@ -5,12 +5,14 @@
 //! need not dominate that use: a constructor's field is defined only on the paths that built that
 //! constructor. [`confine`](crate::confine) restores dominance for the register allocator.
 
+mod buffer;
 mod check;
 mod dominators;
 mod memory;
 mod op;
 mod print;
 
+pub use buffer::*;
 pub use dominators::Dominators;
 pub use memory::*;
 pub use op::*;
@@ -44,8 +46,10 @@ pub struct Site {
 #[derive(Clone, Debug, Default)]
 pub struct Module {
     pub functions: PrimaryMap<FunctionId, Function>,
-    /// The size of [`Area::Strings`].
-    pub string_bytes: u32,
+    /// The size of [`Area::Buffers`].
+    pub buffer_bytes: u32,
+    pub forced_copies: Vec<ForcedCopy>,
+    pub tables: PrimaryMap<TableId, Vec<u8>>,
     pub kernel_fields: Vec<KernelField>,
     pub trace_fields: Vec<TraceField>,
 }
@@ -90,6 +94,34 @@ pub enum End {
     Return(Option<Term>),
     /// A fault in a callee ends its callers too.
     Fault(FaultKind),
+}
+
+impl Module {
+    /// How many frames the deepest chain of calls takes, beside the entry point's.
+    pub(crate) fn call_depth(&self) -> u32 {
+        let mut depths = SecondaryMap::<FunctionId, u32>::new();
+        for (id, function) in &self.functions {
+            depths[id] = function.callees().map(|callee| depths[callee] + 1).max().unwrap_or(0);
+        }
+        depths.values().copied().max().unwrap_or(0)
+    }
+
+    /// Adds a function that calls no other, ahead of all that there are.
+    pub(crate) fn insert_first(&mut self, function: Function) -> FunctionId {
+        let others = std::mem::take(&mut self.functions);
+        let first = self.functions.push(function);
+        for (_, mut function) in others {
+            for instruction in
+                function.blocks.values_mut().flat_map(|block| &mut block.instructions)
+            {
+                if let Op::Call(callee, _) = &mut instruction.op {
+                    callee.0 += 1;
+                }
+            }
+            self.functions.push(function);
+        }
+        first
+    }
 }
 
 impl End {
@@ -165,6 +197,11 @@ impl Function {
             .values()
             .flat_map(|block| &block.instructions)
             .map(|instruction| &instruction.op)
+    }
+
+    /// The kernel allows no call under a lock, so no pass may add one to such a function.
+    pub(crate) fn takes_lock(&self) -> bool {
+        self.operations().any(|op| matches!(op, Op::Lock(_)))
     }
 
     pub fn callees(&self) -> impl Iterator<Item = FunctionId> {

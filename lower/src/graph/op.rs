@@ -1,6 +1,8 @@
 //! Operations and conditions.
 
-use super::{FunctionId, Helper, HelperArgument, Place, ProbeValue, ValueId};
+use super::{
+    Address, BufferOp, Copy, FunctionId, Helper, HelperArgument, Place, ProbeValue, ValueId,
+};
 use crate::layout::FieldFact;
 use sysr_frontend::core::MapId;
 
@@ -251,8 +253,8 @@ pub enum Op {
     Probe(ProbeValue),
     /// A fact about this entry of [`Module::kernel_fields`](super::Module), which the loader fills in.
     KernelField(usize, FieldFact),
-    /// The size of all the buffers, which is not known until the whole program is built.
-    StringBytes,
+    Buffer(BufferOp),
+    Copy(Box<Copy>),
     /// Counts, at its source position, something that the map had no room for.
     CountLoss(MapId),
     /// Keeps every other `Lock` of the entry that was just found waiting, until `Unlock` or a fault.
@@ -268,6 +270,8 @@ impl Op {
             Self::Store(..)
                 | Self::AtomicAdd(..)
                 | Self::PacketStore(..)
+                | Self::Copy(_)
+                | Self::Buffer(BufferOp::Pass(..))
                 | Self::Call(..)
                 | Self::Helper(..)
                 | Self::CountLoss(_)
@@ -276,28 +280,75 @@ impl Op {
         )
     }
 
-    pub(crate) fn each_use(&mut self, visit: impl FnMut(&mut ValueId)) {
+    /// Visits the address of each piece of memory that it reads or writes.
+    pub(crate) fn each_address(&mut self, mut visit: impl FnMut(&mut Address)) {
+        match self {
+            Self::Load(place) | Self::Store(place, _) | Self::AtomicAdd(place, _) => {
+                visit(&mut place.address)
+            }
+            Self::Copy(copy) => [&mut copy.to, &mut copy.from].into_iter().for_each(visit),
+            Self::Helper(_, arguments) => {
+                for argument in arguments {
+                    if let HelperArgument::Memory(address, _) = argument {
+                        visit(address)
+                    }
+                }
+            }
+            Self::Argument(_)
+            | Self::Binary(..)
+            | Self::SwapBytes(..)
+            | Self::Test(_)
+            | Self::PacketLength
+            | Self::PacketLoad(..)
+            | Self::PacketStore(..)
+            | Self::Call(..)
+            | Self::Probe(_)
+            | Self::KernelField(..)
+            | Self::Buffer(_)
+            | Self::Lock(_)
+            | Self::Unlock
+            | Self::CountLoss(_) => {}
+        }
+    }
+
+    pub(crate) fn addresses(&self) -> impl Iterator<Item = Address> {
+        let mut addresses = smallvec::SmallVec::<[_; 2]>::new();
+        self.clone().each_address(|address| addresses.push(*address));
+        addresses.into_iter()
+    }
+
+    /// The buffer that it writes, if that is all that it does.
+    pub(crate) fn filled_buffer(&self) -> Option<ValueId> {
+        match self {
+            Self::Store(place, _) => place.address.buffer(),
+            Self::Copy(copy) => copy.to.buffer(),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn each_use(&mut self, mut visit: impl FnMut(&mut ValueId)) {
+        self.each_address(|address| address.each_use(&mut visit));
         match self {
             Self::Argument(_)
+            | Self::Load(_)
             | Self::PacketLength
             | Self::Probe(_)
             | Self::KernelField(..)
-            | Self::StringBytes
-            | Self::CountLoss(_)
             | Self::Lock(_)
-            | Self::Unlock => {}
-            Self::Load(place) => place.base_mut().into_iter().for_each(visit),
-            Self::Store(place, term) | Self::AtomicAdd(place, term) => {
-                place.base_mut().into_iter().chain(&mut term.base).for_each(visit)
-            }
+            | Self::Unlock
+            | Self::Buffer(BufferOp::New(_) | BufferOp::Parameter(..) | BufferOp::Result(_))
+            | Self::CountLoss(_) => {}
+            Self::Buffer(BufferOp::Change(buffer, _) | BufferOp::Pass(_, buffer)) => visit(buffer),
+            Self::Copy(copy) => copy.count.base.iter_mut().for_each(visit),
+            Self::Store(_, term) | Self::AtomicAdd(_, term) => term.base.iter_mut().for_each(visit),
             Self::PacketStore(extent, _, term) => {
                 extent.base.iter_mut().chain(&mut term.base).for_each(visit)
             }
             Self::Helper(_, arguments) => {
                 let bases = arguments.iter_mut().filter_map(|argument| match argument {
-                    HelperArgument::Number(term) | HelperArgument::Bounded(term, _) => {
-                        term.base.as_mut()
-                    }
+                    HelperArgument::Number(term)
+                    | HelperArgument::Bounded(term, _)
+                    | HelperArgument::Positive(term, _) => term.base.as_mut(),
                     _ => None,
                 });
                 bases.for_each(visit)

@@ -4,6 +4,7 @@ use super::{
     Address, Area, Comparison, Condition, End, Extent, HelperArgument, Module, Op, Place, Relation,
     Term, Width,
 };
+use super::{BufferOp, Region};
 use std::fmt::{Display, Formatter, Result};
 
 struct List<'a, T>(&'a [T]);
@@ -55,7 +56,10 @@ impl Display for Address {
     fn fmt(&self, f: &mut Formatter) -> Result {
         match self.area {
             Area::Global(global) => write!(f, "{global}")?,
-            Area::Strings(position) => write!(f, "strings+{position}")?,
+            Area::Buffers(position) => write!(f, "buffers+{position}")?,
+            Area::Buffer(buffer, index) => write!(f, "buffer {buffer}+{index}")?,
+            Area::Within(Region::Table(table, _), position) => write!(f, "{table}+{position}")?,
+            Area::Within(Region::Global(global, _), position) => write!(f, "{global}+{position}")?,
             area => write!(f, "{}", format!("{area:?}").to_lowercase())?,
         }
         write!(f, "+{}", self.offset)
@@ -71,7 +75,7 @@ impl Display for Place {
 impl Display for HelperArgument {
     fn fmt(&self, f: &mut Formatter) -> Result {
         match self {
-            Self::Number(term) | Self::Bounded(term, _) => term.fmt(f),
+            Self::Number(term) | Self::Bounded(term, _) | Self::Positive(term, _) => term.fmt(f),
             Self::Memory(address, _) => write!(f, "&{address}"),
             Self::Map(map) => map.fmt(f),
             Self::Claims(map) => write!(f, "claims on {map}"),
@@ -99,7 +103,20 @@ impl Display for Op {
                 write!(f, "packet[..{extent}; {}] := {term}", size.bytes())
             }
             Self::Helper(helper, arguments) => write!(f, "helper {helper:?}{}", List(arguments)),
-            Self::StringBytes => write!(f, "size of the strings"),
+            Self::Buffer(BufferOp::New(bytes)) => write!(f, "new buffer of {bytes} bytes"),
+            Self::Buffer(BufferOp::Change(old, bytes)) => {
+                write!(f, "change {old}, in {bytes} bytes")
+            }
+            Self::Buffer(BufferOp::Parameter(slot, bytes)) => {
+                write!(f, "buffer argument {slot}, of {bytes} bytes")
+            }
+            Self::Buffer(BufferOp::Pass(slot, buffer)) => {
+                write!(f, "pass {buffer} as buffer {slot}")
+            }
+            Self::Buffer(BufferOp::Result(slot)) => write!(f, "buffer result {slot}"),
+            Self::Copy(copy) => {
+                write!(f, "copy {} bytes from {} to {}", copy.count, copy.from, copy.to)
+            }
             Self::Probe(value) => write!(f, "probe {value:?}"),
             Self::KernelField(field, fact) => write!(f, "{fact:?} of field {field}"),
             Self::Lock(map) => write!(f, "lock the entry of {map}"),

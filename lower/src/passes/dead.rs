@@ -55,7 +55,9 @@ pub(super) fn remove_dead_code(function: &mut Function) {
         let block = &mut function.blocks[id];
         block.end.each_use(|value| _ = live.insert(*value));
         for instruction in block.instructions.iter_mut().rev() {
-            if instruction.op.has_effect() || live.contains(instruction.result) {
+            // A buffer that nothing reads later need not be filled.
+            let is_seen = instruction.op.filled_buffer().is_none_or(|buffer| live.contains(buffer));
+            if instruction.op.has_effect() && is_seen || live.contains(instruction.result) {
                 live.insert(instruction.result);
                 instruction.op.each_use(|value| _ = live.insert(*value));
             }

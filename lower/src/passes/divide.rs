@@ -7,7 +7,7 @@ use crate::graph::{
     Area, Binary, Block, End, Function, FunctionId, Instruction, Module, Op, Term, Width,
 };
 use crate::specialise::MAX_CALL_DEPTH;
-use cranelift_entity::{EntityRef, SecondaryMap};
+use cranelift_entity::EntityRef;
 
 /// Up to this many, they load in a fraction of a second.
 const MAX_INLINE_DIVISIONS: usize = 1_000;
@@ -46,24 +46,11 @@ fn divider(op: Binary, like: &Function) -> Function {
     function
 }
 
-/// The kernel allows no call under a lock.
-fn may_call(function: &Function) -> bool {
-    !function.operations().any(|op| matches!(op, Op::Lock(_)))
-}
-
-fn call_depth(module: &Module) -> u32 {
-    let mut depths = SecondaryMap::<FunctionId, u32>::new();
-    for (id, function) in &module.functions {
-        depths[id] = function.callees().map(|callee| depths[callee] + 1).max().unwrap_or(0);
-    }
-    depths.values().copied().max().unwrap_or(0)
-}
-
 pub(super) fn share_divisions(module: &mut Module) {
     let operations =
-        module.functions.values().filter(|it| may_call(it)).flat_map(Function::operations);
+        module.functions.values().filter(|it| !it.takes_lock()).flat_map(Function::operations);
     let divisions: Vec<_> = operations.filter_map(as_division).map(|division| division.0).collect();
-    if divisions.len() <= MAX_INLINE_DIVISIONS || call_depth(module) >= MAX_CALL_DEPTH {
+    if divisions.len() <= MAX_INLINE_DIVISIONS || module.call_depth() >= MAX_CALL_DEPTH {
         return;
     }
     let old = std::mem::take(&mut module.functions);
@@ -73,7 +60,7 @@ pub(super) fn share_divisions(module: &mut Module) {
     });
     let shift = module.functions.len();
     for (_, mut function) in old {
-        let may_call = may_call(&function);
+        let may_call = !function.takes_lock();
         for id in function.blocks.keys() {
             for mut instruction in std::mem::take(&mut function.blocks[id].instructions) {
                 if let Op::Call(callee, _) = &mut instruction.op {

@@ -1,6 +1,8 @@
 //! Passes over a finished graph, one a file.
 
 mod bounds;
+mod buffers;
+mod copies;
 mod dead;
 mod divide;
 mod order;
@@ -9,23 +11,33 @@ mod repair;
 mod snapshots;
 mod spill;
 
-use crate::graph::Module;
+use crate::graph::{Function, Module};
+
+pub(crate) use buffers::place_buffers;
 
 /// Optimises every function. `inspect` sees the module after each pass, and may stop the rest.
 pub fn optimise<E>(
     module: &mut Module,
     mut inspect: impl FnMut(&Module) -> Result<(), E>,
 ) -> Result<(), E> {
-    let passes = [dead::remove_dead_code, bounds::merge_bounds_checks];
-    for pass in passes {
-        for function in module.functions.values_mut() {
-            pass(function);
-            order::sort_blocks(function);
-        }
-        inspect(module)?;
+    let passes: [fn(&mut Module); 5] = [
+        |module| on_each_function(module, dead::remove_dead_code),
+        place_buffers,
+        copies::lower_copies,
+        |module| on_each_function(module, bounds::merge_bounds_checks),
+        divide::share_divisions,
+    ];
+    passes.into_iter().try_for_each(|pass| {
+        pass(module);
+        inspect(module)
+    })
+}
+
+fn on_each_function(module: &mut Module, pass: fn(&mut Function)) {
+    for function in module.functions.values_mut() {
+        pass(function);
+        order::sort_blocks(function);
     }
-    divide::share_divisions(module);
-    inspect(module)
 }
 
 /// The module as a register allocator needs it: about `limit` values are live at once, the rest

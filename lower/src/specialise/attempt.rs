@@ -38,9 +38,9 @@ impl<'p> Attempt<'p> {
 
     /// The functions that were built, the work that it took, and where that went.
     pub(crate) fn finish(self) -> (Module, u64, Costs) {
-        let Reservations { string_bytes, kernel_fields, trace_fields } = self.reservations;
+        let Reservations { tables, kernel_fields, trace_fields, .. } = self.reservations;
         let functions = self.built.into_functions();
-        let module = Module { functions, string_bytes, kernel_fields, trace_fields };
+        let module = Module { functions, tables, kernel_fields, trace_fields, ..Module::default() };
         (module, self.meter.work(), self.meter.profile.costs())
     }
 
@@ -57,6 +57,7 @@ impl<'p> Attempt<'p> {
             self.plan,
             &mut self.built,
         )
+        .below_frames(self.inputs.may_copy_by_call.into())
     }
 
     pub(crate) fn entry_point(&mut self) -> Result<(), Halt> {
@@ -72,6 +73,7 @@ impl<'p> Attempt<'p> {
     pub(crate) fn initial_bytes(&mut self, id: GlobalId) -> Result<Vec<u8>, Halt> {
         let global = &self.inputs.program.globals[id];
         let storage = &self.inputs.storage.globals[id];
+        self.reservations = Reservations::for_constant();
         let mut scheduler = self.outermost(&global.name, global.span);
         scheduler.evaluator.start_constant(global.initial)?;
         let result = scheduler.run()?;

@@ -66,6 +66,8 @@ pub(crate) struct Inputs<'p> {
     pub(crate) updated_maps: &'p EntitySet<MapId>,
     pub(crate) storage: &'p Stores,
     pub(crate) writes_packet: bool,
+    /// Then one frame is left free for the function that copies between buffers.
+    pub(crate) may_copy_by_call: bool,
     pub(crate) fuel: &'p FuelPlan,
     pub(crate) entry: Entry<'p>,
 }

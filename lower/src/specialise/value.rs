@@ -1,11 +1,13 @@
 //! Values as the specialiser sees them: compile-time trees with run-time leaves.
 
-use crate::build::Builder;
-use crate::graph::{BlockId, Term};
+use crate::build::{Builder, SHORT_COPY};
+use crate::graph::{BlockId, Region, Term};
+use crate::storage::Storage;
 use cranelift_entity::{EntityRef, PrimaryMap, entity_impl};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 use std::rc::Rc;
+use std::sync::Arc;
 use sysr_analysis::{Functions, Rank};
 use sysr_frontend::core::{ConstructorId, ExprId, GroupId, MapId, Program};
 
@@ -53,12 +55,72 @@ pub(super) enum Head {
     Constructor(ConstructorId),
     Tuple(usize),
     Text(Rc<[u8]>),
-    /// A string of this size. Its fields are its position among the buffers, and its length.
-    Buffer(u32),
+    /// The bytes of a `Buf` that are known, with its room.
+    BufLiteral(Rc<[u8]>, u32),
+    /// A string or a `Buf` in a buffer. Its fields are that buffer, its length, and if it has headroom,
+    /// where its bytes start.
+    Bytes(Room),
+    Vector(Vector),
     Map(MapId),
     Closure(Code),
     /// Wraps a number that shares a place with trees, as the captures of polymorphic closures can.
     Number,
+}
+
+/// The most bytes that a string or a `Buf` can have, and how they lie in their buffer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) struct Room {
+    pub(super) bytes: u32,
+    pub(super) has_headroom: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(super) struct Vector {
+    pub(super) length: u32,
+    /// Unset if the items cannot be stored, or if no type has said how.
+    pub(super) item: Option<Arc<Storage>>,
+    pub(super) holding: Holding,
+}
+
+/// Where a vector's items are.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Holding {
+    /// They are its fields.
+    Items,
+    /// In this tree of tuples. It has no fields.
+    Table(Partial),
+    /// In this region. Its field is their position there.
+    View(Region),
+    /// In the buffer that is its field.
+    Rows,
+}
+
+impl Room {
+    /// With a final zero, and the slack that short copies run over into.
+    pub(super) fn buffer_bytes(self) -> u32 {
+        ((self.bytes << u32::from(self.has_headroom)) + 1).next_multiple_of(8) + SHORT_COPY
+    }
+}
+
+impl Vector {
+    pub(super) fn item_bytes(&self) -> u64 {
+        u64::from(self.length) * u64::from(self.item.as_ref().map_or(0, |item| item.size))
+    }
+
+    pub(super) fn buffer_bytes(&self) -> u32 {
+        self.item_bytes().next_multiple_of(8) as u32
+    }
+}
+
+impl Head {
+    /// The size of the buffer that its first field is, if it is one.
+    pub(super) fn buffer_bytes(&self) -> Option<u32> {
+        match self {
+            Self::Bytes(room) => Some(room.buffer_bytes()),
+            Self::Vector(vector) if vector.holding == Holding::Rows => Some(vector.buffer_bytes()),
+            _ => None,
+        }
+    }
 }
 
 /// Names a [`Head`]. Its number is also the run-time tag, so tags merge without translation.
@@ -83,7 +145,7 @@ pub(super) type Reach = Option<(Rank, u64)>;
 pub(super) struct TreeId(u32);
 entity_impl!(TreeId, "tree");
 
-/// Numbers and `bool` are terms. The packet needs no representation, so it is `unit`.
+/// Numbers and `bool` are terms. The hook's packet needs no representation, so it is `unit`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Partial {
     Number(Term),
@@ -106,6 +168,13 @@ pub(super) struct Case {
     pub(super) key: Key,
     start: u32,
     end: u32,
+}
+
+impl Case {
+    /// Different for each case that has fields.
+    pub(super) fn identity(self) -> u32 {
+        self.start
+    }
 }
 
 struct Tree {
@@ -167,6 +236,12 @@ impl Store {
         let tag = if let [only] = cases[..] { only.key.tag() } else { tag };
         let reach = cases.iter().map(|&case| self.case_reach(case)).max().flatten();
         let fixed = matches!(cases[..], [only] if self.fields(only).iter().all(|&field| self.is_fixed(field)));
+        // What a view holds is not known, wherever it lies.
+        let fixed = fixed
+            && !matches!(
+                self.head(cases[0].key),
+                Head::Vector(Vector { holding: Holding::View(_), .. })
+            );
         let depth_of = |&case: &Case| {
             let inside =
                 self.fields(case).iter().map(|&field| self.closure_depth(field)).max().unwrap_or(0);
@@ -243,13 +318,38 @@ impl Store {
         self.find(value, |other| other == key).map(|case| self.fields(case).into())
     }
 
+    /// The bytes of a string or a `Buf` that is one literal.
     pub(super) fn as_literal(&self, value: Partial) -> Option<&[u8]> {
         let case = self.find(value, |_| self.is_fixed(value))?;
-        if let Head::Text(bytes) = self.head(case.key) { Some(bytes) } else { None }
+        match self.head(case.key) {
+            Head::Text(bytes) | Head::BufLiteral(bytes, _) => Some(bytes),
+            _ => None,
+        }
     }
 
-    pub(super) fn may_be_buffer(&self, value: Partial) -> bool {
-        self.find(value, |key| matches!(self.head(key), Head::Buffer(_))).is_some()
+    /// The items of a vector that is wholly known.
+    pub(super) fn as_items(&self, value: Partial) -> Option<Vec<Partial>> {
+        let case = self.find(value, |_| self.is_fixed(value))?;
+        match *self.head(case.key) {
+            Head::Vector(Vector { holding: Holding::Items, .. }) => Some(self.fields(case).into()),
+            Head::Vector(Vector { holding: Holding::Table(root), length, .. }) => {
+                Some((0..length).map(|index| self.table_item(root, length, index)).collect())
+            }
+            _ => None,
+        }
+    }
+
+    /// The fields of a tree that has one case.
+    pub(super) fn only_fields(&self, value: Partial) -> &[Partial] {
+        self.find(value, |_| true).map_or(&[], |case| self.fields(case))
+    }
+
+    /// Whether it may be a `Buf`, a vector, or a string that is no literal. Equal values of those
+    /// kinds can have different heads.
+    pub(super) fn may_be_bulk(&self, value: Partial) -> bool {
+        let is_bulk =
+            |key| matches!(self.head(key), Head::Bytes(_) | Head::BufLiteral(..) | Head::Vector(_));
+        self.find(value, is_bulk).is_some()
     }
 
     pub(super) fn as_tuple(&self, value: Partial, length: usize) -> Option<Fields> {

@@ -3,7 +3,7 @@
 use super::memory::any_text;
 use super::run::{Call, Fact, Reading, Run};
 use crate::solver::{Operator, Term};
-use HelperArgument::{Map, Memory, Number};
+use HelperArgument::{Map, Memory, Number, Positive};
 use sysr_kernel::{Query, Variation};
 use sysr_lower::graph::{Helper, HelperArgument, ProbeValue};
 
@@ -91,6 +91,12 @@ impl Run<'_, '_> {
             (Helper::MapDelete, &[Map(map), Memory(key, size)]) => {
                 let key = self.read(key, size);
                 return self.world.tables[map].remove(self.terms, reached, &key);
+            }
+            (Helper::LoadXdpBytes, &[_, Number(at), Memory(to, most), _]) => {
+                self.load_packet_bytes(at, to, most)
+            }
+            (Helper::StoreXdpBytes, &[_, Number(at), Memory(from, most), Positive(count, _)]) => {
+                self.store_packet_bytes(at, from, count, most)
             }
             // A lost event is only counted, and runs take turns, so no key is ever claimed twice.
             (Helper::RingOutput, _) | (_, [HelperArgument::Claims(_), ..]) => {}

@@ -4,7 +4,7 @@ use crate::solver::{Bytes, OUT_OF_TIME, Operator, Solver, Term, Terms};
 use std::cell::OnceCell;
 use std::rc::Rc;
 use sysr_lower::graph::{BlockId, Dominators};
-use sysr_lower::storage::{Form, Storage};
+use sysr_lower::storage::{Form, LENGTH_BYTES, Storage};
 
 /// These take about half a gigabyte.
 const MAX_TERMS: usize = 4_000_000;
@@ -38,12 +38,12 @@ pub(super) enum Blank {
 pub(super) struct Reader<'a> {
     pub(super) point: Point,
     pub(super) dominators: &'a Dominators,
-    pub(super) strings: &'a Memory,
+    pub(super) buffers: &'a Memory,
     pub(super) solver: &'a Solver,
 }
 
 /// Most text is only copied, and a copy to a varying place is a large formula. So a byte of the
-/// strings gets its term only when something looks at it.
+/// buffers gets its term only when something looks at it.
 #[derive(Clone)]
 pub(super) enum Byte {
     Known(Term),
@@ -70,7 +70,7 @@ impl Byte {
             }
             let then = Reader { point: unread.point, ..reader };
             let read =
-                |terms: &mut _, at| reader.strings.read_after(unread.writes, terms, then, at);
+                |terms: &mut _, at| reader.buffers.read_after(unread.writes, terms, then, at);
             // One of several buffers is meant, and nothing that lies between them.
             let Some(places) = terms.few_values(unread.at) else { return read(terms, unread.at) };
             let bytes = places.into_iter().fold(None, |others, place| {
@@ -88,7 +88,17 @@ struct Write {
     at: Term,
     /// The least and the greatest that `at` can be.
     bounds: (u64, u64),
-    byte: Byte,
+    content: Content,
+}
+
+enum Content {
+    Byte(Byte),
+    /// So many bytes of the buffers, as they were after so many writes.
+    Copied {
+        from: Term,
+        count: Term,
+        writes: usize,
+    },
 }
 
 pub(super) struct Memory {
@@ -105,11 +115,33 @@ impl Memory {
         for (offset, byte) in (0..).zip(bytes) {
             let at = terms.apply_by(Operator::Add, start, offset);
             let bounds = (terms.range(at).min(), terms.range(at).max());
-            self.writes.push(Write { point, at, bounds, byte });
+            self.writes.push(Write { point, at, bounds, content: Content::Byte(byte) });
         }
     }
 
-    /// Of the strings.
+    pub(super) fn write_count(&self) -> usize {
+        self.writes.len()
+    }
+
+    /// Copies at most `most` bytes of the buffers, which have had so many writes.
+    pub(super) fn copy(
+        &mut self,
+        terms: &Terms,
+        point: Point,
+        [at, from, count]: [Term; 3],
+        most: u32,
+        writes: usize,
+    ) {
+        let bounds = (terms.range(at).min(), terms.range(at).max().saturating_add(most.into()));
+        self.writes.push(Write {
+            point,
+            at,
+            bounds,
+            content: Content::Copied { from, count, writes },
+        });
+    }
+
+    /// Of the buffers.
     pub(super) fn read_later(&self, point: Point, at: Term) -> Byte {
         Byte::Unread(Rc::new(Unread {
             point,
@@ -131,16 +163,37 @@ impl Memory {
         let (least, most) = (wanted.min(), wanted.max());
         let near = |write: &&Write| least <= write.bounds.1 && write.bounds.0 <= most;
         for write in self.writes[..writes].iter().rev().filter(near) {
-            let same_place = terms.equal(write.at, at);
+            let distance = |terms: &mut Terms| terms.apply(Operator::Subtract, at, write.at);
+            let same_place = match write.content {
+                Content::Byte(_) => terms.equal(write.at, at),
+                Content::Copied { count, .. } => {
+                    let distance = distance(terms);
+                    terms.less(distance, count)
+                }
+            };
+            let byte = |terms: &mut Terms| match write.content {
+                Content::Byte(ref byte) => byte.term(terms, reader),
+                Content::Copied { from, writes, .. } => {
+                    let distance = distance(terms);
+                    let at = terms.apply(Operator::Add, from, distance);
+                    Byte::Unread(Rc::new(Unread {
+                        point: write.point,
+                        writes,
+                        at,
+                        term: OnceCell::new(),
+                    }))
+                    .term(terms, reader)
+                }
+            };
             let happened = write.point.run == point.run
                 && dominators.dominates(write.point.block, point.block);
             let hit =
                 if happened { same_place } else { terms.and(write.point.reached, same_place) };
             if hit == Term::TRUE {
-                certain = Some(write.byte.term(terms, reader));
+                certain = Some(byte(terms));
                 break;
             } else if hit != Term::FALSE {
-                possible.push((hit, write.byte.term(terms, reader)));
+                possible.push((hit, byte(terms)));
             }
         }
         let oldest = certain.unwrap_or_else(|| match &self.blank {
@@ -207,6 +260,22 @@ pub(super) fn any_value(terms: &mut Terms, storage: &Storage) -> Vec<Term> {
         }
         Form::Bool => return vec![terms.unknown(1)],
         Form::Str => return any_text(terms, storage.size).0,
+        Form::Buf(room) => {
+            let (wanted, most) = (terms.unknown(room.ilog2() + 1), terms.constant((*room).into()));
+            let fits = terms.less(wanted, most);
+            let length = terms.select(fits, wanted, most);
+            let mut whole = split(terms, length, LENGTH_BYTES);
+            for place in 0..*room {
+                let (place, byte) = (terms.constant(place.into()), terms.unknown(8));
+                let inside = terms.less(place, length);
+                whole.push(terms.select(inside, byte, Term::ZERO));
+            }
+            whole.resize(bytes.len(), Term::ZERO);
+            return whole;
+        }
+        Form::Vector(length, item) => {
+            return (0..*length).flat_map(|_| any_value(terms, item)).collect();
+        }
         Form::Tuple(parts) | Form::Record(_, parts) => parts.iter().collect(),
         Form::Variant(cases) => {
             let tag = terms.unknown(cases.len().ilog2() + 1);

@@ -4,7 +4,7 @@ use super::memory::{Blank, Byte, Memory, Point, Reader, exhaustion, join, split}
 use super::table::Entry;
 use super::world::{Graph, Step, World};
 use crate::solver::{Bytes, Operator, Solver, Term, Terms};
-use cranelift_entity::SecondaryMap;
+use cranelift_entity::{PrimaryMap, SecondaryMap};
 use std::collections::BTreeMap;
 use std::rc::Rc;
 use sysr_frontend::core::{MAX_STR_SIZE, MapId, PACKET_WINDOW, Type};
@@ -13,6 +13,7 @@ use sysr_lower::graph::{
     self, Address, Area, Binary, BlockId, Comparison, Condition, End, Extent, Function, Op, Site,
     Size, ValueId, Width,
 };
+use sysr_lower::graph::{Region, TableId};
 use sysr_lower::layout::FieldFact;
 
 /// What stays the same throughout one event.
@@ -60,7 +61,7 @@ pub(super) struct Run<'r, 'a> {
     pub(super) point: Point,
     solver: &'r Solver,
     values: SecondaryMap<ValueId, Option<Term>>,
-    /// The values that were loaded from the strings, in place of their terms.
+    /// The values that were loaded from the buffers, in place of their terms.
     unread: SecondaryMap<ValueId, Vec<Byte>>,
     /// For each block, the condition under which it is reached by the edges seen so far.
     reached: SecondaryMap<BlockId, Option<Term>>,
@@ -68,7 +69,8 @@ pub(super) struct Run<'r, 'a> {
     found: SecondaryMap<BlockId, Option<Rc<(MapId, Entry)>>>,
     packet: Memory,
     transfer: Memory,
-    strings: Memory,
+    buffers: Memory,
+    tables: PrimaryMap<TableId, Memory>,
 }
 
 /// Runs the entry point where `chosen` holds, and adds to the condition of each site.
@@ -90,7 +92,12 @@ pub(super) fn run(
     let arguments = parameters.into_iter().map(argument).collect();
     let (packet, length) = (terms.unknown_bytes(), terms.unknown(PACKET_WINDOW.count_ones()));
     let (facts, command, calls, readings) = Default::default();
+    let table = |bytes: &Vec<u8>| {
+        Memory::new(Blank::These(bytes.iter().map(|&byte| terms.constant(byte.into())).collect()))
+    };
+    let tables = graph.tables.values().map(table).collect();
     let mut run = Run {
+        tables,
         point: Point { reached: chosen, run: world.runs, block: Function::START },
         terms,
         world,
@@ -103,7 +110,7 @@ pub(super) fn run(
         found: SecondaryMap::new(),
         packet: Memory::new(Blank::Unknown(packet)),
         transfer: Memory::new(Blank::These(Vec::new())),
-        strings: Memory::new(Blank::These(Vec::new())),
+        buffers: Memory::new(Blank::These(Vec::new())),
     };
     run.reached[Function::START] = Some(chosen);
     for (id, block) in &graph.function.blocks {
@@ -135,7 +142,7 @@ impl Run<'_, '_> {
         let base = match term.base {
             Some(base) if !self.unread[base].is_empty() => {
                 let (point, dominators, solver) = (self.point, &self.graph.dominators, self.solver);
-                let reader = Reader { point, dominators, strings: &self.strings, solver };
+                let reader = Reader { point, dominators, buffers: &self.buffers, solver };
                 let bytes = self.unread[base].iter().map(|byte| byte.term(self.terms, reader));
                 let bytes: Vec<_> = bytes.collect();
                 join(self.terms, &bytes)
@@ -147,11 +154,11 @@ impl Run<'_, '_> {
 
     fn define(&mut self, result: ValueId, op: &Op) {
         match *op {
-            Op::Load(place) if matches!(place.address.area, Area::Strings(_)) => {
+            Op::Load(place) if matches!(place.address.area, Area::Buffers(_)) => {
                 let start = self.start(place.address);
                 let places = places(self.terms, start, place.size.bytes());
                 self.unread[result] =
-                    places.into_iter().map(|at| self.strings.read_later(self.point, at)).collect();
+                    places.into_iter().map(|at| self.buffers.read_later(self.point, at)).collect();
             }
             _ => self.values[result] = Some(self.operation(op)),
         }
@@ -263,14 +270,18 @@ impl Run<'_, '_> {
     }
 
     fn start(&mut self, Address { area, offset }: Address) -> Term {
-        let base = if let Area::Strings(base) = area { base } else { graph::Term::constant(0) };
+        let base = if let Area::Buffers(base) | Area::Within(_, base) = area {
+            base
+        } else {
+            graph::Term::constant(0)
+        };
         self.term(base.plus(offset.into()))
     }
 
     pub(super) fn read(&mut self, address: Address, count: u32) -> Vec<Term> {
         let (start, offset) = (self.start(address), address.offset as usize);
         match address.area {
-            Area::Global(_) | Area::Transfer | Area::Strings(_) => {
+            Area::Global(_) | Area::Transfer | Area::Buffers(_) | Area::Within(..) => {
                 self.read_memory(Some(address.area), start, count)
             }
             Area::Found => self.last_found().1.value[offset..][..count as usize].to_vec(),
@@ -287,6 +298,7 @@ impl Run<'_, '_> {
                 split(self.terms, number, count)
             }
             Area::Scratch => unreachable!("nothing has been spilled"),
+            Area::Buffer(..) => unreachable!("the buffers have been placed"),
         }
     }
 
@@ -294,12 +306,15 @@ impl Run<'_, '_> {
     fn read_memory(&mut self, area: Option<Area>, start: Term, count: u32) -> Vec<Term> {
         let memory = match area {
             None => &self.packet,
-            Some(Area::Global(global)) => &self.world.globals[global],
+            Some(Area::Within(Region::Table(table, _), _)) => &self.tables[table],
+            Some(Area::Global(global) | Area::Within(Region::Global(global, _), _)) => {
+                &self.world.globals[global]
+            }
             Some(Area::Transfer) => &self.transfer,
-            Some(_) => &self.strings,
+            Some(_) => &self.buffers,
         };
         let (point, dominators, solver) = (self.point, &self.graph.dominators, self.solver);
-        let reader = Reader { point, dominators, strings: &self.strings, solver };
+        let reader = Reader { point, dominators, buffers: &self.buffers, solver };
         let places = places(self.terms, start, count);
         places.into_iter().map(|at| memory.read(self.terms, reader, at)).collect()
     }
@@ -315,12 +330,39 @@ impl Run<'_, '_> {
     fn write_bytes(&mut self, address: Address, bytes: Vec<Byte>) {
         let start = self.start(address);
         let memory = match address.area {
-            Area::Global(global) => &mut self.world.globals[global],
+            Area::Global(global) | Area::Within(Region::Global(global, _), _) => {
+                &mut self.world.globals[global]
+            }
             Area::Transfer => &mut self.transfer,
-            Area::Strings(_) => &mut self.strings,
+            Area::Buffers(_) => &mut self.buffers,
             area => unreachable!("a specialised graph does not store to {area:?}"),
         };
         memory.write(self.terms, self.point, start, bytes);
+    }
+
+    /// Fills a buffer with all that a helper could copy. What lies past its count is never looked at.
+    pub(super) fn load_packet_bytes(&mut self, at: graph::Term, to: Address, most: u32) {
+        let start = self.term(at);
+        let bytes = self.read_memory(None, start, most);
+        self.write(to, &bytes);
+    }
+
+    pub(super) fn store_packet_bytes(
+        &mut self,
+        at: graph::Term,
+        from: Address,
+        count: graph::Term,
+        most: u32,
+    ) {
+        let (start, count) = (self.term(at), self.term(count));
+        let (new, old) = (self.read(from, most), self.read_memory(None, start, most));
+        let bytes = (0..).zip(new.into_iter().zip(old)).map(|(index, (new, old))| {
+            let index = self.terms.constant(index);
+            let is_written = self.terms.less(index, count);
+            self.terms.select(is_written, new, old)
+        });
+        let bytes = known(&Vec::from_iter(bytes));
+        self.packet.write(self.terms, self.point, start, bytes);
     }
 
     fn last_found(&self) -> Rc<(MapId, Entry)> {
@@ -366,15 +408,28 @@ impl Run<'_, '_> {
                 self.store(op);
                 Term::ZERO
             }
-            Op::Call(..) | Op::StringBytes => unreachable!("every call was inlined"),
+            Op::Copy(ref copy) => {
+                let places = [self.start(copy.to), self.start(copy.from), self.term(copy.count)];
+                let writes = self.buffers.write_count();
+                let memory = if copy.to.area == Area::Transfer {
+                    &mut self.transfer
+                } else {
+                    &mut self.buffers
+                };
+                memory.copy(self.terms, self.point, places, copy.most, writes);
+                Term::ZERO
+            }
+            Op::Call(..) | Op::Buffer(_) => {
+                unreachable!("every call was inlined, and every buffer placed")
+            }
         }
     }
 
     fn store(&mut self, op: &Op) {
         match *op {
-            // A global or an entry outlives this run's strings.
+            // A global or an entry outlives this run's buffers.
             Op::Store(place, graph::Term { base: Some(base), offset: 0 })
-                if !matches!(place.address.area, Area::Global(_) | Area::Found)
+                if matches!(place.address.area, Area::Transfer | Area::Buffers(_))
                     && let Some(bytes) = self.unread[base].get(..place.size.bytes() as usize) =>
             {
                 self.write_bytes(place.address, bytes.to_vec());

@@ -9,7 +9,7 @@ use crate::solver::{Model, Operator, Solver, Term, Terms};
 use sysr_frontend::core::{HookKind, Type};
 use sysr_interp::{Fields, Given, Text, Value};
 use sysr_kernel::Query;
-use sysr_lower::storage::{Form, Parts, Storage, TAG_BYTES};
+use sysr_lower::storage::{Form, LENGTH_BYTES, Parts, Storage, TAG_BYTES};
 
 /// The kernel runs a hook on no shorter packet.
 const ETHERNET_HEADER: u64 = 14;
@@ -201,6 +201,13 @@ fn decode(storage: &Storage, bytes: &[u8]) -> Value {
         Form::Str => {
             Value::Text(Text::new(bytes.split(|&byte| byte == 0).next().unwrap_or_default()))
         }
+        Form::Buf(room) => {
+            let (length, rest) = bytes.split_at(LENGTH_BYTES as usize);
+            Value::buf(*room, &rest[..rest.len().min(length.iter().rev().fold(0, append) as usize)])
+        }
+        Form::Vector(length, item) => Value::vector(&Vec::from_iter(
+            (0..*length).map(|index| decode(item, &bytes[(index * item.size) as usize..])),
+        )),
         Form::Tuple(parts) => Value::Tuple(fields(parts)),
         Form::Record(constructor, parts) => Value::Construct(*constructor, fields(parts)),
         Form::Variant(cases) => {

@@ -8,6 +8,7 @@ use cranelift_entity::PrimaryMap;
 use rustc_hash::FxHashMap;
 use sysr_frontend::core::{DefId, GlobalId, GlobalKind, Hook, HookKind, MapId, Program, Type};
 use sysr_frontend::{Diagnostic, FuelPlan};
+use sysr_lower::graph::TableId;
 use sysr_lower::graph::{
     Area, Condition, Dominators, End, Function, Helper, HelperArgument, Op, Site,
 };
@@ -20,6 +21,7 @@ pub(super) struct Graph {
     pub(super) hook: Option<HookKind>,
     pub(super) function: Function,
     pub(super) dominators: Dominators,
+    pub(super) tables: PrimaryMap<TableId, Vec<u8>>,
     pub(super) trace_fields: Vec<sysr_lower::layout::TraceField>,
     pub(super) kernel_fields: Vec<sysr_lower::layout::KernelField>,
 }
@@ -84,6 +86,7 @@ impl<'a> Subject<'a> {
                     dominators,
                     trace_fields,
                     kernel_fields,
+                    tables: module.tables,
                 });
             }
         }

@@ -114,6 +114,7 @@ impl<'a> Machine<'a> {
                 });
                 Symbolic::Text(bytes.collect())
             }
+            Layer::Buf(_) | Layer::Vec(..) => return Err(Lack::Unmodelled),
             Layer::Tuple(items) => Symbolic::Tuple(self.make_all(&items, reach, within)?),
             Layer::Data(data, constructors) => {
                 // An item of a list of lists has a smaller type, and is no recurrence of that list.

@@ -190,10 +190,15 @@ impl Machine<'_> {
             | Primitive::StrByte
             | Primitive::StrMatches
             | Primitive::StrAppend(_) => return Some(self.on_text(primitive, operands)),
+            Primitive::Str(_) | Primitive::Buf(_) | Primitive::Vec(_) => {
+                return self.end(Ending::Unmodelled("a vector or a `Buf`"), span);
+            }
             Primitive::Map(_) => return self.end(Ending::Unmodelled("a map"), span),
             Primitive::System(_) => return self.end(Ending::Unmodelled("the system"), span),
             Primitive::PacketRead(..)
             | Primitive::PacketLen
+            | Primitive::PacketBytes(_)
+            | Primitive::PacketSetBytes
             | Primitive::PacketHas
             | Primitive::PacketMatches
             | Primitive::PacketWrite(..)

@@ -5,7 +5,8 @@ use super::{Evaluator, Step};
 use crate::specialise::Halt;
 use crate::specialise::profile::Activation;
 use crate::specialise::residual::Arrival;
-use crate::specialise::value::{Code, Fields, Partial};
+use crate::specialise::value::{Code, Fields, Floor, Level, Partial};
+use sysr_frontend::core::Origin;
 
 /// A path that has stopped at a call, and waits for the scheduler to make it.
 pub(crate) struct Call {
@@ -56,6 +57,7 @@ impl Evaluator<'_, '_> {
         to: Continuation,
     ) -> Result<(), Halt> {
         self.residual.spend(fields.len() as u64 / 4)?;
+        let code = self.counted_down(code, fields);
         let call = self.closure(code, fields);
         let facts = self.inputs.functions.function(code.function);
         let handed_back = code.level.is_some_and(|level| level.bodies == 0);
@@ -71,6 +73,25 @@ impl Evaluator<'_, '_> {
             caller: self.residual.meter.payer,
         });
         Ok(())
+    }
+
+    /// A recursion that counts its first argument down needs no more levels than that, so the bounds
+    /// on its size and its run follow a vector's length and not the largest length.
+    fn counted_down(&mut self, code: Code, fields: &[Partial]) -> Code {
+        let is_countdown = |level: &Level| {
+            level.floor == Floor::OutOfFuel
+                && self.inputs.program.groups[level.group].origin == Origin::LibraryCountdown
+        };
+        let count =
+            fields.get(1).and_then(|&first| self.residual.values.as_number(first)?.as_constant());
+        match code.level.filter(is_countdown).zip(count) {
+            Some((level, count)) if count < level.bodies.saturating_sub(1) => {
+                let level = Level { bodies: count + 1, ..level };
+                self.residual.meter.profile.note_outer_use(level);
+                Code { level: Some(level), ..code }
+            }
+            _ => code,
+        }
     }
 
     /// Evaluates the callee's body here.

@@ -1,6 +1,7 @@
 //! One step of evaluation, with unknown numbers left as terms.
 
 use super::continuation::{Continuation, Frame};
+use super::in_place::{read_in_place, set_in_place};
 use super::{Evaluator, Step, Thread};
 use crate::graph::Term;
 use crate::specialise::Halt;
@@ -71,9 +72,16 @@ impl Evaluator<'_, '_> {
             ExprKind::Write(global, sum) => self.inputs.counters.find(global, sum),
             _ => None,
         };
-        let next_operand = |position: usize| match &counter {
-            Some(counter) => counter.terms.get(position).map(|term| term.1),
-            None => operand(&expr.kind, position),
+        let item = set_in_place(self.inputs.program, &expr.kind);
+        if done.is_empty()
+            && let Some(global) = read_in_place(self.inputs.program, &expr.kind)
+        {
+            done.extend(self.operations().view_of_global(global));
+        }
+        let next_operand = |position: usize| match (&counter, item) {
+            (Some(counter), _) => counter.terms.get(position).map(|term| term.1),
+            (None, Some(index_and_item)) => index_and_item.get(position).copied(),
+            (None, None) => operand(&expr.kind, position),
         };
         while let Some(operand) = next_operand(done.len()) {
             let Some(value) = self.atom(operand, scope) else {
@@ -148,6 +156,10 @@ impl Evaluator<'_, '_> {
                 self.operations().check_hook_allows(*update)?;
                 self.ask_for_update(&done, to);
             }
+            ExprKind::Primitive(Primitive::Vec(op), _) => {
+                let results = self.operations().on_vector(*op, &done, expr.ty)?;
+                return self.deliver(results, to);
+            }
             ExprKind::Primitive(primitive, _) => {
                 let results = self.operations().primitive(*primitive, &done)?;
                 return self.deliver(results, to);
@@ -161,6 +173,10 @@ impl Evaluator<'_, '_> {
                     Some(counter) => {
                         self.residual.builder.span = self.inputs.program.exprs[*sum].span;
                         self.operations().count(*global, &counter, &done)
+                    }
+                    None if item.is_some() => {
+                        self.residual.builder.span = self.inputs.program.exprs[*sum].span;
+                        self.operations().set_in_global(*global, done[0], done[1])
                     }
                     None => self.operations().write_global(*global, done[0]),
                 };

@@ -19,6 +19,7 @@
 mod apply;
 mod continuation;
 mod expression;
+mod in_place;
 mod pattern;
 mod update;
 
@@ -26,6 +27,7 @@ pub(super) use apply::Call;
 pub(super) use continuation::Continuation;
 pub(super) use update::Update;
 
+use super::meter::Meter;
 use super::operations::{Operations, Reservations};
 use super::profile::Activation;
 use super::residual::{Arrival, Residual};
@@ -96,6 +98,21 @@ impl<'a, 'p> Evaluator<'a, 'p> {
         let builder = Builder::new(name.to_owned(), span, self.inputs.packet_access());
         let Residual { values, meter, .. } = &mut self.residual;
         Evaluator::new(self.inputs, Residual { builder, values, meter }, self.reservations)
+    }
+
+    /// An evaluator for a constant, whose work and whose code are no part of the attempt's.
+    pub(super) fn for_constant<'b>(
+        &'b mut self,
+        span: Span,
+        meter: &'b mut Meter<'p>,
+        reservations: &'b mut Reservations,
+    ) -> Evaluator<'b, 'p> {
+        let builder = Builder::new(String::new(), span, self.inputs.packet_access());
+        Evaluator::new(
+            self.inputs,
+            Residual { builder, values: self.residual.values, meter },
+            reservations,
+        )
     }
 
     pub(super) fn operations(&mut self) -> Operations<'_, 'p> {

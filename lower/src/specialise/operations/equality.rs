@@ -3,7 +3,7 @@
 use super::Operations;
 use crate::graph::{BlockId, Relation};
 use crate::specialise::Halt;
-use crate::specialise::value::{Fields, Partial};
+use crate::specialise::value::{Fields, Head, Partial};
 
 impl Operations<'_, '_> {
     /// The block in which two strings are equal.
@@ -19,7 +19,7 @@ impl Operations<'_, '_> {
         self.builder.join_any(&equal).map(|()| self.builder.current)
     }
 
-    /// Equal strings may have different tags, so take the cases pair by pair.
+    /// Equal strings, `Buf`s and vectors may have different tags, so take the cases pair by pair.
     fn equal_by_cases(
         &mut self,
         a: Partial,
@@ -31,9 +31,17 @@ impl Operations<'_, '_> {
             self.builder.current = block;
             for (block, right) in self.split(b) {
                 self.builder.current = block;
+                if let (Head::Vector(a), Head::Vector(b)) =
+                    (self.values.head(left.key), self.values.head(right.key))
+                {
+                    equal.extend(
+                        self.vectors_equal([(a.clone(), left), (b.clone(), right)], failures)?,
+                    );
+                    continue;
+                }
                 match (self.as_chars(left), self.as_chars(right)) {
                     (Some(a), Some(b)) => equal.extend(self.chars_equal(&a, &b, failures)),
-                    (None, None) => {
+                    (None, None) if left.key == right.key => {
                         let [a, b] = [left, right]
                             .map(|case| self.values.tree(case.key.tag(), [case].into()));
                         equal.extend(self.equal(a, b, failures)?);
@@ -56,7 +64,7 @@ impl Operations<'_, '_> {
         if a == b {
             return Ok(Some(self.builder.current));
         }
-        if self.values.may_be_buffer(a) || self.values.may_be_buffer(b) {
+        if self.values.may_be_bulk(a) || self.values.may_be_bulk(b) {
             return self.equal_by_cases(a, b, failures);
         }
         let (left, right) = match (a, b) {

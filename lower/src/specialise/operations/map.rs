@@ -80,9 +80,8 @@ impl Operations<'_, '_> {
                 this.add_at(Area::Found.at(0), &this.storage.maps[map].value, operands[1])
             })?,
             MapOp::Send => {
-                let event = self.pass_value(map, operands[0])?;
-                let size = self.storage.maps[map].value.size;
-                let [size, flags] = [size, 0].map(HelperArgument::constant);
+                let [event, size] = self.pass_event(map, operands[0])?;
+                let flags = HelperArgument::constant(0u32);
                 self.store_or_count(map, Helper::RingOutput, vec![itself, event, size, flags])
             }
             MapOp::Remove => {

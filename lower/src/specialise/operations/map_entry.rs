@@ -113,7 +113,9 @@ impl Operations<'_, '_> {
             return work(self);
         }
         self.builder.effect(Op::Lock(map));
+        self.builder.holds_lock = true;
         let result = work(self);
+        self.builder.holds_lock = false;
         self.builder.effect(Op::Unlock);
         result
     }

@@ -6,42 +6,57 @@
 //! result of `None` means that no path goes on.
 
 mod arithmetic;
+mod bytes;
 mod checksum;
 mod constant;
 mod entry;
 mod equality;
+mod event;
 mod map;
 mod map_entry;
 mod packet;
 mod primitive;
 mod probe;
 mod stored;
-mod string;
 mod system;
 mod task_ids;
+mod vector;
 
 pub(super) use arithmetic::{relation, wrapping};
 pub(super) use constant::encode;
 pub use entry::Entry;
 
-use super::Inputs;
 use super::meter::Meter;
 use super::residual::Residual;
 use super::value::{Case, Partial, Store};
+use super::{Halt, Inputs};
 use crate::build::{Builder, Fork};
+use crate::graph::{Address, TableId};
 use crate::graph::{BlockId, Comparison, Relation, Term};
 use crate::layout::{KernelField, TraceField};
-use crate::storage::Stores;
-use cranelift_entity::EntitySet;
-use sysr_frontend::core::{MapId, Program};
+use crate::storage::{Storage, Stores};
+use cranelift_entity::{EntitySet, PrimaryMap};
+use rustc_hash::FxHashMap;
+use std::sync::Arc;
+use sysr_frontend::core::{MapId, Misuse, Program};
 
-/// What the operations of an attempt need the object to provide. Each becomes the field of
-/// [`Module`](crate::graph::Module) that has its name.
+/// What the operations of an attempt need the object to provide. The first three become the fields
+/// of [`Module`](crate::graph::Module) that have their names.
 #[derive(Default)]
 pub(super) struct Reservations {
-    pub(super) string_bytes: u32,
+    pub(super) tables: PrimaryMap<TableId, Vec<u8>>,
     pub(super) kernel_fields: Vec<KernelField>,
     pub(super) trace_fields: Vec<TraceField>,
+    /// Where the vectors of constants lie that have become tables, by their storage and their items.
+    tabled: FxHashMap<(Option<Arc<Storage>>, Vec<Partial>), Address>,
+    /// Whether the result must be known at compile time, so that all that can be folded is.
+    is_for_constant: bool,
+}
+
+impl Reservations {
+    pub(super) fn for_constant() -> Self {
+        Self { is_for_constant: true, ..Self::default() }
+    }
 }
 
 /// All that an operation may read or change. It is borrowed for one operation at a time.
@@ -65,6 +80,10 @@ impl<'a, 'p> Operations<'a, 'p> {
         let Inputs { program, storage, updated_maps, entry, .. } = inputs;
         let Residual { builder, values, meter } = residual;
         Self { program, storage, updated_maps, entry, builder, values, meter, reservations }
+    }
+
+    fn refusal(&self, misuse: Misuse) -> Halt {
+        Halt::Refused(misuse.diagnostic(self.builder.span, self.program.defs[self.entry.def].span))
     }
 
     fn split(&mut self, value: Partial) -> Vec<(BlockId, Case)> {

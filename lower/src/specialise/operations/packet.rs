@@ -1,7 +1,7 @@
 //! The primitives on packets.
 
 use super::Operations;
-use super::string::Chars;
+use super::bytes::Chars;
 use crate::build::{Faulted, Fork};
 use crate::graph::{Binary, BlockId, Extent, Relation, Size, Term, Width};
 use crate::specialise::value::Partial;
@@ -62,7 +62,7 @@ impl Operations<'_, '_> {
         let otherwise = self.builder.join_any(&failures).map(|()| self.builder.current);
         self.builder.fault_unless(Fork { then, otherwise }, FaultKind::OutOfBounds)?;
 
-        let buffer = self.new_buffer(size, 0);
+        let buffer = self.new_buffer(size - 1);
         let (mut ends, mut lengths) = (Vec::new(), Vec::new());
         let filled = (0..size - 1).try_for_each(|index| {
             let length = Term::constant(index.into());
@@ -118,9 +118,9 @@ impl Operations<'_, '_> {
     ) -> Vec<BlockId> {
         self.for_chars(text, |this, chars| {
             let mut matched = Vec::new();
-            let whole = match &chars {
-                Chars::Literal(bytes) => this.match_bytes(at, bytes, failures),
-                Chars::Buffer { .. } => this.match_buffer(at, &chars, &mut matched, failures),
+            let whole = match chars.literal() {
+                Some(bytes) => this.match_bytes(at, bytes, failures),
+                None => this.match_buffer(at, &chars, &mut matched, failures),
             };
             matched.extend(whole.map(|()| this.builder.current));
             matched
@@ -136,8 +136,8 @@ impl Operations<'_, '_> {
     ) -> Option<()> {
         self.packet_has(at, ZERO, failures)?;
         (0..u64::from(text.capacity())).try_for_each(|index| {
-            let wanted = self.bytes_at(text, Term::constant(index), Size::Byte);
-            self.follow_if(wanted, Relation::UNEQUAL, ZERO, shorter)?;
+            self.follow_if(text.length(), Relation::GREATER, Term::constant(index), shorter)?;
+            let wanted = self.bytes_at(text, ZERO, index as u32, Size::Byte);
             self.packet_has(at.plus(index), Term::constant(1), failures)?;
             let found = self.packet_read(at.plus(index), Size::Byte, Endian::Little).ok()?;
             self.follow_if(found, Relation::EQUAL, wanted, failures)

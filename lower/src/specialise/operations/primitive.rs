@@ -2,14 +2,15 @@
 
 use super::Operations;
 use super::arithmetic::{mask, relation};
+use super::bytes::Kind;
 use crate::build::Faulted;
 use crate::graph::{Binary, BlockId, Relation, Size, Term};
 use crate::specialise::Halt;
 use crate::specialise::residual::Arrival;
 use crate::specialise::value::Partial;
 use sysr_analysis::Range;
-use sysr_frontend::core::NumberType::{self, U16, U64};
-use sysr_frontend::core::{Arithmetic, FaultKind, Primitive};
+use sysr_frontend::core::NumberType::{self, U8, U16, U64};
+use sysr_frontend::core::{Arithmetic, BufOp, FaultKind, Primitive, StrOp};
 
 impl Operations<'_, '_> {
     /// The result on each path that does not fault. A new primitive must get an arm of its own.
@@ -20,6 +21,9 @@ impl Operations<'_, '_> {
         operands: &[Partial],
     ) -> Result<Vec<Arrival>, Halt> {
         self.check_hook_allows(primitive)?;
+        if primitive.effects().uses_packet() && self.values.may_be_bulk(operands[0]) {
+            return self.on_any_packet(primitive, operands);
+        }
         Ok(match primitive {
             Primitive::Arithmetic(op, ty) => self
                 .number(operands, [ty, ty], |this, [a, b]| this.builder.arithmetic(op, ty, a, b)),
@@ -78,11 +82,19 @@ impl Operations<'_, '_> {
                 })
             }
 
-            Primitive::StrLen => self.string_length(operands[0]),
-            Primitive::StrByte => match self.numbers(&operands[1..], [U64]) {
-                Ok([at]) => self.string_byte(operands[0], at),
-                Err(Faulted) => Vec::new(),
-            },
+            Primitive::PacketBytes(room) => {
+                self.value(&operands[1..], [U64, U64], |this, [at, count]| {
+                    this.packet_bytes(at, count, room).ok_or(Faulted)
+                })
+            }
+            Primitive::PacketSetBytes => self.several(&operands[1..], [U64], |this, [at]| {
+                this.set_packet_bytes(at, operands[2])
+            }),
+
+            Primitive::StrLen => self.bytes_length(operands[0]),
+            Primitive::StrByte => self.several(&operands[1..], [U64], |this, [at]| {
+                this.byte_of(Kind::Str, operands[0], at)
+            }),
             Primitive::StrMatches => self.test(&operands[1..], |this, [at], failures| {
                 this.for_chars(operands[0], |this, text| {
                     this.for_chars(operands[2], |this, part| {
@@ -90,20 +102,59 @@ impl Operations<'_, '_> {
                     })
                 })
             }),
-            Primitive::StrAppend(size) => self.append_strings(operands[0], operands[1], size),
+            Primitive::StrAppend(size) => {
+                self.append(Kind::Str, [operands[0], operands[1]], Some(size - 1))
+            }
+            Primitive::Str(op) => self.make_str(op, operands),
+            Primitive::Buf(op) => self.on_buf(op, operands),
+            Primitive::Vec(_) => unreachable!("the evaluator adds the type of its result"),
 
             Primitive::Map(op) => self.map_operation(op, operands)?,
-            Primitive::System(op) => {
-                self.system(op, operands.first().copied().unwrap_or(Partial::UNIT))
-            }
+            Primitive::System(op) => self.system(op, operands),
         })
     }
 
     /// The type checker lets a use through if constants might rule it out. They have not.
     pub(crate) fn check_hook_allows(&self, primitive: Primitive) -> Result<(), Halt> {
-        let Some(misuse) = primitive.misuse_in(self.entry.hook) else { return Ok(()) };
-        let entry = self.program.defs[self.entry.def].span;
-        Err(Halt::Refused(misuse.diagnostic(self.builder.span, entry)))
+        primitive.misuse_in(self.entry.hook).map_or(Ok(()), |misuse| Err(self.refusal(misuse)))
+    }
+
+    fn make_str(&mut self, op: StrOp, operands: &[Partial]) -> Vec<Arrival> {
+        let (first, room) = (operands[0], |size: u32| size - 1);
+        match op {
+            StrOp::Push(size) => self.several(&operands[1..], [U8], |this, [byte]| {
+                this.push(Kind::Str, first, byte, Some(room(size)))
+            }),
+            StrOp::Sub(size) => self.several(&operands[1..], [U64, U64], |this, part| {
+                this.sub((Kind::Str, size.map(room)), first, part)
+            }),
+            StrOp::Lower(size) => self.lower_case(first, size.map(room)),
+            StrOp::OfNat(size) => {
+                self.value(operands, [U64], |this, [number]| Ok(this.decimal(number, room(size))))
+            }
+            StrOp::OfBuf(size) => self.str_of_buf(first, room(size)),
+        }
+    }
+
+    fn on_buf(&mut self, op: BufOp, operands: &[Partial]) -> Vec<Arrival> {
+        match op {
+            BufOp::Empty(room) => {
+                vec![(self.builder.current, self.literal_value(Kind::Buf, &[], room))]
+            }
+            BufOp::Len => self.bytes_length(operands[0]),
+            BufOp::Byte => self.several(&operands[1..], [U64], |this, [at]| {
+                this.byte_of(Kind::Buf, operands[0], at)
+            }),
+            BufOp::Push(room) => self.several(&operands[1..], [U8], |this, [byte]| {
+                this.push(Kind::Buf, operands[0], byte, room)
+            }),
+            BufOp::Append(room) => self.append(Kind::Buf, [operands[0], operands[1]], room),
+            BufOp::Sub(room) => self.several(&operands[1..], [U64, U64], |this, part| {
+                this.sub((Kind::Buf, room), operands[0], part)
+            }),
+            BufOp::OfStr(room) => self.buf_of_str(operands[0], room),
+            BufOp::AsPacket => vec![(self.builder.current, operands[0])],
+        }
     }
 
     fn equality(&mut self, a: Partial, b: Partial) -> Result<Vec<Arrival>, Halt> {
@@ -137,6 +188,16 @@ impl Operations<'_, '_> {
             terms[position] = self.typed(operands[position], ty)?;
         }
         Ok(terms)
+    }
+
+    /// Lowers an operation on numbers that may go on along several paths.
+    fn several<const N: usize>(
+        &mut self,
+        operands: &[Partial],
+        types: [NumberType; N],
+        lower: impl FnOnce(&mut Self, [Term; N]) -> Vec<Arrival>,
+    ) -> Vec<Arrival> {
+        self.numbers(operands, types).map_or_else(|Faulted| Vec::new(), |terms| lower(self, terms))
     }
 
     /// Lowers an operation on numbers that goes on along one path, or faults.
@@ -184,7 +245,7 @@ impl Operations<'_, '_> {
     }
 }
 
-fn flags(passed: Vec<BlockId>, failed: Vec<BlockId>) -> Vec<Arrival> {
+pub(super) fn flags(passed: Vec<BlockId>, failed: Vec<BlockId>) -> Vec<Arrival> {
     let passed = passed.into_iter().map(|block| (block, Partial::flag(true)));
     passed.chain(failed.into_iter().map(|block| (block, Partial::flag(false)))).collect()
 }

@@ -2,25 +2,12 @@
 
 use super::Operations;
 use super::arithmetic::wrapping;
+use crate::build::pieces;
 use crate::graph::{Address, Area, Binary, Op, Relation, Size, Term};
 use crate::specialise::value::{Fields, Key, Partial};
 use crate::storage::{Form, Parts, Storage};
 use sysr_analysis::{Counter, Range};
 use sysr_frontend::core::GlobalId;
-
-/// The widest accesses that cover these bytes and are aligned, as the stack requires: each with
-/// its distance from the start.
-pub(super) fn pieces(start: Address, bytes: u32) -> impl Iterator<Item = (u32, Size)> {
-    let mut done = 0;
-    std::iter::from_fn(move || {
-        let fits = |size: &Size| {
-            (start.offset + done).is_multiple_of(size.bytes()) && done + size.bytes() <= bytes
-        };
-        let size = [Size::Double, Size::Word, Size::Half, Size::Byte].into_iter().find(fits)?;
-        done += size.bytes();
-        Some((done - size.bytes(), size))
-    })
-}
 
 impl Operations<'_, '_> {
     pub(crate) fn read_global(&mut self, global: GlobalId) -> Partial {
@@ -70,6 +57,8 @@ impl Operations<'_, '_> {
                 Partial::Number(self.builder.test(byte, Relation::UNEQUAL, Term::constant(0)))
             }
             Form::Str => self.read_string(at, storage.size),
+            Form::Buf(room) => self.read_buf(at, *room),
+            Form::Vector(length, item) => self.read_vector(at, *length, item),
             Form::Tuple(parts) => {
                 let fields = self.read_parts(at, parts);
                 self.values.tuple(&fields)
@@ -138,6 +127,8 @@ impl Operations<'_, '_> {
                 }
             }
             Form::Str => self.write_string(at, storage.size, value)?,
+            Form::Buf(_) => self.write_buf(at, storage.size, value)?,
+            Form::Vector(length, item) => self.write_vector(at, *length, item, value)?,
             Form::Tuple(parts) => {
                 self.write_parts(at, parts, Some(store.as_tuple(value, parts.len())?))?
             }

@@ -16,11 +16,16 @@ use sysr_kernel::QueryFacts;
 pub(super) const PROBE_ARGUMENTS: u8 = 6;
 
 impl Operations<'_, '_> {
-    pub(super) fn system(&mut self, op: SystemOp, operand: Partial) -> Vec<Arrival> {
+    pub(super) fn system(&mut self, op: SystemOp, operands: &[Partial]) -> Vec<Arrival> {
         let mut failures = Vec::new();
-        let value = self.system_value(op, operand, &mut failures);
-        let can_fail =
-            matches!(op, SystemOp::Read(..) | SystemOp::ReadStr(..) | SystemOp::ReadRecord(_));
+        let value = self.system_value(op, operands, &mut failures);
+        let can_fail = matches!(
+            op,
+            SystemOp::Read(..)
+                | SystemOp::ReadStr(..)
+                | SystemOp::ReadBytes(..)
+                | SystemOp::ReadRecord(_)
+        );
         let value = value.map(|value| {
             (self.builder.current, if can_fail { self.option(Some(value)) } else { value })
         });
@@ -33,9 +38,10 @@ impl Operations<'_, '_> {
     fn system_value(
         &mut self,
         op: SystemOp,
-        operand: Partial,
+        operands: &[Partial],
         failures: &mut Vec<BlockId>,
     ) -> Option<Partial> {
+        let operand = operands[0];
         let probe = self.values.as_tuple(operand, usize::from(PROBE_ARGUMENTS) + 1);
         Some(match op {
             SystemOp::Ask(query) => {
@@ -48,7 +54,7 @@ impl Operations<'_, '_> {
                 Partial::Number(self.builder.wide_by(Binary::And, shifted, part.mask()))
             }
             SystemOp::Command => {
-                let buffer = self.new_buffer(COMMAND_SIZE, 0);
+                let buffer = self.padded_buffer(COMMAND_SIZE, 0);
                 let to = HelperArgument::Memory(buffer.start(), COMMAND_SIZE);
                 self.builder
                     .helper(Helper::Command, vec![to, HelperArgument::constant(COMMAND_SIZE)]);
@@ -73,6 +79,22 @@ impl Operations<'_, '_> {
             SystemOp::ReadStr(space, size) => {
                 let from = self.values.as_number(operand)?;
                 self.read_c_string(space, from, size, None, failures)?
+            }
+            SystemOp::ReadBytes(space, room) => {
+                let (from, count) =
+                    (self.values.as_number(operand)?, self.values.as_number(operands[1])?);
+                let helper =
+                    if space == AddressSpace::User { Helper::ReadUser } else { Helper::ReadKernel };
+                self.filled_by(count, room, |this, to, count| {
+                    let (to, count) =
+                        (HelperArgument::Memory(to, room), HelperArgument::Positive(count, room));
+                    let (read, failed) = this
+                        .builder
+                        .try_helper(helper, vec![to, count, HelperArgument::Number(from)]);
+                    failures.push(failed);
+                    this.builder.current = read;
+                    Some(())
+                })?
             }
             SystemOp::ReadRecord(record) => {
                 self.read_record(record, self.address_in(operand)?, &[], failures)?
@@ -142,7 +164,7 @@ impl Operations<'_, '_> {
             }
             None => HelperArgument::constant(size),
         };
-        let buffer = self.new_buffer(size, 0);
+        let buffer = self.new_buffer(size - 1);
         let copied = self.builder.helper(
             helper,
             vec![HelperArgument::Memory(buffer.start(), size), most, HelperArgument::Number(from)],

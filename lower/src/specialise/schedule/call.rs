@@ -17,6 +17,9 @@ const LARGE_FUNCTION: u64 = 200;
 impl Scheduler<'_, '_> {
     /// Makes a call at once if no other could be merged with it, and else lets it wait.
     pub(super) fn submit(&mut self, call: Call) -> Result<(), Halt> {
+        if let Some(value) = self.constant(call.closure.1) {
+            return self.evaluator.deliver(vec![(call.closure.0, value)], call.continuation);
+        }
         let (values, closure) = (self.values(), call.closure.1);
         let (case, code) = values.open_call(closure);
         let (facts, captured) = (self.functions.function(code.function), values.fields(case)[0]);

@@ -23,6 +23,7 @@
 
 mod band;
 mod call;
+mod constant;
 mod lookahead;
 mod outline;
 mod route;
@@ -57,7 +58,6 @@ pub(super) struct Scheduler<'a, 'p> {
     height: u32,
     /// The group that this function is a part of, with the number of levels that it starts at.
     inside: Option<(GroupId, u64)>,
-    callees_make_strings: bool,
 }
 
 impl<'a, 'p> Scheduler<'a, 'p> {
@@ -78,8 +78,12 @@ impl<'a, 'p> Scheduler<'a, 'p> {
             depth: 0,
             height: 0,
             inside: None,
-            callees_make_strings: false,
         }
+    }
+
+    /// Leaves so many of the frames unused.
+    pub(super) fn below_frames(self, depth: u32) -> Self {
+        Self { depth, ..self }
     }
 
     fn builder(&mut self) -> &mut Builder {

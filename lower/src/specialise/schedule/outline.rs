@@ -2,8 +2,8 @@
 
 use super::Scheduler;
 use super::route::{MAX_CALL_DEPTH, Route};
-use super::shape::Shape;
-use crate::graph::{Area, End, Function, FunctionId, Op, REGISTER_ARGUMENTS, Term};
+use super::shape::{Leaf, Leaves, Shape};
+use crate::graph::{Area, BufferOp, End, Function, FunctionId, Op, REGISTER_ARGUMENTS};
 use crate::specialise::evaluate::Continuation;
 use crate::specialise::residual::{Arrival, Residual};
 use crate::specialise::value::{Floor, Level, Partial};
@@ -25,6 +25,8 @@ pub(crate) struct Built {
     outlined: FxHashMap<Shape, Vec<Rc<Outlined>>>,
     /// For each function, the size of the shape that its first band was called with.
     pub(super) first_band_sizes: FxHashMap<ExprId, usize>,
+    /// By its body, the value of each definition without parameters, if it is a constant.
+    pub(super) constants: FxHashMap<ExprId, Option<Partial>>,
     /// For each unit, how many functions were built for it, until one of them is called again.
     shapes_before_reuse: FxHashMap<Unit, Option<u32>>,
 }
@@ -39,7 +41,6 @@ struct Outlined {
     function: FunctionId,
     /// The frames that a call of it takes.
     height: u32,
-    makes_strings: bool,
     /// With the range of each of its leaves. `None` if it always faults.
     result: Option<(Shape, Vec<Range>)>,
 }
@@ -61,13 +62,17 @@ impl Scheduler<'_, '_> {
         if resumed.is_some() {
             self.check_band_growth(code, shaped.as_ref().map(|(shape, _)| shape))?;
         }
-        let Some((shape, mut arguments)) = shaped else { return Ok(false) };
+        let Some((shape, Leaves { numbers: mut arguments, buffers })) = shaped else {
+            return Ok(false);
+        };
         self.evaluator.residual.spend(shape.len() as u64)?;
         self.check_reuse(Unit::of(code), &shape)?;
         let Some(outlined) = self.outlined(shape)? else { return Ok(false) };
         self.height = self.height.max(outlined.height);
-        self.store_for_transfer(arguments.split_off(arguments.len().min(REGISTER_ARGUMENTS)));
-        self.callees_make_strings |= outlined.makes_strings;
+        self.pass_on(Leaves {
+            numbers: arguments.split_off(arguments.len().min(REGISTER_ARGUMENTS)),
+            buffers,
+        });
         self.builder().effect(Op::Call(outlined.function, arguments));
         let Some((shape, ranges)) = &outlined.result else {
             self.evaluator.release(to);
@@ -75,15 +80,14 @@ impl Scheduler<'_, '_> {
         };
         self.evaluator.residual.spend(shape.len() as u64)?;
         let Residual { builder, values, .. } = &mut self.evaluator.residual;
-        let leaves = (0..)
-            .zip(ranges)
-            .map(|(word, &range)| builder.emit(Op::Load(Area::Transfer.word(word)), range));
-        let result = shape.fill(values, &mut { leaves });
-        let result = if outlined.makes_strings {
-            self.evaluator.operations().with_own_strings(result)
-        } else {
-            result
-        };
+        let (mut words, mut slots) = (0.., 0..);
+        let result = shape.fill(values, &mut |leaf| match leaf {
+            Leaf::Number => {
+                let word = next(&mut words);
+                builder.emit(Op::Load(Area::Transfer.word(word)), ranges[word as usize])
+            }
+            Leaf::Buffer(_) => builder.buffer(BufferOp::Result(next(&mut slots))).into(),
+        });
         match resumed {
             Some(level) => self.resume_band(result, level, to)?,
             None => {
@@ -110,9 +114,13 @@ impl Scheduler<'_, '_> {
         }
     }
 
-    fn store_for_transfer(&mut self, terms: Vec<Term>) {
-        for (word, term) in (0..).zip(terms) {
+    /// Hands the arguments that have no register to a callee, or the results to the caller.
+    fn pass_on(&mut self, Leaves { numbers, buffers }: Leaves) {
+        for (word, term) in (0..).zip(numbers) {
             self.builder().effect(Op::Store(Area::Transfer.word(word), term));
+        }
+        for (slot, buffer) in (0..).zip(buffers).filter_map(|(slot, it)| Some((slot, it?))) {
+            self.builder().effect(Op::Buffer(BufferOp::Pass(slot, buffer)));
         }
     }
 
@@ -143,30 +151,39 @@ impl Scheduler<'_, '_> {
     }
 
     fn build_callee(mut self, shape: &Shape, unit: Unit) -> Result<Outlined, Halt> {
-        let space_before = self.evaluator.operations().buffer_space();
         let Residual { builder, values, .. } = &mut self.evaluator.residual;
-        let mut arguments = (0..).map(|at: u32| match at.checked_sub(REGISTER_ARGUMENTS as u32) {
-            None => builder.next_argument(),
-            Some(word) => builder.emit(Op::Load(Area::Transfer.word(word)), Range::ANY),
+        let (mut numbers, mut slots) = (0.., 0..);
+        let call = shape.fill(values, &mut |leaf| match leaf {
+            Leaf::Number => match next(&mut numbers).checked_sub(REGISTER_ARGUMENTS as u32) {
+                None => builder.next_argument(),
+                Some(word) => builder.emit(Op::Load(Area::Transfer.word(word)), Range::ANY),
+            },
+            Leaf::Buffer(bytes) => {
+                builder.buffer(BufferOp::Parameter(next(&mut slots), bytes)).into()
+            }
         });
-        let call = shape.fill(values, &mut arguments);
         self.evaluator.start_callee(call);
         let result = self.run()?;
         let result =
             result.map(|result| self.return_to_caller(result).ok_or(Halt::Unshareable(unit)));
         let (result, height) = (result.transpose()?, self.height + 1);
-        let makes_strings =
-            self.callees_make_strings || self.evaluator.operations().buffer_space() > space_before;
-        Ok(Outlined { function: self.finish(), height, makes_strings, result })
+        Ok(Outlined { function: self.finish(), height, result })
     }
 
     fn return_to_caller(&mut self, (block, value): Arrival) -> Option<(Shape, Vec<Range>)> {
         self.builder().current = block;
         let (shape, leaves) = Shape::of_result(self.evaluator.residual.values, value)?;
-        let ranges =
-            leaves.iter().map(|&leaf| self.evaluator.residual.builder.range(leaf)).collect();
-        self.store_for_transfer(leaves);
+        let ranges = leaves
+            .numbers
+            .iter()
+            .map(|&leaf| self.evaluator.residual.builder.range(leaf))
+            .collect();
+        self.pass_on(leaves);
         self.builder().end(End::Return(None));
         Some((shape, ranges))
     }
+}
+
+fn next(counter: &mut std::ops::RangeFrom<u32>) -> u32 {
+    counter.next().expect("the range has no end")
 }

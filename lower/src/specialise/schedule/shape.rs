@@ -1,6 +1,6 @@
 //! A value split into its compile-time shape and its run-time leaves, to cross a real call.
 
-use crate::graph::Term;
+use crate::graph::{Term, ValueId};
 use crate::specialise::value::{Code, Fields, Head, Key, Partial, Store};
 
 const MAX_LEAVES: usize = 512;
@@ -12,6 +12,8 @@ const TABLE_TOKENS: usize = 16;
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Token {
     Leaf,
+    /// A leaf that is a buffer of this size.
+    Buffer(u32),
     Constant(u64),
     /// Followed by its tag if it has several cases, and then by the cases.
     Tree {
@@ -31,22 +33,34 @@ pub(super) struct Shape(Vec<Token>);
 struct Splitter<'a> {
     store: &'a mut Store,
     tokens: Vec<Token>,
-    leaves: Vec<Term>,
+    leaves: Leaves,
+}
+
+/// The run-time parts of a value, each kind in order.
+#[derive(Default)]
+pub(super) struct Leaves {
+    pub(super) numbers: Vec<Term>,
+    /// A buffer is absent where no path has made it.
+    pub(super) buffers: Vec<Option<ValueId>>,
+}
+
+/// What [`Shape::fill`] asks for next.
+#[derive(Clone, Copy)]
+pub(super) enum Leaf {
+    Number,
+    /// With its size.
+    Buffer(u32),
 }
 
 impl Splitter<'_> {
-    fn split(
-        store: &mut Store,
-        value: Partial,
-        keep_constants: bool,
-    ) -> Option<(Shape, Vec<Term>)> {
-        let mut splitter = Splitter { store, tokens: Vec::new(), leaves: Vec::new() };
+    fn split(store: &mut Store, value: Partial, keep_constants: bool) -> Option<(Shape, Leaves)> {
+        let mut splitter = Splitter { store, tokens: Vec::new(), leaves: Leaves::default() };
         splitter.value(value, keep_constants, false)?;
         Some((Shape(splitter.tokens), splitter.leaves))
     }
 
     fn value(&mut self, value: Partial, keep_constants: bool, may_be_table: bool) -> Option<()> {
-        if self.tokens.len() > MAX_TOKENS || self.leaves.len() > MAX_LEAVES {
+        if self.tokens.len() > MAX_TOKENS || self.leaves.numbers.len() > MAX_LEAVES {
             return None;
         }
         if let Partial::Number(term) = value {
@@ -54,7 +68,7 @@ impl Splitter<'_> {
                 Some(constant) => self.tokens.push(Token::Constant(constant)),
                 None => {
                     self.tokens.push(Token::Leaf);
-                    self.leaves.push(term);
+                    self.leaves.numbers.push(term);
                 }
             }
             return Some(());
@@ -75,7 +89,12 @@ impl Splitter<'_> {
         for case in cases {
             let fields: Fields = self.store.fields(case).into();
             self.tokens.push(Token::Case { key: case.key, fields: fields.len() });
-            fields.into_iter().try_for_each(|field| self.value(field, keep_constants, true))?;
+            let mut fields = fields.into_iter();
+            if let Some(bytes) = self.store.head(case.key).buffer_bytes() {
+                self.tokens.push(Token::Buffer(bytes));
+                self.leaves.buffers.push(self.store.as_number(fields.next()?)?.base);
+            }
+            fields.try_for_each(|field| self.value(field, keep_constants, true))?;
         }
         Some(())
     }
@@ -83,11 +102,11 @@ impl Splitter<'_> {
 
 impl Shape {
     /// Constants become leaves, so that one function serves many calls. `None` if it is too big.
-    pub(super) fn of_call(store: &mut Store, call: Partial) -> Option<(Self, Vec<Term>)> {
+    pub(super) fn of_call(store: &mut Store, call: Partial) -> Option<(Self, Leaves)> {
         Splitter::split(store, call, false)
     }
 
-    pub(super) fn of_result(store: &mut Store, result: Partial) -> Option<(Self, Vec<Term>)> {
+    pub(super) fn of_result(store: &mut Store, result: Partial) -> Option<(Self, Leaves)> {
         Splitter::split(store, result, true)
     }
 
@@ -104,11 +123,7 @@ impl Shape {
     }
 
     /// The value with this shape and these leaves.
-    pub(super) fn fill(
-        &self,
-        store: &mut Store,
-        leaves: &mut dyn Iterator<Item = Term>,
-    ) -> Partial {
+    pub(super) fn fill(&self, store: &mut Store, leaves: &mut dyn FnMut(Leaf) -> Term) -> Partial {
         fill(&mut self.0.iter().copied(), store, leaves)
             .expect("shapes and leaves are made together")
     }
@@ -117,10 +132,11 @@ impl Shape {
 fn fill(
     tokens: &mut impl Iterator<Item = Token>,
     store: &mut Store,
-    leaves: &mut dyn Iterator<Item = Term>,
+    leaves: &mut dyn FnMut(Leaf) -> Term,
 ) -> Option<Partial> {
     let count = match tokens.next()? {
-        Token::Leaf => return leaves.next().map(Partial::Number),
+        Token::Leaf => return Some(Partial::Number(leaves(Leaf::Number))),
+        Token::Buffer(bytes) => return Some(Partial::Number(leaves(Leaf::Buffer(bytes)))),
         Token::Constant(constant) => return Some(Partial::Number(Term::constant(constant))),
         Token::Tree { cases } => cases,
         Token::Case { .. } => return None,

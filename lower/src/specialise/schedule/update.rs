@@ -58,6 +58,7 @@ impl Scheduler<'_, '_> {
     ) -> Result<BlockId, Halt> {
         let absent = self.evaluator.operations().find(map);
         self.builder().effect(Op::Lock(map));
+        self.builder().holds_lock = true;
         let old = self.evaluator.operations().read_found(map);
         if let Some(new) = self.apply_apart(function, old)?
             && self.evaluator.operations().write_found(map, new).is_some()
@@ -65,6 +66,7 @@ impl Scheduler<'_, '_> {
             self.builder().effect(Op::Unlock);
             results.push((self.builder().current, new));
         }
+        self.builder().holds_lock = false;
         Ok(absent)
     }
 

@@ -1,0 +1,91 @@
+//! Turns each copy between buffers into loads and stores, or into a call of one function that
+//! copies. A loop-free copy takes code in proportion to its longest length, so it is worth sharing.
+
+use crate::build::{Builder, PacketAccess, pieces};
+use crate::graph::{Address, Area, Copy, End, Function, FunctionId, Instruction, Module, Op, Term};
+use crate::specialise::MAX_CALL_DEPTH;
+use sysr_frontend::Span;
+
+/// A copy of a known length up to this is quicker than a call.
+const LONGEST_INLINE: u64 = 128;
+
+pub(super) fn lower_copies(module: &mut Module) {
+    // The scheduler leaves a frame free wherever a length may be known only at run time.
+    let has_frame = module.call_depth() < MAX_CALL_DEPTH;
+    let is_called_in = |function: &Function| {
+        let may_call = has_frame && !function.takes_lock();
+        move |copy: &Copy| {
+            copy.count.as_constant().is_none_or(|count| may_call && count > LONGEST_INLINE)
+        }
+    };
+    let longest = module.functions.values().flat_map(|function| {
+        let is_called = is_called_in(function);
+        function.operations().filter_map(move |op| match op {
+            Op::Copy(copy) => Some(is_called(copy).then_some(copy.most)),
+            _ => None,
+        })
+    });
+    let Some(longest) = longest.max() else { return };
+    let span = module.functions.values().next_back().expect("the entry is last").span;
+    let copier = longest.map(|most| module.insert_first(copier(most, span)));
+    let transfer_at = module.buffer_bytes;
+    for function in module.functions.values_mut() {
+        let is_called = is_called_in(function);
+        for id in function.blocks.keys() {
+            let mut block = Rewriter { instructions: Vec::new(), function, span };
+            for instruction in std::mem::take(&mut block.function.blocks[id].instructions) {
+                block.span = instruction.span;
+                match (&instruction.op, copier) {
+                    (Op::Copy(copy), Some(copier)) if is_called(copy) => {
+                        block.call(copier, copy, transfer_at)
+                    }
+                    (Op::Copy(copy), _) => block.inline(copy),
+                    _ => block.instructions.push(instruction),
+                }
+            }
+            function.blocks[id].instructions = block.instructions;
+        }
+    }
+}
+
+/// Takes the positions to copy to and from, and a count of at most `most`.
+fn copier(most: u32, span: Span) -> Function {
+    let access = PacketAccess { by_helper: false, written: false };
+    let mut builder = Builder::new("copy".to_owned(), span, access);
+    let [to, from, count] = [(); 3].map(|()| builder.next_argument());
+    builder.copy_in_pieces(Area::Buffers(to).at(0), Area::Buffers(from).at(0), count, most);
+    builder.end(End::Return(None));
+    let mut function = builder.finish();
+    super::order::sort_blocks(&mut function);
+    function
+}
+
+struct Rewriter<'a> {
+    function: &'a mut Function,
+    instructions: Vec<Instruction>,
+    span: Span,
+}
+
+impl Rewriter<'_> {
+    fn append(&mut self, op: Op) -> Term {
+        let result = self.function.new_value();
+        self.instructions.push(Instruction { result, op, span: self.span });
+        result.into()
+    }
+
+    fn inline(&mut self, copy: &Copy) {
+        for (offset, size) in pieces(copy.to, copy.count.offset as u32) {
+            let piece = self.append(Op::Load(copy.from.plus(offset).sized(size)));
+            self.append(Op::Store(copy.to.plus(offset).sized(size), piece));
+        }
+    }
+
+    fn call(&mut self, copier: FunctionId, copy: &Copy, transfer_at: u32) {
+        let [to, from] = [copy.to, copy.from].map(|Address { area, offset }| match area {
+            Area::Buffers(position) => position.plus(offset.into()),
+            Area::Transfer => Term::constant((transfer_at + offset).into()),
+            other => unreachable!("{other:?} is outside the memory that functions share"),
+        });
+        self.append(Op::Call(copier, vec![to, from, copy.count]));
+    }
+}

@@ -1,0 +1,139 @@
+//! Bytes to and from the hook's packet, and the packet that `Packet.of_buf` makes of a `Buf`.
+
+use super::{Chars, ZERO};
+use crate::graph::{BlockId, Helper, HelperArgument, Relation, Size, Term};
+use crate::specialise::Halt;
+use crate::specialise::operations::Operations;
+use crate::specialise::operations::primitive::flags;
+use crate::specialise::residual::Arrival;
+use crate::specialise::value::Partial;
+use sysr_frontend::core::NumberType::U64;
+use sysr_frontend::core::{Endian, Misuse, Primitive};
+use sysr_kernel::Context;
+
+/// `BPF_F_RECOMPUTE_CSUM`, which keeps the sum that a device has computed over the packet right.
+const MEND_DEVICE_SUM: u32 = 1;
+
+impl Operations<'_, '_> {
+    fn is_at_xdp(&self) -> bool {
+        self.entry.hook.is_some_and(|hook| hook.context() == Context::Xdp)
+    }
+
+    /// Calls a helper on bytes that the packet has. It fails only if the kernel lacks memory.
+    fn on_packet_bytes(&mut self, helper: Helper, arguments: Vec<HelperArgument>) -> Option<()> {
+        self.in_bounds(|this, failures| {
+            let arguments = [HelperArgument::Context].into_iter().chain(arguments).collect();
+            let (done, failed) = this.builder.try_helper(helper, arguments);
+            failures.push(failed);
+            this.builder.current = done;
+            Some(())
+        })
+    }
+
+    pub(in super::super) fn packet_bytes(
+        &mut self,
+        at: Term,
+        count: Term,
+        room: u32,
+    ) -> Option<Partial> {
+        self.in_bounds(|this, failures| this.packet_has(at, count, failures))?;
+        let helper = if self.is_at_xdp() { Helper::LoadXdpBytes } else { Helper::LoadPacketBytes };
+        self.filled_by(count, room, |this, to, count| {
+            let (at, to) = (HelperArgument::Number(at), HelperArgument::Memory(to, room));
+            this.on_packet_bytes(helper, vec![at, to, HelperArgument::Positive(count, room)])
+        })
+    }
+
+    pub(in super::super) fn set_packet_bytes(&mut self, at: Term, bytes: Partial) -> Vec<Arrival> {
+        self.for_chars(bytes, |this, chars| {
+            let mut done = Vec::new();
+            let written = this.write_to_packet(at, &chars, &mut done);
+            done.extend(written.map(|()| this.builder.current));
+            done.into_iter().map(|block| (block, Partial::UNIT)).collect()
+        })
+    }
+
+    fn write_to_packet(&mut self, at: Term, chars: &Chars, empty: &mut Vec<BlockId>) -> Option<()> {
+        self.in_bounds(|this, failures| this.packet_has(at, chars.length, failures))?;
+        self.follow_if(chars.length, Relation::UNEQUAL, ZERO, empty)?;
+        let buffer = chars.buffer().unwrap_or_else(|| self.changeable(chars, chars.capacity).0);
+        let mut arguments = vec![
+            HelperArgument::Number(at),
+            HelperArgument::Memory(buffer.start(), chars.capacity),
+            HelperArgument::Positive(chars.length, chars.capacity),
+        ];
+        if self.is_at_xdp() {
+            return self.on_packet_bytes(Helper::StoreXdpBytes, arguments);
+        }
+        arguments.push(HelperArgument::constant(MEND_DEVICE_SUM));
+        self.on_packet_bytes(Helper::StorePacketBytes, arguments)
+    }
+
+    /// Lowers a primitive whose packet may be a `Buf`. The hook's own is `unit` among its cases.
+    pub(in super::super) fn on_any_packet(
+        &mut self,
+        primitive: Primitive,
+        operands: &[Partial],
+    ) -> Result<Vec<Arrival>, Halt> {
+        let mut results = Vec::new();
+        for (block, case) in self.split(operands[0]) {
+            self.builder.current = block;
+            results.extend(match self.as_chars(case) {
+                None => self.primitive(primitive, &[&[Partial::UNIT], &operands[1..]].concat())?,
+                Some(_) if primitive.effects().changes_packet() => {
+                    return Err(self.refusal(Misuse::WRITES_BUF_PACKET));
+                }
+                Some(chars) => {
+                    self.on_buf_packet(primitive, &chars, &operands[1..]).unwrap_or_default()
+                }
+            });
+        }
+        Ok(results)
+    }
+
+    fn on_buf_packet(
+        &mut self,
+        primitive: Primitive,
+        chars: &Chars,
+        operands: &[Partial],
+    ) -> Option<Vec<Arrival>> {
+        let mut number = |position: usize| self.typed(operands[position], U64).ok();
+        let mut failures = Vec::new();
+        let value = match primitive {
+            Primitive::PacketLen => Partial::Number(chars.length),
+            Primitive::PacketHas => {
+                let (at, count) = (number(0)?, number(1)?);
+                let has = self.chars_have(chars, at, count, &mut failures);
+                return Some(flags(Vec::from_iter(has.map(|()| self.builder.current)), failures));
+            }
+            Primitive::PacketMatches => {
+                let at = number(0)?;
+                let matched = self.for_chars(operands[1], |this, part| {
+                    this.chars_match(chars, at, &part, &mut failures)
+                });
+                return Some(flags(matched, failures));
+            }
+            Primitive::PacketRead(ty, endian) => {
+                let (at, size) = (number(0)?, Size::of_bits(ty.bits()));
+                let count = Term::constant(size.bytes().into());
+                self.in_bounds(|this, failures| this.chars_have(chars, at, count, failures))?;
+                let word = self.bytes_at(chars, at, 0, size);
+                Partial::Number(match endian {
+                    Endian::Big => self.builder.swap_bytes(size, word),
+                    Endian::Little => word,
+                })
+            }
+            Primitive::PacketBytes(size) | Primitive::PacketStr(size) => {
+                let (at, count) = (number(0)?, number(1)?);
+                self.in_bounds(|this, failures| this.chars_have(chars, at, count, failures))?;
+                let bytes = self.part_of(chars, at, count, size);
+                if primitive == Primitive::PacketStr(size) {
+                    return Some(self.str_of_buf(bytes, size - 1));
+                }
+                bytes
+            }
+            other => unreachable!("{other:?} reads no packet"),
+        };
+        Some(vec![(self.builder.current, value)])
+    }
+}
