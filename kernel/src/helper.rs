@@ -108,6 +108,7 @@ table! {
             action((2, "bpf_map_update_elem"), &[Map, Input, Input, Number], All).that(ChangesMap),
         MapDelete => action((3, "bpf_map_delete_elem"), &[Map, Input], All).that(ChangesMap),
         Time => source((5, "bpf_ktime_get_ns"), All),
+        Random => source((7, "bpf_get_prandom_u32"), All),
         Cpu => helper((8, "bpf_get_smp_processor_id"), &[], Returns::Bounded, All),
         StorePacketBytes =>
             action((9, "bpf_skb_store_bytes"), &[CONTEXT, Number, Input, Size, Number], Classifiers)
