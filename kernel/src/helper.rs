@@ -130,6 +130,7 @@ table! {
         // It gives the new sum.
         AddToDeviceSum =>
             helper((40, "bpf_csum_update"), &[CONTEXT, Number], Returns::Number, Classifiers),
+        Cgroup => source((80, "bpf_get_current_cgroup_id"), Tracing),
         SpinLock => helper((93, "bpf_spin_lock"), &[Input], Returns::Nothing, Locking),
         SpinUnlock => helper((94, "bpf_spin_unlock"), &[Input], Returns::Nothing, Locking),
         ReadUser => action((112, "bpf_probe_read_user"), READ, Tracing),

@@ -73,6 +73,8 @@ table! {
         Tid => of_task("tid", "the id of the current thread", Helper::PidAndTid, Part::Low),
         Uid => of_task("uid", "the id of the current user", Helper::UidAndGid, Part::Low),
         Gid => of_task("gid", "the id of the current group", Helper::UidAndGid, Part::High),
+        Cgroup =>
+            of_task("cgroup", "the id of the current task's cgroup, in version 2", Helper::Cgroup, Part::Whole),
     }
 }
 

@@ -21,6 +21,7 @@ fn answer(query: Query, caller: &CallerFacts) -> Option<u64> {
         Query::Tid if caller.in_first_pid_namespace => Some(caller.tid.into()),
         Query::Uid => Some(caller.uid.into()),
         Query::Gid => Some(caller.gid.into()),
+        Query::Cgroup => caller.cgroup,
         _ => None,
     }
 }

@@ -63,6 +63,8 @@ pub struct CallerFacts {
     pub in_first_pid_namespace: bool,
     pub uid: u32,
     pub gid: u32,
+    /// Known where version 2 of the cgroup file system is mounted.
+    pub cgroup: Option<u64>,
     pub niceness: i32,
     pub cpu: u32,
     /// The name of the process's first thread.
@@ -187,6 +189,7 @@ fn first_facts() -> io::Result<CallerFacts> {
         in_first_pid_namespace: fs::metadata("/proc/self/ns/pid")?.ino() == FIRST_PID_NAMESPACE,
         uid: getuid().as_raw(),
         gid: getgid().as_raw(),
+        cgroup: cgroup_id(),
         niceness: getpriority_process(Some(gettid()))?,
         cpu: sched_getcpu() as u32,
         leader_command: fs::read("/proc/self/comm")?.trim_ascii_end().into(),
@@ -194,4 +197,15 @@ fn first_facts() -> io::Result<CallerFacts> {
         function_offset: function - code.start + offset,
         mappings: mappings.into_iter().map(|(addresses, _)| addresses).collect(),
     })
+}
+
+/// It is the inode of the cgroup's folder.
+fn cgroup_id() -> Option<u64> {
+    let [mounts, groups] =
+        ["mounts", "cgroup"].map(|it| fs::read_to_string(format!("/proc/self/{it}")));
+    let (mounts, groups) = (mounts.ok()?, groups.ok()?);
+    let mut mounts = mounts.lines().map(|line| Vec::from_iter(line.split(' ')));
+    let root = mounts.find(|words| words.get(2) == Some(&"cgroup2"))?[1];
+    let path = groups.lines().find_map(|line| line.strip_prefix("0::"))?;
+    Some(fs::metadata(format!("{root}{path}")).ok()?.ino())
 }
