@@ -106,6 +106,7 @@ fn construct(kind: &ExprKind) -> Option<&'static str> {
             Primitive::Str(_) => "made string",
             Primitive::Buf(_) => "Buf",
             Primitive::Vec(_) => "Vec",
+            Primitive::RegexStep(_) => "Regex",
             Primitive::StrLen => "Str.len",
             Primitive::StrByte => "Str.byte",
             Primitive::StrMatches => "Str.matches",

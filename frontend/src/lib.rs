@@ -15,6 +15,7 @@ mod library;
 mod limits;
 mod load;
 pub mod print;
+mod regex;
 mod source;
 mod spelling;
 mod syntax;

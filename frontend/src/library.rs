@@ -14,6 +14,7 @@ const MODULES: &[(&str, &str)] = &[
     ("Option", include_str!("../library/option.sr")),
     ("Probe", include_str!("../library/probe.sr")),
     ("Ptr", include_str!("../library/ptr.sr")),
+    ("Regex", include_str!("../library/regex.sr")),
     ("Result", include_str!("../library/result.sr")),
     ("Str", include_str!("../library/str.sr")),
     ("Tcp", include_str!("../library/tcp.sr")),
@@ -32,7 +33,7 @@ pub(crate) fn source(module: &str) -> Option<&'static str> {
 
 pub(crate) fn origin(module: &str) -> Origin {
     match module {
-        "Bytes" | "List" | "Str" => Origin::LibraryFold,
+        "Bytes" | "List" | "Regex" | "Str" => Origin::LibraryFold,
         "Vec" => Origin::LibraryCountdown,
         _ => Origin::LibraryLimit,
     }

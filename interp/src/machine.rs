@@ -11,7 +11,7 @@ use crate::{
     pattern, primitive,
 };
 use sysr_frontend::core::Misuse;
-use sysr_frontend::core::NumberType::Nat;
+use sysr_frontend::core::NumberType::{Nat, U16};
 use sysr_frontend::core::{
     Arithmetic, DefId, ExprId, ExprKind, FaultKind, GroupId, MapOp, Primitive, Use,
 };
@@ -202,6 +202,11 @@ impl<'run, 'a> Machine<'run, 'a> {
             }
             ExprKind::Primitive(Primitive::System(fact), _) => {
                 Return(self.state.ask(fact, operands, span)?)
+            }
+            ExprKind::Primitive(Primitive::RegexStep(automaton), _) => {
+                let [state, symbol] = [0, 1].map(|at| operands[at].exact() as u16);
+                let next = self.program.automata[automaton].step(state, symbol);
+                Return(Value::Number(U16, next.into()))
             }
             // So `stop - at` is a measure even where `at` steps past `stop`.
             ExprKind::Primitive(Primitive::Arithmetic(Arithmetic::Subtract, Nat), _)

@@ -4,7 +4,7 @@ use crate::{Value, bulk};
 use std::ops::Range;
 use sysr_frontend::core::{Arithmetic, Endian, FaultKind, NumberType, Order, Primitive};
 
-/// Every primitive but those that take steps, maps or the system's state, which are the machine's.
+/// Every primitive but those that take steps, tables, maps or the system's state, which are the machine's.
 pub(crate) fn apply(
     primitive: Primitive,
     operands: &[Value],
@@ -20,7 +20,7 @@ pub(crate) fn apply(
             Order::Greater => number(0) > number(1),
             Order::GreaterOrEqual => number(0) >= number(1),
         })),
-        Primitive::Equal | Primitive::Map(_) | Primitive::System(_) => {
+        Primitive::Equal | Primitive::RegexStep(_) | Primitive::Map(_) | Primitive::System(_) => {
             unreachable!("this is left to the machine")
         }
         Primitive::Not => Ok(Value::Bool(!operands[0].truth())),

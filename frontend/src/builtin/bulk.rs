@@ -1,13 +1,14 @@
-//! The declarations of the functions that make strings, and of those on `Buf`s and vectors.
+//! The declarations of the functions that make and search strings, and of those on `Buf`s and vectors.
 
 use super::Choice::Open;
 use super::Scheme::{self, AnyBuf, AnyStr, MadeBuf, MadeStr, MadeVec, Number, Unit};
 use super::functions::{AT, COUNT, Declarations, PACKET, Parameter, variable};
 use super::{Builtin, UNSETTLED_SIZE, Variable};
-use crate::core::NumberType::{Nat, U8};
-use crate::core::{BufOp, Primitive, StrOp, VecOp};
+use crate::core::NumberType::{Nat, U8, U16};
+use crate::core::{AutomatonId, BufOp, Primitive, StrOp, VecOp};
 
 const TEXT: Parameter = ("s", AnyStr);
+const PATTERN: Parameter = ("\"pattern\"", AnyStr);
 const BYTES: Parameter = ("b", AnyBuf);
 const BYTE: Parameter = ("byte", Number(U8));
 const ITEMS: Variable = Variable("a", Open);
@@ -25,6 +26,28 @@ impl Declarations {
         self.made_text();
         self.bytes();
         self.vectors();
+        self.patterns();
+    }
+
+    fn patterns(&mut self) {
+        self.declare(
+            ("Regex", "contains"),
+            Builtin::Search("contains_with"),
+            ([PATTERN, PACKET, AT, COUNT], Scheme::Bool),
+            "Whether [the pattern](data.md#regular-expressions) matches anywhere in as many of those bytes as there are.",
+        );
+        self.declare(
+            ("Regex", "test"),
+            Builtin::Search("test_with"),
+            ([PATTERN, TEXT], Scheme::Bool),
+            "Whether the pattern matches anywhere in the string.",
+        );
+        self.declare(
+            ("Regex", "step"),
+            Primitive::RegexStep(AutomatonId::UNSETTLED),
+            ([PATTERN, ("state", Number(U16)), ("byte", Number(U16))], Number(U16)),
+            "Gives the state of a search after one more byte, or after the end if that is 256. It starts at 2; 1 means a match, and 0 that none can come.",
+        );
     }
 
     fn made_text(&mut self) {

@@ -14,7 +14,7 @@ pub(crate) use types::{Container, NamedType, named_type, number_type, type_names
 
 use crate::core::Endian::Big;
 use crate::core::NumberType::U8;
-use crate::core::{BufOp, DataId, Primitive, StrOp, SystemOp, VecOp};
+use crate::core::{AutomatonId, BufOp, DataId, Primitive, StrOp, SystemOp, VecOp};
 use std::sync::LazyLock;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -24,6 +24,8 @@ pub(crate) enum Builtin {
     /// This function of the library's module of the same name, applied to a primitive. The library
     /// cannot name that primitive itself, since only the types at each use can settle it.
     Library(&'static str, Primitive),
+    /// This function of the library's `Regex`, applied to the step of the pattern that follows it.
+    Search(&'static str),
     /// `Fuel.error`
     OutOfFuel,
     /// `Map.create`
@@ -79,6 +81,7 @@ pub(crate) fn unsettled(mut primitive: Primitive) -> Primitive {
     }
     match &mut primitive {
         Primitive::PacketRead(U8, endian) | Primitive::PacketWrite(U8, endian) => *endian = Big,
+        Primitive::RegexStep(automaton) => *automaton = AutomatonId::UNSETTLED,
         Primitive::System(SystemOp::ReadRecord(record)) => *record = DataId::UNSETTLED,
         Primitive::System(SystemOp::Member(record, at) | SystemOp::Container(record, at)) => {
             (*record, *at) = (DataId::UNSETTLED, 0)

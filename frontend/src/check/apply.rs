@@ -9,6 +9,7 @@ use super::finish::Generic;
 use super::map::MAP_FORM;
 use super::names::Meaning;
 use super::recovery::follow_on;
+use super::regex::missing_pattern;
 use super::solver::{Head, Node, Ty};
 use super::{Checker, counted, groups};
 use crate::builtin::{Builtin, Numeric};
@@ -45,7 +46,10 @@ impl<'a> Body<'_, 'a> {
         expected: Ty,
         span: Span,
     ) -> Result<Typed> {
-        let callee = self.callee(function)?;
+        let (callee, written) = match self.with_pattern(function, written)? {
+            Some(callee) => (callee, &written[1..]),
+            None => (self.callee(function)?, written),
+        };
         let ty = match &callee {
             Callee::Expr(function) => function.ty,
             Callee::Operation(_, parameters, result) => (parameters.iter().rev())
@@ -185,6 +189,28 @@ impl<'a> Body<'_, 'a> {
         }
     }
 
+    /// A function of `Regex`, together with the pattern that it is given.
+    fn with_pattern(&mut self, function: &ast::Expr, written: &[ast::Expr]) -> Result<Option<Callee>> {
+        let (path, fuel, pattern) = match (&function.kind, written) {
+            (ast::ExprKind::Name(path), [pattern, ..]) => (path, None, pattern),
+            (ast::ExprKind::Fueled(fuel, path), [pattern, ..]) => (path, Some(*fuel), pattern),
+            _ => return Ok(None),
+        };
+        let span = function.span;
+        Ok(match (self.checker.find_value(path), fuel) {
+            (Some(Meaning::Builtin(Builtin::Search(function))), _) => {
+                let step = Primitive::RegexStep(self.automaton(pattern)?);
+                Some(Callee::Expr(self.use_library(path, function, step, fuel, span)?))
+            }
+            (Some(Meaning::Builtin(Builtin::Function(Primitive::RegexStep(_)))), None) => {
+                let step = Primitive::RegexStep(self.automaton(pattern)?);
+                let (parameters, result) = self.signature(step, span);
+                Some(Callee::Operation(Operation::Primitive(step), parameters, result))
+            }
+            _ => None,
+        })
+    }
+
     pub(super) fn find_local(&self, path: &'a Path) -> Option<Binding> {
         self.locals.get(&path.name.text).filter(|_| path.module.is_none())
     }
@@ -218,6 +244,10 @@ impl<'a> Body<'_, 'a> {
                 Callee::Expr(self.stand_in(ty, span))
             }
             (Meaning::Def(def), _) => Callee::Expr(self.use_def(def, fuel, span)),
+            (Meaning::Builtin(Builtin::Search(_)), _)
+            | (Meaning::Builtin(Builtin::Function(Primitive::RegexStep(_))), None) => {
+                return Err(missing_pattern(span));
+            }
             (_, Some(fuel)) => return Err(fuel_without_definition(fuel)),
             (Meaning::Global(global), _) => {
                 let ty = self.import(self.checker.program.globals[global].ty, NewVariables::Rigid);
@@ -242,7 +272,7 @@ impl<'a> Body<'_, 'a> {
                 Callee::Operation(Operation::Numeric(function), vec![ty, ty], ty)
             }
             (Meaning::Builtin(Builtin::Library(function, primitive)), _) => {
-                Callee::Expr(self.use_library(path, function, primitive, span)?)
+                Callee::Expr(self.use_library(path, function, primitive, None, span)?)
             }
             (Meaning::Builtin(Builtin::CreateMap), _) => {
                 return Err(Diagnostic::new("a map cannot be made here")
@@ -262,6 +292,7 @@ impl<'a> Body<'_, 'a> {
         path: &Path,
         function: &str,
         primitive: Primitive,
+        fuel: Option<WrittenFuel>,
         span: Span,
     ) -> Result<Typed> {
         let mut written = path.clone();
@@ -273,7 +304,7 @@ impl<'a> Body<'_, 'a> {
         let (parameters, result) = self.signature(primitive, span);
         let argument =
             self.operate(Operation::Primitive(primitive), &[], &parameters, result, span);
-        let callee = self.use_def(def, None, span);
+        let callee = self.use_def(def, fuel, span);
         let (parameter, ty) = self.as_function(callee.ty).expect("it takes the primitive");
         self.expect(argument.ty, parameter, span)?;
         Ok(self.emit(ExprKind::Apply(callee.id, argument.id), ty, span))

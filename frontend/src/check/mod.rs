@@ -43,6 +43,7 @@ mod pattern;
 mod positivity;
 mod record;
 mod recovery;
+mod regex;
 mod scope;
 mod signature;
 mod size;

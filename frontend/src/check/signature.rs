@@ -21,7 +21,9 @@ impl Body<'_, '_> {
         let declared = builtin::declaration(primitive).expect("what has a name is declared");
         let mut chosen = Chosen::new();
         let mut at_use = |scheme| self.scheme_at(scheme, &mut chosen, span);
-        let parameters = declared.parameters.iter().map(|(_, scheme)| at_use(scheme)).collect();
+        // A pattern is part of the primitive, and no operand.
+        let operands = &declared.parameters[matches!(primitive, Primitive::RegexStep(_)).into()..];
+        let parameters = operands.iter().map(|(_, scheme)| at_use(scheme)).collect();
         (parameters, at_use(&declared.result))
     }
 

@@ -100,6 +100,7 @@ impl Primitive {
             | Self::StrMatches
             | Self::StrAppend(_)
             | Self::Str(_)
+            | Self::RegexStep(_)
             | Self::Buf(
                 BufOp::Empty(_)
                 | BufOp::Len

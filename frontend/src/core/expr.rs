@@ -1,7 +1,7 @@
 //! The expressions and patterns of System R. Operands are evaluated left to right.
 
 use super::{
-    BufOp, ConstructorId, DefId, ExprId, Fuel, GlobalId, GroupId, LocalId, MapId, MapOp,
+    AutomatonId, BufOp, ConstructorId, DefId, ExprId, Fuel, GlobalId, GroupId, LocalId, MapId, MapOp,
     NumberType, PatternId, StrOp, SystemOp, TypeId, VecOp,
 };
 use crate::Span;
@@ -151,6 +151,8 @@ pub enum Primitive {
     Str(StrOp),
     Buf(BufOp),
     Vec(VecOp),
+    /// `state, symbol`, to the next state. All three are `u16`s.
+    RegexStep(AutomatonId),
     /// `packet, at, count`: as many of those bytes as fit a `Buf` of this size. Faults with
     /// `out of bounds` unless the packet has all `count`.
     PacketBytes(u32),

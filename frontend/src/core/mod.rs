@@ -3,6 +3,7 @@
 //! System L is a [`Program`] read together with a [`FuelPlan`](crate::FuelPlan): level k of a
 //! group is its body with each [`Use::Inner`] naming level k-1, and level 0 faults there.
 
+mod automaton;
 mod bulk;
 mod effects;
 mod expr;
@@ -10,6 +11,7 @@ mod kernel;
 mod show;
 mod types;
 
+pub use automaton::Automaton;
 pub use bulk::*;
 pub use effects::*;
 pub use expr::*;
@@ -41,6 +43,7 @@ ids! {
     GroupId "group";
     GlobalId "global";
     MapId "map";
+    AutomatonId "automaton";
     TypeId "type";
     DataId "data";
     /// The constructors of one type have consecutive ids, in the order written.
@@ -49,6 +52,11 @@ ids! {
 
 impl DataId {
     /// Stands in a primitive until its operand's type is known.
+    pub(crate) const UNSETTLED: Self = Self(0);
+}
+
+impl AutomatonId {
+    /// Stands in a declaration, for the pattern that each use gives.
     pub(crate) const UNSETTLED: Self = Self(0);
 }
 
@@ -70,6 +78,7 @@ pub struct Program {
     pub groups: PrimaryMap<GroupId, Group>,
     pub globals: PrimaryMap<GlobalId, Global>,
     pub maps: PrimaryMap<MapId, Map>,
+    pub automata: PrimaryMap<AutomatonId, Automaton>,
     pub types: PrimaryMap<TypeId, Type>,
     pub data: PrimaryMap<DataId, Data>,
     pub constructors: PrimaryMap<ConstructorId, Constructor>,

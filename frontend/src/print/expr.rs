@@ -357,6 +357,9 @@ impl<'a> Printer<'a> {
         if of_record {
             arguments[0] = self.annotated(arguments[0].clone(), operands[0]);
         }
+        if let Primitive::RegexStep(automaton) = primitive {
+            arguments.insert(0, self.text(super::quote(&self.program.automata[automaton].pattern)));
+        }
         let call = self.applied(name, arguments);
         match of_record || builtin::is_sized_by_context(primitive) {
             true => (Rank::Atom, self.annotated(call, id)),

@@ -100,6 +100,7 @@ impl<'a> Unroller<'a> {
             sources: source.sources.clone(),
             globals: source.globals.clone(),
             maps: source.maps.clone(),
+            automata: source.automata.clone(),
             prelude: source.prelude,
             types: source.types.clone(),
             data: source.data.clone(),

@@ -193,6 +193,7 @@ impl Machine<'_> {
             Primitive::Str(_) | Primitive::Buf(_) | Primitive::Vec(_) => {
                 return self.end(Ending::Unmodelled("a vector or a `Buf`"), span);
             }
+            Primitive::RegexStep(_) => return self.end(Ending::Unmodelled("a `Regex`"), span),
             Primitive::Map(_) => return self.end(Ending::Unmodelled("a map"), span),
             Primitive::System(_) => return self.end(Ending::Unmodelled("the system"), span),
             Primitive::PacketRead(..)

@@ -17,6 +17,7 @@ mod map_entry;
 mod packet;
 mod primitive;
 mod probe;
+mod regex;
 mod stored;
 mod system;
 mod task_ids;
@@ -38,7 +39,7 @@ use crate::storage::{Storage, Stores};
 use cranelift_entity::{EntitySet, PrimaryMap};
 use rustc_hash::FxHashMap;
 use std::sync::Arc;
-use sysr_frontend::core::{MapId, Misuse, Program};
+use sysr_frontend::core::{AutomatonId, MapId, Misuse, Program};
 
 /// What the operations of an attempt need the object to provide. The first three become the fields
 /// of [`Module`](crate::graph::Module) that have their names.
@@ -49,6 +50,8 @@ pub(super) struct Reservations {
     pub(super) trace_fields: Vec<TraceField>,
     /// Where the vectors of constants lie that have become tables, by their storage and their items.
     tabled: FxHashMap<(Option<Arc<Storage>>, Vec<Partial>), Address>,
+    /// Where the columns and the transitions of each regular expression lie.
+    automata: FxHashMap<AutomatonId, [Address; 2]>,
     /// Whether the result must be known at compile time, so that all that can be folded is.
     is_for_constant: bool,
 }

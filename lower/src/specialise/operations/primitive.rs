@@ -107,6 +107,11 @@ impl Operations<'_, '_> {
             }
             Primitive::Str(op) => self.make_str(op, operands),
             Primitive::Buf(op) => self.on_buf(op, operands),
+            Primitive::RegexStep(automaton) => {
+                self.number(operands, [U16, U16], |this, [state, symbol]| {
+                    Ok(this.next_state(automaton, state, symbol))
+                })
+            }
             Primitive::Vec(_) => unreachable!("the evaluator adds the type of its result"),
 
             Primitive::Map(op) => self.map_operation(op, operands)?,

@@ -170,6 +170,10 @@ impl Operations<'_, '_> {
 
     fn item_address(&mut self, start: Address, item: &Storage, index: Term) -> Address {
         let distance = self.builder.wide_by(Binary::Multiply, index, item.size.into());
+        self.item_at_distance(start, distance)
+    }
+
+    pub(super) fn item_at_distance(&mut self, start: Address, distance: Term) -> Address {
         match start.area {
             // A table is padded for offsets within one item only.
             Area::Within(region @ Region::Table(..), base) => {
