@@ -148,7 +148,12 @@ impl Loader<'_, '_> {
             let Some(name) = path.module.as_ref().map(|module| &module.text) else { continue };
             let is_known = imports.contains_key(name) || libraries.contains_key(name);
             let builtin = builtin::find(name, &path.name.text);
-            if !is_known && matches!(builtin, None | Some(builtin::Builtin::Library(..) | builtin::Builtin::Search(_))) {
+            if !is_known
+                && matches!(
+                    builtin,
+                    None | Some(builtin::Builtin::Library(..) | builtin::Builtin::Search(_))
+                )
+            {
                 libraries.extend(self.library(name)?.map(|module| (name.clone(), module)));
             }
         }

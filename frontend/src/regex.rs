@@ -35,18 +35,23 @@ fn parse(pattern: &[u8]) -> Result<Hir, BadPattern> {
         text += chunk.valid();
         chunk.invalid().iter().for_each(|byte| _ = write!(text, "\\x{byte:02x}"));
     }
-    ParserBuilder::new().unicode(false).utf8(false).build().parse(&text).map_err(|error| {
-        let (reason, span) = match &error {
-            regex_syntax::Error::Parse(error) => (error.kind().to_string(), error.span()),
-            regex_syntax::Error::Translate(error) => (error.kind().to_string(), error.span()),
-            other => return BadPattern::Syntax(other.to_string(), 0..pattern.len()),
-        };
-        BadPattern::Syntax(reason, span.start.offset..span.end.offset)
-    })
-    .and_then(|parsed| match parsed.properties().look_set().contains_word_unicode() {
-        true => Err(BadPattern::Syntax("Unicode is off".into(), 0..pattern.len())),
-        false => Ok(parsed),
-    })
+    ParserBuilder::new()
+        .unicode(false)
+        .utf8(false)
+        .build()
+        .parse(&text)
+        .map_err(|error| {
+            let (reason, span) = match &error {
+                regex_syntax::Error::Parse(error) => (error.kind().to_string(), error.span()),
+                regex_syntax::Error::Translate(error) => (error.kind().to_string(), error.span()),
+                other => return BadPattern::Syntax(other.to_string(), 0..pattern.len()),
+            };
+            BadPattern::Syntax(reason, span.start.offset..span.end.offset)
+        })
+        .and_then(|parsed| match parsed.properties().look_set().contains_word_unicode() {
+            true => Err(BadPattern::Syntax("Unicode is off".into(), 0..pattern.len())),
+            false => Ok(parsed),
+        })
 }
 
 /// A lazy one never works out the states that come after a match, which may be very many.
@@ -69,7 +74,8 @@ fn tabulate(lazy: &DFA, pattern: &[u8]) -> Option<Automaton> {
 
     let mut cache = lazy.create_cache();
     let start = lazy.start_state(&mut cache, &start::Config::new()).ok()?;
-    let mut transitions = [Automaton::FAILED, Automaton::MATCHED].map(|it| vec![it; width]).concat();
+    let mut transitions =
+        [Automaton::FAILED, Automaton::MATCHED].map(|it| vec![it; width]).concat();
     let mut numbers = FxHashMap::<LazyStateID, u16>::from_iter([(start, Automaton::START)]);
     let (mut found, mut done) = (vec![start], 0);
     while let Some(&state) = found.get(done) {

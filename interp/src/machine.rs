@@ -205,7 +205,7 @@ impl<'run, 'a> Machine<'run, 'a> {
             }
             ExprKind::Primitive(Primitive::RegexStep(automaton), _) => {
                 let [state, symbol] = [0, 1].map(|at| operands[at].exact() as u16);
-                let next = self.program.automata[automaton].step(state, symbol);
+                let next = self.state.program.automata[automaton].step(state, symbol);
                 Return(Value::Number(U16, next.into()))
             }
             // So `stop - at` is a measure even where `at` steps past `stop`.

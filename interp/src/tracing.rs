@@ -126,9 +126,10 @@ pub(crate) fn text_size(program: &Program, ty: TypeId) -> Option<u32> {
     }
 }
 
-/// The `@kernel` record that a field of this type embeds.
+/// The `@kernel` record that a field of this type embeds, alone or in an array.
 pub(crate) fn embedded(program: &Program, ty: TypeId) -> Option<DataId> {
     match program.types[ty] {
+        Type::Vec(_, item) => embedded(program, item),
         Type::Data(inner, _) if program.data[inner].kernel_name.is_some() => Some(inner),
         _ => None,
     }
@@ -189,7 +190,7 @@ impl Firing<'_> {
     fn offset(&self, record: DataId, position: usize) -> u64 {
         let structure = self.program.data[record].kernel_name.as_deref().unwrap_or_default();
         let member = fields_of(self.program, record).nth(position);
-        member.map_or(0, |(member, _)| self.world.offset(structure, member).into())
+        member.map_or(0, |(member, _)| self.world.offset(structure, member))
     }
 
     /// `None` if the world is to be read as it is.
@@ -247,7 +248,19 @@ impl Firing<'_> {
             values.push(match embedded(program, ty) {
                 Some(inner) => {
                     let offset = self.offset(record, position);
-                    self.record(inner, address.map(|address| address.wrapping_add(offset)))?
+                    // A world's structures in an array lie a byte apart.
+                    let mut item = |index: u32| {
+                        self.record(
+                            inner,
+                            address.map(|it| it.wrapping_add(offset + u64::from(index))),
+                        )
+                    };
+                    match program.as_array(ty) {
+                        Some((length, _)) => Value::Vector(Fields::new(
+                            (0..length).map(item).collect::<Read<Vec<_>>>()?,
+                        )),
+                        None => item(0)?,
+                    }
                 }
                 None => self.field(owner.as_ref(), name, ty)?,
             });
@@ -267,6 +280,17 @@ impl Firing<'_> {
         };
         let stated = fields.get(name);
         self.wanted.unstated_field |= stated.is_none();
+        if let Some((words, (_, item))) = self.program.as_words(ty).zip(self.program.as_array(ty)) {
+            let bytes = FieldValue::packed(stated, words);
+            let items = bytes.chunks(words.size as usize).map(little_endian).map(|word| match self
+                .program
+                .types[item]
+            {
+                Type::Number(ty) => Value::Number(ty, word),
+                _ => self.pointer(word),
+            });
+            return Ok(Value::Vector(Fields::new(Vec::from_iter(items))));
+        }
         let word = stated.map_or(0, FieldValue::number);
         Ok(match (size, &self.program.types[ty]) {
             (Some(size), _) => Value::text(size, stated.map_or(&[], FieldValue::text)),
@@ -287,6 +311,10 @@ impl Firing<'_> {
         };
         let value = match self.program.types[ty] {
             Type::Str(_) => FieldValue::Text(bytes),
+            Type::Vec(..) => {
+                let size = self.program.as_words(ty).map_or(1, |words| words.size as usize);
+                FieldValue::Words(bytes.chunks(size).map(little_endian).collect())
+            }
             Type::Number(ty) => {
                 FieldValue::Number(little_endian(&bytes) & u64::MAX >> (64 - ty.bits()))
             }

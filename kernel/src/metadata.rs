@@ -103,8 +103,36 @@ pub struct TraceField {
     /// As for a [`KernelField`].
     #[serde(skip_serializing_if = "Option::is_none")]
     pub narrow_bits: Option<u32>,
+    /// Set if it is an array.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub words: Option<Words>,
     /// Of the four read-only `u16` that say where the field lies.
     pub symbol: String,
+}
+
+/// The first items of an array of numbers or pointers, which a program reads all at once.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Words {
+    pub length: u32,
+    /// Of each, in bytes.
+    pub size: u32,
+}
+
+impl Words {
+    pub fn bytes(self) -> u32 {
+        self.length.saturating_mul(self.size)
+    }
+}
+
+/// An item of an array, as C names it: `addr[3]`.
+pub fn item_name(array: &str, index: u32) -> String {
+    format!("{array}[{index}]")
+}
+
+/// The name of a member, and the index that follows it if it is an item.
+pub fn member_and_index(name: &str) -> (&str, Option<u32>) {
+    let item = name.strip_suffix(']').and_then(|open| open.split_once('['));
+    item.and_then(|(array, index)| Some((array, Some(index.parse().ok()?)))).unwrap_or((name, None))
 }
 
 /// A type that fits one 64-bit word.
@@ -234,12 +262,15 @@ pub enum GuardKind {
 /// A field of a kernel structure, whose place only the running kernel knows.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct KernelField {
-    /// From the outermost structure in: its name, and the member taken from it.
+    /// From the outermost structure in: its name, and the member or the [item](item_name) taken from it.
     pub path: Vec<(String, String)>,
     pub kind: FieldKind,
     /// For a number that is declared with fewer than 64 bits, how many.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub narrow_bits: Option<u32>,
+    /// Set if the path leads to the last of these.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub words: Option<Words>,
     pub uses: Vec<FieldUse>,
 }
 

@@ -3,6 +3,7 @@
 //! The interpreter and the VM take the same world, and each reads it in its own way.
 
 use crate::Query;
+use crate::metadata::{Words, member_and_index};
 use std::collections::BTreeMap;
 
 /// A number that is not stated is zero, a text is empty, and memory cannot be read.
@@ -36,6 +37,8 @@ pub enum FieldValue {
     Number(u64),
     /// Without a final zero.
     Text(Vec<u8>),
+    /// An array of numbers or pointers.
+    Words(Vec<u64>),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -65,19 +68,28 @@ impl World {
         self.structures.get(&StructureAt { address, name: name.into() })
     }
 
-    pub fn offset(&self, structure: &str, member: &str) -> u16 {
-        let member = Member { structure: structure.into(), name: member.into() };
-        self.offsets.get(&member).copied().unwrap_or(0)
+    /// The structures of an array lie a byte apart.
+    pub fn offset(&self, structure: &str, member: &str) -> u64 {
+        let (name, index) = member_and_index(member);
+        let member = Member { structure: structure.into(), name: name.into() };
+        u64::from(self.offsets.get(&member).copied().unwrap_or(0)) + u64::from(index.unwrap_or(0))
     }
 }
 
 impl FieldValue {
-    /// Zero if it is a text.
+    /// Zero unless it is a number.
     pub fn number(&self) -> u64 {
         if let Self::Number(number) = self { *number } else { 0 }
     }
 
-    /// Empty if it is a number.
+    /// The items that a program reads, as they lie in memory. One that is not stated is zero.
+    pub fn packed(stated: Option<&Self>, Words { length, size }: Words) -> Vec<u8> {
+        let items = if let Some(Self::Words(items)) = stated { &items[..] } else { &[] };
+        let items = items.iter().chain(std::iter::repeat(&0)).take(length as usize);
+        items.flat_map(|item| item.to_le_bytes().into_iter().take(size as usize)).collect()
+    }
+
+    /// Empty unless it is a text.
     pub fn text(&self) -> &[u8] {
         if let Self::Text(text) = self { text } else { &[] }
     }

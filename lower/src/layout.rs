@@ -1,6 +1,7 @@
 //! How a global's value lies in memory: as C would lay it out, little-endian, with zero padding.
 
 use sysr_frontend::core::NumberType;
+use sysr_kernel::metadata::Words;
 
 pub use sysr_kernel::metadata::FieldFact;
 
@@ -50,11 +51,14 @@ pub struct Field {
 /// A field of a kernel structure, whose place only the running kernel knows.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct KernelField {
-    /// From the outermost structure in: each one's name in the kernel, and the member taken from it.
+    /// From the outermost structure in: each one's name in the kernel, and the member taken from it,
+    /// as the kernel names that: `pid`, or `addr[3]`.
     pub path: Vec<(String, String)>,
     pub kind: KernelFieldKind,
     /// For a number that is declared with fewer than 64 bits, how many.
     pub narrow_bits: Option<u32>,
+    /// Set if the path leads to the last of these.
+    pub words: Option<Words>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -76,4 +80,6 @@ pub struct TraceField {
     pub is_text: bool,
     /// As for a [`KernelField`].
     pub narrow_bits: Option<u32>,
+    /// Set if it is an array.
+    pub words: Option<Words>,
 }

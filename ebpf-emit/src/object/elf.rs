@@ -108,12 +108,12 @@ impl<'a> Writer<'a> {
                 };
                 let instruction: &mut [u8; SLOT] = instruction.ok_or_else(bad)?;
                 if let Target::KernelField(index, fact) = target
-                    && index < self.image.kernel_fields.len()
+                    && let Some(field) = self.image.kernel_fields.get(index)
                     && MOVES_OF_IMMEDIATE.contains(&instruction[0])
                 {
                     // Its relocation is in `.BTF.ext`.
                     instruction[4..]
-                        .copy_from_slice(&kernel_fields::local_value(fact).to_le_bytes());
+                        .copy_from_slice(&kernel_fields::local_value(field, fact).to_le_bytes());
                     continue;
                 }
                 self.file

@@ -79,6 +79,7 @@ fn entry(image: &Image, names: &Names, index: usize) -> Option<Entry> {
                         name: kernel_field_name(&field.name).into(),
                         is_text: field.is_text,
                         narrow_bits: field.narrow_bits,
+                        words: field.words,
                         symbol: symbol.clone(),
                     }
                 });
@@ -103,12 +104,11 @@ fn kernel_fields(image: &Image, names: &Names) -> Vec<KernelField> {
             KernelFieldKind::Text => FieldKind::Text,
             KernelFieldKind::Structure(_) => FieldKind::Structure,
         };
-        let step =
-            |(owner, member): &(String, String)| (owner.clone(), kernel_field_name(member).into());
         KernelField {
-            path: field.path.iter().map(step).collect(),
+            path: field.path.clone(),
             kind,
             narrow_bits: field.narrow_bits,
+            words: field.words,
             uses: Vec::new(),
         }
     };

@@ -190,7 +190,11 @@ impl<'a> Body<'_, 'a> {
     }
 
     /// A function of `Regex`, together with the pattern that it is given.
-    fn with_pattern(&mut self, function: &ast::Expr, written: &[ast::Expr]) -> Result<Option<Callee>> {
+    fn with_pattern(
+        &mut self,
+        function: &ast::Expr,
+        written: &[ast::Expr],
+    ) -> Result<Option<Callee>> {
         let (path, fuel, pattern) = match (&function.kind, written) {
             (ast::ExprKind::Name(path), [pattern, ..]) => (path, None, pattern),
             (ast::ExprKind::Fueled(fuel, path), [pattern, ..]) => (path, Some(*fuel), pattern),

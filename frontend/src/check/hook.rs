@@ -71,7 +71,7 @@ impl Checker<'_> {
         ))
         .label(declared, format!("`{name}` has that type"))
         .label(span, "this hook takes the record")
-        .hint("a field is a number, a `bool`, a `Str` or a `Ptr`"))
+        .hint(kernel::readable_types("")))
     }
 
     fn verdict(&self, kind: HookKind, written: &Name) -> Result<ConstructorId> {

@@ -2,10 +2,20 @@
 
 use super::Checker;
 use super::groups::components;
-use crate::core::{DataId, Program, SystemOp, Type, TypeId};
+use crate::core::{DataId, MAX_BUF_SIZE, Program, SystemOp, Type, TypeId};
 use crate::syntax::ast::{Shape, TypeDeclaration};
 use crate::{Diagnostic, Result, Span};
 use rustc_hash::FxHashMap;
+
+/// Each field of each one is a read of its own.
+const MOST_STRUCTURES: u32 = 64;
+
+/// What may stand where a type cannot be read.
+pub(super) fn readable_types(others: &str) -> String {
+    format!(
+        "a field is a number, a `bool`, a `Str`, a `Ptr`, or a `Vec` of numbers or `Ptr`s that takes up to {MAX_BUF_SIZE} bytes{others}"
+    )
+}
 
 impl Checker<'_> {
     /// Whether one field of a kernel structure or a tracepoint can be read as this type.
@@ -16,6 +26,12 @@ impl Checker<'_> {
                 matches!(self.program.types[size], Type::Size(_)) || self.is_unresolved(size)
             }
             Type::Data(data, _) => data == self.prelude_type("Ptr"),
+            Type::Vec(length, item) => {
+                let fits = self.program.as_words(ty).is_some_and(|it| it.bytes() <= MAX_BUF_SIZE);
+                fits && self.is_readable(item)
+                    || self.is_unresolved(length)
+                    || self.is_unresolved(item)
+            }
             _ => self.is_unresolved(ty),
         }
     }
@@ -33,7 +49,9 @@ impl Checker<'_> {
                     .hint("name the fields that you need: `type Process = { tgid : u32 }`"));
             };
             for ((_, written), &ty) in written.iter().zip(fields(&self.program, data)) {
-                if let Some(inner) = kernel_record(&self.program, ty) {
+                let array = self.program.as_array(ty).filter(|array| array.0 <= MOST_STRUCTURES);
+                if let Some(inner) = kernel_record(&self.program, array.map_or(ty, |array| array.1))
+                {
                     embeddings.entry((data, inner)).or_insert(written.span);
                 } else if !self.is_readable(ty) {
                     let shown = self.program.show_type(ty);
@@ -41,9 +59,9 @@ impl Checker<'_> {
                         "a kernel field cannot be read as `{shown}`"
                     ))
                     .label(written.span, "here")
-                    .hint(
-                        "a field is a number, a `bool`, a `Str`, a `Ptr` or a `@kernel` record",
-                    ));
+                    .hint(readable_types(&format!(
+                        "; or a `@kernel` record, or a `Vec` of up to {MOST_STRUCTURES} of those"
+                    ))));
                 }
             }
         }

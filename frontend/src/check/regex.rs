@@ -21,7 +21,8 @@ impl Body<'_, '_> {
         if let Some((known, _)) = automata.iter().find(|(_, known)| known.pattern == *pattern) {
             return Ok(known);
         }
-        let compiled = regex::compile(pattern).map_err(|bad| explain(bad, pattern, written.span))?;
+        let compiled =
+            regex::compile(pattern).map_err(|bad| explain(bad, pattern, written.span))?;
         Ok(automata.push(compiled))
     }
 }

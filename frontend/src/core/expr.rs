@@ -1,8 +1,8 @@
 //! The expressions and patterns of System R. Operands are evaluated left to right.
 
 use super::{
-    AutomatonId, BufOp, ConstructorId, DefId, ExprId, Fuel, GlobalId, GroupId, LocalId, MapId, MapOp,
-    NumberType, PatternId, StrOp, SystemOp, TypeId, VecOp,
+    AutomatonId, BufOp, ConstructorId, DefId, ExprId, Fuel, GlobalId, GroupId, LocalId, MapId,
+    MapOp, NumberType, PatternId, StrOp, SystemOp, TypeId, VecOp,
 };
 use crate::Span;
 

@@ -16,7 +16,7 @@ pub use bulk::*;
 pub use effects::*;
 pub use expr::*;
 pub use kernel::*;
-pub use sysr_kernel::metadata::GlobalKind;
+pub use sysr_kernel::metadata::{GlobalKind, Words};
 pub use types::*;
 
 use crate::{Diagnostic, Sources, Span};
@@ -205,6 +205,23 @@ impl Program {
         let passes =
             |expr: &Expr| matches!(expr.kind, ExprKind::Primitive(it, _) if test(it.effects()));
         self.exprs.values().any(passes)
+    }
+
+    /// The length and the items' type of a `Vec` whose length is a number.
+    pub fn as_array(&self, ty: TypeId) -> Option<(u32, TypeId)> {
+        let Type::Vec(length, item) = self.types[ty] else { return None };
+        if let Type::Size(length) = self.types[length] { Some((length, item)) } else { None }
+    }
+
+    /// How the kernel holds a `Vec` of numbers or pointers.
+    pub fn as_words(&self, ty: TypeId) -> Option<Words> {
+        let (length, item) = self.as_array(ty)?;
+        let size = match self.types[item] {
+            Type::Number(number) => number.bits() / 8,
+            Type::Data(data, _) if self.data[data].kernel_name.is_none() => 8,
+            _ => return None,
+        };
+        Some(Words { length, size })
     }
 
     /// Whether a value of this type can have a function in it.

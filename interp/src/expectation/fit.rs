@@ -71,12 +71,23 @@ fn check_fields(
 ) -> Result<(), String> {
     for (name, value) in fields {
         let ty = declared(program, owner, records, name)?;
-        let problem = match (value, text_size(program, ty)) {
+        let problem = match (value, text_size(program, ty), program.as_words(ty)) {
             _ if embedded(program, ty).is_some() => {
                 "an embedded structure, with a `struct` of its own"
             }
-            (FieldValue::Number(_), Some(_)) => "a string",
-            (FieldValue::Text(_), None) => "a number",
+            (FieldValue::Words(items), _, Some(words)) => {
+                let half = 1u128 << (8 * words.size - 1);
+                let fits = |&item: &u64| {
+                    u128::from(item) < 2 * half || u128::from(item.wrapping_neg()) <= half
+                };
+                if items.len() == words.length as usize && items.iter().all(fits) {
+                    continue;
+                }
+                &format!("a list of {} numbers of {} bits", words.length, 8 * words.size)
+            }
+            (_, _, Some(_)) => "a list",
+            (FieldValue::Number(_) | FieldValue::Words(_), Some(_), _) => "a string",
+            (FieldValue::Text(_) | FieldValue::Words(_), None, _) => "a number",
             _ => continue,
         };
         return Err(format!("the field `{name}` of `{owner}` is {problem}"));

@@ -157,6 +157,9 @@ fn fields(reader: &mut Reader) -> Result<Fields> {
         reader.expect("=")?;
         let value = match reader.rest.starts_with('"') {
             true => FieldValue::Text(text(reader)?),
+            false if reader.rest.starts_with('[') => {
+                FieldValue::Words(reader.listed(["[", "]"], |reader| number(reader, 64))?)
+            }
             false if reader.eat("true") => FieldValue::Number(1),
             false if reader.eat("false") => FieldValue::Number(0),
             false => FieldValue::Number(number(reader, 64)?),
@@ -180,6 +183,12 @@ fn show_number(number: u64) -> String {
 fn show_fields(fields: &Fields) -> String {
     let fields = fields.iter().map(|(name, value)| match value {
         FieldValue::Number(number) => format!(" {name} = {}", show_number(*number)),
+        FieldValue::Words(items) => {
+            format!(
+                " {name} = [{}]",
+                Vec::from_iter(items.iter().copied().map(show_number)).join(", ")
+            )
+        }
         FieldValue::Text(text) => format!(" {name} = {}", quote(text)),
     });
     format!("{{{} }}", Vec::from_iter(fields).join(","))

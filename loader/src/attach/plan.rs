@@ -150,7 +150,7 @@ impl Plan {
                 let (category, name) = target.split_once('/').ok_or_else(malformed)?;
                 let format = tracepoint::Format::read(category, name)?;
                 for field in &hook.fields {
-                    let words = format.locate(&field.name, field.is_text)?;
+                    let words = format.locate(field)?;
                     self.constants.push((field.symbol.clone(), words));
                     let widths = field.narrow_bits.zip(format.bits(&field.name));
                     if let Some((declared, bits)) =

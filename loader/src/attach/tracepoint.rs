@@ -4,6 +4,8 @@ use std::fs;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
+use sysr_kernel::metadata::{TraceField, Words};
+
 use super::error::{AttachError, Result, cannot, listing, suggest};
 use crate::object::names_text;
 
@@ -22,6 +24,8 @@ struct Field {
     /// Without the name, and without an array's length.
     c_type: String,
     is_array: bool,
+    /// Of an array, unless the format gives it by a name.
+    length: Option<u16>,
     offset: u16,
     size: u16,
     signed: bool,
@@ -59,8 +63,9 @@ impl Format {
     }
 
     /// The four `u16` by which a program reads a field.
-    pub(super) fn locate(&self, name: &str, as_text: bool) -> Result<Vec<u8>> {
-        let Some(field) = self.fields.iter().find(|field| field.name == name) else {
+    pub(super) fn locate(&self, declared: &TraceField) -> Result<Vec<u8>> {
+        let name = &declared.name;
+        let Some(field) = self.fields.iter().find(|field| field.name == *name) else {
             let known =
                 self.fields.iter().map(|field| format!("{} ({})", field.name, field.kind()));
             return Err(AttachError::new(
@@ -68,8 +73,15 @@ impl Format {
                 format!("its fields are: {}", listing(known)),
             ));
         };
-        let words = field.words(as_text).map_err(|cure| {
-            let wanted = if as_text { "a string" } else { "a number" };
+        let (words, wanted) = match (declared.words, declared.is_text) {
+            (Some(items), _) => (
+                field.as_array(items),
+                format!("{} or more items of {} bits", items.length, 8 * u64::from(items.size)),
+            ),
+            (None, true) => (field.words(true), "a string".into()),
+            (None, false) => (field.words(false), "a number".into()),
+        };
+        let words = words.map_err(|cure| {
             let (tracepoint, kind) = (&self.tracepoint, field.kind());
             AttachError::new(
                 format!("field `{name}` of tracepoint `{tracepoint}` is `{kind}`, not {wanted}"),
@@ -97,6 +109,7 @@ impl Field {
             name: name.into(),
             c_type: c_type.trim().into(),
             is_array: sized.is_some(),
+            length: sized.and_then(|(_, length)| length.trim_end_matches(']').parse().ok()),
             offset: part("offset:")?.parse().ok()?,
             size: part("size:")?.parse().ok()?,
             signed: part("signed:")? == "1",
@@ -123,7 +136,7 @@ impl Field {
     }
 
     /// An error is a cure.
-    fn words(&self, as_text: bool) -> std::result::Result<[u16; 4], &'static str> {
+    fn words(&self, as_text: bool) -> std::result::Result<[u16; 4], String> {
         let placed_by =
             ["__data_loc", "__rel_loc"].iter().position(|how| self.c_type.starts_with(how));
         let is_number = placed_by.is_none() && matches!(self.size, 1 | 2 | 4 | 8);
@@ -137,16 +150,44 @@ impl Field {
             (false, _) if is_number => {
                 Ok([self.offset, 64 - 8 * self.size, u16::from(self.signed && !self.is_array), 0])
             }
-            _ if self.c_type.ends_with('*') => {
-                Err("declare it as a `u64`, and read the text with `User.str` or `Kernel.str`")
+            _ if self.c_type.ends_with('*') && !self.is_array => {
+                Err("declare it as a `u64`, and read the text with `User.str` or `Kernel.str`"
+                    .into())
             }
-            _ if is_number => Err("declare it as a number"),
-            _ if is_text => Err("declare it as a `Str`"),
-            _ if is_bytes => Err(
-                "its bytes may hold zeros, at which a `Str` ends; use a raw tracepoint, and read \
-                 them from its arguments with `Kernel.u8` or `Kernel.u64`",
-            ),
-            _ => Err("only numbers and strings can be read by name; use a raw tracepoint"),
+            _ if is_number => Err("declare it as a number".into()),
+            _ if is_text => Err("declare it as a `Str`".into()),
+            _ if is_bytes => Err(format!(
+                "its bytes may hold zeros, at which a `Str` ends; {}",
+                self.array_cure()
+            )),
+            _ => Err(self.array_cure()),
+        }
+    }
+
+    fn as_array(&self, wanted: Words) -> std::result::Result<[u16; 4], String> {
+        match self.item_size().map(u32::from) == Some(wanted.size)
+            && wanted.bytes() <= self.size.into()
+        {
+            true => Ok([self.offset, 0, 0, 0]),
+            false if self.is_array => Err(self.array_cure()),
+            false => Err("only an array of a fixed length is a `Vec`".into()),
+        }
+    }
+
+    /// For an array that lies in the record itself.
+    fn item_size(&self) -> Option<u16> {
+        let holds_bytes = ["char", "u8"].iter().any(|byte| self.c_type.ends_with(byte));
+        let size =
+            self.length.map_or(holds_bytes.then_some(1), |length| self.size.checked_div(length));
+        size.filter(|size| self.is_array && self.size > 0 && matches!(size, 1 | 2 | 4 | 8))
+    }
+
+    fn array_cure(&self) -> String {
+        match self.item_size() {
+            Some(size) => format!("declare it as `Vec {} u{}`", self.size / size, 8 * size),
+            None => {
+                "use a raw tracepoint, and read it from the arguments with `Kernel.bytes`".into()
+            }
         }
     }
 }
@@ -170,7 +211,7 @@ pub(super) fn events_folder() -> Result<PathBuf> {
 
 #[cfg(test)]
 mod tests {
-    use super::Format;
+    use super::{Format, TraceField, Words};
 
     const FORMAT: &str = "name: sample\nID: 7\nformat:
 \tfield:int common_pid;\toffset:4;\tsize:4;\tsigned:1;
@@ -189,7 +230,23 @@ mod tests {
 ";
 
     fn locate(tracepoint: &str, name: &str, as_text: bool) -> Result<Vec<u16>, String> {
-        let bytes = Format::parse(tracepoint.into(), FORMAT).locate(name, as_text);
+        locate_as(tracepoint, name, as_text, None)
+    }
+
+    fn locate_as(
+        tracepoint: &str,
+        name: &str,
+        is_text: bool,
+        words: Option<Words>,
+    ) -> Result<Vec<u16>, String> {
+        let field = TraceField {
+            name: name.into(),
+            is_text,
+            narrow_bits: None,
+            words,
+            symbol: String::new(),
+        };
+        let bytes = Format::parse(tracepoint.into(), FORMAT).locate(&field);
         let bytes = bytes.map_err(|error| error.cure.unwrap())?;
         Ok(bytes.as_chunks().0.iter().copied().map(u16::from_le_bytes).collect())
     }
@@ -206,6 +263,18 @@ mod tests {
     }
 
     #[test]
+    fn an_array_has_items_of_one_size_and_at_least_as_many_as_are_declared() {
+        let array =
+            |name, length, size| locate_as("a/b", name, false, Some(Words { length, size }));
+        assert_eq!(array("args", 6, 8).unwrap(), [56, 0, 0, 0]);
+        assert_eq!(array("args", 2, 8).unwrap(), [56, 0, 0, 0]);
+        assert_eq!(array("saddr", 4, 1).unwrap(), [50, 0, 0, 0]);
+        assert_eq!(array("args", 7, 8).unwrap_err(), "declare it as `Vec 6 u64`");
+        assert_eq!(array("saddr_v6", 4, 4).unwrap_err(), "declare it as `Vec 16 u8`");
+        assert!(array("buf", 4, 1).unwrap_err().contains("fixed length"));
+    }
+
+    #[test]
     fn a_system_calls_int_is_signed() {
         assert_eq!(locate("syscalls/b", "dfd", false).unwrap(), [32, 32, 1, 0]);
     }
@@ -216,7 +285,7 @@ mod tests {
             ("name", true, "User.str"),
             ("delta", true, "as a number"),
             ("path", false, "as a `Str`"),
-            ("args", false, "raw tracepoint"),
+            ("args", false, "as `Vec 6 u64`"),
             ("saddr", true, "as a number"),
             ("saddr_v6", true, "may hold zeros"),
             ("saddr_v6", false, "may hold zeros"),

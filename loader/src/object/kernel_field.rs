@@ -6,7 +6,7 @@
 use std::sync::LazyLock;
 
 use sysr_kernel::btf::{Encoding, kind};
-use sysr_kernel::metadata::{FieldFact, FieldKind, KernelField};
+use sysr_kernel::metadata::{FieldFact, FieldKind, KernelField, member_and_index};
 
 use super::btf::Types;
 use super::module_types::Locator;
@@ -105,24 +105,48 @@ pub(super) fn locate(field: &KernelField, kernel: &Types<'_>) -> Result<Location
 fn locate_in(field: &KernelField, kernel: &Types<'_>, root: u32) -> Result<Location, String> {
     let mut at = Member { ty: root, bit_offset: 0, bits: 0 };
     for (step, (_, name)) in field.path.iter().enumerate() {
+        let (name, index) = member_and_index(name);
         at = member(kernel, at, name, 0).ok_or_else(|| missing(field, kernel, step, at.ty))?;
+        at = index.map_or(Ok(at), |index| item(kernel, at, name, index))?;
     }
     let declared = phrase(field.kind);
     match classify(kernel, at.ty) {
         Some((FieldKind::Text, size, _)) if !holds_text(kernel, at.ty, field) => Err(format!(
             "it is an array of {size} bytes of any value, and a `Str` would end at the first zero; \
-             read them with `Kernel.u8` or `Kernel.u64`, {} bytes past the address of the `{}`",
-            at.bit_offset / 8,
-            field.name_after(0)
+             declare it as `Vec {size} u8`"
         )),
+        Some((kind, size, _))
+            if kind == field.kind && field.words.is_some_and(|it| it.size != size) =>
+        {
+            Err(format!("its items have {} bits in this kernel; declare them as `u{0}`", 8 * size))
+        }
         Some((kind, size, is_signed)) if kind == field.kind => {
             place(at, size, is_signed).ok_or_else(|| "it spans more than 8 bytes".into())
         }
         Some((kind, ..)) => {
             Err(format!("it is declared as {declared}, and in this kernel is {}", phrase(kind)))
         }
+        None if kernel.plain(at.ty).is_some_and(|ty| ty.kind == kind::ARRAY) => Err(format!(
+            "it is declared as {declared}, and in this kernel is an array; declare it as a `Vec`"
+        )),
         None => Err(format!("it is declared as {declared}, and in this kernel is not one")),
     }
+}
+
+fn item(kernel: &Types<'_>, array: Member, name: &str, index: u32) -> Result<Member, String> {
+    let described = kernel.plain(array.ty).filter(|ty| ty.kind == kind::ARRAY);
+    let Some([ty, _index_type, length]) = described.and_then(|ty| ty.records().next()) else {
+        return Err(format!("`{name}` is declared as a `Vec`, and in this kernel is not an array"));
+    };
+    // A flexible array has the length zero.
+    if length > 0 && index >= length {
+        return Err(format!("`{name}` has only {length} items in this kernel"));
+    }
+    let bits =
+        classify(kernel, ty).and_then(|(_, size, _)| size.checked_mul(8)?.checked_mul(index));
+    let bit_offset = bits.and_then(|bits| array.bit_offset.checked_add(bits));
+    let unreadable = || format!("the items of `{name}` are not numbers, pointers or structures");
+    Ok(Member { ty, bit_offset: bit_offset.ok_or_else(unreadable)?, bits: 0 })
 }
 
 /// For an array of one-byte numbers.
@@ -146,6 +170,7 @@ pub(crate) fn names_text(field: &str) -> bool {
 /// Why a step of the path finds nothing in `owner`, which may not be what was declared.
 fn missing(field: &KernelField, kernel: &Types<'_>, step: usize, owner: u32) -> String {
     let ((declared, name), place) = (&field.path[step], field.name_after(step));
+    let (name, _) = member_and_index(name);
     let is_declared = |found| {
         let mut same = kernel.structures_named(declared).into_iter();
         same.any(|id| kernel.structure_name(id) == Some(found))

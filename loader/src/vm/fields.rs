@@ -7,7 +7,7 @@ use std::collections::HashMap;
 use std::iter::{Repeat, repeat};
 
 use aya_obj::generated::bpf_insn;
-use sysr_kernel::metadata::{FieldFact, FieldKind, KernelField, TraceField};
+use sysr_kernel::metadata::{FieldFact, FieldKind, KernelField, TraceField, member_and_index};
 use sysr_kernel::opcode::MOVES_OF_IMMEDIATE;
 use sysr_kernel::world::{FieldValue, Fields, Memory, Region, World};
 
@@ -91,7 +91,7 @@ pub(super) fn lay_out_structures(
 
 /// Returns its offset from the outermost structure, and its size.
 fn place_field(index: usize, field: &KernelField, world: &World, cells: &mut Cells) -> (u64, u64) {
-    let offset = |(owner, member): &(String, String)| u64::from(world.offset(owner, member));
+    let offset = |(owner, member): &(String, String)| world.offset(owner, member);
     let (Some(((owner, member), outer)), false) =
         (field.path.split_last(), field.kind == FieldKind::Structure)
     else {
@@ -100,6 +100,15 @@ fn place_field(index: usize, field: &KernelField, world: &World, cells: &mut Cel
     // A world may put its structures a byte apart, so their fields lie far off, at uneven distances.
     let distance = (1 << 30) + (index as u64 + 1) * 0x0135_79bd % (1 << 29);
     let stated = world.structures.iter().filter(|(structure, _)| structure.name == *owner);
+    let (start, member) =
+        (outer.iter().map(offset).sum::<u64>() + distance, member_and_index(member).0);
+    if let Some(words) = field.words {
+        for (structure, fields) in stated {
+            let bytes = FieldValue::packed(fields.get(member), words);
+            cells.insert(structure.address.wrapping_add(distance), bytes);
+        }
+        return (start + u64::from(words.bytes().saturating_sub(words.size)), words.size.into());
+    }
     let longest = stated.clone().map(|(_, fields)| text_of(fields, member).len()).max();
     let size = match (field.kind, longest.unwrap_or(0)) {
         // A flexible array has the size zero.
@@ -115,7 +124,7 @@ fn place_field(index: usize, field: &KernelField, world: &World, cells: &mut Cel
         bytes.extend((bytes.len() != size || size == 0).then_some(0));
         cells.insert(structure.address.wrapping_add(distance), bytes);
     }
-    (outer.iter().map(offset).sum::<u64>() + distance, size as u64)
+    (start, size as u64)
 }
 
 fn text_of<'a>(fields: &'a Fields, name: &str) -> &'a [u8] {
@@ -134,12 +143,15 @@ pub(super) fn lay_out_record(
     world: &World,
 ) -> Option<(Memory, Vec<[u16; 4]>)> {
     let (mut bytes, mut formats) = (Vec::new(), Vec::new());
-    for TraceField { name, is_text, .. } in wanted {
+    for TraceField { name, is_text, words, .. } in wanted {
         let (offset, text) = (u16::try_from(bytes.len()).ok()?, text_of(&world.fields, name));
         let length = text.len() as u16;
         formats.push(match (is_text, length % 3) {
             (false, _) => {
-                bytes.extend(word_of(&world.fields, name));
+                bytes.extend(match words {
+                    Some(words) => FieldValue::packed(world.fields.get(name), *words),
+                    None => word_of(&world.fields, name).into(),
+                });
                 [offset, 0, 0, 0]
             }
             (true, 0) => [offset, length, 0, 0],

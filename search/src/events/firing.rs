@@ -29,6 +29,9 @@ fn reading(field: Option<&TraceField>, bytes: Option<&[u8]>) -> String {
         Some(TraceField { name, is_text: true, .. }) => {
             format!("{name} = \"{}\"", bytes.escape_ascii())
         }
+        Some(TraceField { name, words: Some(_), .. }) => {
+            format!("{name} = the bytes {}", hex(bytes))
+        }
         Some(TraceField { name, is_text: false, .. }) => {
             let number = bytes.iter().rev().fold(0, |high: u64, &low| high << 8 | u64::from(low));
             format!("{name} = {number}")

@@ -394,7 +394,10 @@ impl Run<'_, '_> {
             Op::Helper(helper, ref arguments) => self.helper(helper, arguments),
             Op::Probe(value) => self.probe(value),
             // As with a tracepoint's fields, the widest that a field can be takes in the others.
-            Op::KernelField(_, FieldFact::ByteSize) => self.terms.constant(MAX_STR_SIZE.into()),
+            Op::KernelField(index, FieldFact::ByteSize) => {
+                let words = self.graph.kernel_fields[index].words;
+                self.terms.constant(words.map_or(MAX_STR_SIZE, |words| words.size).into())
+            }
             Op::KernelField(_, FieldFact::ByteOffset) => {
                 let offset = self.terms.unknown(31);
                 self.world.offsets.push(offset);

@@ -144,7 +144,7 @@ impl Caller {
         if let Some((category, name)) = tracepoint.filter(|_| !hook.fields.is_empty()) {
             let format = tracepoint::Format::read(category, name)?;
             for field in &hook.fields {
-                constants.push((&field.symbol, format.locate(&field.name, field.is_text)?));
+                constants.push((&field.symbol, format.locate(field)?));
             }
         }
         Ok(constants)

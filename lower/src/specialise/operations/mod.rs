@@ -19,6 +19,7 @@ mod primitive;
 mod probe;
 mod regex;
 mod stored;
+mod structure;
 mod system;
 mod task_ids;
 mod vector;

@@ -69,9 +69,9 @@ impl Operations<'_, '_> {
             .zip(&program.constructors[data.constructors[0]].fields)
         {
             let is_text = self.string_size(ty).is_some();
-            let narrow_bits = self.narrow_bits(ty);
+            let (narrow_bits, words) = (self.narrow_bits(ty), program.as_words(ty));
             let fields = &mut self.reservations.trace_fields;
-            fields.push(TraceField { name: name.clone(), is_text, narrow_bits });
+            fields.push(TraceField { name: name.clone(), is_text, narrow_bits, words });
             let index = fields.len() - 1;
             values.push(self.trace_field(base, Area::TraceField(index), ty, &mut failures)?);
         }
@@ -95,6 +95,9 @@ impl Operations<'_, '_> {
             [0, 2, 4, 6].map(|at| self.load(format.at(at), Size::Half));
         self.follow_if(offset, Relation::UNEQUAL, UNRESOLVED, failures)?;
         let (space, field) = (AddressSpace::Kernel, self.builder.wide(Binary::Add, base, offset));
+        if let Some(words) = self.program.as_words(ty) {
+            return self.read_words(ty, words, field, failures);
+        }
         let Some(size) = self.string_size(ty) else {
             let word = self.read_word(
                 space,

@@ -3,13 +3,12 @@
 use super::Operations;
 use super::arithmetic::mask;
 use crate::graph::{
-    Area, Binary, BlockId, Comparison, Helper, HelperArgument, Op, Relation, Size, Term,
+    Area, Binary, BlockId, Comparison, Helper, HelperArgument, Relation, Size, Term,
 };
-use crate::layout::{FieldFact, KernelField, KernelFieldKind};
+use crate::layout::FieldFact;
 use crate::specialise::residual::Arrival;
-use crate::specialise::value::{Fields, Key, Partial};
-use sysr_analysis::Range;
-use sysr_frontend::core::{AddressSpace, COMMAND_SIZE, DataId, FaultKind, SystemOp, Type, TypeId};
+use crate::specialise::value::{Key, Partial};
+use sysr_frontend::core::{AddressSpace, COMMAND_SIZE, FaultKind, SystemOp, Type, TypeId};
 use sysr_kernel::QueryFacts;
 
 /// How many arguments a probe can read. Its value is a tuple of them, and then the result.
@@ -100,7 +99,7 @@ impl Operations<'_, '_> {
                 self.read_record(record, self.address_in(operand)?, &[], failures)?
             }
             SystemOp::Member(record, position) | SystemOp::Container(record, position) => {
-                let field = self.kernel_field(record, position, &[]);
+                let field = self.kernel_field(record, position, None, &[]);
                 let offset = self.field_fact(&field, FieldFact::ByteOffset);
                 let direction =
                     if let SystemOp::Member(..) = op { Binary::Add } else { Binary::Subtract };
@@ -115,7 +114,7 @@ impl Operations<'_, '_> {
         Some(Key::of(program.data[program.prelude?.pointer].constructors[0]))
     }
 
-    fn pointer(&mut self, address: Term) -> Option<Partial> {
+    pub(super) fn pointer(&mut self, address: Term) -> Option<Partial> {
         Some(self.values.construct(self.pointer_key()?, &[Partial::Number(address)]))
     }
 
@@ -222,103 +221,5 @@ impl Operations<'_, '_> {
             Type::Data(..) => self.pointer(word)?,
             _ => Partial::UNIT,
         })
-    }
-
-    fn kernel_field(
-        &self,
-        record: DataId,
-        position: usize,
-        outer: &[(String, String)],
-    ) -> KernelField {
-        let program = self.program;
-        let data = &program.data[record];
-        let name = data.field_names.iter().flatten().nth(position).cloned();
-        let step = (data.kernel_name.clone().unwrap_or_default(), name.unwrap_or_default());
-        let ty = program.constructors[data.constructors[0]].fields[position];
-        let kind = match program.types[ty] {
-            Type::Str(_) => KernelFieldKind::Text,
-            Type::Data(inner, _) => program.data[inner]
-                .kernel_name
-                .clone()
-                .map_or(KernelFieldKind::Pointer, KernelFieldKind::Structure),
-            _ => KernelFieldKind::Integer,
-        };
-        KernelField {
-            path: outer.iter().cloned().chain([step]).collect(),
-            kind,
-            narrow_bits: self.narrow_bits(ty),
-        }
-    }
-
-    fn field_fact(&mut self, field: &KernelField, fact: FieldFact) -> Term {
-        let fields = &mut self.reservations.kernel_fields;
-        let index = fields.iter().position(|known| known == field).unwrap_or_else(|| {
-            fields.push(field.clone());
-            fields.len() - 1
-        });
-        self.builder.emit(Op::KernelField(index, fact), Range::up_to(i32::MAX as u64))
-    }
-
-    /// `base` is the address of the outermost structure, and `outer` the way from there to this one.
-    fn read_record(
-        &mut self,
-        record: DataId,
-        base: Term,
-        outer: &[(String, String)],
-        failures: &mut Vec<BlockId>,
-    ) -> Option<Partial> {
-        let program = self.program;
-        let constructor = program.data[record].constructors[0];
-        let mut values = Fields::new();
-        for (position, &ty) in program.constructors[constructor].fields.iter().enumerate() {
-            let field = self.kernel_field(record, position, outer);
-            if let (KernelFieldKind::Structure(_), Type::Data(inner, _)) =
-                (&field.kind, &program.types[ty])
-            {
-                values.push(self.read_record(*inner, base, &field.path, failures)?);
-                continue;
-            }
-            let offset = self.field_fact(&field, FieldFact::ByteOffset);
-            let from = self.builder.wide(Binary::Add, base, offset);
-            values.push(self.read_field(&field, ty, from, failures)?);
-        }
-        Some(self.values.construct(Key::of(constructor), &values))
-    }
-
-    fn read_field(
-        &mut self,
-        field: &KernelField,
-        ty: TypeId,
-        from: Term,
-        failures: &mut Vec<BlockId>,
-    ) -> Option<Partial> {
-        let (space, whole) = (AddressSpace::Kernel, Size::Double);
-        if field.kind == KernelFieldKind::Pointer {
-            let word = self.read_word(
-                space,
-                from,
-                HelperArgument::constant(whole.bytes()),
-                whole,
-                failures,
-            );
-            return self.pointer(word);
-        }
-        let bytes = self.field_fact(field, FieldFact::ByteSize);
-        if let Some(size) = self.string_size(ty) {
-            // A flexible array has the size zero, and no end but its text's. So zero becomes 2^32.
-            let last = self.builder.wide_by(Binary::And, bytes.plus(u64::MAX), u32::MAX.into());
-            return self.read_c_string(space, from, size, Some(last.plus(1)), failures);
-        }
-        let word = self.read_word(
-            space,
-            from,
-            HelperArgument::Bounded(bytes, whole.bytes()),
-            whole,
-            failures,
-        );
-        let facts = [FieldFact::LeftShift, FieldFact::RightShift, FieldFact::Signed];
-        let [left, right, signed] = facts.map(|fact| self.field_fact(field, fact));
-        let number = self.extract(word, left, right, signed);
-        self.field_as(number, ty)
     }
 }

@@ -8,7 +8,7 @@ use crate::specialise::value::{Case, Fields, Head, Holding, Partial, Vector};
 use crate::storage::{Form, Storage};
 use std::sync::Arc;
 use sysr_frontend::Diagnostic;
-use sysr_frontend::core::{GlobalId, GlobalKind};
+use sysr_frontend::core::{GlobalId, GlobalKind, TypeId};
 
 /// The most read-only data that one table may take, in bytes.
 const LARGEST_TABLE: u64 = 4 << 20;
@@ -94,6 +94,20 @@ impl Operations<'_, '_> {
         let items: Fields =
             (0..length).map(|index| self.read(at.plus(index * item.size), item)).collect();
         self.vector_value(&vector, Holding::Items, &items)
+    }
+
+    pub(in super::super) fn vector_of(&mut self, item: TypeId, items: &[Partial]) -> Partial {
+        let (length, item) = (items.len() as u32, Storage::of_item(self.program, item));
+        self.vector_value(&Vector { length, item, holding: Holding::Items }, Holding::Items, items)
+    }
+
+    /// A vector of this type, and the start of its items, which a helper must fill at once.
+    pub(in super::super) fn unfilled_rows(&mut self, ty: TypeId) -> Option<(Partial, Address)> {
+        let (length, item) = self.program.as_array(ty)?;
+        let vector =
+            Vector { length, item: Storage::of_item(self.program, item), holding: Holding::Rows };
+        let buffer = self.builder.buffer(BufferOp::New(vector.buffer_bytes()));
+        Some((self.rows_value(&vector, buffer), Area::Buffer(buffer, ZERO).at(0)))
     }
 
     fn region_of(&self, global: GlobalId) -> Region {
