@@ -1,5 +1,6 @@
-//! Prints the tables of `docs/benchmarks.md`: `cargo bench -- [race | scaling]`, as root.
+//! Prints the tables of `docs/benchmarks.md`: `cargo bench -- [race | scaling | patterns]`, as root.
 
+mod patterns;
 mod race;
 mod scaling;
 
@@ -20,6 +21,9 @@ fn main() -> Fallible<()> {
     }
     if wanted("scaling") {
         scaling::run(folder.path())?;
+    }
+    if wanted("patterns") {
+        patterns::run(folder.path())?;
     }
     Ok(())
 }

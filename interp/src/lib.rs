@@ -20,6 +20,7 @@ mod script;
 mod show;
 mod state;
 mod system;
+mod tables;
 mod tracing;
 mod types;
 mod value;

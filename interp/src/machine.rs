@@ -5,6 +5,7 @@
 
 use crate::heap::{self, Binding, Environment, Level};
 use crate::monitor::{self, Monitor};
+use crate::tables::Tables;
 use crate::value::ill_typed;
 use crate::{
     Closure, Event, Fields, Interpreter, Semantics, Statistics, Stop, Text, Value, Watcher,
@@ -38,6 +39,7 @@ pub(crate) struct Machine<'run, 'a> {
     /// The measures that this machine, and those that started it, are evaluating.
     measuring: Vec<ExprId>,
     watcher: Option<Watcher<'run>>,
+    tables: Tables,
 }
 
 impl<'run, 'a> Machine<'run, 'a> {
@@ -47,8 +49,8 @@ impl<'run, 'a> Machine<'run, 'a> {
             Semantics::Monitored(coverage) => Some(Monitor::new(state.program, coverage).into()),
             Semantics::SystemR | Semantics::SystemL(_) => None,
         };
-        let (frames, values, measuring) = Default::default();
-        Self { state, frames, values, monitor, measuring, watcher: None }
+        let (frames, values, measuring, tables) = Default::default();
+        Self { state, frames, values, monitor, measuring, watcher: None, tables }
     }
 
     pub(crate) fn watched_by(self, watcher: Watcher<'run>) -> Self {
@@ -96,6 +98,7 @@ impl<'run, 'a> Machine<'run, 'a> {
                     if let Some(monitor) = &mut self.monitor {
                         monitor.returned(self.frames.len());
                     }
+                    self.tables.note_result(&value, self.frames.len());
                     let Some(frame) = self.frames.pop() else { return Ok(value) };
                     self.values.push(value);
                     frame
@@ -148,6 +151,7 @@ impl<'run, 'a> Machine<'run, 'a> {
         if let Some(&measure) = self.measuring.last() {
             monitor::refuse_effect(program, measure, id)?;
         }
+        self.tables.note_step(program, &program.exprs[id].kind);
         let fields = || Fields::new(operands.iter().cloned());
         Ok(match program.exprs[id].kind {
             ExprKind::Number(ty, bits) => Return(Value::Number(ty, bits)),
@@ -160,7 +164,10 @@ impl<'run, 'a> Machine<'run, 'a> {
                 });
                 Return(found.expect("a variable is in scope"))
             }
-            ExprKind::Def(def) => self.enter(def, Use::Outer(None), &environment, span)?,
+            ExprKind::Def(def) => match self.tables.find(program, def, self.frames.len()) {
+                Some(table) => Return(table),
+                None => self.enter(def, Use::Outer(None), &environment, span)?,
+            },
             ExprKind::RecursiveDef(def, how) => self.enter(def, how, &environment, span)?,
             ExprKind::RecursiveLocal(name, group, how) => {
                 let found = environment.bindings().find_map(|(binding, scope)| match *binding {
@@ -205,7 +212,7 @@ impl<'run, 'a> Machine<'run, 'a> {
             }
             ExprKind::Primitive(Primitive::RegexStep(automaton), _) => {
                 let [state, symbol] = [0, 1].map(|at| operands[at].exact() as u16);
-                let next = self.state.program.automata[automaton].step(state, symbol);
+                let next = program.automata[automaton].step(state, symbol);
                 Return(Value::Number(U16, next.into()))
             }
             // So `stop - at` is a measure even where `at` steps past `stop`.
@@ -293,8 +300,16 @@ impl<'run, 'a> Machine<'run, 'a> {
             let (frames, values) = Default::default();
             let (monitor, measuring) =
                 (Some(monitor.into()), [&measuring[..], &[measure]].concat());
-            Machine { state, frames, values, monitor, measuring, watcher: None }
-                .run(Control::Evaluate(measure, scope.clone()))
+            Machine {
+                state,
+                frames,
+                values,
+                monitor,
+                measuring,
+                watcher: None,
+                tables: Tables::default(),
+            }
+            .run(Control::Evaluate(measure, scope.clone()))
         })
     }
 

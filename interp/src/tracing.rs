@@ -256,9 +256,9 @@ impl Firing<'_> {
                         )
                     };
                     match program.as_array(ty) {
-                        Some((length, _)) => Value::Vector(Fields::new(
-                            (0..length).map(item).collect::<Read<Vec<_>>>()?,
-                        )),
+                        Some((length, _)) => {
+                            Value::vector(&(0..length).map(item).collect::<Read<Vec<_>>>()?)
+                        }
                         None => item(0)?,
                     }
                 }
@@ -289,7 +289,7 @@ impl Firing<'_> {
                 Type::Number(ty) => Value::Number(ty, word),
                 _ => self.pointer(word),
             });
-            return Ok(Value::Vector(Fields::new(Vec::from_iter(items))));
+            return Ok(Value::vector(&Vec::from_iter(items)));
         }
         let word = stated.map_or(0, FieldValue::number);
         Ok(match (size, &self.program.types[ty]) {

@@ -1,5 +1,6 @@
 //! The compiler's promises about size, limits and scratch space.
 
+mod buffers;
 mod refusals;
 mod scratch;
 mod sizes;
@@ -13,7 +14,8 @@ use sysr_frontend::FuelOptions;
 use sysr_frontend::core::Fuel;
 
 fn main() {
-    let trials: [Vec<Trial>; 3] = [sizes::trials(), refusals::trials(), scratch::trials()];
+    let trials: [Vec<Trial>; 4] =
+        [buffers::trials(), sizes::trials(), refusals::trials(), scratch::trials()];
     libtest_mimic::run(&Arguments::from_args(), trials.into_iter().flatten().collect()).exit()
 }
 

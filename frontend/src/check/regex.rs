@@ -9,7 +9,7 @@ use crate::{Diagnostic, Result, Span};
 pub(super) fn missing_pattern(span: Span) -> Diagnostic {
     Diagnostic::new("a pattern must be a string literal, right after the function's name")
         .label(span, "the pattern becomes a table when the program is compiled")
-        .hint("to use one in several places, name the search: `def is_get = Regex.test \"^GET \"`")
+        .hint("to use one in several places, put the search in a function of its own")
 }
 
 impl Body<'_, '_> {

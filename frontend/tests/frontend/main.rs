@@ -5,6 +5,8 @@ mod available;
 mod encodings;
 #[macro_use]
 mod errors;
+// It uses the macro above.
+mod bulk;
 mod forms;
 mod fuzz;
 mod hints;

@@ -6,6 +6,7 @@ use crate::specialise::operations::Operations;
 use crate::specialise::residual::Arrival;
 use crate::specialise::value::{Partial, Room};
 use sysr_analysis::Range;
+use sysr_frontend::core::MAX_STR_SIZE;
 
 /// With less room than this, moving the bytes is as quick as keeping headroom.
 const LEAST_ROOM_FOR_HEADROOM: u32 = 64;
@@ -41,8 +42,12 @@ impl Operations<'_, '_> {
         self.for_chars(first, |this, first| {
             let room = room.unwrap_or(first.room);
             this.map_chars(second, |this, second| {
-                // Which of the two a recursion builds up shows in their sizes.
-                let grows_in_front = second.buffer().is_some_and(|it| it.room >= room)
+                // Which of the two a recursion builds up shows in their sizes, or in that it starts
+                // empty. With headroom from the first, every level holds it in the same form.
+                let starts_empty =
+                    second.capacity == 0 && first.buffer().is_some() && room < MAX_STR_SIZE;
+                let grows_in_front = (second.buffer().is_some_and(|it| it.room >= room)
+                    || starts_empty)
                     && first.capacity <= room / 2
                     && room >= LEAST_ROOM_FOR_HEADROOM;
                 match grows_in_front {
