@@ -41,7 +41,7 @@ fn no_number_is_cut() {
 fn bytes_are_not_read_as_text() {
     for (program, complaints) in [
         ("bytes_of_event", ["`saddr_v6`", "may hold zeros"]),
-        ("bytes_of_structure", ["an array of 6 bytes", "6 bytes past the address of the `ethhdr`"]),
+        ("bytes_of_structure", ["an array of 6 bytes", "declare it as `Vec 6 u8`"]),
     ] {
         let done = finish(&mut build(program).command("--dry-run")).exits(1);
         let said = done.stdout + &done.stderr;

@@ -12,12 +12,20 @@ const FOLDERS: [&str; 4] = ["examples", "tests/cases", "tests/shapes", "benches/
 /// Their objects have the locks of `Map.update` and the claims of `Map.take`.
 const WITH_GUARDS: [&str; 2] = ["tests/language/atomic_maps.sr", "tests/language/token_bucket.sr"];
 
+/// Their objects have tables, and the types and the relocations of arrays.
+const WITH_BUFFERS: [&str; 4] = [
+    "tests/language/bytes.sr",
+    "tests/language/tables.sr",
+    "tests/language/vectors.sr",
+    "tests/hooks/programs/arrays.sr",
+];
+
 pub(crate) fn trials() -> Vec<Trial> {
     let files = FOLDERS.iter().flat_map(|folder| std::fs::read_dir(folder).unwrap());
     let paths = files.map(|file| file.unwrap().path().display().to_string());
     let mut sources: Vec<_> =
         paths.filter(|path| path.ends_with(".sr") || path.ends_with(".rl")).collect();
-    sources.extend(WITH_GUARDS.map(String::from));
+    sources.extend(WITH_GUARDS.into_iter().chain(WITH_BUFFERS).map(String::from));
     sources.sort();
     let trial = |path: String| {
         let text = std::fs::read_to_string(&path).unwrap();

@@ -4,6 +4,7 @@
 //! network namespaces of its own. `.ci/guest KERNEL --hooks` runs it on other kernels.
 
 mod attach;
+mod bulk;
 mod chains;
 mod fields;
 mod fuzzing;
@@ -28,7 +29,7 @@ fn main() {
         // One thread emulates all of a guest's CPUs, so more tests at once gain nothing.
         arguments.test_threads.get_or_insert(1);
     }
-    let examples = [tracing_examples::trials(), packet_examples::trials()];
+    let examples = [tracing_examples::trials(), packet_examples::trials(), bulk::trials()];
     let names = examples.iter().flatten().map(|trial| trial.name().to_owned()).collect();
     let complete = support::trial("every_example_is_fired", || every_example_is_fired(names));
     let others = [

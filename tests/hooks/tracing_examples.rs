@@ -82,8 +82,8 @@ fn full_path() {
     let outer = Mounted::new("tmpfs", &std::env::temp_dir());
     let inner = Mounted::new("tmpfs", outer.path());
     let root = fs::canonicalize(inner.path()).unwrap().display().to_string();
-    let deep = format!("{root}/{}/", vec!["d".repeat(160); 5].join("/"));
-    let longest = format!("{deep}{}", "f".repeat(1024 - deep.len()));
+    let deep = format!("{root}/{}/", vec!["d".repeat(70); 55].join("/"));
+    let longest = format!("{deep}{}", "f".repeat(4095 - deep.len()));
     fs::create_dir_all(&deep).unwrap();
     fs::write(&longest, "").unwrap();
     fs::write(format!("{root}/file"), "").unwrap();

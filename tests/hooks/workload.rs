@@ -59,6 +59,10 @@ pub(crate) fn run_if_asked() {
         ["requests"] => requests(),
         ["slow_reads"] => slow_reads(),
         ["open", folder, paths @ ..] => open(folder, paths),
+        ["run", program, arguments @ ..] => {
+            panic!("{}", Command::new(program).args(arguments).exec())
+        }
+        ["tls", texts @ ..] => write_to_tls(texts),
         ["parent", name, program, arguments @ ..] => {
             set_name(name);
             let status = Command::new(program).args(arguments).status().unwrap();
@@ -196,4 +200,31 @@ fn open(folder: &str, paths: &[&str]) {
     let descriptors: Vec<_> = files.iter().flatten().map(File::as_raw_fd).collect();
     system_call(libc::SYS_openat, &[libc::AT_FDCWD as u64, 8]);
     println!("{FACTS}{}", json!({"pid": std::process::id(), "descriptors": descriptors}));
+}
+
+/// Hands each text to OpenSSL, with a zero for each `|`. It has no peer, so nothing is sent.
+fn write_to_tls(texts: &[&str]) {
+    type Handle = *mut std::ffi::c_void;
+    // SAFETY: each function gets the type that OpenSSL's manual gives it, and what that takes.
+    unsafe {
+        let library = libc::dlopen(c"libssl.so.3".as_ptr(), libc::RTLD_NOW);
+        let names = [c"TLS_client_method", c"SSL_CTX_new", c"SSL_new", c"SSL_write"];
+        let functions = names.map(|name| libc::dlsym(library, name.as_ptr()));
+        assert!(!library.is_null() && !functions.contains(&std::ptr::null_mut()), "no libssl");
+        let (method, context, session, write): (
+            extern "C" fn() -> Handle,
+            extern "C" fn(Handle) -> Handle,
+            extern "C" fn(Handle) -> Handle,
+            extern "C" fn(Handle, *const u8, c_int) -> c_int,
+        );
+        method = std::mem::transmute_copy(&functions[0]);
+        context = std::mem::transmute_copy(&functions[1]);
+        session = std::mem::transmute_copy(&functions[2]);
+        write = std::mem::transmute_copy(&functions[3]);
+        let session = session(context(method()));
+        for text in texts.iter().map(|text| text.replace('|', "\0")) {
+            write(session, text.as_ptr(), text.len() as c_int);
+        }
+    }
+    println!("{FACTS}{}", json!({"pid": std::process::id()}));
 }
