@@ -309,7 +309,8 @@ impl<'a> Printer<'a> {
         operands: &[ExprId],
         typing: Typing,
     ) -> Ranked<'a> {
-        let of_literal = matches!(self.program.exprs[operands[0]].kind, ExprKind::Number(..));
+        let is_literal = |&id: &ExprId| matches!(self.program.exprs[id].kind, ExprKind::Number(..));
+        let of_literal = operands.first().is_some_and(is_literal);
         let mut prefix = |symbol, typing| {
             (
                 Rank::Prefix,
