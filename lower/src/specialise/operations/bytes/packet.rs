@@ -1,7 +1,7 @@
 //! Bytes to and from the hook's packet, and the packet that `Packet.of_buf` makes of a `Buf`.
 
 use super::{Chars, ZERO};
-use crate::graph::{BlockId, Helper, HelperArgument, Relation, Size, Term};
+use crate::graph::{Address, Binary, BlockId, Helper, HelperArgument, Relation, Size, Term};
 use crate::specialise::Halt;
 use crate::specialise::operations::Operations;
 use crate::specialise::operations::primitive::flags;
@@ -9,10 +9,16 @@ use crate::specialise::residual::Arrival;
 use crate::specialise::value::Partial;
 use sysr_frontend::core::NumberType::U64;
 use sysr_frontend::core::{Endian, Misuse, Primitive};
-use sysr_kernel::Context;
+use sysr_kernel::{Context, PacketContext};
 
 /// `BPF_F_RECOMPUTE_CSUM`, which keeps the sum that a device has computed over the packet right.
 const MEND_DEVICE_SUM: u32 = 1;
+
+/// The arguments that the helpers which write bytes have in common.
+fn stored(at: Term, from: Address, count: Term, most: u32) -> Vec<HelperArgument> {
+    let (at, from) = (HelperArgument::Number(at), HelperArgument::Memory(from, most));
+    vec![at, from, HelperArgument::Positive(count, most)]
+}
 
 impl Operations<'_, '_> {
     fn is_at_xdp(&self) -> bool {
@@ -57,16 +63,44 @@ impl Operations<'_, '_> {
         self.in_bounds(|this, failures| this.packet_has(at, chars.length, failures))?;
         self.follow_if(chars.length, Relation::UNEQUAL, ZERO, empty)?;
         let buffer = chars.buffer().unwrap_or_else(|| self.changeable(chars, chars.capacity).0);
-        let mut arguments = vec![
-            HelperArgument::Number(at),
-            HelperArgument::Memory(buffer.start(), chars.capacity),
-            HelperArgument::Positive(chars.length, chars.capacity),
-        ];
         if self.is_at_xdp() {
+            let arguments = stored(at, buffer.start(), chars.length, chars.capacity);
             return self.on_packet_bytes(Helper::StoreXdpBytes, arguments);
         }
-        arguments.push(HelperArgument::constant(MEND_DEVICE_SUM));
-        self.on_packet_bytes(Helper::StorePacketBytes, arguments)
+        // The helper would add the Ethernet header's bytes to a device's sum, which leaves them out.
+        let first_summed = PacketContext::SUMMED_FROM;
+        let start = self.builder.at_most(at, first_summed);
+        let ahead = self.less_by(Term::constant(first_summed), start);
+        let unsummed = match self.builder.range(at).min() >= first_summed {
+            true => ZERO,
+            false => self.builder.smaller(ahead, chars.length),
+        };
+        self.store_at_tc(at, buffer.start(), unsummed, chars.capacity, 0)?;
+        let (at, from) = (
+            self.builder.wide(Binary::Add, at, unsummed),
+            self.builder.advanced(buffer.start(), unsummed),
+        );
+        let rest = self.less_by(chars.length, unsummed);
+        self.store_at_tc(at, from, rest, chars.capacity, MEND_DEVICE_SUM)
+    }
+
+    /// Writes `count` bytes, which may be none.
+    fn store_at_tc(
+        &mut self,
+        at: Term,
+        from: Address,
+        count: Term,
+        most: u32,
+        flags: u32,
+    ) -> Option<()> {
+        let mut done = Vec::new();
+        let written = self.follow_if(count, Relation::UNEQUAL, ZERO, &mut done).and_then(|()| {
+            let mut arguments = stored(at, from, count, most);
+            arguments.push(HelperArgument::constant(flags));
+            self.on_packet_bytes(Helper::StorePacketBytes, arguments)
+        });
+        done.extend(written.map(|()| self.builder.current));
+        self.builder.join_any(&done)
     }
 
     /// Lowers a primitive whose packet may be a `Buf`. The hook's own is `unit` among its cases.
