@@ -75,6 +75,7 @@ fn full_slice_agrees(on: &str) {
     assert!(count(&summary["runs_with_two_recursive_calls"]) >= runs / 2, "{summary:#}");
     assert!(count(&summary["outcomes"]["value"]) >= runs / 2, "{summary:#}");
     assert!(count(&summary["programs_that_vary"]) >= 850, "{summary:#}");
+    assert!(count(&summary["programs_with_vectors_or_buffers"]) > 333, "{summary:#}");
     for kind in sysr_frontend::core::FaultKind::ALL {
         assert!(count(&summary["outcomes"][kind.name()]) > 0, "no run ended in `{}`", kind.name());
     }
@@ -94,6 +95,12 @@ fn full_slice_agrees(on: &str) {
         "checksum",
         "Packet.str",
         "Str.append",
+        "Packet.bytes",
+        "Packet.of_buf",
+        "Vec.fold",
+        "constant table",
+        "old value kept",
+        "change at each level of a recursion",
         "Map.get",
         "Map.set",
         "Map.add",

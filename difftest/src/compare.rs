@@ -8,9 +8,9 @@ use crate::observe::{Call, Observation, execute, interpret};
 use crate::summary::{Gap, Summary};
 use std::collections::BTreeMap;
 use sysr_ebpf_emit::Options;
-use sysr_frontend::core::{ExprKind, Fuel, GroupId, Program, Use};
+use sysr_frontend::core::{ExprKind, Fuel, GroupId, Program, Type, Use};
 use sysr_frontend::{FuelOptions, FuelPlan, print};
-use sysr_interp::{Limits, Semantics, Statistics, Stop};
+use sysr_interp::{Interpreter, Limits, Semantics, Statistics, Stop};
 use sysr_loader::{Engine, Error, Loaded};
 use sysr_lower::unroll::{Form, unroll};
 
@@ -119,11 +119,18 @@ pub(crate) fn run_capped(
     cap: Option<u64>,
     call: &Call,
 ) -> Result<Option<Ended>, Failure> {
-    let limits = Limits { steps: cap.or(Some(STEP_CAP)), ..Limits::default() };
+    let steps = cap.unwrap_or(STEP_CAP);
+    let limits = Limits { steps: Some(steps), ..Limits::default() };
     match interpret(program, semantics, limits, &[], call) {
         Ok(ended) => Ok(Some(ended)),
         Err(Stop::Unsupported(error)) => {
             Err(Failure::new(FailureKind::Rejected, error.render(&program.sources, false)).on(call))
+        }
+        // The globals' first values fall under the cap too, and may take longer than the run.
+        Err(Stop::StepLimit)
+            if steps < STEP_CAP && Interpreter::new(program, semantics, limits).is_err() =>
+        {
+            run_capped(program, semantics, Some(4 * steps + 1), call)
         }
         Err(_) => Ok(None),
     }
@@ -175,10 +182,17 @@ impl Comparison<'_> {
 
     /// Fuel by the name of each group, as the command line would give it.
     fn by_name(&self, fuel: impl Fn(GroupId) -> u64) -> BTreeMap<String, u64> {
-        let mut named = BTreeMap::new();
+        let lengths = self.program.types.values().filter_map(|ty| match *ty {
+            Type::Vec(length, _) if let Type::Size(length) = self.program.types[length] => {
+                Some(length.into())
+            }
+            _ => None,
+        });
+        let (mut named, longest) = (BTreeMap::new(), lengths.max().unwrap_or(0));
         for (id, group) in &self.program.groups {
             let most = named.entry(group.members[0].name.clone()).or_insert(0);
-            *most = fuel(id).max(*most);
+            let wanted = if walks_vector(&group.members[0].name) { longest } else { fuel(id) };
+            *most = wanted.max(*most);
         }
         named
     }
@@ -252,8 +266,9 @@ impl Comparison<'_> {
             .collect();
         let least = self.by_name(|group| needs.greatest_depth[group]);
         let mut one_less = least.clone();
-        let mut used: Vec<_> = one_less.values_mut().filter(|fuel| **fuel > 0).collect();
-        let any = needs.steps as usize % used.len();
+        let used = one_less.iter_mut().filter(|(name, fuel)| **fuel > 0 && !walks_vector(name));
+        let mut used: Vec<_> = used.map(|(_, fuel)| fuel).collect();
+        let Some(any) = (needs.steps as usize).checked_rem(used.len()) else { return Ok(()) };
         *used[any] -= 1;
         for (fuel, suffices) in [(least, true), (one_less, false)] {
             self.at_fuel(Some(&fuel), &calls, |this, plan, runs| {
@@ -378,6 +393,11 @@ impl Comparison<'_> {
         }
         Ok(())
     }
+}
+
+/// Such a group always gets enough fuel, since the first value of a global may need it.
+fn walks_vector(group: &str) -> bool {
+    group.starts_with("Vec.")
 }
 
 /// Each run starts from the initial state.

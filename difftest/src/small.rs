@@ -11,8 +11,8 @@ use sysr_interp::Value;
 use sysr_search::events::Input;
 
 const LONGEST_PACKET: usize = 48;
-/// A formula grows with the square of a string's size, and longer ones take no other code.
-const LARGEST_STRING: u32 = 64;
+/// A formula grows with the square of the size of a string, a `Buf` or a vector.
+const LARGEST_BULK: u32 = 64;
 
 pub(crate) struct Small {
     pub source: String,
@@ -25,13 +25,13 @@ pub(crate) struct Small {
 pub(crate) fn narrowed(generator: Generator, random: &mut Random) -> Small {
     loop {
         let Generated { mut module, depth, .. } = generator.generate(random);
-        let mut has_long_string = false;
+        let mut is_bulky = false;
         for body in module.bodies() {
             body.walk(&mut |expr| {
-                has_long_string |= matches!(expr.ty, Ty::Text(size) if size > LARGEST_STRING)
+                is_bulky |= expr.ty.is_bulk() && expr.ty.rough_bytes() > LARGEST_BULK
             });
         }
-        if has_long_string {
+        if is_bulky {
             continue;
         }
         let events = if !module.globals.is_empty() && random.percent(40) { 2 } else { 1 };

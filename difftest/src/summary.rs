@@ -21,6 +21,7 @@ pub struct Summary {
     pub programs: u64,
     /// Programs whose runs did not all end alike.
     pub programs_that_vary: u64,
+    pub programs_with_vectors_or_buffers: u64,
     /// Of the compilations, of which a program has one for each fuel.
     pub refused_for_size: u64,
     pub runs: u64,
@@ -143,6 +144,8 @@ impl Summary {
     ) {
         self.programs += 1;
         features.extend(program.exprs.values().filter_map(|expr| construct(&expr.kind)));
+        let is_bulk = ["Vec", "Buf", "Packet.bytes"].iter().any(|name| features.contains(name));
+        self.programs_with_vectors_or_buffers += u64::from(is_bulk);
         features.extend(program.globals.values().map(|global| match global.kind {
             GlobalKind::Var => "var",
             GlobalKind::Param => "param",
@@ -252,6 +255,7 @@ impl Summary {
     pub(crate) fn absorb(&mut self, other: Self) {
         self.programs += other.programs;
         self.programs_that_vary += other.programs_that_vary;
+        self.programs_with_vectors_or_buffers += other.programs_with_vectors_or_buffers;
         self.refused_for_size += other.refused_for_size;
         self.runs += other.runs;
         self.runs_with_losses += other.runs_with_losses;

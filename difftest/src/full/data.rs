@@ -10,6 +10,9 @@ type Bound = Vec<(Name, Ty)>;
 impl Generator<'_> {
     pub(super) fn any_type(&mut self, nesting: u32) -> Ty {
         let inner = |this: &mut Self| this.any_type(nesting.saturating_sub(1));
+        if !self.bulks.is_empty() && self.random.percent(if nesting == 0 { 15 } else { 30 }) {
+            return self.bulk_type();
+        }
         match self.random.index(if nesting == 0 { 64 } else { 100 }) {
             0..20 if self.theme.strings => self.text_type(),
             0..56 => self.number_type(),
@@ -53,6 +56,8 @@ impl Generator<'_> {
             Ty::Number(_) => self.literal(ty),
             Ty::Bool => Expr::new(Ty::Bool, Form::Bool(self.random.percent(50)), []),
             Ty::Text(_) => self.text_literal(ty),
+            Ty::Buf(_) => self.constant_buf(ty),
+            Ty::Vector(..) => self.constant_vector(ty),
             Ty::Tuple(items) => Expr::tuple(items.iter().map(|item| self.constant(item)).collect()),
             _ => {
                 let index = self.random.index(ty.constructors().len());
@@ -61,7 +66,7 @@ impl Generator<'_> {
         }
     }
 
-    fn construct(
+    pub(super) fn construct(
         &mut self,
         ty: &Ty,
         index: usize,
@@ -78,6 +83,8 @@ impl Generator<'_> {
             Ty::Number(_) => self.arithmetic(ty, size),
             Ty::Bool => self.condition(size),
             Ty::Text(_) => self.text(ty, size),
+            Ty::Buf(_) => self.buf(ty, size),
+            Ty::Vector(..) => self.vector(ty, size),
             Ty::Tuple(items) => {
                 Expr::tuple(items.iter().map(|item| self.expr(item, size / 2)).collect())
             }
@@ -176,7 +183,7 @@ impl Generator<'_> {
             Ty::Tuple(items) => {
                 Pattern::Tuple(items.iter().map(|item| inner(self, item)).collect())
             }
-            Ty::Function(_) | Ty::Packet => Pattern::Wildcard,
+            Ty::Function(_) | Ty::Packet | Ty::Buf(_) | Ty::Vector(..) => Pattern::Wildcard,
             _ => {
                 let constructors = ty.constructors();
                 let index = self.random.index(constructors.len());
@@ -263,7 +270,8 @@ impl Generator<'_> {
         match &ty {
             Ty::Number(_) => value.cast(word),
             Ty::Bool => Expr::choose(value, self.literal(word), self.literal(word)),
-            Ty::Text(_) => self.measure(value).cast(word),
+            Ty::Text(_) if !self.theme.bulk => self.measure(value).cast(word),
+            Ty::Text(_) | Ty::Buf(_) | Ty::Vector(..) => self.digest_bulk(value, word),
             Ty::Function(arrow) => {
                 let result = value.apply([self.expr(&arrow.0, 0)]);
                 self.digest(result, word, levels)

@@ -56,7 +56,8 @@ impl Generator<'_> {
     }
 
     fn map_type(&mut self) -> MapType {
-        let kind = self.random.pick(&MapKind::ALL);
+        let sends = self.theme.bulk && self.random.percent(15);
+        let kind = if sends { MapKind::Ring } else { self.random.pick(&MapKind::ALL) };
         let key = match kind {
             MapKind::Array | MapKind::PerCpuArray => U32,
             MapKind::Prefix => Ty::Tuple(vec![U32, self.address_type()]),
@@ -66,6 +67,7 @@ impl Generator<'_> {
         };
         let value = match kind {
             MapKind::Histogram => U64,
+            MapKind::Ring if self.theme.bulk && self.random.percent(60) => self.open_event(),
             // Three of the one fill a page, and so do seven of the other, whose eighth just fails to fit.
             MapKind::Ring if self.random.percent(40) => Ty::Text(self.random.pick(&[1024, 504])),
             MapKind::Hash | MapKind::Lru | MapKind::PerCpuHash | MapKind::Prefix
@@ -73,11 +75,18 @@ impl Generator<'_> {
             {
                 Ty::UNIT
             }
+            _ if self.theme.bulk && self.random.percent(50) => self.stored_type(),
             _ if self.random.percent(45) => self.random.pick(&[U32, U64]),
             _ if self.random.percent(25) => self.several_counters(),
             _ => self.stored_type(),
         };
         MapType { kind, key, value }
+    }
+
+    /// It ends in a `Buf`, so it takes only the bytes that are in use.
+    fn open_event(&mut self) -> Ty {
+        let end = self.buf_type();
+        (0..self.random.within(0..=2)).fold(end, |end, _| Ty::Tuple(vec![self.stored_type(), end]))
     }
 
     fn several_counters(&mut self) -> Ty {
@@ -166,7 +175,7 @@ impl Generator<'_> {
     }
 
     /// A value that depends on two of its type. It has no effect, but may fault.
-    fn combined(&mut self, old: Expr, other: Expr) -> Expr {
+    pub(super) fn combined(&mut self, old: Expr, other: Expr) -> Expr {
         match old.ty.clone() {
             Ty::Number(_) if self.dares() => old.infix(self.random.pick(&["+", "-", "/"]), other),
             ty if ty.is_word() && self.random.percent(75) => self.mix(old, other),
@@ -182,6 +191,8 @@ impl Generator<'_> {
                 let parts = olds.into_iter().zip(others).map(|(a, b)| self.combined(a, b));
                 Expr::bind(left, old, Expr::bind(right, other, Expr::tuple(parts.collect())))
             }
+            Ty::Vector(..) if self.random.percent(85) => self.combined_vectors(old, other),
+            Ty::Buf(_) if self.random.percent(85) => self.combined_bufs(old, other),
             ty => Expr::choose(old.infix("==", other.clone()), self.constant(&ty), other),
         }
     }

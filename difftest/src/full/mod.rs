@@ -3,6 +3,8 @@
 //! It is led by types, and steers toward programs that tell something: what is bound gets used,
 //! recursion is entered, and few operations are left free to fault.
 
+mod bulk;
+mod bytes;
 mod control;
 mod data;
 mod large;
@@ -16,6 +18,7 @@ mod scope;
 mod text;
 mod theme;
 mod tracing;
+mod vector;
 
 use crate::generated::Generated;
 use crate::inputs::Depth;
@@ -45,6 +48,8 @@ struct Generator<'a> {
     anchors: Vec<i128>,
     data: Vec<Ty>,
     texts: Vec<Ty>,
+    /// The types of vectors and `Buf`s.
+    bulks: Vec<Ty>,
     /// Constants that some map has been given as a key.
     keys: Vec<Expr>,
     /// What a tracing hook was given that may point to memory.
@@ -74,7 +79,8 @@ pub(crate) fn generate_probe(random: &mut Random) -> Generated {
 
 fn generate_themed(random: &mut Random, large: f64, theme: fn(&mut Random) -> Theme) -> Generated {
     let is_large = random.fraction() < large;
-    let cramped = !is_large && random.percent(33);
+    let theme = if is_large { Theme::default() } else { theme(random) };
+    let cramped = !is_large && random.percent(if theme.bulk { 50 } else { 33 });
     let mut generator = Generator {
         cramped,
         module: Module::default(),
@@ -87,9 +93,10 @@ fn generate_themed(random: &mut Random, large: f64, theme: fn(&mut Random) -> Th
         anchors: Vec::new(),
         data: Vec::new(),
         texts: Vec::new(),
+        bulks: Vec::new(),
         keys: Vec::new(),
         addresses: Vec::new(),
-        theme: if is_large { Theme::default() } else { theme(random) },
+        theme,
         risk: if is_large { 0 } else { random.pick(&[0, 2, 5, 10, 25]) },
         depth: random.pick(&[2, 3, 3, 4, 5]),
         copies: 1,
@@ -114,12 +121,19 @@ impl Generator<'_> {
         for helper in Helper::RECURSIVE {
             self.module.fuels.insert(helper.name().into(), self.depth);
         }
+        if self.theme.bulk {
+            self.choose_bulk_types();
+        }
         (0..self.random.pick(&[0, 0, 1, 1, 2])).for_each(|_| self.declare_data());
         (0..self.random.pick(&[0, 0, 1, 2, 3])).for_each(|_| self.declare_global());
-        let Theme { strings, maps, writes, tracing, .. } = self.theme;
+        let Theme { strings, bulk, maps, writes, tracing, .. } = self.theme;
         (0..if maps { self.random.pick(&[1, 1, 2, 3]) } else { 0 })
             .for_each(|_| self.declare_map());
-        let has_packet = !tracing && (writes || self.random.percent(if strings { 50 } else { 25 }));
+        if bulk {
+            self.declare_bulk();
+        }
+        let share = if strings || bulk { 50 } else { 25 };
+        let has_packet = !tracing && (writes || self.random.percent(share));
         (0..self.amount(&[0, 0, 0, 0, 1, 2])).for_each(|_| self.define_plain(has_packet));
         (0..self.amount(&[0, 1, 1, 1, 1, 1, 1, 1, 1, 1, 2, 2]))
             .for_each(|_| self.define_group(has_packet));
@@ -136,7 +150,11 @@ impl Generator<'_> {
 
     fn declare_global(&mut self) {
         let ty = std::iter::repeat_with(|| self.any_type(2)).find(Ty::fits_a_global);
-        let initial = self.constant(&ty.expect("the search has no end"));
+        self.declare_global_of(&ty.expect("the search has no end"));
+    }
+
+    fn declare_global_of(&mut self, ty: &Ty) {
+        let initial = self.constant(ty);
         let kind = if self.random.percent(75) { GlobalKind::Var } else { GlobalKind::Param };
         let name = self.fresh("g");
         self.scope.push(Variable::new(&name, &initial.ty, Role::Global(kind)));
@@ -151,9 +169,18 @@ impl Generator<'_> {
 
     fn define_plain(&mut self, has_packet: bool) {
         let count = self.random.pick(&[0, 1, 1, 2, 2, 3, 7]);
-        let (name, parameters) = (self.fresh("d"), self.parameters(count, has_packet));
-        let (result, before) = (self.any_type(1), self.spent);
-        let body = self.using(&parameters, |this| this.expr(&result, 4));
+        let (parameters, result) = (self.parameters(count, has_packet), self.any_type(1));
+        self.define_function(parameters, |this| this.expr(&result, 4));
+    }
+
+    fn define_function(
+        &mut self,
+        parameters: Vec<(Name, Ty)>,
+        body: impl FnOnce(&mut Self) -> Expr,
+    ) {
+        let (name, before) = (self.fresh("d"), self.spent);
+        let body = self.using(&parameters, body);
+        let result = body.ty.clone();
         let ty = Ty::function(parameters.iter().map(|parameter| parameter.1.clone()), result);
         let cost = std::mem::replace(&mut self.spent, before) - before;
         self.scope.push(Variable { cost, ..Variable::new(&name, &ty, Role::Def) });

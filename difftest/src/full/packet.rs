@@ -104,11 +104,15 @@ impl Generator<'_> {
     }
 
     pub(super) fn packet_number(&mut self) -> Option<Expr> {
-        let (packet, function) = (self.packet()?, self.random.pick(&READS));
+        self.packet().map(|packet| self.number_from(packet))
+    }
+
+    pub(super) fn number_from(&mut self, packet: Expr) -> Expr {
+        let function = self.random.pick(&READS);
         self.spent += 10 * self.copies;
         let choice = self.random.index(10);
         let at = self.offset(&packet, choice >= 7);
-        Some(match choice {
+        match choice {
             0 => length(&packet),
             1 => self.shared(at, |this, at| this.joined_bytes(&packet, &at)),
             2..7 => read(function, &packet, at),
@@ -120,13 +124,16 @@ impl Generator<'_> {
                     this.literal(&Ty::Number(function.1)),
                 )
             }),
-        })
+        }
     }
 
     /// A write, which may stand between two reads of the same bytes.
     pub(super) fn packet_write(&mut self, size: u64) -> Option<Expr> {
         let (packet, is_guarded) = (self.packet()?, self.random.percent(30));
         self.spent += 10 * self.copies;
+        if self.theme.bulk && self.random.percent(50) {
+            return Some(self.set_packet_bytes(packet, size));
+        }
         let mut at = self.offset(&packet, is_guarded);
         let (function, word, words) = match self.random.percent(25) {
             true => (self.random.pick(&CHECKSUMS), NumberType::U16, 2),

@@ -368,6 +368,10 @@ impl Generator<'_> {
             let given = last.take_if(|_| index + 1 == callee.parameters.len());
             arguments.push(given.unwrap_or_else(|| match self.random.index(5) {
                 _ if *ty == Ty::Packet => self.expr(ty, 0),
+                1..4 if stays && ty.is_bulk() && !self.theme.is_plain() => {
+                    self.note("change at each level of a recursion");
+                    self.changed(callee.parameter(index), 0)
+                }
                 0 if stays => callee.parameter(index),
                 1 | 2 if stays => {
                     let value = self.expr(ty, 1);

@@ -2,7 +2,7 @@
 
 use super::Generator;
 use super::recursion::Driver;
-use crate::syntax::{Expr, Form, Name, Pattern, Ty, U64};
+use crate::syntax::{Expr, Form, Name, Pattern, Ty, U8, U64};
 use sysr_frontend::core::GlobalKind;
 
 #[derive(Clone)]
@@ -69,16 +69,19 @@ impl Generator<'_> {
         self.seeing(bound, |this| {
             let mut body = make(this);
             for index in first..first + bound.len() {
-                if this.scope[index].uses == 0 && this.random.percent(90) {
-                    let unused = this.mention(index);
-                    body = this.involve(body, unused);
+                // What the body has changed must not show through the old name.
+                let Variable { uses, ref ty, .. } = this.scope[index];
+                let outlives = this.theme.bulk && ty.is_bulk() && this.random.percent(30);
+                if outlives || uses == 0 && this.random.percent(90) {
+                    let value = this.mention(index);
+                    body = this.involve(body, value);
                 }
             }
             body
         })
     }
 
-    /// Makes a number or a `bool` depend on another value too.
+    /// Makes a number, a `bool`, a vector or a `Buf` depend on another value too.
     pub(super) fn involve(&mut self, body: Expr, other: Expr) -> Expr {
         let ty = body.ty.clone();
         match ty {
@@ -90,6 +93,10 @@ impl Generator<'_> {
                 self.convert(mixed, &ty)
             }
             Ty::Bool => body.infix("!=", self.coerce(other, &ty)),
+            Ty::Vector(..) if self.affords(0) => self.involved_vector(body, other),
+            Ty::Buf(_) if self.affords(0) => {
+                Expr::call(Form::Builtin("Buf.push"), [body, self.coerce(other, &U8)], ty)
+            }
             _ => body,
         }
     }

@@ -52,11 +52,20 @@ impl Generator<'_> {
             return phrase[..phrase.len().min(room)].into();
         }
         let length = room.saturating_sub(self.random.pick(&[0, 0, 1, 8, room / 2]));
+        if self.random.percent(30) {
+            return self.letters(length);
+        }
         let mut bytes: Vec<_> = b"ab".iter().copied().cycle().take(length).collect();
         if let Some(last) = bytes.last_mut().filter(|_| self.random.percent(40)) {
             *last = b'z';
         }
         bytes.into()
+    }
+
+    /// Letters of both cases and their neighbours, in an order that shows a shift.
+    pub(super) fn letters(&mut self, length: usize) -> Rc<[u8]> {
+        let first = self.random.index(61);
+        (0..length).map(|at| b'@' + ((first + 7 * at) % 61) as u8).collect()
     }
 
     pub(super) fn text_literal(&mut self, ty: &Ty) -> Expr {
@@ -83,7 +92,15 @@ impl Generator<'_> {
             return self.text_literal(ty);
         }
         self.spent += self.copies * (4 + u64::from(size(ty)) / 8);
-        match self.random.index(10) {
+        match self.random.index(14) {
+            10 => Expr::call(Form::Builtin("Str.of_nat"), [self.number_leaf(&NAT)], ty.clone()),
+            11 if self.theme.bulk && effort > 0 => {
+                Expr::call(Form::Builtin("Buf.to_str"), [self.any_buf(effort / 2)], ty.clone())
+            }
+            11.. if effort > 0 => {
+                let old = self.any_text(effort / 2);
+                self.bytes_from(old, ty, 0)
+            }
             0..4 if let Some(packet) = self.packet() => self.packet_text(packet, ty),
             0..6 if effort > 0 || self.random.percent(30) => {
                 let parts = [self.any_text(effort / 2), self.any_text(effort / 2)];
@@ -119,7 +136,7 @@ impl Generator<'_> {
     }
 
     /// A place in a string, at its end, or far past it.
-    fn position(&mut self, text: &Ty) -> Expr {
+    pub(super) fn position(&mut self, text: &Ty) -> Expr {
         let size = i128::from(size(text));
         match self.random.index(10) {
             0..2 => Expr::number(&NAT, self.random.between(0, 3)),

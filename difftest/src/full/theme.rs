@@ -8,6 +8,8 @@ use crate::syntax::{Expr, Pattern, Ty};
 #[derive(Clone, Copy, Default)]
 pub(super) struct Theme {
     pub strings: bool,
+    /// Vectors and `Buf`s.
+    pub bulk: bool,
     pub maps: bool,
     /// Of `Map.update`, which neither a probe nor a socket filter may reach.
     pub updates: bool,
@@ -31,18 +33,25 @@ impl Theme {
                 theme.tracing,
                 theme.queries,
             ] = [40, 45, 30, 25, 5, 5].map(|share| random.percent(share));
-            theme.updates = theme.maps && !theme.tracing && random.percent(60);
         }
+        if random.percent(38) {
+            theme.bulk = true;
+            theme.strings |= random.percent(15);
+            theme.maps |= random.percent(20);
+            theme.writes |= random.percent(8);
+        }
+        theme.updates = theme.maps && !theme.tracing && random.percent(60);
         theme
     }
 
     pub(super) fn of_probe(random: &mut Random) -> Self {
-        let [strings, maps, library] = [30, 15, 10].map(|share| random.percent(share));
-        Self { strings, maps, library, tracing: true, ..Self::default() }
+        let [strings, bulk, maps, library] = [30, 25, 15, 10].map(|share| random.percent(share));
+        Self { strings, bulk, maps, library, tracing: true, ..Self::default() }
     }
 
     pub(super) fn is_plain(self) -> bool {
-        !(self.strings || self.maps || self.writes || self.library || self.tracing || self.queries)
+        let Self { strings, bulk, maps, writes, library, tracing, queries, updates: _ } = self;
+        !(strings || bulk || maps || writes || library || tracing || queries)
     }
 }
 
@@ -62,7 +71,8 @@ impl<'a> Generator<'a> {
         {
             return Expr::bind(Pattern::Wildcard, effect, self.script(ty, left));
         }
-        match (0..4).find_map(|_| self.themed_value()) {
+        let step = (self.theme.bulk && self.random.percent(60)).then(|| self.bulk_step());
+        match step.flatten().or_else(|| (0..4).find_map(|_| self.themed_value())) {
             Some(value) => self.named(value, |this, _| this.script(ty, left)),
             None => self.script(ty, left),
         }
@@ -74,13 +84,17 @@ impl<'a> Generator<'a> {
         } else {
             None
         };
+        if write.is_none() && self.theme.bulk && self.random.percent(30) {
+            return self.change_global(size);
+        }
         write.or_else(|| self.theme.maps.then(|| self.map_effect(size))?)
     }
 
     /// A value of any type, or now and then none.
     pub(super) fn themed_value(&mut self) -> Option<Expr> {
-        let Theme { strings, maps, writes, library, tracing, queries, .. } = self.theme;
-        let sources: [(bool, Source<'a>); 6] = [
+        let Theme { strings, bulk, maps, writes, library, tracing, queries, .. } = self.theme;
+        let sources: [(bool, Source<'a>); 7] = [
+            (bulk, Self::bulk_step),
             (queries, |this| Some(this.query())),
             (tracing, |this| Some(this.observation())),
             (maps, Self::lookup),

@@ -173,6 +173,7 @@ impl Generator<'_> {
                 return ask(self.random.weighted(&Query::ALL.map(|query| (weight(query), query))));
             }
             4..7 if self.copies == 1 => return self.kernel_structure(),
+            7..13 if self.theme.bulk => return self.traced_bytes(),
             4..14 => (["Kernel.str", "User.str"], self.text_type()),
             _ => self.random.pick(&READS),
         };
@@ -182,6 +183,15 @@ impl Generator<'_> {
             1 if self.copies == 1 => read(kernel, file_name(), ty),
             _ => read(user, address, ty),
         }
+    }
+
+    fn traced_bytes(&mut self) -> Expr {
+        let (ty, is_kernel) = (self.buf_type(), self.copies == 1 && self.random.percent(15));
+        let (function, address) = match is_kernel {
+            true => ("Kernel.bytes", file_name()),
+            false => ("User.bytes", self.address()),
+        };
+        Expr::call(Form::Builtin(function), [address, self.count_for(&ty)], Ty::Option(ty.into()))
     }
 
     /// Mostly one that the hook was given.

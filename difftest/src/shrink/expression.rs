@@ -57,7 +57,7 @@ fn descendants(expr: &Expr) -> Vec<Expr> {
     while let Some(part) = pending.pop_front().filter(|_| found.len() < DESCENDANTS) {
         pending.extend(&part.parts);
         found.extend(match (&part.ty, &expr.ty) {
-            _ if matches!(part.form, Form::Number(_) | Form::Helper(_)) => None,
+            _ if matches!(part.form, Form::Number(_) | Form::Helper(_) | Form::Builtin(_)) => None,
             (from, to) if from == to => Some(part.clone()),
             _ if part.parts.is_empty() => None,
             (Ty::Number(_), Ty::Number(_)) => Some(part.clone().cast(&expr.ty)),
@@ -91,6 +91,9 @@ fn of_its_form(expr: &Expr) -> Vec<Expr> {
         (Form::Text(text), _) => [text.len() / 2, text.len().saturating_sub(1)]
             .map(|end| with_form(Form::Text(text[..end].into())))
             .into(),
+        (Form::Items, items) => (items.iter())
+            .map(|item| Expr::call(Form::Builtin("Vec.fill"), [item.clone()], expr.ty.clone()))
+            .collect(),
         (&Form::Create(capacity), _) => vec![with_form(Form::Create(capacity.div_ceil(2)))],
         (Form::Fuelled(name, _), _) => vec![with_form(Form::Name(name.clone()))],
         (Form::If, [_, then, otherwise]) if expr.ty.number().is_some() => {

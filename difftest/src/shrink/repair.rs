@@ -12,6 +12,8 @@ pub(super) fn plainest(ty: &Ty) -> Option<Expr> {
         Ty::Number(_) => Expr::number(ty, 0),
         Ty::Bool => Expr::new(Ty::Bool, Form::Bool(false), []),
         Ty::Text(_) => Expr::new(ty.clone(), Form::Text([].into()), []),
+        Ty::Buf(_) => Expr::empty_buf(ty),
+        Ty::Vector(_, item) => Expr::call(Form::Builtin("Vec.fill"), [plainest(item)?], ty.clone()),
         Ty::Tuple(items) => Expr::tuple(all(items)?),
         Ty::Function(arrow) => Expr::lambda("_".into(), arrow.0.clone(), plainest(&arrow.1)?),
         _ => Expr::new(ty.clone(), Form::Construct(0), all(&ty.constructors().first()?.fields)?),

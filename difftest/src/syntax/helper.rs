@@ -10,6 +10,10 @@ pub(crate) enum Helper {
     Repeat,
     Fold,
     Map,
+    Swap,
+    /// Makes a vector whose items have no type that the compiler knows.
+    Spread,
+    Doubled,
     /// The address of the current task or of its leader, by way of an embedded structure.
     Task,
     /// The address of the name that the traced child gave to its descriptor 40, past `memfd:`.
@@ -37,6 +41,15 @@ impl Helper {
                 "def fold (f : 'b -> 'a -> 'b) (sum : 'b) (list : List 'a) : 'b =\n  \
                  match list with | [] -> sum | x :: rest -> fold f (f sum x) rest end"
             }
+            Self::Swap => {
+                "def swap (v : Vec 'n 'a) (i : nat) (j : nat) : Vec 'n 'a =\n  \
+                 Vec.set (Vec.set v i (Vec.get v j)) j (Vec.get v i)"
+            }
+            Self::Spread => {
+                "def spread (v : Vec 'n 'b) (i : nat) (x : 'a) (y : 'a) : Vec 'n 'a =\n  \
+                 Vec.set (Vec.fill_like v x) i y"
+            }
+            Self::Doubled => "def doubled (b : Buf 'n) : Buf 'n = Buf.append b b",
             Self::Task => {
                 "def task (up : bool) : u64 =\n  \
                  let inner : Ptr Entity = Kernel.member (Task.current () : Ptr Owner) in\n  \

@@ -78,6 +78,8 @@ pub(crate) enum Form {
     /// A guard and its arm's body. Where no `_` arm follows, a false guard is an `error`.
     Guarded,
     Tuple,
+    /// `Vec.of_list`, with each of the vector's items.
+    Items,
     /// The fields of the type's constructor at this position.
     Construct(usize),
     Field(usize),
@@ -139,6 +141,10 @@ impl Expr {
 
     pub(crate) fn name(name: &Name, ty: &Ty) -> Self {
         Self::new(ty.clone(), Form::Name(name.clone()), [])
+    }
+
+    pub(crate) fn empty_buf(ty: &Ty) -> Self {
+        Self::new(ty.clone(), Form::Builtin("Buf.empty"), [])
     }
 
     pub(crate) fn tuple(items: Vec<Self>) -> Self {

@@ -66,6 +66,19 @@ fn field_name(record: &Ty, index: usize) -> String {
     }
 }
 
+/// Whether the size of what a function makes must be known where it is written.
+fn is_sized_by_context(function: &Form) -> bool {
+    let Form::Builtin(name) = function else { return false };
+    matches!(
+        name.split_once('.'),
+        Some(
+            ("Str" | "Buf", "append" | "push" | "sub" | "lower" | "of_nat" | "of_str" | "to_str")
+                | ("Packet" | "Kernel" | "User", "str" | "bytes")
+                | ("Vec", "fill" | "init" | "of_list")
+        )
+    )
+}
+
 impl Printer<'_> {
     fn put(&mut self, text: impl Display) -> &mut Self {
         write!(self.text, "{text}").expect("a string takes any text");
@@ -161,6 +174,8 @@ impl Printer<'_> {
             Ty::Number(number) => self.word(number.name()),
             Ty::Bool => self.word("bool"),
             Ty::Text(size) => self.put(format_args!("Str {size}")),
+            Ty::Buf(size) => self.put(format_args!("Buf {size}")),
+            Ty::Vector(length, item) => self.put(format_args!("Vec {length} ")).inner_ty(item),
             Ty::Map(map) => self.map_type(map),
             Ty::Probe => self.word("Probe"),
             Ty::Packet => self.word("packet"),
@@ -187,9 +202,10 @@ impl Printer<'_> {
 
     fn inner_ty(&mut self, ty: &Ty) -> &mut Self {
         match ty {
-            Ty::Function(_) | Ty::Option(_) | Ty::List(_) | Ty::Text(_) | Ty::Map(_) => {
+            Ty::Function(_) | Ty::Option(_) | Ty::List(_) | Ty::Map(_) => {
                 self.word("(").ty(ty).word(")")
             }
+            Ty::Text(_) | Ty::Buf(_) | Ty::Vector(..) => self.word("(").ty(ty).word(")"),
             _ => self.ty(ty),
         }
     }
@@ -260,15 +276,8 @@ impl Printer<'_> {
             Form::Error => (true, Room::Atom),
             Form::Text(_) => (expr.ty != Ty::BYTES, Room::Atom),
             Form::Apply if expr.parts[0].form == Form::READ_RECORD => return self.annotated(expr),
-            // The size of the string that one of these makes must be known where it is written.
-            Form::Apply
-                if matches!(
-                    expr.parts[0].form,
-                    Form::Builtin("Str.append" | "Packet.str" | "Kernel.str" | "User.str")
-                ) =>
-            {
-                return self.annotated(expr);
-            }
+            Form::Apply if is_sized_by_context(&expr.parts[0].form) => return self.annotated(expr),
+            Form::Items | Form::Builtin("Buf.empty") => return self.annotated(expr),
             Form::Construct(_) if expr.parts.is_empty() => {
                 (matches!(expr.ty, Ty::Option(_) | Ty::List(_)), Room::Atom)
             }
@@ -415,6 +424,10 @@ impl Printer<'_> {
             Form::Tuple => {
                 self.word("(").listed(parts, |this, item| this.expr(item, Operator, context));
                 self.word(")")
+            }
+            Form::Items => {
+                self.word("Vec.of_list [");
+                self.listed(parts, |this, item| this.expr(item, Application, Open)).word("]")
             }
             Form::Construct(index) => {
                 let context = if matches!(ty, Ty::Data(_)) { Typed } else { context };

@@ -15,6 +15,9 @@ pub(crate) enum Ty {
     Bool,
     /// A `Str` of this size.
     Text(u32),
+    Buf(u32),
+    /// With its length.
+    Vector(u32, Rc<Ty>),
     Map(Rc<MapType>),
     Probe,
     Packet,
@@ -113,7 +116,7 @@ impl Ty {
         test(self)
             || match self {
                 Self::Tuple(items) => items.iter().any(|item| item.holds(test)),
-                Self::Option(item) | Self::List(item) => item.holds(test),
+                Self::Option(item) | Self::List(item) | Self::Vector(_, item) => item.holds(test),
                 Self::Data(data) => (data.constructors.iter())
                     .any(|made| made.fields.iter().any(|field| field.holds(test))),
                 _ => false,
@@ -130,7 +133,29 @@ impl Ty {
     }
 
     pub(crate) fn takes_space(&self) -> bool {
-        self.holds(|ty| !matches!(ty, Self::Tuple(_)) && !ty.is_record())
+        self.holds(|ty| !matches!(ty, Self::Tuple(_) | Self::Vector(..)) && !ty.is_record())
+    }
+
+    /// Whether the compiler may change its values in place.
+    pub(crate) fn is_bulk(&self) -> bool {
+        matches!(self, Self::Text(1..) | Self::Buf(_) | Self::Vector(..))
+    }
+
+    /// About how much space a value takes.
+    pub(crate) fn rough_bytes(&self) -> u32 {
+        match self {
+            Self::Number(number) => number.bits() / 8,
+            Self::Bool => 1,
+            Self::Text(size) | Self::Buf(size) => *size,
+            Self::Vector(length, item) => length * item.rough_bytes(),
+            Self::Option(item) => 4 + item.rough_bytes(),
+            Self::Tuple(items) => items.iter().map(Self::rough_bytes).sum(),
+            Self::Data(data) => {
+                let fields = data.constructors.iter().flat_map(|made| &made.fields);
+                4 + fields.map(Self::rough_bytes).sum::<u32>()
+            }
+            _ => 8,
+        }
     }
 
     pub(crate) fn is_recursive(&self) -> bool {

@@ -86,10 +86,15 @@ fn coverage(out: &mut Formatter, summary: &Summary) -> fmt::Result {
     };
     let of_runs = |count| share(count, summary.runs);
     let varying = share(summary.programs_that_vary, summary.programs);
+    let bulky = share(summary.programs_with_vectors_or_buffers, summary.programs);
     row(
         out,
         "programs",
-        [summary.programs.to_string(), format!("with answers that vary by input {varying}")],
+        [
+            summary.programs.to_string(),
+            format!("with answers that vary by input {varying}"),
+            format!("with vectors or buffers {bulky}"),
+        ],
     )?;
     row(out, "constructs", plain(&summary.constructs))?;
     let recursing = of_runs(summary.runs_with_two_recursive_calls);
