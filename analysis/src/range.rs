@@ -3,8 +3,10 @@
 //!
 //! Operations wrap at 64 bits. Each result contains every value that its operands could give.
 
+mod lengths;
 mod stepped;
 
+pub(crate) use lengths::{VECTOR_LENGTHS, lengths};
 pub(crate) use stepped::{Bounds, Stepped, limits, literal};
 
 /// Never empty.

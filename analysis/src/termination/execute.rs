@@ -12,7 +12,8 @@ use rustc_hash::FxHashMap;
 use std::rc::Rc;
 use sysr_frontend::Span;
 use sysr_frontend::core::{
-    ConstructorId, DefId, ExprId, ExprKind, GroupId, PACKET_WINDOW, Program, Use,
+    BufOp, ConstructorId, DefId, Expr, ExprId, ExprKind, GroupId, PACKET_WINDOW, Primitive,
+    Program, Use,
 };
 
 /// The analysis has used up its allowance of work.
@@ -52,7 +53,8 @@ pub(super) struct Executor<'p> {
     pub(super) parts: FxHashMap<(Unknown, Option<ConstructorId>), Vec<Measured>>,
     /// For the words that are an atom of their own.
     pub(super) clearings: FxHashMap<Linear, Clearing>,
-    pub(super) packet_length: Linear,
+    /// Where the program makes no packets, every packet is the hook's, wherever it has been kept.
+    pub(super) only_packet_length: Option<Linear>,
     /// How many paths are waiting to go through the code that is being executed.
     pub(super) width: usize,
     /// How many evaluations wait on the native stack.
@@ -78,7 +80,7 @@ impl<'p> Executor<'p> {
         recursive: &'p EntitySet<DefId>,
         allowance: u64,
     ) -> (Self, Facts) {
-        let (names, parts, clearings, packet_length, log) = Default::default();
+        let (names, parts, clearings, only_packet_length, log) = Default::default();
         let mut executor = Self {
             program,
             functions,
@@ -89,7 +91,7 @@ impl<'p> Executor<'p> {
             names,
             parts,
             clearings,
-            packet_length,
+            only_packet_length,
             width: 1,
             depth: 0,
             visits: 0,
@@ -100,9 +102,15 @@ impl<'p> Executor<'p> {
             call_site: None,
             ranges: None,
         };
+        let makes_packet = |expr: &Expr| {
+            matches!(expr.kind, ExprKind::Primitive(Primitive::Buf(BufOp::AsPacket), _))
+        };
+        if program.exprs.values().any(makes_packet) {
+            return (executor, Facts::default());
+        }
         let length = executor.atom();
         executor.names.insert(length, "Packet.len".to_owned());
-        executor.packet_length = length.into();
+        executor.only_packet_length = Some(length.into());
         let facts = between(&Facts::default(), &length.into(), 0, PACKET_WINDOW.into());
         (executor, facts)
     }
@@ -206,6 +214,9 @@ impl<'p> Executor<'p> {
     ) -> Outcomes {
         let Some(&operand) = operands.get(done.len()) else { return act(self, done, facts) };
         self.after(operand, scope, facts, |this, Outcome { facts, value }| {
+            // What it is given to may know its size only as a variable.
+            let facts =
+                this.sized(&facts, &value, &this.program.types[this.program.exprs[operand].ty]);
             done.push(value);
             let outcomes = this.with_operands(operands, done, (scope, &facts), act);
             done.pop();

@@ -7,6 +7,7 @@
 mod calls;
 mod depth;
 mod execute;
+mod lengths;
 mod linear;
 mod low_bits;
 mod merge;
@@ -123,9 +124,9 @@ impl<'p> Prover<'p> {
                 .flat_map(|&body| &self.functions.function(body).parameters)
             {
                 let argument = executor.unknown();
-                executor
-                    .names
-                    .insert(argument.atom(Norm::Number), program.locals[parameter].name.clone());
+                let local = &program.locals[parameter];
+                let label = lengths::number_label(program, &local.name, local.ty);
+                executor.names.insert(argument.atom(Norm::Number), label);
                 outcomes = executor.then(&facts, outcomes, |this, so_far| {
                     this.apply(&so_far.value, Measured::Unknown(argument), &so_far.facts)
                 })?;

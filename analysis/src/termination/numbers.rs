@@ -8,7 +8,7 @@ use super::linear::{Facts, Linear};
 use super::low_bits::Clearing;
 use super::value::{Measured, Norm};
 use crate::range::limits;
-use sysr_frontend::core::{Arithmetic, ExprId, MAX_STR_SIZE, NumberType, Order, Primitive, Type};
+use sysr_frontend::core::{Arithmetic, ExprId, NumberType, Order, Primitive, Type};
 
 fn flags(
     holds: impl IntoIterator<Item = Facts>,
@@ -19,7 +19,7 @@ fn flags(
 }
 
 /// Each way that a result can come about.
-type Results = Vec<(Facts, Linear)>;
+pub(super) type Results = Vec<(Facts, Linear)>;
 
 impl Executor<'_> {
     /// With what its type says of an unknown value.
@@ -38,12 +38,20 @@ impl Executor<'_> {
         }
     }
 
-    fn some_number(&mut self, facts: &Facts, (low, high): (i128, i128)) -> (Facts, Linear) {
+    pub(super) fn some_number(
+        &mut self,
+        facts: &Facts,
+        (low, high): (i128, i128),
+    ) -> (Facts, Linear) {
         let number = self.atom().into();
         (between(facts, &number, low, high), number)
     }
 
-    fn branch(&mut self, facts: &Facts, at_least_zero: Linear) -> (Option<Facts>, Option<Facts>) {
+    pub(super) fn branch(
+        &mut self,
+        facts: &Facts,
+        at_least_zero: Linear,
+    ) -> (Option<Facts>, Option<Facts>) {
         let below = facts.assuming(at_least_zero.negated().offset(-1), &mut self.work);
         (facts.assuming(at_least_zero, &mut self.work), below)
     }
@@ -206,15 +214,6 @@ impl Executor<'_> {
         }
     }
 
-    /// With the length of a string operand bounded by its type.
-    fn sized(&self, facts: &Facts, operand: ExprId, length: &Linear) -> Facts {
-        let size = match self.program.types[self.program.exprs[operand].ty] {
-            Type::Str(size) if let Type::Size(size) = self.program.types[size] => size,
-            _ => MAX_STR_SIZE,
-        };
-        between(facts, length, 0, (size - 1).into())
-    }
-
     pub(super) fn primitive(
         &mut self,
         primitive: Primitive,
@@ -231,7 +230,11 @@ impl Executor<'_> {
         }
         let (facts, numbers) =
             (&facts, Vec::from_iter(values.iter().map(|value| value.norm(Norm::Number))));
-        let room = |count: &Linear| self.packet_length.minus(&numbers[1]).minus(count);
+        let packet_length = match operands.first().map(|&first| type_of(first)) {
+            Some(Type::Packet) => self.packet_length(&numbers[0]),
+            _ => Linear::default(),
+        };
+        let room = |count: &Linear| packet_length.minus(&numbers[1]).minus(count);
         let results = match primitive {
             Primitive::Arithmetic(op, ty) => {
                 let newest = self.atom();
@@ -272,7 +275,7 @@ impl Executor<'_> {
                 let holds = facts.assuming(numbers[0].offset(-1), &mut self.work);
                 return holds.map_or(Ok(Vec::new()), |facts| only(&facts, Measured::unit()));
             }
-            Primitive::PacketLen => vec![(facts.clone(), self.packet_length.clone())],
+            Primitive::PacketLen => vec![(facts.clone(), packet_length)],
             Primitive::PacketHas => {
                 let (has, lacks) = self.branch(facts, room(&numbers[2]));
                 return flags(has, lacks);
@@ -286,12 +289,14 @@ impl Executor<'_> {
                     facts.assuming(room(&i128::from(ty.bits() / 8).into()), &mut self.work);
                 Vec::from_iter(within.map(|facts| self.some_number(&facts, limits(ty))))
             }
-            Primitive::StrLen => {
-                vec![(self.sized(facts, operands[0], &numbers[0]), numbers[0].clone())]
-            }
+            Primitive::PacketBytes(size) => match facts.assuming(room(&numbers[2]), &mut self.work)
+            {
+                Some(facts) => self.cut(&facts, numbers[2].clone(), size.into()),
+                None => Vec::new(),
+            },
+            Primitive::StrLen => vec![(facts.clone(), numbers[0].clone())],
             Primitive::StrByte => {
-                let facts = self.sized(facts, operands[0], &numbers[0]);
-                let (past, within) = self.branch(&facts, numbers[1].minus(&numbers[0]));
+                let (past, within) = self.branch(facts, numbers[1].minus(&numbers[0]));
                 past.map(|facts| (facts, 0.into()))
                     .into_iter()
                     .chain(within.map(|facts| self.some_number(&facts, (1, 255))))
@@ -299,6 +304,14 @@ impl Executor<'_> {
             }
             Primitive::PacketStr(size) | Primitive::StrAppend(size) => {
                 vec![self.some_number(facts, (0, (size - 1).into()))]
+            }
+            Primitive::Str(op) => self.made_text(op, &numbers, facts),
+            Primitive::Buf(op) => self.on_buf(op, &numbers, facts),
+            Primitive::Vec(op) => {
+                // A function among the items gets out of sight.
+                values.iter().try_for_each(|item| self.explore(item, facts))?;
+                let result = self.on_vector(op, (type_of(operands[0]), values), facts);
+                return Ok(Vec::from_iter(result.map(|(facts, value)| Outcome { facts, value })));
             }
             Primitive::Map(_) => {
                 values.iter().try_for_each(|stored| self.explore(stored, facts))?;

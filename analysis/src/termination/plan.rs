@@ -4,7 +4,8 @@ use super::{ALLOWANCE, Prover};
 use cranelift_entity::{EntitySet, SecondaryMap};
 use std::cell::LazyCell;
 use sysr_frontend::core::{
-    Arithmetic, ExprId, ExprKind, Fuel, GroupId, NumberType, Origin, Primitive, Program,
+    Arithmetic, BufOp, Expr, ExprId, ExprKind, Fuel, GroupId, NumberType, Origin, Primitive,
+    Program, Type, TypeId, VecOp,
 };
 use sysr_frontend::{Diagnostic, FuelOptions, FuelPlan, OuterUse};
 
@@ -114,7 +115,8 @@ impl Planning {
 /// the packet window, and to unroll that far unasked could make a program too large.
 #[derive(Default)]
 struct StatedSizes {
-    /// The sum of its `nat`s, and of the words that it compares with or divides by.
+    /// The sum of its `nat`s, of the words that it compares with or divides by, and of the sizes of
+    /// the `Buf`s and vectors that it measures or reads as packets.
     numbers: u64,
     /// Of its lists.
     cells: u64,
@@ -128,10 +130,15 @@ impl StatedSizes {
             ExprKind::Number(ty, number) if ty != NumberType::Nat => number,
             _ => 0,
         };
-        let library = program.groups.values().filter(|group| group.origin != Origin::Program);
-        let library: Vec<_> = library.map(|group| group.members[0].span.file).collect();
+        let size = |ty: TypeId| match program.types[ty] {
+            Type::Buf(size) | Type::Vec(size, _) if let Type::Size(size) = program.types[size] => {
+                u64::from(size)
+            }
+            _ => 0,
+        };
+        let is_own = |expr: &&Expr| !program.sources.file(expr.span.file).is_embedded();
         let mut stated = Self::default();
-        for expr in program.exprs.values().filter(|expr| !library.contains(&expr.span.file)) {
+        for expr in program.exprs.values().filter(is_own) {
             let mut add = |number| stated.numbers = stated.numbers.saturating_add(number);
             match &expr.kind {
                 ExprKind::Number(NumberType::Nat, number) => add(*number),
@@ -139,6 +146,13 @@ impl StatedSizes {
                     Primitive::Order(..) | Primitive::Arithmetic(Arithmetic::Remainder, _),
                     operands,
                 ) => add(word(operands[0]).max(word(operands[1]))),
+                ExprKind::Primitive(
+                    Primitive::Buf(BufOp::Len | BufOp::AsPacket) | Primitive::Vec(VecOp::Len),
+                    operands,
+                ) => add(size(program.exprs[operands[0]].ty)),
+                ExprKind::Def(def) if program.defs[*def].name == "Vec.to_list" => {
+                    stated.cells += program.signature(expr.ty).0.into_iter().map(size).sum::<u64>()
+                }
                 ExprKind::Construct(id, fields) if program.constructors[*id].name == "::" => {
                     stated.cells += 1;
                     stated.lists_grow |=

@@ -3,6 +3,7 @@
 
 use super::depth::Depth;
 use super::execute::{Executor, GaveUp, Outcome, Outcomes, Tracking, equal, only};
+use super::lengths::number_label;
 use super::linear::{Atom, Facts, Linear};
 use super::system::{System, Transition, Variable};
 use super::value::{Inside, Measured, Norm, Scope, Unknown, Visit};
@@ -107,6 +108,7 @@ impl Executor<'_> {
         typing: &mut Vec<Linear>,
     ) -> Shape {
         let program = self.program;
+        let label = ty.map_or(name.to_owned(), |ty| number_label(program, name, ty));
         let ty = ty.map(|ty| &program.types[ty]).filter(|ty| !matches!(ty, Type::Variable(_)));
         let record =
             |data: &Data| data.field_names.clone().map(|names| (data.constructors[0], names));
@@ -140,10 +142,10 @@ impl Executor<'_> {
         }
         let unknown = self.unknown();
         let norms = match (ty, sample) {
-            (Some(Type::Number(_) | Type::Bool | Type::Str(_)), _)
-            | (None, Measured::Number(_)) => {
+            (Some(Type::Number(_) | Type::Bool), _) | (None, Measured::Number(_)) => {
                 vec![Norm::Number]
             }
+            (Some(ty), _) if self.has_own_length(ty) => vec![Norm::Number],
             (Some(Type::Data(..)), _) | (None, Measured::Built(_) | Measured::Unknown(_)) => {
                 Norm::ALL.to_vec()
             }
@@ -155,13 +157,14 @@ impl Executor<'_> {
                 self.typed(&Facts::default(), &Measured::Unknown(unknown), *ty).iter().cloned(),
             ),
             Some(Type::Bool) => typing.extend([number.negated().offset(1), number]),
+            Some(ty) if self.has_own_length(ty) => typing.extend(
+                self.sized(&Facts::default(), &Measured::Unknown(unknown), ty).iter().cloned(),
+            ),
             _ => typing.extend([Norm::Size, Norm::Spine].map(|norm| unknown.atom(norm).into())),
         }
-        for (norm, label) in Norm::ALL.into_iter().zip([
-            name.to_owned(),
-            format!("size({name})"),
-            format!("length({name})"),
-        ]) {
+        for (norm, label) in
+            Norm::ALL.into_iter().zip([label, format!("size({name})"), format!("length({name})")])
+        {
             self.names.insert(unknown.atom(norm), label);
         }
         Shape::Variable(unknown, norms)

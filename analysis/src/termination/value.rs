@@ -8,7 +8,8 @@ use sysr_frontend::core::{ConstructorId, ExprId, Fuel, GroupId, LocalId, Program
 /// A way to take an integer from any value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Norm {
-    /// A number itself, a `bool` as 0 or 1, a string's length, or a constructor's number.
+    /// A number itself, a `bool` as 0 or 1, a constructor's number, or the length of a string, a
+    /// `Buf`, a vector or a packet.
     Number,
     /// How many constructors it has in all, so that every subterm is smaller.
     Size,

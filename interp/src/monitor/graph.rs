@@ -16,17 +16,11 @@ pub(super) enum Size {
 }
 
 pub(super) fn sizes(program: &Program, mut level: Vec<&Value>) -> Vec<Size> {
-    let mut sizes = Vec::new();
+    let (mut sizes, mut vectors) = (Vec::new(), Vec::new());
     for _ in 0..=MAX_NESTING {
         level.truncate(MAX_PARTS - sizes.len());
-        sizes.extend(level.iter().map(|value| match value {
-            Value::Number(..) => Size::Magnitude(value.exact().unsigned_abs() as u64),
-            Value::Bool(truth) => Size::Magnitude((*truth).into()),
-            Value::Text(text) | Value::Buf(_, text) | Value::PacketOf(text) => {
-                Size::Structure(text.len() as u64)
-            }
-            _ => Size::Structure(value.size()),
-        }));
+        sizes.extend(level.iter().map(|value| size(value)));
+        vectors.extend(level.iter().copied().filter(|value| matches!(value, Value::Vector(_))));
         level.retain(|value| match value {
             Value::Tuple(_) => true,
             Value::Construct(id, _) => {
@@ -36,7 +30,26 @@ pub(super) fn sizes(program: &Program, mut level: Vec<&Value>) -> Vec<Size> {
         });
         level = level.into_iter().flat_map(Value::fields).collect();
     }
+    // Items come last, so that a long vector crowds out no other argument.
+    let items = vectors.into_iter().flat_map(Value::items);
+    sizes.extend(items.take(MAX_PARTS - sizes.len()).map(size));
     sizes
+}
+
+fn size(value: &Value) -> Size {
+    match value {
+        Value::Number(..) => Size::Magnitude(value.exact().unsigned_abs() as u64),
+        Value::Bool(truth) => Size::Magnitude((*truth).into()),
+        Value::Text(text) | Value::Buf(_, text) | Value::PacketOf(text) => {
+            Size::Structure(text.len() as u64)
+        }
+        // Its own shape never changes, so it falls when its items do.
+        Value::Vector(_) => Size::Structure(value.items().fold(value.size(), |sum, item| {
+            let (Size::Magnitude(own) | Size::Structure(own)) = size(item);
+            sum.saturating_add(own)
+        })),
+        _ => Size::Structure(value.size()),
+    }
 }
 
 /// The later parts that are related to one earlier part, a bit for each.
