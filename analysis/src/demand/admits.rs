@@ -16,6 +16,9 @@ pub enum Computed<'v, V> {
     Text(&'v [u8]),
     /// With its length.
     Packet(usize),
+    /// With its length.
+    Buf(usize),
+    Vector(Vec<&'v V>),
     Tuple(&'v [V]),
     Construct(ConstructorId, &'v [V]),
     /// With the parameter of its lambda.
@@ -56,6 +59,11 @@ impl<V> Check<'_, V> {
             Computed::Number(ty, bits) => return has(Sort::Number(ty), literal(ty, bits)),
             Computed::Bool(truth) => return has(Sort::Bool, truth.into()),
             Computed::Packet(length) => return has(Sort::Packet, length as i128),
+            Computed::Buf(length) => return has(Sort::Buf, length as i128),
+            Computed::Vector(items) => {
+                let shape = Shape::Vector(items.len() as u32);
+                return self.has_object(value, shape, items.iter().map(|&item| (0, item)));
+            }
             Computed::Text(bytes) => {
                 let is_it =
                     |shape| matches!(shape, Shape::Text(it) if *code.terms.texts[it] == *bytes);
@@ -65,9 +73,23 @@ impl<V> Check<'_, V> {
             Computed::Tuple(parts) => (Shape::Tuple(parts.len() as u32), parts),
             Computed::Construct(constructor, parts) => (Shape::Data(constructor), parts),
         };
+        self.has_object(value, shape, parts.iter().enumerate())
+    }
+
+    /// Each part comes with the position of its cell.
+    fn has_object<'v>(
+        &mut self,
+        value: &ValueSet,
+        shape: Shape,
+        parts: impl Iterator<Item = (usize, &'v V)> + Clone,
+    ) -> bool
+    where
+        V: 'v,
+    {
+        let solution = self.solution;
         value.objects.iter().filter(|object| object.shape == shape).any(|object| {
             object.cells.is_none_or(|cells| {
-                parts.iter().enumerate().all(|(at, part)| {
+                parts.clone().all(|(at, part)| {
                     self.parts = self.parts.saturating_sub(1);
                     self.parts == 0 || self.holds(&solution.cache[cells.after(at)], part)
                 })

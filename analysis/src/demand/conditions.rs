@@ -6,7 +6,7 @@ use super::terms::{Term, TermId};
 use super::value::{Shape, ValueSet};
 use crate::range::{Bounds, Stepped};
 use smallvec::SmallVec;
-use sysr_frontend::core::{Arithmetic, NumberType, Primitive};
+use sysr_frontend::core::{Arithmetic, BufOp, NumberType, Primitive};
 
 impl Walk<'_, '_> {
     /// Goes on along the path where a condition has this value.
@@ -19,11 +19,21 @@ impl Walk<'_, '_> {
         self.assume(term, Scalars::between(sort, bounds).into())
     }
 
-    /// The packet has at least `count` bytes from `at`.
     pub(super) fn fits_packet(&mut self, packet: TermId, at: TermId, count: i128) -> Option<()> {
-        let length = self.scalars_of(packet, Sort::Packet, 0)?.bounds();
+        self.fits(packet, Sort::Packet, at, count)
+    }
+
+    /// The packet or the `Buf` has at least `count` bytes from `at`.
+    pub(super) fn fits(
+        &mut self,
+        bytes: TermId,
+        sort: Sort,
+        at: TermId,
+        count: i128,
+    ) -> Option<()> {
+        let length = self.scalars_of(bytes, sort, 0)?.bounds();
         let least = self.scalars_of(at, Sort::NAT, 0)?.bounds().0;
-        self.bound(packet, Sort::Packet, (least + count, i128::MAX))?;
+        self.bound(bytes, sort, (least + count, i128::MAX))?;
         self.bound(at, Sort::NAT, (0, length.1 - count))
     }
 
@@ -114,6 +124,9 @@ impl Walk<'_, '_> {
                 self.bound(of[0], Sort::Packet, (0, at?.bounds().1 + count?.bounds().1 - 1))
             }
             (Primitive::PacketLen, _) => self.assume(of[0], result.recast(Sort::Packet).into()),
+            (Primitive::Buf(BufOp::Len | BufOp::AsPacket), _) => {
+                self.assume(of[0], result.recast(Sort::Buf).into())
+            }
             (Primitive::Convert { from, to }, _) => {
                 let (from, (least, most)) = (Sort::Number(from), Sort::Number(to).limits());
                 let (low, high) = self.scalars_of(of[0], from, 1)?.bounds();

@@ -49,6 +49,9 @@ impl Facts<'_> {
         let constructor = match shape {
             Shape::Data(constructor) => &program.constructors[constructor],
             Shape::Tuple(_) => return format!("({})", parts.join(", ")),
+            Shape::Vector(length) => {
+                return format!("a vector of {length} items, each {}", enclosed(&parts.concat()));
+            }
             Shape::Text(text) => return quote(self.code.terms.texts[text]),
             Shape::Function(lambda) => return self.callee(lambda).to_string(),
         };
@@ -124,6 +127,7 @@ impl Describer<'_> {
         }
         let of_scalars = value.scalars.iter().map(|set| match set.sort {
             Sort::Packet => format!("a packet of {} bytes", scalars(set)),
+            Sort::Buf => format!("a `Buf` of {} bytes", scalars(set)),
             _ => scalars(set),
         });
         let mut cases: Vec<_> = of_scalars.collect();

@@ -1,6 +1,7 @@
 //! Works out one activation, along all of its paths at once. `None` is a path that goes no further.
 
 use super::Code;
+use super::bulk::cut;
 use super::cache::{CellId, Phase, Widening};
 use super::path::Path;
 use super::scalars::{Scalars, Sort, Stops};
@@ -10,7 +11,7 @@ use super::value::{Object, Shape, ValueSet};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 use sysr_frontend::core::{
-    Arithmetic, Arm, ExprId, ExprKind, NumberType, Pattern, PatternId, Primitive, Type,
+    Arithmetic, Arm, BufOp, ExprId, ExprKind, NumberType, Pattern, PatternId, Primitive, Type,
 };
 
 pub(super) struct Walk<'s, 'c> {
@@ -93,7 +94,7 @@ impl<'s, 'c> Walk<'s, 'c> {
         Some((self.solver.cells(activation, lambda, 2)?, self.code.terms.of_local(parameter)))
     }
 
-    fn write(&mut self, cell: CellId, term: TermId, value: &ValueSet) {
+    pub(super) fn write(&mut self, cell: CellId, term: TermId, value: &ValueSet) {
         let (writer, is_computed) = (self.visit.activation, self.code.terms.is_computed(term));
         let stops = Stops { compared: &self.stops, literals: &self.code.terms.literals };
         self.solver.cache.write(cell, value, Widening { writer, is_computed, stops });
@@ -256,6 +257,13 @@ impl<'s, 'c> Walk<'s, 'c> {
             Primitive::PacketRead(ty, _) | Primitive::PacketWrite(ty, _) => {
                 self.fits_packet(of[0], of[1], (ty.bits() / 8).into())?
             }
+            Primitive::PacketBytes(size) => {
+                let counts = self.current(of[2]).of_sort(Sort::NAT)?.bounds();
+                self.fits_packet(of[0], of[1], counts.0)?;
+                return Some(cut(counts, size));
+            }
+            Primitive::Buf(BufOp::Byte) => self.fits(of[0], Sort::Buf, of[1], 1)?,
+            Primitive::Vec(op) => return self.on_vector(id, op, &of, value),
             Primitive::Map(_) => {
                 let cells = self.store(id, of.iter().copied())?;
                 (0..of.len()).for_each(|at| self.solver.cache.escape(cells.after(at)));

@@ -5,6 +5,7 @@
 //! Globals, maps, packets, the system and `extern` functions may give anything.
 
 mod admits;
+mod bulk;
 mod cache;
 mod conditions;
 mod describe;
@@ -75,6 +76,7 @@ impl Code<'_> {
         match shape {
             Shape::Tuple(size) => size as usize,
             Shape::Data(constructor) => self.program.constructors[constructor].fields.len(),
+            Shape::Vector(_) => 1,
             Shape::Text(_) | Shape::Function(_) => 0,
         }
     }

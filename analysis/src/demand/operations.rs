@@ -1,11 +1,12 @@
 //! What a term can be, from what its operands can be.
 
+use super::bulk::vector_lengths;
 use super::cache::CellId;
 use super::evaluate::Walk;
 use super::scalars::{Scalars, Sort};
 use super::terms::{Term, TermId};
 use super::value::{Object, Shape, ValueSet};
-use sysr_frontend::core::{Arithmetic, MAX_STR_SIZE, NumberType, Order, Primitive};
+use sysr_frontend::core::{Arithmetic, MAX_STR_SIZE, NumberType, Order, Primitive, VecOp};
 
 /// How many terms and pairs of objects one question may look at. Past that it learns no more.
 const EFFORT: u32 = 600;
@@ -167,7 +168,16 @@ impl Walk<'_, '_> {
                 ValueSet::truths(at.1 + count.1 > length.0, at.0 + count.0 <= length.1)
             }
             Primitive::PacketOffloaded => ValueSet::truths(true, true),
-            _ => self.of_text(primitive, of, depth),
+            Primitive::Buf(op) => self.of_buf(op, of, depth)?,
+            Primitive::Vec(VecOp::Len) => vector_lengths(&self.value_of(of[0], depth)).into(),
+            Primitive::Vec(VecOp::Get) => {
+                let vectors = self.value_of(of[0], depth);
+                self.items(&vectors)
+            }
+            Primitive::StrLen | Primitive::StrByte | Primitive::StrMatches => {
+                self.of_text(primitive, of, depth)
+            }
+            _ => ValueSet::unknown(),
         })
     }
 

@@ -10,7 +10,9 @@ use super::terms::{Term, TermId};
 use super::value::Shape;
 use super::{Code, Facts, Subject};
 use rustc_hash::FxHashMap;
-use sysr_frontend::core::{Arithmetic, ExprId, ExprKind, GroupId, LocalId, Primitive};
+use sysr_frontend::core::{
+    Arithmetic, BufOp, ExprId, ExprKind, GroupId, LocalId, Primitive, VecOp,
+};
 
 /// An equation is written with this many cases,
 const MAX_CASES: usize = 12;
@@ -305,7 +307,7 @@ impl<'a> Recurrences<'a> {
             }
             _ => return None,
         };
-        values.constant().map(|_| values)
+        (values.constant().is_some() && !values.sort.is_length()).then_some(values)
     }
 
     fn sum(&mut self, id: TermId, depth: u32) -> Sum {
@@ -363,6 +365,17 @@ fn operation(primitive: Primitive, operands: &[String]) -> String {
         Primitive::PacketOffloaded => named("Packet.is_offloaded"),
         Primitive::StrLen => named("Str.len"),
         Primitive::StrByte => named("Str.byte"),
+        Primitive::Buf(BufOp::Empty(_)) => "Buf.empty".to_owned(),
+        Primitive::Buf(BufOp::Len) => named("Buf.len"),
+        Primitive::Buf(BufOp::Byte) => named("Buf.byte"),
+        Primitive::Buf(BufOp::Push(_)) => named("Buf.push"),
+        Primitive::Buf(BufOp::Append(_)) => named("Buf.append"),
+        Primitive::Buf(BufOp::Sub(_)) => named("Buf.sub"),
+        Primitive::Buf(BufOp::OfStr(_)) => named("Buf.of_str"),
+        Primitive::Buf(BufOp::AsPacket) => named("Packet.of_buf"),
+        Primitive::Vec(VecOp::Len) => named("Vec.len"),
+        Primitive::Vec(VecOp::Get) => named("Vec.get"),
+        Primitive::RegexStep(_) => named("Regex.step"),
         _ => named("Str.matches"),
     }
 }

@@ -1,9 +1,9 @@
-//! A set of numbers, of `bool`s or of packet lengths: a range, and its members while they are few.
+//! A set of numbers, of `bool`s or of lengths: a range, and its members while they are few.
 
 use crate::range::{Bounds, Stepped, limits};
 use smallvec::SmallVec;
 use std::rc::Rc;
-use sysr_frontend::core::{Arithmetic, NumberType, PACKET_WINDOW, Type};
+use sysr_frontend::core::{Arithmetic, MAX_BUF_SIZE, NumberType, PACKET_WINDOW, Type};
 
 /// This many values are kept apart.
 const MAX_EXACT_VALUES: usize = 8;
@@ -17,6 +17,8 @@ pub(super) enum Sort {
     Bool,
     /// As its length.
     Packet,
+    /// As its length.
+    Buf,
 }
 
 impl Sort {
@@ -27,8 +29,14 @@ impl Sort {
             Type::Number(ty) => Some(Self::Number(ty)),
             Type::Bool => Some(Self::Bool),
             Type::Packet => Some(Self::Packet),
+            Type::Buf(_) => Some(Self::Buf),
             _ => None,
         }
+    }
+
+    /// Whether many values share each of its numbers.
+    pub(super) fn is_length(self) -> bool {
+        matches!(self, Self::Packet | Self::Buf)
     }
 
     fn carrier(self) -> NumberType {
@@ -40,15 +48,17 @@ impl Sort {
             Self::Number(ty) => limits(ty),
             Self::Bool => (0, 1),
             Self::Packet => (0, PACKET_WINDOW.into()),
+            Self::Buf => (0, MAX_BUF_SIZE.into()),
         }
     }
 
     /// A place in some fixed order.
     pub(super) fn rank(self) -> u8 {
         match self {
-            Self::Number(ty) => 2 + ty as u8,
+            Self::Number(ty) => 3 + ty as u8,
             Self::Bool => 0,
             Self::Packet => 1,
+            Self::Buf => 2,
         }
     }
 }

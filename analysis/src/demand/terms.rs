@@ -13,7 +13,7 @@ use smallvec::{SmallVec, smallvec};
 use sysr_frontend::core::Access;
 use sysr_frontend::core::{
     Arithmetic, ConstructorId, ExprId, ExprKind, GlobalId, GlobalKind, LocalId, NumberType, Order,
-    Pattern, PatternId, Primitive, Program, Type,
+    Pattern, PatternId, Primitive, Program, Type, VecOp,
 };
 
 /// A predicate with more parts than this is only called, and teaches its caller nothing.
@@ -365,5 +365,10 @@ fn is_term(primitive: Primitive, resizes_packet: bool) -> bool {
         effects.packet_length = Access::None;
     }
     // The analysis keeps nothing of what these give.
-    effects.is_pure() && !matches!(primitive, Primitive::Assert | Primitive::StrAppend(_))
+    let is_lost =
+        matches!(primitive, Primitive::Assert | Primitive::StrAppend(_) | Primitive::Str(_));
+    // Like other new data, these are known by where they were made.
+    let is_datum =
+        matches!(primitive, Primitive::Vec(VecOp::Fill(_) | VecOp::FillLike | VecOp::Set));
+    effects.is_pure() && !is_lost && !is_datum
 }

@@ -2,6 +2,7 @@
 
 use super::cache::CellId;
 use super::scalars::{Scalars, Sort};
+use crate::range::lengths;
 use cranelift_entity::entity_impl;
 use smallvec::SmallVec;
 use sysr_frontend::core::{ConstructorId, ExprId, Program, Type, TypeId};
@@ -17,6 +18,8 @@ pub(super) enum Shape {
     Tuple(u32),
     Data(ConstructorId),
     Text(TextId),
+    /// With its length. Its one field is any of its items.
+    Vector(u32),
     /// A lambda.
     Function(ExprId),
 }
@@ -125,8 +128,9 @@ impl ValueSet {
         }
     }
 
+    /// If it is one number or one `bool`.
     pub(super) fn constant(&self) -> Option<i128> {
-        self.only_scalars()?.constant()
+        self.only_scalars().filter(|only| !only.sort.is_length())?.constant()
     }
 
     pub(super) fn may_be(&self, truth: bool) -> bool {
@@ -190,6 +194,10 @@ impl ValueSet {
     /// Those that have this type.
     pub(super) fn typed(mut self, program: &Program, ty: TypeId) -> Self {
         let ty = &program.types[ty];
+        let lengths = lengths(program, ty);
+        if let (Type::Buf(_), Some(lengths)) = (ty, lengths) {
+            return self.of_sort(Sort::Buf).and_then(|all| all.within(lengths)).into();
+        }
         if let Some(sort) = Sort::of(ty) {
             let fits = self.only_scalars().is_some_and(|only| only.sort == sort);
             return if fits { self } else { self.of_sort(sort).into() };
@@ -201,12 +209,18 @@ impl ValueSet {
         self.objects.retain(|object| match (object.shape, ty) {
             (Shape::Tuple(size), Type::Tuple(items)) => size as usize == items.len(),
             (Shape::Data(id), Type::Data(data, _)) => program.constructors[id].data == *data,
+            (Shape::Vector(length), Type::Vec(..)) => {
+                lengths.is_some_and(|(least, most)| (least..=most).contains(&length.into()))
+            }
             (Shape::Text(_), Type::Str(_)) | (Shape::Function(_), Type::Function(..)) => true,
             _ => false,
         });
         let foreign = match ty {
             _ if !self.unknown => return self,
             Type::Tuple(items) => Shape::Tuple(items.len() as u32).into(),
+            Type::Vec(size, _) if let Type::Size(length) = program.types[*size] => {
+                Shape::Vector(length).into()
+            }
             Type::Data(data, _) => {
                 Self::of_shapes(program.data[*data].constructors.iter().copied().map(Shape::Data))
             }

@@ -7,9 +7,10 @@ use super::operations;
 use super::scopes::{Binder, Scopes};
 use super::store::{Answer, Datum, Mark, Question, Site, Stack, Store};
 use crate::{Limits, Stop, Value};
-use cranelift_entity::PrimaryMap;
+use cranelift_entity::{PrimaryMap, SecondaryMap};
 use sysr_frontend::core::{
-    ExprId, ExprKind, GlobalId, LocalId, Pattern, PatternId, Primitive, Program,
+    DefId, ExprId, ExprKind, GlobalId, LocalId, NumberType, Pattern, PatternId, Primitive, Program,
+    Type,
 };
 use sysr_frontend::{Diagnostic, Span};
 
@@ -19,6 +20,8 @@ enum Task {
     /// The expression has its operands, of which there are this many.
     Conclude(ExprId, Stack, u32),
     Return(Mark),
+    /// The answer is the value of a definition that holds a vector.
+    KeepTable(DefId),
 }
 
 pub(super) struct Machine<'a> {
@@ -31,12 +34,14 @@ pub(super) struct Machine<'a> {
     answers: Vec<Answer>,
     /// The first values, which are all that a `param` ever has.
     globals: PrimaryMap<GlobalId, Answer>,
+    /// A table that is indexed in a loop would otherwise be made anew at each turn.
+    tables: SecondaryMap<DefId, Option<Answer>>,
 }
 
 impl<'a> Machine<'a> {
     pub(super) fn new(program: &'a Program, scopes: &'a Scopes<'a>, limits: Limits) -> Self {
-        let (store, tasks, answers, globals) = Default::default();
-        Self { program, scopes, limits, steps: 0, store, tasks, answers, globals }
+        let (store, tasks, answers, globals, tables) = Default::default();
+        Self { program, scopes, limits, steps: 0, store, tasks, answers, globals, tables }
     }
 
     pub(super) fn call(mut self, entry: ExprId, arguments: &[Value]) -> Result<Value, Stop> {
@@ -72,6 +77,9 @@ impl<'a> Machine<'a> {
                     operands.extend(self.answers.drain(self.answers.len() - count as usize..));
                     let answer = self.conclude(id, stack, &operands)?;
                     self.answers.extend(answer);
+                }
+                Task::KeepTable(def) => {
+                    self.tables[def] = self.answers.last().and_then(|&table| self.store.keep(table))
                 }
                 Task::Return(mark) => {
                     self.store.release(mark, *self.answers.last().expect("a call has a result"))
@@ -119,6 +127,12 @@ impl<'a> Machine<'a> {
                 if let ExprKind::Lambda(..) = program.exprs[body].kind {
                     return Ok(Some(Answer::Function(body, Stack::EMPTY)));
                 }
+                if let Some(table) = self.tables[def] {
+                    return Ok(Some(table));
+                }
+                if program.type_holds(program.defs[def].ty, |ty| matches!(ty, Type::Vec(..))) {
+                    self.tasks.push(Task::KeepTable(def));
+                }
                 self.tasks.push(Task::Return(self.store.mark()));
                 let inside = self.store.push(Site::At(id), stack);
                 return go_on(self, body, inside);
@@ -147,6 +161,11 @@ impl<'a> Machine<'a> {
             ExprKind::Field { index, .. } => self.store.parts_of(operands[0]).1[index],
             ExprKind::Primitive(Primitive::Equal, _) => {
                 Answer::Bool(self.equal(operands[0], operands[1], span)?)
+            }
+            ExprKind::Primitive(Primitive::RegexStep(automaton), _) => {
+                let [state, symbol] = [0, 1].map(|at| operands[at].bits() as u16);
+                let next = program.automata[automaton].step(state, symbol);
+                Answer::Number(NumberType::U16, next.into())
             }
             ExprKind::Primitive(primitive, _) => {
                 operations::apply(&mut self.store, primitive, operands)
@@ -249,7 +268,11 @@ impl<'a> Machine<'a> {
                     return Err(Stop::Unsupported(error.label(span, "compared here").into()));
                 }
                 (_, None) => left == right,
-                (_, Some(Datum::Text(bytes))) => **bytes == *self.store.bytes_of(right),
+                (_, Some(Datum::Bytes(_, bytes))) => **bytes == *self.store.bytes_of(right),
+                (_, Some(Datum::Vector { .. })) => {
+                    pending.extend(self.store.items(left).rev().zip(self.store.items(right).rev()));
+                    true
+                }
                 (_, Some(Datum::Parts { constructor, parts, .. })) => {
                     let (other, others) = self.store.parts_of(right);
                     pending.extend(parts.iter().copied().zip(others.iter().copied()).rev());

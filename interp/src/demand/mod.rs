@@ -3,16 +3,18 @@
 //!
 //! It has its own values and arithmetic, so that its agreement with System R proves something.
 
+mod bulk;
 mod machine;
 mod operations;
 mod scopes;
 mod store;
+mod vectors;
 
 use crate::{Limits, Stop, Value};
 use cranelift_entity::EntitySet;
 use machine::Machine;
 use scopes::Scopes;
-use sysr_frontend::core::{DefId, ExprId, ExprKind, GlobalKind, Primitive, Program};
+use sysr_frontend::core::{DefId, ExprId, ExprKind, GlobalKind, Primitive, Program, Type};
 use sysr_frontend::{Diagnostic, Span};
 
 /// A definition that can reach no effect, ready to be called.
@@ -31,9 +33,11 @@ impl<'a> Demand<'a> {
         roots.push(entry);
         let (mut pending, mut named) = (roots.clone(), EntitySet::new());
         let mut effects = Vec::new();
+        let is_packet = |ty| program.type_holds(ty, |part| *part == Type::Packet);
+        let takes_packet = program.signature(def.ty).0.into_iter().any(is_packet);
         while let Some(id) = pending.pop() {
             let expr = &program.exprs[id];
-            effects.extend(effect(program, &expr.kind).map(|what| (expr.span, what)));
+            effects.extend(effect(program, &expr.kind, takes_packet).map(|what| (expr.span, what)));
             expr.kind.each_child(|child| pending.push(child));
             if let ExprKind::Def(def) | ExprKind::RecursiveDef(def, _) = expr.kind
                 && named.insert(def)
@@ -57,7 +61,8 @@ impl<'a> Demand<'a> {
     }
 }
 
-fn effect(program: &Program, kind: &ExprKind) -> Option<String> {
+/// Unless the entry takes a packet, each one is made of a `Buf`, and reading it is no effect.
+fn effect(program: &Program, kind: &ExprKind, takes_packet: bool) -> Option<String> {
     Some(match *kind {
         ExprKind::Def(def) if program.defs[def].body.is_none() => {
             format!("`{}` is `extern`", program.defs[def].name)
@@ -72,7 +77,10 @@ fn effect(program: &Program, kind: &ExprKind) -> Option<String> {
         ExprKind::Primitive(Primitive::System(_), _) => "this asks the running system".to_owned(),
         // A map operation needs a map, which is refused where it is named.
         ExprKind::Primitive(Primitive::Map(_), _) => return None,
-        ExprKind::Primitive(primitive, _) if !primitive.effects().is_pure() => {
+        ExprKind::Primitive(primitive, _)
+            if primitive.effects().changes_state()
+                || takes_packet && !primitive.effects().is_pure() =>
+        {
             "this uses a packet".to_owned()
         }
         _ => return None,

@@ -1,16 +1,17 @@
 //! The pure primitives, on the machine's own integers.
 
+use super::bulk;
 use super::store::{Answer, Store};
 use std::cmp::Ordering;
 use sysr_frontend::core::{Arithmetic, FaultKind, NumberType, Order, Primitive};
 
-/// Every pure primitive but `==`, which takes steps.
+/// Every pure primitive but `==`, which takes steps, and a `Regex`'s, which needs its table.
 pub(super) fn apply(
     store: &mut Store,
     primitive: Primitive,
     operands: &[Answer],
 ) -> Result<Answer, FaultKind> {
-    let bits = |at: usize| if let Answer::Number(_, bits) = operands[at] { bits } else { 0 };
+    let bits = |at: usize| operands[at].bits();
     let from = |at: usize| {
         let start = usize::try_from(bits(at)).ok()?;
         store.bytes_of(operands[0]).get(start..)
@@ -58,7 +59,10 @@ pub(super) fn apply(
             both.truncate(size as usize - 1);
             store.text(&both)
         }
-        _ => unreachable!("effects are refused before a run"),
+        Primitive::Str(op) => bulk::make_text(store, op, operands),
+        Primitive::Buf(op) => bulk::on_buf(store, op, operands)?,
+        Primitive::Vec(op) => bulk::on_vector(store, op, operands)?,
+        _ => bulk::read_packet(store, primitive, operands)?,
     })
 }
 

@@ -45,8 +45,22 @@ pub(super) enum Answer {
     Function(ExprId, Stack),
 }
 
+/// What a run of bytes is.
+#[derive(Clone, Copy)]
+pub(super) enum Bytes {
+    Text,
+    /// With the size of its type.
+    Buf(u32),
+    /// One that is made of a `Buf`.
+    Packet,
+}
+
 pub(super) enum Datum {
-    Text(Box<[u8]>),
+    Bytes(Bytes, Box<[u8]>),
+    Vector {
+        length: u32,
+        root: Answer,
+    },
     /// A tuple has no constructor.
     Parts {
         constructor: Option<ConstructorId>,
@@ -73,17 +87,27 @@ pub(super) struct Store {
     asked: Vec<(Stack, Question)>,
     data: Vec<Datum>,
     data_bytes: usize,
+    /// So many data are never dropped.
+    lasting: u32,
 }
 
 impl Stack {
     pub(super) const EMPTY: Self = Self(0);
 }
 
+impl Answer {
+    /// Of a number.
+    pub(super) fn bits(self) -> u64 {
+        if let Self::Number(_, bits) = self { bits } else { 0 }
+    }
+}
+
 impl Datum {
     fn bytes(&self) -> usize {
         size_of::<Self>()
             + match self {
-                Self::Text(text) => text.len(),
+                Self::Bytes(_, bytes) => bytes.len(),
+                Self::Vector { .. } => 0,
                 Self::Parts { parts, .. } => size_of_val(&**parts),
             }
     }
@@ -111,14 +135,22 @@ impl Store {
         self.cache.get(&(stack, question)).copied()
     }
 
-    fn add(&mut self, datum: Datum) -> Answer {
+    pub(super) fn add(&mut self, datum: Datum) -> Answer {
         self.data_bytes += datum.bytes();
         self.data.push(datum);
         Answer::Data(Node::new(self.data.len() - 1))
     }
 
     pub(super) fn text(&mut self, bytes: &[u8]) -> Answer {
-        self.add(Datum::Text(bytes.into()))
+        self.add_bytes(Bytes::Text, bytes)
+    }
+
+    pub(super) fn add_bytes(&mut self, kind: Bytes, bytes: &[u8]) -> Answer {
+        self.add(Datum::Bytes(kind, bytes.into()))
+    }
+
+    pub(super) fn size_of_buf(&self, answer: Answer) -> u32 {
+        if let Some(&Datum::Bytes(Bytes::Buf(size), _)) = self.datum(answer) { size } else { 0 }
     }
 
     pub(super) fn build(&mut self, constructor: Option<ConstructorId>, parts: &[Answer]) -> Answer {
@@ -131,7 +163,7 @@ impl Store {
     }
 
     pub(super) fn bytes_of(&self, answer: Answer) -> &[u8] {
-        if let Some(Datum::Text(bytes)) = self.datum(answer) { bytes } else { &[] }
+        if let Some(Datum::Bytes(_, bytes)) = self.datum(answer) { bytes } else { &[] }
     }
 
     pub(super) fn parts_of(&self, answer: Answer) -> (Option<ConstructorId>, &[Answer]) {
@@ -142,14 +174,26 @@ impl Store {
     }
 
     fn has_function(&self, answer: Answer) -> bool {
-        matches!(answer, Answer::Function(..))
-            || matches!(self.datum(answer), Some(Datum::Parts { has_function: true, .. }))
+        match self.datum(answer) {
+            None => matches!(answer, Answer::Function(..)),
+            Some(Datum::Bytes(..)) => false,
+            Some(&Datum::Vector { root, .. }) => self.has_function(root),
+            Some(&Datum::Parts { has_function, .. }) => has_function,
+        }
     }
 
     pub(super) fn mark(&self) -> Mark {
         let [frames, asked, data] =
             [self.frames.len(), self.asked.len(), self.data.len()].map(|count| count as u32);
         Mark { frames, asked, data }
+    }
+
+    /// Makes a value outlast the calls that are open, unless it needs their stacks.
+    pub(super) fn keep(&mut self, answer: Answer) -> Option<Answer> {
+        (!self.has_function(answer)).then(|| {
+            self.lasting = self.data.len() as u32;
+            answer
+        })
     }
 
     /// Drops what was added since the mark, as far as the result cannot lead to it.
@@ -161,7 +205,7 @@ impl Store {
         self.asked.drain(mark.asked as usize..).for_each(|key| _ = self.cache.remove(&key));
         // Parts are older than their whole.
         let kept = if let Answer::Data(node) = result { node.0 + 1 } else { 0 };
-        for datum in self.data.drain(kept.max(mark.data) as usize..) {
+        for datum in self.data.drain(kept.max(mark.data).max(self.lasting) as usize..) {
             self.data_bytes -= datum.bytes();
         }
     }
@@ -192,17 +236,22 @@ impl Store {
         let mut pending = vec![result];
         while let Some(&answer) = pending.last() {
             let (constructor, parts) = self.parts_of(answer);
-            if let Some(&part) = parts.iter().find(|&&part| convert(part, &built).is_none()) {
-                pending.push(part);
+            let parts = Vec::from_iter(parts.iter().copied().chain(self.items(answer)));
+            let waiting = pending.len();
+            pending.extend(parts.iter().filter(|&&part| convert(part, &built).is_none()));
+            if pending.len() > waiting {
                 continue;
             }
             pending.pop();
             let Answer::Data(node) = answer else { continue };
-            let fields = || Fields::new(parts.iter().filter_map(|&part| convert(part, &built)));
+            let parts = parts.into_iter().filter_map(|part| convert(part, &built));
             let value = match (&self.data[node.index()], constructor) {
-                (Datum::Text(bytes), _) => Value::Text(Text::new(bytes)),
-                (_, Some(constructor)) => Value::Construct(constructor, fields()),
-                (_, None) => Value::Tuple(fields()),
+                (Datum::Bytes(Bytes::Text, bytes), _) => Value::Text(Text::new(bytes)),
+                (Datum::Bytes(Bytes::Buf(size), bytes), _) => Value::Buf(*size, Text::new(bytes)),
+                (Datum::Bytes(Bytes::Packet, bytes), _) => Value::PacketOf(Text::new(bytes)),
+                (Datum::Vector { .. }, _) => Value::vector(&Vec::from_iter(parts)),
+                (_, Some(constructor)) => Value::Construct(constructor, Fields::new(parts)),
+                (_, None) => Value::Tuple(Fields::new(parts)),
             };
             built.insert(node.index(), value);
         }

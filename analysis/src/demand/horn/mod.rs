@@ -9,6 +9,7 @@ mod bodies;
 mod numbers;
 mod patterns;
 
+use super::bulk::vector_lengths;
 use super::scalars::Sort;
 use super::terms::TermId;
 use super::value::Shape;
@@ -30,8 +31,9 @@ const LONGEST_FORMULA: usize = 60;
 
 type Text = Rc<str>;
 
-/// A value. As an integer, a `bool` is 0 or 1, a string or a packet is its length, and a datum is
-/// its constructor's position plus its parts of the same type, which for a list is its length.
+/// A value. As an integer, a `bool` is 0 or 1, a string, a `Buf`, a vector or a packet is its
+/// length, and a datum is its constructor's position plus its parts of the same type, which for a
+/// list is its length.
 #[derive(Clone)]
 enum Symbol {
     Integer(Text),
@@ -266,7 +268,9 @@ impl Encoder<'_> {
     /// Says of an integer what the analysis found.
     fn confine(&mut self, integer: &Text, subject: Subject) {
         let (program, outline) = (self.facts.code.program, self.facts.outline(subject));
-        let Some(set) = outline.only_scalars() else {
+        let is_vector = matches!(program.types[subject.ty(program)], Type::Vec(..));
+        let lengths = vector_lengths(&outline).filter(|_| is_vector);
+        let Some(set) = outline.only_scalars().or(lengths.as_ref()) else {
             if let Type::Data(..) | Type::Str(_) = program.types[subject.ty(program)] {
                 self.require(format!("(>= {integer} 0)"));
             }

@@ -3,7 +3,7 @@
 use super::{Encoder, Symbol, Text, number};
 use crate::demand::Subject;
 use crate::range::{Bounds, limits};
-use sysr_frontend::core::{Arithmetic, ExprId, NumberType, Order, Primitive, Type};
+use sysr_frontend::core::{Arithmetic, BufOp, ExprId, NumberType, Order, Primitive, Type, VecOp};
 
 impl Encoder<'_> {
     pub(super) fn primitive(
@@ -46,6 +46,29 @@ impl Encoder<'_> {
                 self.require(format!("(<= (+ {at} {}) {length})", ty.bits() / 8));
                 None
             }
+            (
+                Primitive::Buf(BufOp::Len | BufOp::AsPacket)
+                | Primitive::Vec(VecOp::Len | VecOp::FillLike),
+                [length, ..],
+            ) => Some(length.to_string()),
+            (
+                Primitive::Buf(BufOp::Byte) | Primitive::Vec(VecOp::Get | VecOp::Set),
+                [length, at, ..],
+            ) => {
+                self.require(format!("(< {at} {length})"));
+                (primitive == Primitive::Vec(VecOp::Set)).then(|| length.to_string())
+            }
+            (Primitive::Buf(BufOp::Push(Some(size))), [length, _]) => {
+                Some(cut(&format!("(+ {length} 1)"), size))
+            }
+            (Primitive::Buf(BufOp::Append(Some(size))), [a, b]) => {
+                Some(cut(&format!("(+ {a} {b})"), size))
+            }
+            (Primitive::Buf(BufOp::OfStr(size)), [length]) => Some(cut(length, size)),
+            (Primitive::PacketBytes(size), [length, at, count]) => {
+                self.require(format!("(<= (+ {at} {count}) {length})"));
+                Some(cut(count, size))
+            }
             (Primitive::Convert { from, to }, [a]) => {
                 Some(fitted(to, a.to_string(), bounds(0, from)))
             }
@@ -68,6 +91,8 @@ impl Encoder<'_> {
         // An exact type faults on what it cannot hold.
         if let Primitive::Arithmetic(Arithmetic::Subtract, NumberType::Nat)
         | Primitive::Convert { .. }
+        | Primitive::Buf(BufOp::Len)
+        | Primitive::Vec(VecOp::Len)
         | Primitive::StrLen = primitive
         {
             self.confine(&result, Subject::Expr(id));
@@ -105,6 +130,11 @@ impl Encoder<'_> {
             _ => false,
         }
     }
+}
+
+/// The length of what is cut to fit a `Buf` of this size.
+fn cut(length: &str, size: u32) -> String {
+    format!("(ite (< {length} {size}) {length} {size})")
 }
 
 /// An exact result, within these bounds, as the type has it.
