@@ -8,9 +8,8 @@ use cranelift_entity::PrimaryMap;
 use rustc_hash::FxHashMap;
 use sysr_frontend::core::{DefId, GlobalId, GlobalKind, Hook, HookKind, MapId, Program, Type};
 use sysr_frontend::{Diagnostic, FuelPlan};
-use sysr_lower::graph::TableId;
 use sysr_lower::graph::{
-    Area, Condition, Dominators, End, Function, Helper, HelperArgument, Op, Site,
+    Area, Condition, Dominators, End, Function, Helper, HelperArgument, Op, Region, Site, TableId,
 };
 use sysr_lower::storage::Stores;
 use sysr_lower::{Entry, Lowering};
@@ -108,7 +107,12 @@ impl<'a> Subject<'a> {
     /// Whether one event can learn anything of another.
     pub(super) fn has_state(&self) -> bool {
         let mut blocks = self.graphs.iter().flat_map(|graph| graph.function.blocks.values());
-        let is_variable = |area| matches!(area, Area::Global(id) if self.program.globals[id].kind == GlobalKind::Var);
+        let is_variable = |area| match area {
+            Area::Global(id) | Area::Within(Region::Global(id, _), _) => {
+                self.program.globals[id].kind == GlobalKind::Var
+            }
+            _ => false,
+        };
         blocks.any(|block| matches!(block.end, End::Branch { condition: Condition::MapHas(_), .. }))
             || self
                 .operations()
