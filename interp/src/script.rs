@@ -61,9 +61,9 @@ impl Script {
                 }
                 (Value::Number(_, a), Value::Number(_, b)) => a == b,
                 (Value::Bool(a), Value::Bool(b)) => a == b,
-                (Value::Text(a), Value::Text(b)) | (Value::Buf(_, a), Value::Buf(_, b)) => {
-                    a[..] == b[..]
-                }
+                (Value::Text(a), Value::Text(b))
+                | (Value::Buf(_, a), Value::Buf(_, b))
+                | (Value::PacketOf(a), Value::PacketOf(b)) => a[..] == b[..],
                 (Value::Tuple(a), Value::Tuple(b)) | (Value::Vector(a), Value::Vector(b)) => {
                     self.all_agree(a, b)
                 }

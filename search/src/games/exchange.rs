@@ -1,6 +1,8 @@
 //! The values that pass between the players: fresh ones from the client, and the library's own,
 //! whose functions the client may then call.
 
+use super::bulk::{LONG_VECTOR, MOST_ITEMS};
+use super::bytes::Bytes;
 use super::machine::{Ending, Machine};
 use super::operations::is_nonzero;
 use super::value::Symbolic;
@@ -46,6 +48,7 @@ fn has_variable(program: &Program, ty: TypeId) -> bool {
 /// Why a type has no value to give.
 enum Lack {
     TooDeep,
+    TooLong,
     Unmodelled,
 }
 
@@ -57,8 +60,9 @@ enum Reach {
     Whole,
 }
 
-const KERNEL_VALUE: Ending =
-    Ending::Unmodelled("a packet, a map, a probe or a string of any size from the client");
+const KERNEL_VALUE: Ending = Ending::Unmodelled(
+    "a packet, a map or a probe from the client, or a value whose size is a variable",
+);
 
 impl<'a> Machine<'a> {
     pub(super) fn external(&mut self, def: DefId, span: Span) -> Option<Symbolic> {
@@ -78,6 +82,7 @@ impl<'a> Machine<'a> {
         match self.make(ty, Reach::Bounded, &mut Vec::new()) {
             Ok(value) => Some(value),
             Err(Lack::TooDeep) => self.end(Ending::Unmodelled("data deeper than `--size`"), span),
+            Err(Lack::TooLong) => self.end(LONG_VECTOR, span),
             Err(Lack::Unmodelled) => self.end(KERNEL_VALUE, span),
         }
     }
@@ -114,7 +119,17 @@ impl<'a> Machine<'a> {
                 });
                 Symbolic::Text(bytes.collect())
             }
-            Layer::Buf(_) | Layer::Vec(..) => return Err(Lack::Unmodelled),
+            Layer::Buf(size) => {
+                let most = if reach == Reach::Whole { size } else { self.bounds.bytes.min(size) };
+                self.limited.bytes |= most < size;
+                let length = self.terms.unknown(size.ilog2() + 1);
+                let bytes = Vec::from_iter((0..most).map(|_| self.terms.unknown(8)));
+                Symbolic::Buf(size, Bytes::first(&mut self.terms, length, &bytes))
+            }
+            Layer::Vec(length, _) if length > MOST_ITEMS => return Err(Lack::TooLong),
+            Layer::Vec(length, item) => {
+                Symbolic::Vector(self.make_all(&vec![item; length as usize], reach, within)?)
+            }
             Layer::Tuple(items) => Symbolic::Tuple(self.make_all(&items, reach, within)?),
             Layer::Data(data, constructors) => {
                 // An item of a list of lists has a smaller type, and is no recurrence of that list.
@@ -168,6 +183,9 @@ impl<'a> Machine<'a> {
         };
         match (value, layer(ty)) {
             (Symbolic::Tuple(items), Layer::Tuple(types)) => Symbolic::Tuple(all(items, &types)),
+            (Symbolic::Vector(items), Layer::Vec(_, item)) => {
+                Symbolic::Vector(all(items, &vec![item; items.len()]))
+            }
             (Symbolic::Construct(id, fields), Layer::Data(_, constructors)) => {
                 let types = constructors.iter().find(|(own, _)| own == id);
                 Symbolic::Construct(*id, all(fields, types.map_or(&[], |(_, types)| types)))

@@ -280,9 +280,9 @@ impl<'a> Induction<'a> {
         let mut seen = FxHashSet::default();
         while let Some(value) = values.pop().filter(|_| self.machine.take_step().is_some()) {
             match value {
-                Symbolic::Tuple(parts) | Symbolic::Construct(_, parts) => {
-                    values.extend_from_slice(&parts)
-                }
+                Symbolic::Tuple(parts)
+                | Symbolic::Vector(parts)
+                | Symbolic::Construct(_, parts) => values.extend_from_slice(&parts),
                 Symbolic::Choice(cases) => {
                     values.extend(cases.iter().map(|(_, case)| case.clone()))
                 }

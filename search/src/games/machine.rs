@@ -1,6 +1,7 @@
 //! Runs the library on all paths at once. Paths merge where their branches end, and one that calls
 //! the client is set aside with its stack.
 
+use super::bytes::Bytes;
 use super::exchange::{Disclosed, Supplied};
 use super::narrow;
 use super::value::{Binding, ClientFunction, Disclosure, Scope, Symbolic};
@@ -11,7 +12,9 @@ use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
 use std::rc::Rc;
 use std::time::Instant;
-use sysr_frontend::core::{DefId, ExprId, ExprKind, FaultKind, Fuel, GroupId, Program, Use};
+use sysr_frontend::core::{
+    DefId, ExprId, ExprKind, FaultKind, Fuel, GroupId, Origin, Primitive, Program, Use,
+};
 use sysr_frontend::{FuelPlan, Span};
 
 /// More steps than this would make a formula that fills the memory.
@@ -318,6 +321,14 @@ impl<'a> Machine<'a> {
                     _ => Some(Symbolic::Any),
                 })
             }
+            // Such a literal may hold zeros, which would end a string.
+            ExprKind::Primitive(primitive @ Primitive::PacketMatches, ref of)
+                if let ExprKind::Text(_) = self.program.exprs[of[2]].kind
+                    && let [packet, at, Symbolic::Text(text)] = &operands[..] =>
+            {
+                let wanted = Symbolic::Packet(Bytes::all(&mut self.terms, text));
+                self.primitive(primitive, &[packet.clone(), at.clone(), wanted], span)
+            }
             ExprKind::Primitive(primitive, _) => self.primitive(primitive, &operands, span),
             ExprKind::Map(_) => self.end(Ending::Unmodelled("a map"), span),
             ExprKind::Read(global) => Some(self.state.globals[global.index()].clone()),
@@ -377,8 +388,17 @@ impl<'a> Machine<'a> {
     }
 
     fn call(&mut self, body: ExprId, scope: &Scope, span: Span) -> Option<Symbolic> {
-        if self.program.sources.file(self.program.exprs[body].span.file).is_embedded() {
-            return self.call_embedded(body, scope, span);
+        let file = self.program.exprs[body].span.file;
+        if self.program.sources.file(file).is_embedded() {
+            let mut groups = self.program.groups.values();
+            let walks_vector = groups.any(|group| {
+                group.origin == Origin::LibraryCountdown && group.members[0].span.file == file
+            });
+            // The length of a vector is known, so such a walk needs no bound.
+            return match walks_vector {
+                true => self.evaluate(body, scope),
+                false => self.call_embedded(body, scope, span),
+            };
         }
         let Some(&has_room) = self.room.get(self.depth) else {
             if self.depth >= self.bounds.depth as usize {

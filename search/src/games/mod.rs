@@ -4,6 +4,8 @@
 //! Induction first clears the sites that no state within an invariant can reach. For the others,
 //! all plays within the bounds become one formula, short plays first.
 
+mod bulk;
+mod bytes;
 mod candidates;
 mod exchange;
 mod game;
@@ -11,6 +13,7 @@ mod induction;
 mod machine;
 mod narrow;
 mod operations;
+mod regex;
 mod rounds;
 mod search;
 mod slice;
@@ -32,7 +35,7 @@ pub struct Bounds {
     pub calls: u32,
     /// How often a type may recur in a value of the client's: the length of a list.
     pub size: u32,
-    /// The length of a string of the client's.
+    /// The length of a string or a `Buf` of the client's.
     pub bytes: u32,
 }
 

@@ -1,8 +1,8 @@
 //! Patterns and primitives on symbolic values.
 
 use super::machine::{Ending, Machine};
-use super::narrow;
 use super::value::{Binding, Scope, Symbolic, byte};
+use super::{narrow, regex};
 use crate::solver::{Checked, Operator, Term, Terms};
 use std::rc::Rc;
 use sysr_frontend::Span;
@@ -127,7 +127,10 @@ impl Machine<'_> {
                 .map(|at| self.terms.equal(byte(a, at), byte(b, at)))
                 .collect(),
             (Symbolic::Construct(a, _), Symbolic::Construct(b, _)) if a != b => return Term::FALSE,
+            (Symbolic::Buf(_, a), Symbolic::Buf(_, b))
+            | (Symbolic::Packet(a), Symbolic::Packet(b)) => return a.equals(&mut self.terms, b),
             (Symbolic::Tuple(a), Symbolic::Tuple(b))
+            | (Symbolic::Vector(a), Symbolic::Vector(b))
             | (Symbolic::Construct(_, a), Symbolic::Construct(_, b)) => {
                 a.iter().zip(&**b).map(|(a, b)| self.equal(a, b)).collect()
             }
@@ -190,10 +193,13 @@ impl Machine<'_> {
             | Primitive::StrByte
             | Primitive::StrMatches
             | Primitive::StrAppend(_) => return Some(self.on_text(primitive, operands)),
-            Primitive::Str(_) | Primitive::Buf(_) | Primitive::Vec(_) => {
-                return self.end(Ending::Unmodelled("a vector or a `Buf`"), span);
+            Primitive::Str(op) => return self.make_text(op, operands),
+            Primitive::Buf(op) => return self.on_buf(op, operands, span),
+            Primitive::Vec(op) => return self.on_vector(op, operands, span),
+            Primitive::RegexStep(automaton) => {
+                let (state, symbol) = (term(0, 16), term(1, 16));
+                regex::step(&mut self.terms, &self.program.automata[automaton], state, symbol)
             }
-            Primitive::RegexStep(_) => return self.end(Ending::Unmodelled("a `Regex`"), span),
             Primitive::Map(_) => return self.end(Ending::Unmodelled("a map"), span),
             Primitive::System(_) => return self.end(Ending::Unmodelled("the system"), span),
             Primitive::PacketRead(..)
@@ -205,7 +211,7 @@ impl Machine<'_> {
             | Primitive::PacketWrite(..)
             | Primitive::PacketChecksum(_)
             | Primitive::PacketOffloaded
-            | Primitive::PacketStr(_) => return self.end(Ending::Unmodelled("a packet"), span),
+            | Primitive::PacketStr(_) => return self.on_packet(primitive, operands, span),
         };
         Some(Symbolic::Scalar(result))
     }
@@ -248,7 +254,7 @@ pub(super) fn is_nonzero(terms: &mut Terms, number: Term) -> Term {
     terms.not(is_zero)
 }
 
-fn length(terms: &mut Terms, text: &[Term]) -> Term {
+pub(super) fn length(terms: &mut Terms, text: &[Term]) -> Term {
     text.iter().zip(1..).fold(Term::FALSE, |shorter, (&byte, count)| {
         let (present, count) = (is_nonzero(terms, byte), terms.constant(count));
         terms.select(present, count, shorter)

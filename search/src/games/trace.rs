@@ -1,5 +1,6 @@
 //! Reads one play out of a model.
 
+use super::bytes::Bytes;
 use super::exchange::layer;
 use super::game::{Game, Logged, Name};
 use super::value::Symbolic;
@@ -73,6 +74,12 @@ impl Reader<'_, '_> {
         self.number(term)
     }
 
+    fn bytes(&mut self, bytes: &Bytes, by: Player) -> Text {
+        let length = self.chosen(bytes.length, by) as usize;
+        let all = Vec::from_iter(bytes.terms.iter().map(|&byte| self.chosen(byte, by) as u8));
+        Text::new(&all[..length])
+    }
+
     fn value(&mut self, value: &Symbolic, ty: &Closed, by: Player) -> Value {
         let mut all = |values: &[Symbolic], types: &[Closed]| {
             Fields::new(values.iter().zip(types).map(|(value, ty)| self.value(value, ty, by)))
@@ -85,6 +92,11 @@ impl Reader<'_, '_> {
             (Symbolic::Text(bytes), _) => {
                 let bytes = bytes.iter().map(|&byte| self.chosen(byte, by) as u8);
                 Value::Text(Text::new(&Vec::from_iter(bytes.take_while(|&byte| byte != 0))))
+            }
+            (Symbolic::Buf(size, bytes), _) => Value::Buf(*size, self.bytes(bytes, by)),
+            (Symbolic::Packet(bytes), _) => Value::PacketOf(self.bytes(bytes, by)),
+            (Symbolic::Vector(items), Layer::Vec(_, item)) => {
+                Value::vector(&all(items, &vec![item; items.len()]))
             }
             (Symbolic::Tuple(items), Layer::Tuple(types)) => Value::Tuple(all(items, &types)),
             (Symbolic::Construct(id, fields), Layer::Data(_, constructors)) => {

@@ -1,5 +1,6 @@
 //! Symbolic values, and the merging of two under a condition.
 
+use super::bytes::Bytes;
 use crate::solver::{Term, Terms};
 use cranelift_entity::entity_impl;
 use std::rc::Rc;
@@ -21,6 +22,11 @@ pub(super) enum Symbolic {
     Scalar(Term),
     /// Every byte after a zero is zero, as is every byte past the end.
     Text(Rc<[Term]>),
+    /// With the size of its type.
+    Buf(u32, Bytes),
+    /// One that is made of a `Buf`.
+    Packet(Bytes),
+    Vector(Rc<[Symbolic]>),
     Tuple(Rc<[Symbolic]>),
     Construct(ConstructorId, Rc<[Symbolic]>),
     /// With its lambda.
@@ -105,6 +111,9 @@ impl Symbolic {
         match (self, other) {
             (Self::Scalar(a), Self::Scalar(b)) => a == b,
             (Self::Text(a), Self::Text(b)) => a == b,
+            (Self::Buf(x, a), Self::Buf(y, b)) => x == y && a == b,
+            (Self::Packet(a), Self::Packet(b)) => a == b,
+            (Self::Vector(a), Self::Vector(b)) => Rc::ptr_eq(a, b),
             (Self::Tuple(a), Self::Tuple(b)) => Rc::ptr_eq(a, b) || a.len() + b.len() == 0,
             (Self::Construct(x, a), Self::Construct(y, b)) => {
                 x == y && (Rc::ptr_eq(a, b) || a.is_empty())
@@ -160,6 +169,13 @@ impl Symbolic {
                     .map(|at| terms.select(first, byte(a, at), byte(b, at)))
                     .collect(),
             ),
+            (Self::Buf(x, a), Self::Buf(y, b)) if x == y => {
+                Self::Buf(*x, Bytes::merge(terms, first, a, b))
+            }
+            (Self::Packet(a), Self::Packet(b)) => Self::Packet(Bytes::merge(terms, first, a, b)),
+            (Self::Vector(a), Self::Vector(b)) if a.len() == b.len() => {
+                Self::Vector(Self::merge_all(terms, first, a, b))
+            }
             (Self::Tuple(a), Self::Tuple(b)) if a.len() == b.len() => {
                 Self::Tuple(Self::merge_all(terms, first, a, b))
             }
