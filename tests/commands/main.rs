@@ -2,6 +2,7 @@
 
 mod analyze;
 mod bpftool;
+mod bulk;
 mod errors;
 mod formatting;
 mod grammar;
@@ -30,6 +31,7 @@ use trials;
 fn main() {
     let trials = [
         analyze::trials(),
+        bulk::trials(),
         errors::trials(),
         reports::trials(),
         bpftool::trials(),

@@ -25,7 +25,7 @@ pub(crate) fn sysr(command: &str, text: &str) -> Finished {
 }
 
 /// What `sysr check` says of the group that starts with this function.
-fn group(flags: &str, text: &str, name: &str) -> Value {
+pub(crate) fn group(flags: &str, text: &str, name: &str) -> Value {
     let report = sysr(&format!("check --json {flags}"), text).exits(0).json();
     let mut groups = report["groups"].as_array().unwrap().iter();
     groups.find(|group| group["members"][0] == name).unwrap_or_else(|| panic!("{report}")).clone()
