@@ -14,7 +14,8 @@ pub(crate) fn trials() -> Vec<Trial> {
     trials! {
         Root: next_leaves_a_drop_rule_working, accept_warns_that_it_hides_a_drop_rule,
             an_earlier_filter_is_named, an_earlier_program_is_named_unless_it_hands_on,
-            own_programs_run_in_their_order, an_own_program_may_not_hide_another;
+            own_programs_run_in_their_order, an_own_program_may_not_hide_another,
+            a_filter_of_the_other_side_is_not_named;
     }
 }
 
@@ -77,6 +78,16 @@ fn an_earlier_filter_is_named() {
     attached.assert_warns(&[&["will not see", "filter with priority 7"]]);
     assert!(!gets_through(&client, &server));
     assert_eq!(turns(attached, 0), 0);
+}
+
+/// The older `ingress` qdisc lists its filters when it is asked for those of the way out.
+fn a_filter_of_the_other_side_is_not_named() {
+    let ((client, _server), built) = (pair(1500), built());
+    client.run(&["tc", "qdisc", "add", "dev", "wire", "ingress"]);
+    client.run(&["tc", "filter", "add", "dev", "wire", "ingress", "bpf", "bytecode", "1,6 0 0 2"]);
+    let options = "--iface wire --program accepting --dry-run";
+    let said = client.enter(|| finish(&mut built.command(options)).exits(0).stdout);
+    assert!(said.contains(r#""warnings":[]"#), "{said}");
 }
 
 /// Whichever of two programs runs second, a warning must come just when it sees nothing.

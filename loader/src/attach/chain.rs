@@ -111,6 +111,7 @@ fn filters(interface: &Interface, direction: Direction) -> io::Result<Vec<Member
     // The two sides of the `clsact` qdisc.
     let parent = match direction {
         Direction::Ingress => 0xffff_fff2,
+        Direction::Egress if has_only_ingress(interface)? => return Ok(Vec::new()),
         Direction::Egress => 0xffff_fff3,
     };
     let question = netlink::structure([0, interface.index, 0, parent, 0]);
@@ -120,6 +121,15 @@ fn filters(interface: &Interface, direction: Direction) -> io::Result<Vec<Member
     filters
         .dedup_by(|next, one| next.description == one.description && next.hands_on == one.hands_on);
     Ok(filters)
+}
+
+/// The older `ingress` qdisc lists its filters for either side.
+fn has_only_ingress(interface: &Interface) -> io::Result<bool> {
+    let qdiscs = netlink::ask(libc::RTM_GETQDISC, Scope::All, &[0; FILTER_SIZE])?;
+    Ok(qdiscs.iter().any(|qdisc| {
+        let kind = Attributes::after(FILTER_SIZE, qdisc).text(libc::TCA_KIND);
+        netlink::word(qdisc, 4) == Some(interface.index) && kind.as_deref() == Some("ingress")
+    }))
 }
 
 fn filter(answer: &[u8]) -> Option<Member> {
