@@ -116,6 +116,7 @@ impl Compiler<'_> {
         }
         used_maps::check(program, entry.def, &self.image.functions[first.function..])
             .map_err(Error::TooLarge)?;
+        self.image.inserted_maps.extend(used_maps::inserted(&module));
         self.image.scratch_bytes = self.image.scratch_bytes.max(convention.scratch_bytes());
         self.image.kernel_fields.extend(module.kernel_fields);
         self.image.tables.extend(module.tables.into_iter().map(|(_, bytes)| bytes));

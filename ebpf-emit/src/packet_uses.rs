@@ -16,6 +16,9 @@ pub(crate) fn of(program: &Program, hook: &Hook) -> PacketUses {
         // The library's own searches only look past tags, and do as well without them.
         if !program.sources.file(expr.span.file).is_embedded() {
             uses.reads_vlan_tags |= looks_at_tags(program, &expr.kind);
+        } else if let ExprKind::Primitive(Primitive::PacketOffloaded, _) = expr.kind {
+            // The library asks that only to mend a UDP checksum.
+            uses.mends_udp_checksums = true;
         }
     });
     uses

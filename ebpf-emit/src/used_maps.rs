@@ -1,10 +1,12 @@
-//! The kernel's limit on the maps that one program uses. A section of data is a map too.
+//! The maps that one program uses, and the kernel's limit on them. A section of data is a map too.
 
 use crate::object::{Function, Target};
 use cranelift_entity::EntityRef;
 use std::collections::BTreeSet;
 use sysr_frontend::Diagnostic;
 use sysr_frontend::core::{DefId, GlobalId, GlobalKind, MapId, Program};
+use sysr_kernel::ONLY_IF_ABSENT;
+use sysr_lower::graph::{Helper, HelperArgument, Module, Op};
 
 /// `MAX_USED_MAPS`
 const MAX_MAPS: usize = 64;
@@ -52,6 +54,20 @@ impl Used {
             Self::Declared(_) => return None,
         })
     }
+}
+
+/// The indices of the maps to which it adds an entry only if its key is absent.
+pub(crate) fn inserted(module: &Module) -> impl Iterator<Item = usize> {
+    let operations = module.functions.values().flat_map(|function| function.operations());
+    operations.filter_map(|op| match op {
+        Op::Helper(Helper::MapUpdate, arguments) => match arguments[..] {
+            [HelperArgument::Map(map), .., HelperArgument::Number(flags)] => {
+                (flags.as_constant() == Some(ONLY_IF_ABSENT)).then(|| map.index())
+            }
+            _ => None,
+        },
+        _ => None,
+    })
 }
 
 /// The functions are those of one entry point.

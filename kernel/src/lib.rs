@@ -20,5 +20,5 @@ pub use hook::{
     AfterPass, Architecture, Context, HookFacts, HookKind, PacketContext, ProbeSees, TargetForm,
     Verdict,
 };
-pub use map::{KEY_EXISTS, MapFacts, MapKeys, MapKind, MapType};
+pub use map::{KEY_EXISTS, MapFacts, MapKeys, MapKind, MapType, ONLY_IF_ABSENT};
 pub use query::{FOREIGN_TASK_IDS, Part, Query, QueryFacts, Variation};

@@ -62,6 +62,9 @@ impl MapType {
     }
 }
 
+/// A flag of `bpf_map_update_elem`: `BPF_NOEXIST`.
+pub const ONLY_IF_ABSENT: u64 = 1;
+
 /// What `bpf_map_update_elem` gives for a key that is present and was not to be replaced: `-EEXIST`.
 pub const KEY_EXISTS: i32 = -17;
 

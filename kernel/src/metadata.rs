@@ -91,6 +91,8 @@ pub struct PacketUses {
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub mends_checksums: bool,
     #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub mends_udp_checksums: bool,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub reads_vlan_tags: bool,
 }
 
@@ -241,6 +243,9 @@ pub struct Map {
     /// A ring has none.
     pub key: Option<TypeId>,
     pub value: TypeId,
+    /// Whether some program adds an entry only if its key is absent.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_inserted_into: bool,
 }
 
 /// A map that the compiler adds to make operations atomic. It holds nothing between runs.

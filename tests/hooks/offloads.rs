@@ -15,7 +15,8 @@ pub(crate) fn trials() -> Vec<Trial> {
     trials! {
         Root: xdp_warns_of_unfinished_checksums, only_a_program_that_looks_at_tags_is_warned;
         CompleteChecksums: every_write_keeps_a_complete_checksum;
-        VirtualLinks: the_outer_checksum_of_a_tunnel_is_mended, xdp_sees_a_tag_once_it_is_not_warned;
+        VirtualLinks: the_outer_checksum_of_a_tunnel_is_mended, xdp_sees_a_tag_once_it_is_not_warned,
+            a_tunnel_is_warned_of_until_its_offload_is_off;
     }
 }
 
@@ -51,22 +52,48 @@ fn every_write_keeps_a_complete_checksum() {
     }
 }
 
+/// Gives the addresses of the two ends.
+fn join_by_tunnel(client: &Host, server: &Host, version: usize) -> [IpAddr; 2] {
+    [(client, server, 1), (server, client, 2)].map(|(host, other, number)| {
+        let (remote, own) = (other.addresses[version], IpAddr::from([198, 51, 100, number]));
+        host.ip(&format!(
+            "link add tunnel type vxlan id 1 remote {remote} dstport 4789 dev wire udpcsum nolearning"
+        ));
+        host.ip(&format!("address add {own}/24 dev tunnel"));
+        host.ip("link set tunnel up");
+        own
+    })
+}
+
+fn a_tunnel_is_warned_of_until_its_offload_is_off() {
+    let ((client, server), built) = (pair(1500), built());
+    let _resident = client.keep_in_sight();
+    client.attach(&built, "--program outer_header").assert_warns(&[]);
+    let [from, to] = join_by_tunnel(&client, &server, 0);
+    const CURE: &str = "`ethtool -K tunnel tx off`";
+    client.attach(&built, "--program outer_header").assert_warns(&[&["65,535", CURE]]);
+    server.attach(&built, "--program arriving_udp").assert_warns(&[&[CURE, "at the other end"]]);
+    client.attach(&built, "--program leaving_tcp").assert_warns(&[]);
+
+    client.run(&["ethtool", "-K", "tunnel", "tx", "off"]);
+    server.attach(&built, "--program arriving_udp").assert_warns(&[]);
+    let attached = client.attach(&built, "--program outer_header");
+    attached.assert_warns(&[]);
+    let (sender, service) = (client.udp(from, 0), server.udp(to, 4000));
+    sender.send_to(b"finished", (to, 4000)).unwrap();
+    assert_eq!(receive(&service), b"finished");
+    attached.stop(0);
+    assert_eq!(checksum_errors(&server), 0);
+}
+
 /// A datagram's outer checksum is finished when the program runs, and its inner one is not. What
 /// TCP sends in bulk has neither finished.
 fn the_outer_checksum_of_a_tunnel_is_mended() {
     let built = built();
     for version in 0..2 {
         let (client, server) = pair(1500);
-        for (host, other, number) in [(&client, &server, 1), (&server, &client, 2)] {
-            let remote = other.addresses[version];
-            host.ip(&format!(
-                "link add tunnel type vxlan id 1 remote {remote} dstport 4789 dev wire udpcsum nolearning"
-            ));
-            host.ip(&format!("address add 198.51.100.{number}/24 dev tunnel"));
-            host.ip("link set tunnel up");
-        }
+        let [from, to] = join_by_tunnel(&client, &server, version);
         let attached = client.attach(&built, "--program outer_header");
-        let [from, to] = [1, 2].map(|number| IpAddr::from([198, 51, 100, number]));
         let (ether_type, udp_at) = [(0x0800, 34), (0x86dd, 54)][version];
         let (service, outer) = (server.udp(to, 4000), server.frames(ether_type));
         client.udp(from, 0).send_to(b"tunnelled", (to, 4000)).unwrap();

@@ -11,6 +11,7 @@ pub(crate) fn trials() -> Vec<Trial> {
         each_kind_has_a_largest_capacity,
         the_function_of_an_update_only_computes,
         a_hook_without_locks_cannot_write_what_is_updated,
+        the_object_says_which_maps_are_inserted_into,
     ];
     let loading = trials![sixty_four_maps_load, a_probe_reads_what_is_updated];
     all.extend(loading.into_iter().map(|trial| only_if(kernel_is_allowed(), trial)));
@@ -64,6 +65,20 @@ fn each_kind_has_a_largest_capacity() {
         build(&with(most));
         assert_refused(&with(most + 1), &["cannot have this capacity", &format!("to {most},")]);
     }
+}
+
+/// The loader tries the kernel's tries for those.
+fn the_object_says_which_maps_are_inserted_into() {
+    let object = build(
+        "var replaced : Prefix u32 u64 = Map.create 2
+         var summed : Prefix u32 u64 = Map.create 2
+         var claimed : Prefix u32 u64 = Map.create 2
+         def main (x : u64) : unit = Map.set replaced (8, 0) x; Map.add summed (8, 0) x
+         @xdp(on_fault = Drop)
+         def f (p : packet) : Verdict = if Map.insert claimed (8, 0) 1 then Pass else Drop",
+    );
+    let inserted = object.maps().iter().filter(|map| map.is_inserted_into);
+    assert_eq!(Vec::from_iter(inserted.map(|map| &*map.name)), ["summed", "claimed"]);
 }
 
 fn the_function_of_an_update_only_computes() {

@@ -1,6 +1,7 @@
 //! Everything that goes into an object, with nothing left to decide but where.
 
 use crate::Architecture;
+use std::collections::BTreeSet;
 use sysr_frontend::Span;
 use sysr_frontend::core::{FaultKind, GlobalKind, HookKind, MapKind};
 use sysr_kernel::AfterPass;
@@ -26,6 +27,8 @@ pub(crate) struct Image {
     pub(crate) functions: Vec<Function>,
     pub(crate) globals: Vec<Global>,
     pub(crate) maps: Vec<Map>,
+    /// The indices of those to which some program adds an entry only if its key is absent.
+    pub(crate) inserted_maps: BTreeSet<usize>,
     /// Constants that programs index. Several programs may have the same one.
     pub(crate) tables: Vec<Vec<u8>>,
     pub(crate) kernel_fields: Vec<KernelField>,

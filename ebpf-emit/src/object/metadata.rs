@@ -26,7 +26,7 @@ pub(super) fn encode(image: &Image, names: &Names, sources: &Sources) -> Result<
         ty: types.add(&global.layout),
     });
     let globals = globals.collect();
-    let maps = image.maps.iter().zip(&names.maps).map(|(map, symbol)| {
+    let maps = image.maps.iter().zip(&names.maps).enumerate().map(|(index, (map, symbol))| {
         Ok(Map {
             name: map.name.clone(),
             symbol: symbol.clone(),
@@ -34,6 +34,7 @@ pub(super) fn encode(image: &Image, names: &Names, sources: &Sources) -> Result<
             capacity: maps::capacity(map)?,
             key: map.key.as_ref().map(|key| types.add(key)),
             value: types.add(&map.value),
+            is_inserted_into: image.inserted_maps.contains(&index),
         })
     });
     let metadata = Metadata {

@@ -42,11 +42,25 @@ impl Device {
     pub(super) fn numbered(index: u32) -> io::Result<Self> {
         let answers =
             netlink::ask(libc::RTM_GETLINK, Scope::One, &netlink::structure([0, index, 0, 0]))?;
-        let link = Attributes::after(LINK_SIZE, answers.first().ok_or(io::ErrorKind::NotFound)?);
+        Self::described(Attributes::after(
+            LINK_SIZE,
+            answers.first().ok_or(io::ErrorKind::NotFound)?,
+        ))
+    }
+
+    /// Those of this namespace. One that is deleted meanwhile is left out.
+    pub(super) fn of_kinds(kinds: &[&str]) -> io::Result<Vec<Self>> {
+        let answers = netlink::ask(libc::RTM_GETLINK, Scope::All, &[0; LINK_SIZE])?;
+        let links = answers.iter().map(|answer| Attributes::after(LINK_SIZE, answer));
+        let wanted = links.filter(|&link| kind_of(link).is_some_and(|it| kinds.contains(&&*it)));
+        Ok(wanted.filter_map(|link| Self::described(link).ok()).collect())
+    }
+
+    fn described(link: Attributes<'_>) -> io::Result<Self> {
         let name = link.text(libc::IFLA_IFNAME).ok_or(io::ErrorKind::InvalidData)?;
         let flags = setting(&name, ETHTOOL_GFLAGS)?;
         Ok(Self {
-            kind: link.nested(libc::IFLA_LINKINFO).and_then(|it| it.text(libc::IFLA_INFO_KIND)),
+            kind: kind_of(link),
             finishes_checksums: setting(&name, ETHTOOL_GTXCSUM)? != 0,
             inserts_tags: flags & ETH_FLAG_TXVLAN != 0,
             strips_tags: flags & ETH_FLAG_RXVLAN != 0,
@@ -59,14 +73,26 @@ impl Device {
     /// The other end of a pair, unless its namespace cannot be found or entered.
     pub(super) fn peer(&self) -> Option<Self> {
         let index = self.peer?;
-        let Some(number) = self.peer_namespace else { return Self::numbered(index).ok() };
+        self.beside_peer(|| Self::numbered(index).ok())
+    }
+
+    /// Looks from within the namespace of the other end.
+    pub(super) fn beside_peer<T: Send>(
+        &self,
+        look: impl FnOnce() -> Option<T> + Send,
+    ) -> Option<T> {
+        let Some(number) = self.peer_namespace else { return look() };
         let namespace = namespaces().find(|namespace| number_of(namespace) == Some(number))?;
         let inside = || {
             move_into_link_name_space(namespace.as_fd(), Some(LinkNameSpaceType::Network)).ok()?;
-            Self::numbered(index).ok()
+            look()
         };
         std::thread::scope(|scope| scope.spawn(inside).join()).ok()?
     }
+}
+
+fn kind_of(link: Attributes<'_>) -> Option<String> {
+    link.nested(libc::IFLA_LINKINFO)?.text(libc::IFLA_INFO_KIND)
 }
 
 /// The network namespaces that have a name or a process.

@@ -10,6 +10,8 @@ use crate::{Hook, HookKind};
 
 /// Kinds of device that hand on what other devices or programs of this machine gave them.
 const RELAYS: [&str; 6] = ["bridge", "ipvlan", "macvlan", "macvtap", "netkit", "tun"];
+/// Kinds of device that wrap packets in UDP.
+const UDP_TUNNELS: [&str; 4] = ["bareudp", "geneve", "gtp", "vxlan"];
 
 const STOP_STRIPPING: &str = "rxvlan off rx-vlan-stag-hw-parse off";
 const STOP_INSERTING: &str = "txvlan off tx-vlan-stag-hw-insert off";
@@ -24,7 +26,8 @@ pub(super) fn warnings(name: &str, hook: &Hook, interface: &Interface) -> Vec<Wa
             hook.kind
         );
         let cure = "use `@xdp` to see the tag, or attach to the VLAN's own interface";
-        return Vec::from_iter(hook.uses.reads_vlan_tags.then(|| Warning::new(cause, cure)));
+        let tags = hook.uses.reads_vlan_tags.then(|| Warning::new(cause, cure));
+        return tags.into_iter().chain(tunnels(name, hook, interface)).collect();
     }
     if !hook.uses.reads_vlan_tags && !hook.uses.mends_checksums {
         return Vec::new();
@@ -51,6 +54,31 @@ pub(super) fn warnings(name: &str, hook: &Hook, interface: &Interface) -> Vec<Wa
         Warning::new(cause, cure)
     });
     checksums.into_iter().chain(tags).collect()
+}
+
+/// Where the inner checksum of a tunnel's packet is unfinished, the library can tell only by its
+/// value whether the outer one is too.
+fn tunnels(name: &str, hook: &Hook, interface: &Interface) -> Vec<Warning> {
+    let all = || Device::of_kinds(&UDP_TUNNELS).ok();
+    let (found, place) = match hook.kind {
+        _ if !hook.uses.mends_udp_checksums => return Vec::new(),
+        HookKind::TcEgress => (all(), ""),
+        // Only a pair hands on a packet that is unfinished.
+        _ => {
+            let device = Device::numbered(interface.index).ok();
+            let pair = device.filter(|it| matches!(it.kind.as_deref(), Some("veth" | "netkit")));
+            (pair.and_then(|pair| pair.beside_peer(all)), " at the other end of the pair")
+        }
+    };
+    let warning = |Device { name: tunnel, .. }| {
+        let cause = format!(
+            "`{name}` mends UDP checksums, and if the tunnel `{tunnel}` sends outer ones through \
+             `{}`, one in 65,535 of those that it mends will be wrong",
+            interface.name
+        );
+        Warning::new(cause, format!("run `ethtool -K {tunnel} tx off`{place}"))
+    };
+    found.into_iter().flatten().filter(|tunnel| tunnel.finishes_checksums).map(warning).collect()
 }
 
 /// How to get finished checksums, and tags in the bytes, where XDP on this device lacks them.

@@ -1,6 +1,7 @@
 //! Runs an object in the kernel, by test runs. Nothing is attached.
 
 mod complete_checksum;
+mod prefix_insert;
 mod store;
 mod sys;
 
@@ -75,6 +76,7 @@ pub(crate) fn open(
 fn open_file(object: &Object, file: &[u8]) -> Result<(Ebpf, State), Error> {
     // Without privileges Aya takes the kernel for an ancient one, and fails obscurely.
     check_privileges()?;
+    prefix_insert::check(object.maps(), sys::trie_spares_present_key)?;
     let ebpf = LOADER.lock().unwrap_or_else(PoisonError::into_inner).load(file);
     let ebpf = ebpf.map_err(|error| blame_btf(object, from_ebpf_error(error)))?;
     let state = State::of_kernel_maps(object, |name| match ebpf.map(name) {

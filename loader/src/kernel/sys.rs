@@ -101,6 +101,33 @@ pub(crate) fn label_program(program: BorrowedFd<'_>, name: &str) -> io::Result<(
     unsafe { bpf(bpf_cmd::BPF_PROG_BIND_MAP, &mut attributes) }.map(drop)
 }
 
+/// Makes a trie, and inserts one key into it twice.
+pub(super) fn trie_spares_present_key() -> io::Result<bool> {
+    let (key, value, facts) = ([0u32; 2], 0u32, sysr_kernel::MapKind::Prefix.facts());
+    let mut attributes = no_attributes();
+    attributes.__bindgen_anon_1.map_type = facts.kernel_type as u32;
+    attributes.__bindgen_anon_1.map_flags = facts.flags;
+    attributes.__bindgen_anon_1.key_size = size_of_val(&key) as u32;
+    attributes.__bindgen_anon_1.value_size = size_of_val(&value) as u32;
+    // A kernel without the fix also takes a full trie to have no room for a present key.
+    attributes.__bindgen_anon_1.max_entries = 2;
+    // SAFETY: the attributes hold no address.
+    let trie = unsafe { create(bpf_cmd::BPF_MAP_CREATE, &mut attributes) }?;
+
+    let mut attributes = no_attributes();
+    attributes.__bindgen_anon_2.map_fd = trie.as_raw_fd() as u32;
+    attributes.__bindgen_anon_2.key = &raw const key as u64;
+    attributes.__bindgen_anon_2.__bindgen_anon_1.value = &raw const value as u64;
+    attributes.__bindgen_anon_2.flags = sysr_kernel::ONLY_IF_ABSENT;
+    // SAFETY: the kernel reads the key and the value, which have the trie's sizes.
+    let mut insert = || unsafe { bpf(bpf_cmd::BPF_MAP_UPDATE_ELEM, &mut attributes) };
+    insert()?;
+    match insert() {
+        Err(error) if Errno::from_io_error(&error) == Some(Errno::EXIST) => Ok(true),
+        replaced => replaced.map(|_| false),
+    }
+}
+
 /// Whether the link that is pinned at `path` was on an interface that has since been deleted.
 pub(crate) fn link_lost_its_interface(path: &Path) -> io::Result<bool> {
     const XDP: u32 = bpf_link_type::BPF_LINK_TYPE_XDP as u32;

@@ -9,11 +9,10 @@ use crate::graph::{Address, Area, BlockId, Helper, HelperArgument, Op, Size};
 use crate::specialise::value::{Key, Partial};
 use crate::storage::{Form, Storage};
 use sysr_frontend::core::{MapId, MapKind};
-use sysr_kernel::{Callers, KEY_EXISTS};
+use sysr_kernel::{Callers, KEY_EXISTS, ONLY_IF_ABSENT};
 
-/// Flags of `bpf_map_update_elem`.
+/// No flag of `bpf_map_update_elem`.
 pub(super) const ANY: u64 = 0;
-pub(super) const ONLY_IF_ABSENT: u64 = 1;
 
 pub(super) const KEY_AT: Address = Address { area: Area::Transfer, offset: 0 };
 
