@@ -94,6 +94,18 @@ fn packet_context(btf: &mut Btf, context: &PacketContext) -> TypeId {
     btf.pointer(structure)
 }
 
+/// Aya sizes a map by these, and takes an array of arrays for one of its rows. So that gets a wrapper.
+pub(super) fn key_or_value(btf: &mut Btf, layout: &Layout) -> TypeId {
+    use LayoutShape::{BigEndian, Str, Vector};
+    let ty = value(btf, layout);
+    match &layout.shape {
+        Vector(_, item) if matches!(item.shape, Vector(..) | Str | BigEndian(_)) => {
+            btf.structure("", layout.size, &[Member { name: "items", ty, offset: 0 }])
+        }
+        _ => ty,
+    }
+}
+
 pub(super) fn value(btf: &mut Btf, layout: &Layout) -> TypeId {
     let (name, tag, fields): (_, _, Vec<(String, &Field)>) = match &layout.shape {
         LayoutShape::Number(ty) => return number(btf, *ty),

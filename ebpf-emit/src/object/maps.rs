@@ -108,7 +108,7 @@ impl<'a> Definition<'a> {
                     let byte = describe::number(btf, NumberType::U8);
                     btf.array(byte, number)
                 }
-                Attribute::Layout(layout) => describe::value(btf, layout),
+                Attribute::Layout(layout) => describe::key_or_value(btf, layout),
                 Attribute::Index => describe::number(btf, NumberType::U32),
                 Attribute::Byte => describe::number(btf, NumberType::U8),
                 Attribute::Lock => lock(btf),
