@@ -60,10 +60,12 @@ impl Run<'_, '_> {
                 let bytes = command.0.clone();
                 self.write(to, &bytes);
             }
-            (Helper::ReadUser | Helper::ReadKernel, &[Memory(to, size), ..]) => {
+            (Helper::ReadUser | Helper::ReadKernel, &[Memory(to, size), count, ..]) => {
                 let bytes: Vec<_> = (0..size).map(|_| self.terms.unknown(8)).collect();
                 self.write(to, &bytes);
-                return self.reading(bytes, None);
+                let length =
+                    if let Positive(count, _) = count { Some(self.term(count)) } else { None };
+                return self.reading(bytes, length);
             }
             (Helper::ReadUserStr | Helper::ReadKernelStr, &[Memory(to, size), ..]) => {
                 let (bytes, length) = any_text(self.terms, size);

@@ -36,7 +36,7 @@ pub(super) struct Reading {
     pub(super) reached: Term,
     pub(super) failed: Term,
     pub(super) bytes: Vec<Term>,
-    /// Of the text, if it is one.
+    /// How many of the bytes were read, if that can vary.
     pub(super) length: Option<Term>,
 }
 

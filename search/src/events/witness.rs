@@ -174,7 +174,9 @@ impl<'w> Witness<'w> {
                 Fact::Result => firing.world.result = number,
             }
         }
-        let text = |bytes: &[Term], length| self.bytes(&bytes[..self.value(length) as usize]);
+        let text = |bytes: &[Term], length| {
+            self.bytes(&bytes[..bytes.len().min(self.value(length) as usize)])
+        };
         firing.world.command =
             choices.command.iter().flat_map(|(bytes, length)| text(bytes, *length)).collect();
         for reading in choices.readings.iter().filter(|reading| self.value(reading.reached) == 1) {

@@ -10,6 +10,7 @@ pub(super) fn trials() -> Vec<Trial> {
     trials![
         an_index_past_the_end_is_found,
         a_checked_index_is_safe,
+        a_witness_has_only_the_bytes_that_were_read,
         one_event_leaves_an_item_for_the_next,
         both_searches_compute_what_the_interpreter_does,
         a_function_in_a_vector_reaches_the_client,
@@ -59,6 +60,16 @@ fn a_checked_index_is_safe() {
             sysr("verify", &text).exits(0);
         }
     }
+}
+
+fn a_witness_has_only_the_bytes_that_were_read() {
+    let text = r#"@uprobe("/bin/true:main")
+        def f (probe : Probe) : unit =
+          match (User.bytes 0 (Probe.arg0 probe as nat) : Option (Buf 64)) with
+          | Some b -> if Buf.len b >= 2 && Buf.byte b 0 == 22 then let _ = Buf.byte b 2 in () else ()
+          | None -> ()
+          end"#;
+    assert_eq!(only_trace(text, ""), json!(["f with argument 0 = 2, a read of the bytes 1600"]));
 }
 
 fn one_event_leaves_an_item_for_the_next() {
