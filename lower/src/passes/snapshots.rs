@@ -1,6 +1,6 @@
 //! What each pass does to the graphs of the programs in `snapshots/`.
 
-use super::{bounds, dead, divide, order, repair, spill};
+use super::{bounds, copies, dead, divide, order, place_buffers, repair, spill};
 use crate::Tuning;
 use crate::graph::{Function, Module};
 use crate::snapshots::specialised;
@@ -35,6 +35,21 @@ fn dead_code() {
 #[test]
 fn block_order() {
     check_after(&[dead::remove_dead_code], "order", |module| run(&[order::sort_blocks], module));
+}
+
+#[test]
+fn buffers() {
+    check_after(&TIDYING, "buffers", place_buffers);
+}
+
+#[test]
+fn long_copies() {
+    check("copies", |source| {
+        let mut module = specialised(source, Tuning::NORMAL);
+        run(&TIDYING, &mut module);
+        place_buffers(&mut module);
+        effect(module, copies::lower_copies)
+    });
 }
 
 #[test]
