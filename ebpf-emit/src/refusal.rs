@@ -263,12 +263,16 @@ pub(crate) fn explain(job: &Job, plan: &FuelPlan, outcome: &Outcome) -> Result<D
     let complaint = limit.complaint(outcome.usage[limit], limit.allowed(run_limit));
     let error = Diagnostic::new(format!("`{}` {complaint}", def.name));
     let raise = if limit == Limit::Run { "; `--run-limit` raises the limit" } else { "" };
+    let cure = |split: &str| match limit {
+        Limit::Buffers => "use smaller sizes, or keep fewer values at once".to_owned(),
+        _ => format!("{split}{raise}"),
+    };
     // The attempt may have stopped before it reached a group, or saw what fuel that has.
     let seen = |group| outcome.groups.iter().find(|seen| seen.0 == group)?.1;
     let given = |group| Some((group, seen(group).or(plan.fuel(group, None))?.0));
     let Some((costliest, fuel)) = outcome.groups.iter().find_map(|seen| given(seen.0)) else {
         let error = error.label(def.span, "with all that it calls");
-        return Ok(error.hint(format!("split it into smaller functions or programs{raise}")));
+        return Ok(error.hint(cure("split it into smaller functions or programs")));
     };
     let member = &job.program.groups[costliest].members[0];
     let error = error.label(member.span, format!("`{}` costs most, at fuel {fuel}", member.name));
@@ -288,5 +292,5 @@ pub(crate) fn explain(job: &Job, plan: &FuelPlan, outcome: &Outcome) -> Result<D
                 .hint(format!("the largest fuel {found} {whom} is {}{raise}", bracket.last.fuel)));
         }
     }
-    Ok(error.hint(format!("less fuel is not enough: split it into smaller programs{raise}")))
+    Ok(error.hint(format!("less fuel is not enough: {}", cure("split it into smaller programs"))))
 }

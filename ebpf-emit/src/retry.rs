@@ -1,10 +1,11 @@
 //! Runs the [passes](crate::pipeline) again with other settings, until the result fits.
 //!
-//! There are two retries, one inside the other.
+//! There are three retries, each inside the one before.
 //!
-//! 1. If a function has too many branches or far jumps, the entry point is specialised once more,
+//! 1. If the buffers do not fit, all is done again with no headroom in them.
+//! 2. If a function has too many branches or far jumps, the entry point is specialised once more,
 //!    with even the functions that are used once made into real calls.
-//! 2. If the frames do not fit the stack, the optimised graph is confined again, with more of its
+//! 3. If the frames do not fit the stack, the optimised graph is confined again, with more of its
 //!    values in scratch space.
 
 use crate::Error;
@@ -25,12 +26,27 @@ impl Job<'_> {
     }
 
     pub(crate) fn run(&self, fuel: &FuelPlan, sites: &Sites) -> Result<Outcome, Error> {
-        let first = self.fit_stack(self.specialise(fuel, self.tuning())?, sites)?;
+        let first = self.fit_branches(fuel, [self.tuning(), Tuning::SPLIT], sites)?;
+        if first.usage.first_passed(self.options.run_limit) != Some(Limit::Buffers) {
+            return Ok(first);
+        }
+        let tunings = [self.tuning(), Tuning::SPLIT].map(Tuning::without_headroom);
+        let second = self.fit_branches(fuel, tunings, sites)?;
+        Ok(Outcome { effort: first.effort + second.effort, ..second })
+    }
+
+    fn fit_branches(
+        &self,
+        fuel: &FuelPlan,
+        [whole, split]: [Tuning; 2],
+        sites: &Sites,
+    ) -> Result<Outcome, Error> {
+        let first = self.fit_stack(self.specialise(fuel, whole)?, sites)?;
         let passed = first.usage.first_passed(self.options.run_limit);
         if !matches!(passed, Some(Limit::PendingBranches | Limit::FarJumps)) {
             return Ok(first);
         }
-        let (module, split) = self.specialise(fuel, Tuning::SPLIT)?;
+        let (module, split) = self.specialise(fuel, split)?;
         if split.usage[Limit::Size] == first.usage[Limit::Size] {
             // There was nothing to split.
             return Ok(Outcome { effort: first.effort + split.effort, ..first });

@@ -28,6 +28,9 @@ pub struct World {
     pub offsets: BTreeMap<Member, u16>,
 }
 
+/// No program declares more items, so only a damaged object can.
+const LONGEST_ARRAY: u32 = 1 << 16;
+
 /// By the kernel's names for them.
 pub type Fields = BTreeMap<String, FieldValue>;
 
@@ -85,7 +88,8 @@ impl FieldValue {
     /// The items that a program reads, as they lie in memory. One that is not stated is zero.
     pub fn packed(stated: Option<&Self>, Words { length, size }: Words) -> Vec<u8> {
         let items = if let Some(Self::Words(items)) = stated { &items[..] } else { &[] };
-        let items = items.iter().chain(std::iter::repeat(&0)).take(length as usize);
+        let items =
+            items.iter().chain(std::iter::repeat(&0)).take(length.min(LONGEST_ARRAY) as usize);
         items.flat_map(|item| item.to_le_bytes().into_iter().take(size as usize)).collect()
     }
 

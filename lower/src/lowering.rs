@@ -25,8 +25,9 @@ impl<'p> Lowering<'p> {
     /// Fails if a global or a map has no layout.
     pub fn new(program: &'p Program) -> Result<Self, Diagnostic> {
         let writes_packet = program.has_primitive(Effects::changes_packet);
-        let may_copy_by_call =
-            program.types.values().any(|ty| matches!(ty, Type::Size(size) if *size > SHORT_COPY));
+        let may_copy_by_call = program.types.values().any(|ty| {
+            matches!(ty, Type::Buf(_)) || matches!(ty, Type::Size(size) if *size > SHORT_COPY)
+        });
         Ok(Self {
             may_copy_by_call,
             program,
@@ -55,6 +56,7 @@ impl<'p> Lowering<'p> {
             storage: &self.storage,
             writes_packet: self.writes_packet,
             may_copy_by_call: self.may_copy_by_call,
+            keeps_headroom: true,
             fuel,
             entry,
         }
@@ -107,6 +109,9 @@ impl<'p> Lowering<'p> {
         fuel: &FuelPlan,
         tuning: Tuning,
     ) -> Result<Lowered, Diagnostic> {
-        specialise_entry(self.inputs(fuel, entry), tuning)
+        specialise_entry(
+            Inputs { keeps_headroom: tuning.keeps_headroom, ..self.inputs(fuel, entry) },
+            tuning,
+        )
     }
 }

@@ -49,6 +49,8 @@ pub struct Tuning {
     call_work: u64,
     /// Whether functions of a middling size are called even if they are used once.
     splits: bool,
+    /// Whether a string or a `Buf` that grows at its front gets twice its room, to grow in place.
+    pub(crate) keeps_headroom: bool,
 }
 
 impl Tuning {
@@ -58,9 +60,15 @@ impl Tuning {
         band_work: 3_000 * WORK_PER_NODE,
         call_work: 60 * WORK_PER_NODE,
         splits: false,
+        keeps_headroom: true,
     };
     /// For a program with more branches or far jumps than one function can have.
     pub const SPLIT: Self = Self { splits: true, ..Self::NORMAL };
+    /// For a program whose buffers do not fit otherwise.
+    pub const fn without_headroom(self) -> Self {
+        Self { keeps_headroom: false, ..self }
+    }
+
     /// Treats small programs as large ones are treated, so that tests reach those paths cheaply.
     pub const CRAMPED: Self = Self {
         inline_work: 30 * WORK_PER_NODE,
@@ -68,6 +76,7 @@ impl Tuning {
         band_work: 30 * WORK_PER_NODE,
         call_work: 4 * WORK_PER_NODE,
         splits: false,
+        keeps_headroom: true,
     };
 }
 

@@ -139,7 +139,8 @@ fn hook_type(Hook { kind, fields, .. }: &Hook) -> String {
 
 fn map_type(object: &Object, map: &Map) -> String {
     let argument = |name: String| {
-        if name.starts_with("Str ") { format!(" ({name})") } else { format!(" {name}") }
+        let is_applied = ["Str ", "Buf ", "Vec "].iter().any(|start| name.starts_with(start));
+        if is_applied { format!(" ({name})") } else { format!(" {name}") }
     };
     let arguments: String = object.type_arguments(map).into_iter().map(argument).collect();
     format!("{:?}{arguments}", map.kind)

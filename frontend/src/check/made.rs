@@ -11,7 +11,7 @@
 use super::body::Body;
 use super::solver::{Head, Node, Ty};
 use crate::builtin::{self, Container};
-use crate::core::{BufOp, ExprId, ExprKind, Primitive, StrOp};
+use crate::core::{BufOp, ExprId, ExprKind, MAX_STR_SIZE, Primitive, StrOp};
 use crate::{Diagnostic, Result, Span};
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -30,6 +30,14 @@ struct Making {
     size: Ty,
     /// The size of each operand that has one, and whether it is made on the spot.
     operands: Vec<(Ty, bool)>,
+}
+
+/// The size that a result takes if it is left to itself.
+#[derive(Clone, Copy)]
+enum Wish {
+    Any,
+    Number(u32),
+    Variable(Ty),
 }
 
 impl Body<'_, '_> {
@@ -110,16 +118,6 @@ impl Body<'_, '_> {
         makings
     }
 
-    /// Gives an open size that of another, if that is known.
-    fn size_as(&mut self, open: Ty, known: Ty, may_be_variable: bool) {
-        if self.is_open(open)
-            && (self.size(known).is_some() || may_be_variable && !self.is_open(known))
-        {
-            // It fails only for a variable of a `let`, which leaves the size open.
-            _ = self.solver.unify(open, known);
-        }
-    }
-
     fn size_operands(&mut self, makings: &[Making]) {
         // A part may lie beyond the size of the result.
         let takes_part = |it: &Making| {
@@ -130,41 +128,72 @@ impl Body<'_, '_> {
                 match (making.primitive, self.size(making.size)) {
                     // A string's size counts its zero.
                     (Primitive::Buf(BufOp::OfStr(_)), Some(size)) => {
-                        self.solver.default_to(operand, Head::Size(size + 1))
+                        self.solver.default_to(operand, Head::Size(MAX_STR_SIZE.min(size + 1)))
                     }
-                    _ => self.size_as(operand, making.size, false),
+                    (_, Some(size)) => self.solver.default_to(operand, Head::Size(size)),
+                    (_, None) => {}
                 }
             }
         }
     }
 
-    fn size_results(&mut self, makings: &[Making], is_growing: bool) {
-        for &Making { primitive, size, ref operands } in makings {
-            match (primitive, operands.first(), is_growing) {
-                (
-                    Primitive::Buf(BufOp::Push(_) | BufOp::Append(_))
-                    | Primitive::Str(StrOp::Push(_)),
-                    Some(&(first, _)),
-                    true,
-                )
-                | (
-                    Primitive::Str(StrOp::Sub(_) | StrOp::Lower(_)) | Primitive::Buf(BufOp::Sub(_)),
-                    Some(&(first, _)),
-                    _,
-                ) => self.size_as(size, first, true),
-                (Primitive::Buf(BufOp::OfStr(_)), Some(&(first, _)), false) => {
-                    self.size_as(size, first, false)
-                }
-                (Primitive::Str(StrOp::OfBuf(_)), Some(&(first, _)), false) => {
-                    if let Some(bytes) = self.size(first) {
-                        self.solver.default_to(size, Head::Size(bytes + 1));
-                    }
-                }
-                (Primitive::Str(StrOp::OfNat(_)), _, false) => {
-                    self.solver.default_to(size, Head::Size(DIGITS_SIZE))
-                }
-                _ => {}
+    /// `is_early` holds before the literals have sizes, which are too small to grow from.
+    fn size_results(&mut self, makings: &[Making], is_early: bool) {
+        let mut sharers = FxHashMap::<Ty, Vec<&Making>>::default();
+        for making in makings {
+            sharers.entry(self.solver.find(making.size)).or_default().push(making);
+        }
+        for making in makings {
+            let converts = matches!(
+                making.primitive,
+                Primitive::Buf(BufOp::OfStr(_)) | Primitive::Str(StrOp::OfBuf(_) | StrOp::OfNat(_))
+            );
+            if self.is_open(making.size) && !(is_early && converts) {
+                let group = &sharers[&self.solver.find(making.size)];
+                self.size_together(making.size, group, is_early);
             }
+        }
+    }
+
+    /// Results that share a size get the largest that one asks for, and none unless each can say.
+    fn size_together(&mut self, size: Ty, group: &[&Making], is_early: bool) -> Option<()> {
+        let mut largest = Wish::Any;
+        for making in group {
+            largest = match (largest, self.wish(making, is_early)?) {
+                (Wish::Any, wish) | (wish, Wish::Any) => wish,
+                (Wish::Number(a), Wish::Number(b)) => Wish::Number(a.max(b)),
+                (Wish::Variable(a), Wish::Variable(b)) if a == b => largest,
+                _ => return None,
+            };
+        }
+        match largest {
+            Wish::Any => {}
+            Wish::Number(number) => self.solver.default_to(size, Head::Size(number)),
+            // It fails only for a variable of a `let`, which leaves the size open.
+            Wish::Variable(variable) => _ = self.solver.unify(size, variable),
+        }
+        Some(())
+    }
+
+    fn wish(&mut self, making: &Making, is_early: bool) -> Option<Wish> {
+        let first = making.operands.first().map(|&(first, _)| self.solver.find(first));
+        let number = first.and_then(|first| self.size(first));
+        match making.primitive {
+            Primitive::Buf(BufOp::Empty(_)) => return Some(Wish::Any),
+            Primitive::Str(StrOp::OfNat(_)) => return Some(Wish::Number(DIGITS_SIZE)),
+            Primitive::Buf(BufOp::OfStr(_)) => return number.map(Wish::Number),
+            Primitive::Str(StrOp::OfBuf(_)) => {
+                return number.filter(|&it| it < MAX_STR_SIZE).map(|it| Wish::Number(it + 1));
+            }
+            Primitive::Buf(BufOp::Push(_) | BufOp::Append(_)) | Primitive::Str(StrOp::Push(_))
+                if is_early => {}
+            Primitive::Str(StrOp::Sub(_) | StrOp::Lower(_)) | Primitive::Buf(BufOp::Sub(_)) => {}
+            _ => return None,
+        }
+        match (first?, number) {
+            (_, Some(number)) => Some(Wish::Number(number)),
+            (first, _) if first == self.solver.find(making.size) => Some(Wish::Any),
+            (first, _) => (!self.is_open(first)).then_some(Wish::Variable(first)),
         }
     }
 

@@ -8,6 +8,7 @@ errors! { "test.sr":
     buf_too_large: "var b : Buf 16001 = Buf.empty";
     vec_too_long: "def v : Vec 65537 u8 = Vec.fill 0";
     vec_of_unknown_length: "def f : nat = Vec.len (Vec.fill 0)";
+    size_of_only_one_side: "def f (p : packet) : bool = Packet.str p 0 9 == Str.lower \"GET\"";
     array_of_strings: "@kernel(\"a\") type A = { names : Vec 2 (Str 4) }";
     bad_pattern: "def f (s : string) : bool = Regex.test \"ab[z-a]c\" s";
     large_pattern: "def f (s : string) : bool = Regex.test \"a.{30}b\" s";

@@ -133,10 +133,28 @@ fn locate_in(field: &KernelField, kernel: &Types<'_>, root: u32) -> Result<Locat
     }
 }
 
+/// The first few, if it is a structure or a union.
+fn member_names(kernel: &Types<'_>, id: u32) -> String {
+    const MOST: usize = 8;
+    let members =
+        kernel.plain(id).filter(|ty| ty.has_members()).into_iter().flat_map(|ty| ty.records::<3>());
+    let names =
+        members.filter_map(|[name, ..]| kernel.strings.at(name).ok()).filter(|it| !it.is_empty());
+    Vec::from_iter(names.take(MOST).map(|name| format!("`{name}`"))).join(", ")
+}
+
 fn item(kernel: &Types<'_>, array: Member, name: &str, index: u32) -> Result<Member, String> {
     let described = kernel.plain(array.ty).filter(|ty| ty.kind == kind::ARRAY);
     let Some([ty, _index_type, length]) = described.and_then(|ty| ty.records().next()) else {
-        return Err(format!("`{name}` is declared as a `Vec`, and in this kernel is not an array"));
+        let cure = match member_names(kernel, array.ty) {
+            names if names.is_empty() => names,
+            names => {
+                format!("; declare a `@kernel` record for it, with one of its members: {names}")
+            }
+        };
+        return Err(format!(
+            "`{name}` is declared as a `Vec`, and in this kernel is not an array{cure}"
+        ));
     };
     // A flexible array has the length zero.
     if length > 0 && index >= length {

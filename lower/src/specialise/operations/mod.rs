@@ -69,6 +69,7 @@ pub(super) struct Operations<'a, 'p> {
     storage: &'p Stores,
     updated_maps: &'p EntitySet<MapId>,
     entry: Entry<'p>,
+    keeps_headroom: bool,
     builder: &'a mut Builder,
     values: &'a mut Store,
     meter: &'a mut Meter<'p>,
@@ -81,9 +82,19 @@ impl<'a, 'p> Operations<'a, 'p> {
         residual: &'a mut Residual<'_, 'p>,
         reservations: &'a mut Reservations,
     ) -> Self {
-        let Inputs { program, storage, updated_maps, entry, .. } = inputs;
+        let Inputs { program, storage, updated_maps, entry, keeps_headroom, .. } = inputs;
         let Residual { builder, values, meter } = residual;
-        Self { program, storage, updated_maps, entry, builder, values, meter, reservations }
+        Self {
+            program,
+            storage,
+            updated_maps,
+            entry,
+            keeps_headroom,
+            builder,
+            values,
+            meter,
+            reservations,
+        }
     }
 
     fn refusal(&self, misuse: Misuse) -> Halt {

@@ -50,7 +50,7 @@ impl Operations<'_, '_> {
                     || starts_empty)
                     && first.capacity <= room / 2
                     && room >= LEAST_ROOM_FOR_HEADROOM;
-                match grows_in_front {
+                match grows_in_front && this.keeps_headroom {
                     true => this.add_in_front(&first, &second, room),
                     false => this.add_at_end(&first, &second, room),
                 }

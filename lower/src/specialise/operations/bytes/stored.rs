@@ -98,11 +98,12 @@ impl Operations<'_, '_> {
 
     fn write_padded(&mut self, to: Address, size: u32, chars: &Chars) {
         // A value of another size comes here only on a path that no run takes.
-        if chars.capacity > size || chars.buffer().is_some() && chars.room + 8 < size {
+        if chars.capacity > size {
             return;
         }
         let is_scratch = matches!(to.area, Area::Transfer | Area::Buffer(..));
-        if chars.literal().is_some() || self.is_padded(chars) {
+        // What is made of a literal has only that literal's room, whatever its type says.
+        if chars.literal().is_some() || self.is_padded(chars) && chars.room + 8 >= size {
             for (offset, size) in pieces(to, size) {
                 let piece = self.bytes_at(chars, ZERO, offset, size);
                 self.store(to.plus(offset), size, piece);
