@@ -50,7 +50,7 @@ struct Race {
 
 impl Race {
     fn of(name: &str) -> Self {
-        let read = |name| std::fs::read_to_string(format!("tests/maps/races/{name}.sr")).unwrap();
+        let read = |name| std::fs::read_to_string(format!("tests/maps/races/{name}.part")).unwrap();
         let loaded = build(&(read(name) + &read("harness"))).load(Engine::Kernel).unwrap();
         let mut race = Self { loaded, steps: 0 };
         let runs: i128 = std::thread::scope(|scope| {

@@ -57,6 +57,13 @@ fn moved(at: &Expr, by: i128) -> Expr {
     }
 }
 
+/// Each matches some of the bytes that packets have, and not others.
+const SEARCHES: [&str; 3] = [
+    r#"Regex.contains "\\x00[^\\x00]""#,
+    r#"Regex.contains "^[\\x00-\\x7f]{2}|[\\xc0-\\xff]$""#,
+    r#"Regex.contains "(?s)[\\x01-\\x1f].{3}\\w""#,
+];
+
 impl Generator<'_> {
     pub(super) fn packet(&mut self) -> Option<Expr> {
         self.variable(|ty| *ty == Ty::Packet)
@@ -192,6 +199,15 @@ impl Generator<'_> {
         Some(match self.random.index(5) {
             0 if self.theme.writes && self.random.percent(20) => {
                 Expr::call(Form::Builtin("Packet.is_offloaded"), [packet], Ty::Bool)
+            }
+            3 if self.theme.library && self.copies == 1 && self.random.percent(40) => {
+                self.note("regular expression");
+                let count = Expr::number(&NAT, self.random.within(0..=24).into());
+                Expr::call(
+                    Form::Builtin(self.random.pick(&SEARCHES)),
+                    [packet, at, count],
+                    Ty::Bool,
+                )
             }
             0 => length(&packet).infix(self.random.pick(&COMPARISONS), at),
             1 => Expr::call(

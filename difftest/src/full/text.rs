@@ -31,6 +31,14 @@ fn size(text: &Ty) -> u32 {
     if let Ty::Text(size) = text { *size } else { unreachable!("a string's type") }
 }
 
+/// Each matches some of the strings that programs have, and not others.
+const TESTS: [&str; 4] = [
+    r#"Regex.test "[a-m][^a-m]""#,
+    r#"Regex.test "^.?$|\\d\\d""#,
+    r#"Regex.test "(?i)^[a-p]+.$""#,
+    r#"Regex.test "\\b[\\x80-\\xff]|[aeiou].*[0-9t]""#,
+];
+
 impl Generator<'_> {
     /// A program keeps to a few sizes, so that its strings meet.
     pub(super) fn text_type(&mut self) -> Ty {
@@ -180,6 +188,10 @@ impl Generator<'_> {
                 return Expr::call(Form::Builtin("Str.matches"), [text, at, part], Ty::Bool);
             }
             5 | 6 if is_searched => "Str.contains",
+            8 if is_searched => {
+                self.note("regular expression");
+                return Expr::call(Form::Builtin(self.random.pick(&TESTS)), [text], Ty::Bool);
+            }
             7 if is_searched => {
                 self.note("library call");
                 let parts = [text, self.any_text(0)];

@@ -2,6 +2,7 @@
 
 use super::Generator;
 use super::scope::{Role, Variable};
+use crate::probes::NODE_NAME_BYTES;
 use crate::syntax::{
     Constructor, Data, Def, Expr, Form, Helper, KernelNames, NAT, Name, Pattern, Ty, U8, U32, U64,
 };
@@ -40,8 +41,9 @@ enum Field {
     Number(&'static str),
     Address(&'static str),
     Text(&'static str),
+    Bytes(&'static str),
 }
-use Field::{Address, Number, Text};
+use Field::{Address, Bytes, Number, Text};
 
 const SPLICE_FIELDS: [Field; 6] = [
     Address("off_in"),
@@ -145,6 +147,7 @@ impl Generator<'_> {
             Text(name) => (name, self.text_type()),
             Number(name) if self.random.percent(10) => (name, Ty::Bool),
             Number(name) => (name, Ty::Number(self.random.pick(&NumberType::ALL))),
+            Bytes(name) => (name, Ty::Vector(NODE_NAME_BYTES as u32, U8.into())),
             Address(name) => (name, U64),
         });
         let (fields, types) = typed.unzip();
@@ -208,7 +211,10 @@ impl Generator<'_> {
         self.spent += 40;
         let (record, address) = match self.random.index(4) {
             0 => (self.record(Some("linux_dirent64"), &[Text("d_name")]), file_name().by("-", 19)),
-            1 => (self.record(Some("new_utsname"), &[Text("sysname")]), file_name()),
+            1 => (
+                self.record(Some("new_utsname"), &[Text("sysname"), Bytes("nodename")]),
+                file_name(),
+            ),
             _ => {
                 let of_leader = Expr::new(Ty::Bool, Form::Bool(self.random.percent(30)), []);
                 let task = Expr::call(Form::Helper(Helper::Task), [of_leader], U64);

@@ -9,6 +9,8 @@ mod worlds;
 
 pub(crate) use worlds::Worlds;
 
+pub(crate) use scenery::NODE_NAME_BYTES;
+
 use crate::compare::{Comparison, agree, run_capped};
 use crate::compiled::Compiled;
 use crate::failure::{Evaluator, Failure, FailureKind};

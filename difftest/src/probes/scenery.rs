@@ -8,6 +8,8 @@ use sysr_loader::attach::firing::{NAME_PREFIX, NAMED_FILE};
 const DIRENT_NAME_AT: u64 = 19;
 /// The size of each array of `struct new_utsname`, which never changes either.
 const UTSNAME_LENGTH: usize = 65;
+/// How much of its second array programs read, as a `Vec`.
+pub(crate) const NODE_NAME_BYTES: usize = 5;
 /// `DEFAULT_PRIO`
 const PRIORITY_AT_NICENESS_ZERO: i64 = 120;
 const SIGCHLD: u64 = 17;
@@ -76,6 +78,11 @@ pub(super) fn furnish(world: &mut World, task: &Task, placement: Placement) {
     }
     let (inside, chosen) = (u64::from(placement.offset), name + NAME_PREFIX.len() as u64);
     let cut_name = &task.file_name[..task.file_name.len().min(UTSNAME_LENGTH)];
+    let mut of_system = vec![text("sysname", cut_name)];
+    if let Some(bytes) = task.file_name.get(UTSNAME_LENGTH..UTSNAME_LENGTH + NODE_NAME_BYTES) {
+        let items = bytes.iter().map(|&byte| byte.into()).collect();
+        of_system.push(("nodename".into(), FieldValue::Words(items)));
+    }
     for (name, address, fields) in [
         ("task_struct", thread, of_thread),
         ("task_struct", leader, of_leader),
@@ -85,7 +92,7 @@ pub(super) fn furnish(world: &mut World, task: &Task, placement: Placement) {
         ("qstr", entry + inside, vec![number("name", name)]),
         // These two are laid over the name.
         ("linux_dirent64", chosen - DIRENT_NAME_AT, vec![text("d_name", task.file_name)]),
-        ("new_utsname", chosen, vec![text("sysname", cut_name)]),
+        ("new_utsname", chosen, of_system),
     ] {
         world
             .structures
