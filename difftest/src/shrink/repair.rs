@@ -15,6 +15,8 @@ pub(super) fn plainest(ty: &Ty) -> Option<Expr> {
         Ty::Buf(_) => Expr::empty_buf(ty),
         Ty::Vector(_, item) => Expr::call(Form::Builtin("Vec.fill"), [plainest(item)?], ty.clone()),
         Ty::Tuple(items) => Expr::tuple(all(items)?),
+        // A parameter cannot be given this type.
+        Ty::Function(arrow) if arrow.0 == Ty::BYTES => return None,
         Ty::Function(arrow) => Expr::lambda("_".into(), arrow.0.clone(), plainest(&arrow.1)?),
         _ => Expr::new(ty.clone(), Form::Construct(0), all(&ty.constructors().first()?.fields)?),
     })
