@@ -1,6 +1,6 @@
 //! The modules that every program may name without an import.
 
-use crate::core::Origin;
+use crate::core::{ExprKind, Fuel, Origin, Primitive, Program, Type, VecOp};
 
 const MODULES: &[(&str, &str)] = &[
     ("Bytes", include_str!("../library/bytes.sr")),
@@ -36,6 +36,29 @@ pub(crate) fn origin(module: &str) -> Origin {
         "Bytes" | "List" | "Regex" | "Str" => Origin::LibraryFold,
         "Vec" => Origin::LibraryCountdown,
         _ => Origin::LibraryLimit,
+    }
+}
+
+/// Lowers the fuel of the walks over a vector to the longest that the program can have, so that
+/// `sysr unroll` can write them out.
+pub(crate) fn fit_countdowns(program: &mut Program) {
+    let mut walks = program.groups.values().filter(|it| it.origin == Origin::LibraryCountdown);
+    if walks.next().is_none() {
+        return;
+    }
+    let size = |&ty: &_| if let Type::Size(size) = program.types[ty] { Some(size) } else { None };
+    let stated = program.types.values().filter_map(|ty| match ty {
+        Type::Vec(length, _) => size(length),
+        Type::Data(_, arguments) => arguments.iter().filter_map(size).max(),
+        _ => None,
+    });
+    let made = program.exprs.values().filter_map(|expr| match expr.kind {
+        ExprKind::Primitive(Primitive::Vec(VecOp::Fill(length)), _) => Some(length),
+        _ => None,
+    });
+    let longest = Fuel(stated.chain(made).max().unwrap_or(1).into());
+    for group in program.groups.values_mut().filter(|it| it.origin == Origin::LibraryCountdown) {
+        group.fuel = group.fuel.min(Some(longest));
     }
 }
 

@@ -8,7 +8,7 @@ use crate::specialise::{Attempt, Entry, Halt, Inputs};
 use crate::storage::Stores;
 use cranelift_entity::EntitySet;
 use sysr_analysis::{Counters, Functions, updated_maps};
-use sysr_frontend::core::{Effects, MapId, Program, Type};
+use sysr_frontend::core::{Effects, Expr, ExprKind, MapId, MapOp, Primitive, Program, Type};
 use sysr_frontend::{Diagnostic, FuelPlan};
 
 pub struct Lowering<'p> {
@@ -19,6 +19,12 @@ pub struct Lowering<'p> {
     storage: Stores,
     writes_packet: bool,
     may_copy_by_call: bool,
+    only_sets_create: bool,
+}
+
+fn creates_without_setting(expr: &Expr) -> bool {
+    use MapOp::{Add, Insert, Update};
+    matches!(expr.kind, ExprKind::Primitive(Primitive::Map(Add | Insert | Update), _))
 }
 
 impl<'p> Lowering<'p> {
@@ -30,6 +36,7 @@ impl<'p> Lowering<'p> {
         });
         Ok(Self {
             may_copy_by_call,
+            only_sets_create: !program.exprs.values().any(creates_without_setting),
             program,
             functions: Functions::of(program),
             counters: Counters::of(program),
@@ -56,6 +63,7 @@ impl<'p> Lowering<'p> {
             storage: &self.storage,
             writes_packet: self.writes_packet,
             may_copy_by_call: self.may_copy_by_call,
+            only_sets_create: self.only_sets_create,
             keeps_headroom: true,
             fuel,
             entry,

@@ -29,7 +29,9 @@ fn compile(path: &str, fuels: &[(&str, u64)], options: &Options) -> Result<Outpu
         let plan =
             sysr_analysis::plan_fuel(&program, &FuelOptions { default: None, named }).unwrap();
         sysr_ebpf_emit::compile(&program, &plan, options).map_err(|error| match error {
-            Error::TooLarge(refusal) => refusal.render(&program.sources, false),
+            Error::TooLarge(refusal) | Error::Refused(refusal) => {
+                refusal.render(&program.sources, false)
+            }
             other => panic!("{other:?}"),
         })
     };

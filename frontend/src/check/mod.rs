@@ -189,7 +189,7 @@ impl Checker<'_> {
         self.attempt(|this| this.equality.check(&this.program));
         if is_whole {
             self.attempt(|this| this.recursion.form_groups(&mut this.program));
-
+            crate::library::fit_countdowns(&mut self.program);
             self.attempt(|this| initialiser::check(&this.program));
             self.attempt(|this| budget::check_stored_types(&this.program));
             let misuses = available::check(&self.program);

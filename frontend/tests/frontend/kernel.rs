@@ -104,7 +104,7 @@ fn primitives_take_sizes_and_records_from_their_types() {
     let (process, _) = program.data.iter().find(|(_, data)| data.name == "Process").unwrap();
     let found = primitives(&program);
     for expected in [
-        "Map(Add(U32))".to_owned(),
+        "Map(Add)".to_owned(),
         "Map(Add(U64))".to_owned(),
         "StrAppend(8)".to_owned(),
         "PacketStr(4)".to_owned(),

@@ -28,10 +28,10 @@ fn format_3_still_opens_and_runs() {
     let packet = [&[0; 14][..], b"a\0\x03"].concat();
     assert_eq!(loaded.run_packet("note", &packet).unwrap().verdict, Verdict::Pass);
     let entry = &loaded.entries(object.map("counts").unwrap()).unwrap()[0];
-    assert_eq!([entry.key.to_string(), entry.value.to_string()], [r#""a\0""#, "30"]);
+    assert_eq!([entry.key.to_string(), entry.value.to_string()], [r#""a\x00""#, "30"]);
     assert_eq!(loaded.globals().unwrap()[0].1, "[9409, 0, 9]");
     let event = loaded.drain_events().unwrap()[0].value.to_string();
-    assert_eq!(event, r#"Note { count = 30, bytes = "a\0\x03" }"#);
+    assert_eq!(event, r#"Note { count = 30, bytes = "a\x00\x03" }"#);
 }
 
 /// Among them are a signed number, a bit field, a string, a pointer, a member of a nameless union,

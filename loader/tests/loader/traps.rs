@@ -54,7 +54,7 @@ fn only_addresses_are_followed() {
     assert_eq!(trap(&[slot(0x79, 0, 0, 8, 0)]).unwrap(), "0x8 is not the address of memory");
     assert_eq!(trap(&[slot(0x79, 0, 1, 0, 0)]).unwrap(), "the VM has no such field of the context");
     assert_eq!(trap(&[slot(0x85, 0, 0, 0, 1)]).unwrap(), "its first argument is not a map");
-    assert_eq!(trap(&[slot(0x85, 0, 0, 0, 14)]).unwrap(), "the VM has no such helper");
+    assert_eq!(trap(&[slot(0x85, 0, 0, 0, 6)]).unwrap(), "the VM has no such helper");
     let pull_in_xdp = trap(&[slot(0x85, 0, 0, 0, 39)]).unwrap();
     assert_eq!(pull_in_xdp, "its first argument is not a context that has this helper");
 }

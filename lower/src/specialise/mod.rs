@@ -68,6 +68,8 @@ pub(crate) struct Inputs<'p> {
     pub(crate) writes_packet: bool,
     /// Then one frame is left free for the function that copies between buffers.
     pub(crate) may_copy_by_call: bool,
+    /// Whether no operation of the program but `Map.set` can create an entry.
+    pub(crate) only_sets_create: bool,
     /// As in [`Tuning`](crate::Tuning).
     pub(crate) keeps_headroom: bool,
     pub(crate) fuel: &'p FuelPlan,

@@ -131,6 +131,11 @@ impl Operations<'_, '_> {
             return Some(done);
         }
         let Creation { created, present, lost } = self.create(map, first)?;
+        if self.only_sets_create {
+            // Another CPU was first, which nobody can tell from its having overwritten this value.
+            done.extend([created, present, lost]);
+            return Some(done);
+        }
         // Another CPU was first. If its entry has gone again, the change went with it.
         self.builder.current = present;
         let removed = change_if_found(self, &mut done);

@@ -70,6 +70,7 @@ pub(super) struct Operations<'a, 'p> {
     updated_maps: &'p EntitySet<MapId>,
     entry: Entry<'p>,
     keeps_headroom: bool,
+    only_sets_create: bool,
     builder: &'a mut Builder,
     values: &'a mut Store,
     meter: &'a mut Meter<'p>,
@@ -82,13 +83,16 @@ impl<'a, 'p> Operations<'a, 'p> {
         residual: &'a mut Residual<'_, 'p>,
         reservations: &'a mut Reservations,
     ) -> Self {
-        let Inputs { program, storage, updated_maps, entry, keeps_headroom, .. } = inputs;
+        let Inputs {
+            program, storage, updated_maps, entry, keeps_headroom, only_sets_create, ..
+        } = inputs;
         let Residual { builder, values, meter } = residual;
         Self {
             program,
             storage,
             updated_maps,
             entry,
+            only_sets_create,
             keeps_headroom,
             builder,
             values,
