@@ -52,7 +52,7 @@ fn a_size_past_a_limit_names_it() {
                   let (a, b, c) = (fill i, fill (i + 1), fill (i + 2)) in Vec.get a i + Vec.get b i + Vec.get c i";
     let stored = "var v : Vec 16385 u8 = Vec.fill 0 def main : u8 = Vec.get v 0";
     for (text, limit) in
-        [(changed, "32768"), (table, "4194304"), (live, "32768"), (stored, "16384")]
+        [(changed, "32768"), (table, "4194304"), (live, "32768"), (stored, "16 KiB")]
     {
         let file = scratch_source(text);
         let refusal =

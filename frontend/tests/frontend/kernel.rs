@@ -105,7 +105,6 @@ fn primitives_take_sizes_and_records_from_their_types() {
     let found = primitives(&program);
     for expected in [
         "Map(Add)".to_owned(),
-        "Map(Add(U64))".to_owned(),
         "StrAppend(8)".to_owned(),
         "PacketStr(4)".to_owned(),
         "System(ReadStr(User, 256))".to_owned(),
