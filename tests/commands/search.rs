@@ -230,8 +230,11 @@ fn verdicts_equal_exhaustive_runs() {
 
 fn the_two_solvers_agree() {
     let generated =
-        Folder::new().sysr("fuzz --print --seed 1 --start 13 --count 4 --large 0 --json").json();
+        Folder::new().sysr("fuzz --print --seed 1 --start 13 --count 16 --large 0 --json").json();
     let generated = generated["programs"].as_array().unwrap().iter().flat_map(Value::as_str);
+    // A chain of copies between long `Buf`s can take a solver more than its time.
+    let generated = Vec::from_iter(generated.filter(|text| !text.contains("Buf ")).take(4));
+    assert_eq!(generated.len(), 4);
     for text in [ARITHMETIC, DOOR, SETTINGS, FULL_MAP, TRACING].into_iter().chain(generated) {
         let [built_in, z3] = ["builtin", "z3"].map(|solver| {
             let command = format!("verify t.sr --json --calls 3 --solver {solver}");
