@@ -1,7 +1,7 @@
 //! Programs that handle much data, on real paths, command lines and buffers.
 
 use crate::attach::{Built, items};
-use crate::machine::{Mounted, trials};
+use crate::machine::{Mounted, is_guest, trials};
 use crate::network::{assert_nothing_came, pair, receive};
 use crate::packet_examples::{connect, transfer};
 use crate::support::finish;
@@ -14,10 +14,17 @@ use std::fs;
 use std::os::unix::fs::MetadataExt;
 
 pub(crate) fn trials() -> Vec<Trial> {
-    trials! {
-        Root: command_line, environment, arrays, arrays_must_be_the_kernels, tls_payloads, http_requests, signatures;
+    let mut all = trials! {
+        Root: command_line, environment, arrays, arrays_must_be_the_kernels, signatures;
         Kprobes: long_path;
-    }
+    };
+    // A guest has no OpenSSL.
+    let with_openssl = trials! { Root: tls_payloads, http_requests; };
+    all.extend(with_openssl.into_iter().map(|trial| {
+        let is_ignored = trial.has_ignored_flag() || is_guest();
+        trial.with_ignored_flag(is_ignored)
+    }));
+    all
 }
 
 fn build(name: &str) -> Built {
