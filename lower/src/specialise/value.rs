@@ -60,6 +60,8 @@ pub(super) enum Head {
     /// A string or a `Buf` in a buffer. Its fields are that buffer, its length, and if it has headroom,
     /// where its bytes start.
     Bytes(Room),
+    /// What `Packet.of_buf` makes of the `Buf` that is its field.
+    BufPacket,
     Vector(Vector),
     Map(MapId),
     Closure(Code),

@@ -21,7 +21,7 @@ impl Operations<'_, '_> {
         operands: &[Partial],
     ) -> Result<Vec<Arrival>, Halt> {
         self.check_hook_allows(primitive)?;
-        if primitive.effects().uses_packet() && self.values.may_be_bulk(operands[0]) {
+        if primitive.effects().uses_packet() && !self.is_hooks_packet(operands[0]) {
             return self.on_any_packet(primitive, operands);
         }
         Ok(match primitive {
@@ -158,7 +158,7 @@ impl Operations<'_, '_> {
                 this.sub((Kind::Buf, room), operands[0], part)
             }),
             BufOp::OfStr(room) => self.buf_of_str(operands[0], room),
-            BufOp::AsPacket => vec![(self.builder.current, operands[0])],
+            BufOp::AsPacket => vec![(self.builder.current, self.packet_of_buf(operands[0]))],
         }
     }
 

@@ -6,7 +6,7 @@ use crate::specialise::Halt;
 use crate::specialise::operations::Operations;
 use crate::specialise::operations::primitive::flags;
 use crate::specialise::residual::Arrival;
-use crate::specialise::value::Partial;
+use crate::specialise::value::{Head, Partial};
 use sysr_frontend::core::NumberType::U64;
 use sysr_frontend::core::{Endian, Misuse, Primitive};
 use sysr_kernel::{Context, PacketContext};
@@ -103,7 +103,20 @@ impl Operations<'_, '_> {
         self.builder.join_any(&done)
     }
 
-    /// Lowers a primitive whose packet may be a `Buf`. The hook's own is `unit` among its cases.
+    pub(in super::super) fn packet_of_buf(&mut self, bytes: Partial) -> Partial {
+        let key = self.values.key(Head::BufPacket, None);
+        self.values.construct(key, &[bytes])
+    }
+
+    pub(in super::super) fn is_hooks_packet(&self, packet: Partial) -> bool {
+        packet == Partial::UNIT && self.has_packet()
+    }
+
+    fn has_packet(&self) -> bool {
+        self.entry.hook.is_some_and(|hook| hook.takes_packet())
+    }
+
+    /// Lowers a primitive for each thing that its packet may be. The hook's own is `unit`.
     pub(in super::super) fn on_any_packet(
         &mut self,
         primitive: Primitive,
@@ -112,14 +125,18 @@ impl Operations<'_, '_> {
         let mut results = Vec::new();
         for (block, case) in self.split(operands[0]) {
             self.builder.current = block;
-            results.extend(match self.as_chars(case) {
-                None => self.primitive(primitive, &[&[Partial::UNIT], &operands[1..]].concat())?,
-                Some(_) if primitive.effects().changes_packet() => {
+            results.extend(match self.values.head(case.key) {
+                Head::Tuple(0) if self.has_packet() => {
+                    self.primitive(primitive, &[&[Partial::UNIT], &operands[1..]].concat())?
+                }
+                Head::BufPacket if primitive.effects().changes_packet() => {
                     return Err(self.refusal(Misuse::WRITES_BUF_PACKET));
                 }
-                Some(chars) => {
-                    self.on_buf_packet(primitive, &chars, &operands[1..]).unwrap_or_default()
-                }
+                Head::BufPacket => self.for_chars(self.values.fields(case)[0], |this, chars| {
+                    this.on_buf_packet(primitive, &chars, &operands[1..]).unwrap_or_default()
+                }),
+                // A polymorphic closure's captures merge whatever their types. No run comes here.
+                _ => Vec::new(),
             });
         }
         Ok(results)
