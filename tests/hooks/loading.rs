@@ -20,12 +20,16 @@ const WITH_BUFFERS: [&str; 4] = [
     "tests/hooks/programs/arrays.sr",
 ];
 
+/// Linux 6.1 takes many more steps over it than later kernels, unless it is blinded for 6.1.
+const ACROSS_CALLS: [&str; 1] = ["tests/regressions/length_across_call.sr"];
+
 pub(crate) fn trials() -> Vec<Trial> {
     let files = FOLDERS.iter().flat_map(|folder| std::fs::read_dir(folder).unwrap());
     let paths = files.map(|file| file.unwrap().path().display().to_string());
     let mut sources: Vec<_> =
         paths.filter(|path| path.ends_with(".sr") || path.ends_with(".rl")).collect();
-    sources.extend(WITH_GUARDS.into_iter().chain(WITH_BUFFERS).map(String::from));
+    sources
+        .extend(WITH_GUARDS.into_iter().chain(WITH_BUFFERS).chain(ACROSS_CALLS).map(String::from));
     sources.sort();
     let trial = |path: String| {
         let text = std::fs::read_to_string(&path).unwrap();

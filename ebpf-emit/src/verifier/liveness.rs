@@ -1,4 +1,4 @@
-//! Registers and stack slots as one kind of place, and which of them are live or precise where.
+//! Registers and stack slots as one kind of place, and which of them are live where.
 
 use crate::isa::{Code, Insn, Label, Reg, Slot, Source};
 use cranelift_entity::SecondaryMap;
@@ -38,6 +38,7 @@ pub(super) struct Places(u128);
 
 impl Places {
     pub(super) const NONE: Self = Self(0);
+    pub(super) const ALL: Self = Self(!0);
     pub(super) const CLOBBERED: Self = Self((1 << Reg::FIRST_PRESERVED) - 1);
     pub(super) const WRITABLE_REGISTERS: Self = Self((1 << Reg::FRAME.0) - 1);
 
@@ -107,7 +108,10 @@ pub(super) fn uses_and_definitions(insn: Insn) -> (Places, Places) {
 }
 
 /// Solves a backward problem: `before` gives the set before an instruction from the set after it.
-fn backward(code: &Code, mut before: impl FnMut(usize, Insn, Places) -> Places) -> Vec<Places> {
+pub(super) fn backward(
+    code: &Code,
+    mut before: impl FnMut(usize, Insn, Places) -> Places,
+) -> Vec<Places> {
     let mut sets = vec![Places::NONE; code.insns.len()];
     let mut at_label = SecondaryMap::<Label, Places>::new();
     let mut set = Places::NONE;
@@ -143,27 +147,4 @@ pub(crate) fn remove_dead_copies(code: &mut Code) {
     });
     let mut dead = dead.into_iter();
     code.insns.retain(|_| dead.next() == Some(false));
-}
-
-/// What the verifier may mark precise before each instruction (`backtrack_insn`). `tied` is, for
-/// each branch, its operands and their copies: if one of them is precise, all are.
-/// `demanded` is what else an instruction makes precise.
-pub(super) fn precise(code: &Code, tied: &[Places], demanded: &[Places]) -> Vec<Places> {
-    backward(code, |at, insn, after| {
-        let (uses, definitions) = uses_and_definitions(insn);
-        let rest = after.without(definitions);
-        demanded[at].union(match insn {
-            Insn::JumpIf(..) if after.meets(tied[at]) => after.union(tied[at]),
-            Insn::Move(..)
-            | Insn::Alu(..)
-            | Insn::SwapBytes(..)
-            | Insn::Spill(..)
-            | Insn::Fill(..)
-                if after.meets(definitions) =>
-            {
-                rest.union(uses)
-            }
-            _ => rest,
-        })
-    })
 }

@@ -11,6 +11,7 @@ mod knowledge;
 mod liveness;
 mod plan;
 mod possible;
+mod precision;
 mod walk;
 
 pub(crate) use blind::blind;

@@ -19,7 +19,8 @@
 //! 4. What is blinded at a join moves onto the ways into it, so that the states agree at the join.
 
 use super::knowledge::{Clock, Differences, Knowledge};
-use super::liveness::{Places, precise};
+use super::liveness::Places;
+use super::precision::{Influence, precise};
 use crate::isa::{Code, Insn, Label};
 use cranelift_entity::SecondaryMap;
 
@@ -121,7 +122,14 @@ fn follow(code: &Code, live: &[Places], at_joins: Vec<Places>) -> Findings {
 impl Findings {
     /// Blinds, at each join, what differs there and may become precise.
     fn blind_joins(mut self, code: &Code) -> Self {
-        let precise = precise(code, &self.tied, &self.demanded);
+        let precise = precise(code, |at| Influence {
+            tied: self.tied[at],
+            demanded: self.demanded[at],
+            blinded: self.blinds[at]
+                .before
+                .union(self.at_joins[at])
+                .union(self.differing[at].if_precise),
+        });
         for ((blinded, differing), precise) in
             self.at_joins.iter_mut().zip(&self.differing).zip(precise)
         {
