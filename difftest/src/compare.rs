@@ -180,6 +180,11 @@ impl Comparison<'_> {
         }
     }
 
+    /// Compares only the object with the reference, at the program's own fuel.
+    pub(crate) fn check_object(&mut self, calls: &[Call]) -> Result<(), Failure> {
+        self.at_fuel(None, calls, Self::compiled)
+    }
+
     /// Fuel by the name of each group, as the command line would give it.
     fn by_name(&self, fuel: impl Fn(GroupId) -> u64) -> BTreeMap<String, u64> {
         let lengths = self.program.types.values().filter_map(|ty| match *ty {

@@ -85,6 +85,24 @@ impl Failure {
     }
 }
 
+impl FailureKind {
+    /// Whether only the compiled object can show it, so that the other interpreters need not run.
+    pub(crate) fn is_of_object(self) -> bool {
+        matches!(
+            self,
+            Self::Disagreement(Evaluator::Vm | Evaluator::Kernel)
+                | Self::Engine(_)
+                | Self::CompleteChecksum
+                | Self::Refused
+                | Self::CompilerBug
+                | Self::BackwardJump
+                | Self::InvalidObject
+                | Self::VerifierRefusal
+                | Self::VerifierSteps
+        )
+    }
+}
+
 impl Evaluator {
     pub(crate) fn name(self) -> &'static str {
         match self {

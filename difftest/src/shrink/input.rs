@@ -2,11 +2,13 @@
 
 use crate::failure::Failure;
 use crate::observe::Call;
+use std::time::{Duration, Instant};
 use sysr_kernel::world::World;
 use sysr_loader::ScalarValue;
 
 /// Each try compiles the program, so a long packet is not searched to its end.
 const MOST_TRIES: usize = 300;
+const TIME_LIMIT: Duration = Duration::from_secs(30);
 
 /// Every one is nearer to zero, or to the empty packet.
 fn simpler(call: &Call) -> Vec<Call> {
@@ -79,11 +81,44 @@ pub(crate) fn shrink_input(
     mut failure: Failure,
     fails: impl Fn(&Call) -> Option<Failure>,
 ) -> Failure {
-    let mut tries = 0..MOST_TRIES;
-    while let Some(call) = &failure.call
-        && let Some(found) = simpler(call).iter().zip(&mut tries).find_map(|(call, _)| fails(call))
-    {
-        failure = found;
+    let started = Instant::now();
+    let mut tried = Vec::new();
+    while let Some(call) = &failure.call {
+        let mut try_one = |offer: Call| {
+            if tried.len() >= MOST_TRIES || started.elapsed() > TIME_LIMIT || tried.contains(&offer)
+            {
+                return None;
+            }
+            // A probe is fired in the child's true world, which may put back what was taken out.
+            let found = fails(&offer).filter(|found| found.call.as_ref() != Some(call));
+            tried.push(offer);
+            found
+        };
+        match simpler(call).into_iter().find_map(&mut try_one) {
+            Some(found) => failure = found,
+            None => break,
+        }
     }
     failure
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::FailureKind;
+    use std::cell::Cell;
+
+    #[test]
+    fn what_the_kernel_puts_back_is_taken_out_only_once() {
+        let call = |world| Call::Probe { hook: "hook".into(), world: Box::new(world) };
+        let truth = World { command: b"child".into(), ..World::default() };
+        let failure = |world| Failure::new(FailureKind::Panic, "").on(&call(world));
+        let tries = Cell::new(0);
+        let shrunk = shrink_input(failure(World { result: 7, ..truth.clone() }), |offer| {
+            let Call::Probe { world, .. } = offer else { return None };
+            tries.set(tries.get() + 1);
+            Some(failure(World { command: truth.command.clone(), ..*world.clone() }))
+        });
+        assert_eq!((shrunk.call, tries.get()), (Some(call(truth)), 2));
+    }
 }

@@ -16,13 +16,16 @@ use crate::probes::fitted;
 use crate::random::Random;
 use crate::summary::Summary;
 use crate::syntax::{Form, Module};
+use std::collections::HashSet;
 use std::time::{Duration, Instant};
 use sysr_frontend::FuelOptions;
 use sysr_interp::Semantics;
 
-/// Only a program that takes a good part of a second to compile comes near this.
-const SHRINKING_TIME_LIMIT: Duration = Duration::from_secs(60);
-/// A cut may move the failure to another input, so each is tried on this many fresh ones too.
+/// Shrinking ends when no cut has been kept for so long. So an emulated kernel, where every try is
+/// slow, gets as far as a real one.
+const PATIENCE: Duration = Duration::from_secs(45);
+const TIME_LIMIT: Duration = Duration::from_secs(300);
+/// A cut may move the failure to another input, so the last rounds try this many fresh ones too.
 const FRESH_INPUTS: usize = 12;
 
 /// A module, and how it fails.
@@ -37,7 +40,12 @@ struct Shrinker<'a> {
     depth: Depth,
     fuels: Fuels,
     setup: &'a Setup,
-    deadline: Instant,
+    /// How many inputs a cut is tried on, beside the one that fails.
+    fresh: usize,
+    /// The texts that did not fail on those inputs.
+    passed: HashSet<String>,
+    started: Instant,
+    last_kept: Instant,
 }
 
 /// Expressions first, and then the text, in which smaller numbers sort earlier.
@@ -67,11 +75,24 @@ fn with_fuel(mut module: Module, fuel: &FuelOptions) -> Option<Module> {
 }
 
 pub(crate) fn shrink(module: Module, depth: Depth, failure: Failure, setup: &Setup) -> Shrunk {
-    let (size, deadline) = (size(&module), Instant::now() + SHRINKING_TIME_LIMIT);
-    let best = Shrunk { module, failure };
-    let mut shrinker = Shrinker { best, size, depth, fuels: Fuels::Own, setup, deadline };
+    let mut shrinker = Shrinker {
+        size: size(&module),
+        best: Shrunk { module, failure },
+        depth,
+        fuels: Fuels::Own,
+        setup,
+        fresh: 0,
+        passed: HashSet::new(),
+        started: Instant::now(),
+        last_kept: Instant::now(),
+    };
     shrinker.adopt_fuel();
-    while shrinker.round() {}
+    // Most cuts lose the failure, and each input makes that dearer to learn.
+    for fresh in [0, FRESH_INPUTS] {
+        (shrinker.fresh, shrinker.last_kept) = (fresh, Instant::now());
+        shrinker.passed.clear();
+        while shrinker.round() {}
+    }
     let Shrunk { module, failure } = &shrinker.best;
     let failure =
         shrink_input(failure.clone(), |call| shrinker.failure_of(&module.source(), Some(call), 0));
@@ -102,25 +123,37 @@ impl Shrinker<'_> {
             let more = inputs.calls(random, fresh, self.depth);
             calls.extend(more);
             let summary = &mut Summary::default();
-            Comparison { program: &program, setup: self.setup, summary }.check(&calls, self.fuels)
+            let mut comparison = Comparison { program: &program, setup: self.setup, summary };
+            match self.fuels {
+                Fuels::Own if self.best.failure.kind.is_of_object() => {
+                    comparison.check_object(&calls)
+                }
+                fuels => comparison.check(&calls, fuels),
+            }
         });
         outcome.err().filter(|failure| failure.kind == self.best.failure.kind)
     }
 
+    fn is_out_of_time(&self) -> bool {
+        self.last_kept.elapsed() > PATIENCE || self.started.elapsed() > TIME_LIMIT
+    }
+
     /// Keeps a candidate that is smaller and still fails.
     fn offer(&mut self, mut module: Module, call: Option<Call>) -> bool {
-        if Instant::now() > self.deadline || !module.repair() {
+        if self.is_out_of_time() || !module.repair() {
             return false;
         }
         let size = size(&module);
         let call = call.filter(|call| module.defs.iter().any(|def| *def.name == *call.entry()));
-        if size >= self.size {
+        if size >= self.size || self.passed.contains(&size.2) {
             return false;
         }
-        let Some(failure) = self.failure_of(&size.2, call.as_ref(), FRESH_INPUTS) else {
+        let Some(failure) = self.failure_of(&size.2, call.as_ref(), self.fresh) else {
+            self.passed.insert(size.2);
             return false;
         };
         (self.best, self.size) = (Shrunk { module, failure }, size);
+        self.last_kept = Instant::now();
         true
     }
 
@@ -131,7 +164,7 @@ impl Shrinker<'_> {
             .any(|(module, call)| self.offer(module, call))
         {}
         let mut position = 0;
-        while position < self.size.0 && Instant::now() < self.deadline {
+        while position < self.size.0 && !self.is_out_of_time() {
             let (module, call) = (self.best.module.clone(), self.best.failure.call.clone());
             let kept = expression::cuts(&module, position).any(|cut| self.offer(cut, call.clone()));
             position += usize::from(!kept);
