@@ -54,7 +54,8 @@ pub(crate) struct Test<R> {
     pub(crate) relation: Relation,
     pub(crate) right: Source<R>,
     pub(crate) width: Width,
-    /// A bounds check or a null check, which tells the verifier nothing about numbers.
+    /// A bounds check, a null check or a test of a loader's setting, which tells the verifier
+    /// nothing about the program's numbers.
     pub(crate) on_pointers: bool,
 }
 
@@ -65,6 +66,12 @@ impl<R> Test<R> {
 
     pub(crate) fn pointers(left: R, relation: Relation, right: Source<R>) -> Self {
         Self { on_pointers: true, ..Self::numbers(left, relation, right) }
+    }
+
+    /// On a constant that the loader has set. It is the same on every path, so the verifier may as
+    /// well decide the test, and delete the way that is not taken.
+    pub(crate) fn setting(left: R, relation: Relation, right: Source<R>) -> Self {
+        Self::pointers(left, relation, right)
     }
 
     pub(crate) fn negated(self) -> Self {

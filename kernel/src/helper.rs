@@ -41,7 +41,7 @@ pub enum Returns {
     Status,
     /// A number whose range it narrows (`do_refine_retval_range`).
     Bounded,
-    /// A pointer to a map's value, or null.
+    /// A pointer to a map's value or to room in a ring, or null.
     MapValue,
     Nothing,
 }
@@ -141,6 +141,10 @@ table! {
         PidInNamespace =>
             action((120, "bpf_get_ns_current_pid_tgid"), &[Number, Number, Output, Size], Tracing),
         RingOutput => action((130, "bpf_ringbuf_output"), &[Map, Input, Size, Number], All),
+        RingReserve =>
+            helper((131, "bpf_ringbuf_reserve"), &[Map, Number, Number], Returns::MapValue, All),
+        RingSubmit => helper((132, "bpf_ringbuf_submit"), &[Input, Number], Returns::Nothing, All),
+        RingDiscard => helper((133, "bpf_ringbuf_discard"), &[Input, Number], Returns::Nothing, All),
         FunctionArgument =>
             action((183, "bpf_get_func_arg"), &[CONTEXT, Number, Output], Trampolines),
         FunctionResult => action((184, "bpf_get_func_ret"), &[CONTEXT, Output], Trampolines),

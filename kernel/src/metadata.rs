@@ -112,6 +112,17 @@ pub struct TraceField {
     pub symbol: String,
 }
 
+impl TraceField {
+    /// As the last of a number's four `u16`: the loader has aimed the program's own load at it.
+    pub const LOADED: u16 = 3;
+
+    /// The offset that a load of the field at this position has until a loader aims it. The
+    /// verifier refuses any negative one.
+    pub fn unaimed_offset(position: usize) -> Option<i16> {
+        i16::try_from(position).ok().map(|position| !position)
+    }
+}
+
 /// The first items of an array of numbers or pointers, which a program reads all at once.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Words {

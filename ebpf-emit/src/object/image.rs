@@ -110,12 +110,14 @@ pub(crate) enum Target {
     KernelField(usize, FieldFact),
     /// Three read-only `u64`, all zero unless the loader limits tracing to one process: its id in
     /// its own PID namespace, then that namespace's device (as the kernel encodes it) and inode.
+    /// With those two zero, the id is the first namespace's.
     TracedProcess,
     /// Two read-only `u64`: zeros, or the device and inode of the PID namespace whose ids to give.
     PidNamespace,
     /// Four read-only `u16` that the loader sets from the tracepoint's format, by index into
     /// [`Image::trace_fields`]: the field's offset; 64 minus its size in bits, for a number;
     /// 1 if the number is signed; and 1 if it is a `__data_loc` string or 2 if a `__rel_loc` one.
+    /// The last is 3 for a number at which the loader has aimed the program's load.
     /// For an array of `char` the second is its length. While the offset is `u16::MAX`, as it is
     /// in the object, the program faults with `error`.
     TraceField(usize),

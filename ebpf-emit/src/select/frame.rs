@@ -1,5 +1,6 @@
 //! Entering and leaving a function, and calls.
 
+use super::event::discard_event;
 use super::lock::release_lock;
 use super::memory::{TEMPORARY, at};
 use super::{A, Selector, fixed};
@@ -26,6 +27,16 @@ pub(super) enum Stub {
     Unwind,
     /// The caller broke the calling convention.
     BadCall,
+    /// A tracing hook has fired in a process that is not traced.
+    OtherProcess,
+}
+
+/// What a stub must give back before it leaves.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Held {
+    Nothing,
+    Lock,
+    Event,
 }
 
 /// What a function was called with.
@@ -34,6 +45,8 @@ pub(super) struct Incoming {
     /// The pages of the shared memory that it uses; none if that is in its own frame.
     pub(super) pages: BTreeMap<u32, VReg>,
     pub(super) context: Option<VReg>,
+    /// In a tracing hook that asks for them, what [`Helper::PidAndTid`](sysr_lower::graph::Helper) gave.
+    pub(super) task_ids: Option<VReg>,
     numbers: Vec<VReg>,
 }
 
@@ -47,10 +60,12 @@ impl Selector<'_> {
     }
 
     pub(super) fn stub(&mut self, stub: Stub, span: Span) -> Label {
-        self.stubs
-            .entry((stub, self.view.holds_lock))
-            .or_insert_with(|| (self.out.labels.fresh(), span))
-            .0
+        let held = match self.view.event {
+            Some(_) => Held::Event,
+            None if self.view.holds_lock => Held::Lock,
+            None => Held::Nothing,
+        };
+        self.stubs.entry((stub, held)).or_insert_with(|| (self.out.labels.fresh(), span)).0
     }
 
     /// The part of `main`'s packet that ends with this word of its arguments and result.
@@ -83,6 +98,7 @@ impl Selector<'_> {
         self.incoming = Incoming {
             pages: memory.map(|page| (0, page)).into_iter().collect(),
             context,
+            task_ids: None,
             numbers,
         };
         if let Kind::Main = convention.kind
@@ -90,6 +106,9 @@ impl Selector<'_> {
         {
             let short = self.stub(Stub::BadCall, self.span);
             self.check_extent(Self::main_word(self.function.argument_count), short, None);
+        }
+        if self.is_entry() && convention.kind.hook().is_some_and(|hook| !hook.takes_packet()) {
+            self.skip_other_processes();
         }
         self.set_up_memory();
         if self.is_entry() {
@@ -122,9 +141,13 @@ impl Selector<'_> {
             Kind::Hook { on_fault, .. } if self.is_entry() => Some(on_fault),
             _ => None,
         };
-        for ((stub, holds_lock), (label, span)) in std::mem::take(&mut self.stubs) {
+        for ((stub, held), (label, span)) in std::mem::take(&mut self.stubs) {
             let mut insns = vec![Insn::Label(label)];
-            insns.extend(release_lock().into_iter().filter(|_| holds_lock));
+            match held {
+                Held::Nothing => {}
+                Held::Lock => insns.extend(release_lock()),
+                Held::Event => insns.extend(discard_event()),
+            }
             let status = match stub {
                 Stub::Fault(site) | Stub::ScratchBusy(site) => {
                     insns.extend([
@@ -134,13 +157,13 @@ impl Selector<'_> {
                     ]);
                     Some(site as u64 + 1)
                 }
-                Stub::Unwind => None,
+                Stub::Unwind | Stub::OtherProcess => None,
                 Stub::BadCall => Some(MAIN_SHORT_PACKET.into()),
             };
             insns.extend(verdict.or(status).map(|status| Insn::set(Reg::RESULT, status)));
             match stub {
                 Stub::Fault(_) | Stub::Unwind => insns.extend(self.epilogue()),
-                Stub::ScratchBusy(_) | Stub::BadCall => insns.push(Insn::Exit),
+                Stub::ScratchBusy(_) | Stub::BadCall | Stub::OtherProcess => insns.push(Insn::Exit),
             }
             self.out.stubs.extend(insns.into_iter().map(|insn| (insn, span)));
         }

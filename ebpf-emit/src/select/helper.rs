@@ -9,6 +9,7 @@ use crate::selected::{GroupKind, physical};
 use cranelift_entity::EntityRef;
 use regalloc2::{Operand, VReg};
 use sysr_frontend::core::MapId;
+use sysr_kernel::metadata::TraceField;
 use sysr_kernel::{Context, SideEffect};
 use sysr_lower::graph::{Area, Helper, HelperArgument, Place, ProbeValue, Relation, Size, Term};
 
@@ -92,6 +93,9 @@ impl Selector<'_> {
     }
 
     pub(super) fn helper(&mut self, helper: Helper, arguments: &[HelperArgument]) -> VReg {
+        if let (Helper::PidAndTid, Some(ids)) = (helper, self.incoming.task_ids) {
+            return ids;
+        }
         let arguments: Vec<_> = arguments.iter().copied().map(Argument::Graph).collect();
         let (operands, insns, result) = self.helper_call(helper, &arguments);
         self.call_group(&operands, insns);
@@ -129,6 +133,12 @@ impl Selector<'_> {
         let argument = match value {
             ProbeValue::Argument(position) => Some(position),
             ProbeValue::Result => None,
+            ProbeValue::Field(position) => {
+                let offset = TraceField::unaimed_offset(position).expect("a helper reads the rest");
+                // The loader sets the size too. The verifier may know as much as of a byte.
+                return self
+                    .define(&[context], Insn::Load(Size::Byte, A, Address { base: B, offset }));
+            }
             ProbeValue::Address => {
                 // Swapped twice it is the same, but a number to the verifier.
                 let swapped = self.modify(context, None, Insn::SwapBytes(Size::Double, A));

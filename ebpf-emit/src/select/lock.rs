@@ -62,8 +62,8 @@ impl Selector<'_> {
         }
     }
 
-    /// These helpers give nothing, but still overwrite the result register.
-    fn unused_result(&mut self) -> Operand {
+    /// A helper that gives nothing still overwrites the result register.
+    pub(super) fn unused_result(&mut self) -> Operand {
         Operand::reg_fixed_def(self.fresh(), physical(Reg::RESULT))
     }
 }

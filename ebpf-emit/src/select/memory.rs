@@ -167,10 +167,10 @@ impl Selector<'_> {
         let (convention, offset) = (self.context.convention, address.offset);
         let target = match address.area {
             Area::Global(global) => Target::Global(global.index()),
-            Area::TracedProcess => Target::TracedProcess,
             Area::PidNamespace => Target::PidNamespace,
             Area::TraceField(field) => Target::TraceField(self.context.first.trace_field + field),
             Area::Found => return (self.view.found, offset as i16),
+            Area::Event => return (self.view.event, offset as i16),
             Area::Transfer => return self.in_memory(convention.transfer_start() + offset),
             Area::Scratch => return self.in_memory(convention.scratch_start(self.id) + offset),
             Area::Buffers(position) => return self.in_buffers(position, offset, size.bytes()),
@@ -194,7 +194,7 @@ impl Selector<'_> {
                 };
                 is_constant && super::indexed::near_offset(position, place.address.offset).is_some()
             }
-            area => matches!(area, Area::TracedProcess | Area::PidNamespace | Area::TraceField(_)),
+            area => area.is_setting(),
         };
         let load = if frozen { Insn::LoadFrozen } else { Insn::Load };
         self.define(base.as_slice(), load(place.size, A, from))

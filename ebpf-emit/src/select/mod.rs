@@ -18,6 +18,7 @@
 //!    of the view on which all the paths into it agree.
 //! 3. The stubs that were used are written after all the blocks.
 
+mod event;
 mod frame;
 mod helper;
 mod indexed;
@@ -25,6 +26,7 @@ mod lock;
 mod memory;
 mod numbers;
 mod packet;
+mod process;
 
 use crate::Architecture;
 use crate::convention::Convention;
@@ -33,14 +35,15 @@ use crate::object::{Cause, Target};
 use crate::selected::{Group, GroupKind, Selected, SelectedBlock, Virtual};
 use crate::sites::Sites;
 use cranelift_entity::{EntitySet, SecondaryMap};
-use frame::Stub;
+use frame::{Held, Stub};
 use packet::View;
 use regalloc2::{Operand, RegClass, VReg};
 use std::collections::BTreeMap;
 use sysr_frontend::Span;
 use sysr_frontend::core::Program;
 use sysr_lower::graph::{
-    BlockId, Condition, End, Function, FunctionId, Op, Predecessors, Site, Term, ValueId,
+    BlockId, Comparison, Condition, End, Function, FunctionId, Op, Predecessors, Site, Term,
+    ValueId,
 };
 
 /// The operands of a group, by position.
@@ -88,8 +91,8 @@ struct Selector<'a> {
     /// The longest of those among the arguments of each block.
     incoming_chains: SecondaryMap<BlockId, u32>,
     labels: SecondaryMap<BlockId, Option<Label>>,
-    /// Each with whether it is entered with a lock held.
-    stubs: BTreeMap<(Stub, bool), (Label, Span)>,
+    /// Each with what is held when it is entered.
+    stubs: BTreeMap<(Stub, Held), (Label, Span)>,
     /// What the verifier knows of the packet here, and at the start of each block ahead.
     view: View,
     views: SecondaryMap<BlockId, Option<View>>,
@@ -307,6 +310,7 @@ impl Selector<'_> {
             Op::Call(callee, ref arguments) => self.call(callee, arguments),
             Op::Lock(map) => self.lock(map),
             Op::Unlock => self.unlock(),
+            Op::Submit => self.submit(),
             Op::CountLoss(map) => self.count_loss(map),
             _ => unreachable!("the others have a result"),
         }
@@ -356,8 +360,12 @@ impl Selector<'_> {
                 view_on_failure = self.check_extent(extent, failed, passed)
             }
             Condition::MapHas(map) => self.find_in_map(map, failed, passed),
+            Condition::RingHasRoom(ring, bytes) => self.reserve(ring, bytes, failed, passed),
             Condition::Compare(comparison) => {
-                let (operands, test) = self.comparison(comparison, 0);
+                let (operands, mut test) = self.comparison(comparison, 0);
+                if self.tests_setting(comparison, self.predecessors[then][0]) {
+                    test = Test::setting(test.left, test.relation, test.right);
+                }
                 self.guard(&operands, &[Insn::JumpIf(Test::negated(test), failed)], passed);
             }
         }
@@ -367,6 +375,16 @@ impl Selector<'_> {
         self.pass_view_to(then);
         self.views[otherwise] = Some(view_on_failure);
         Next::Ends { successors: vec![then, otherwise], arguments: Vec::new() }
+    }
+
+    /// Whether it compares a constant with a loader's setting that the block has just loaded.
+    fn tests_setting(&self, Comparison { left, right, .. }: Comparison, block: BlockId) -> bool {
+        let last = self.function.blocks[block].instructions.last();
+        right.base.is_none()
+            && last.is_some_and(|last| {
+                left == last.result.into()
+                    && matches!(last.op, Op::Load(place) if place.address.area.is_setting())
+            })
     }
 
     /// A group that may jump away, and otherwise goes on, at `passed` if it ends the block.

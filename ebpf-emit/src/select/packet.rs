@@ -32,7 +32,9 @@ pub(super) struct View {
     data_end: Option<VReg>,
     /// Into the value that a map was last found to have.
     pub(super) found: Option<VReg>,
-    /// Whether that value's spin lock is held. All the paths into a block agree on it.
+    /// Into the ring, while an event is reserved there. All the paths into a block agree on it.
+    pub(super) event: Option<VReg>,
+    /// Whether the found value's spin lock is held. All the paths into a block agree on it.
     pub(super) holds_lock: bool,
     /// The latest first. Each has an id of its own in the verifier, since its base is no constant.
     variable: SmallVec<[(ValueId, Pointer); MAX_POINTERS]>,

@@ -20,6 +20,7 @@ use crate::isa::{Callee, Code, Insn, Label};
 use cranelift_entity::SecondaryMap;
 use std::collections::BTreeMap;
 use std::ops::Range;
+use sysr_kernel::Helper;
 
 /// The verifier keeps a state at a jump or a jump's target only if it has passed this many jumps
 /// and instructions since it last kept one (`is_state_visited`).
@@ -141,9 +142,14 @@ pub(crate) fn add_checkpoints(code: &mut Code) {
         });
     }
     for (at, (insn, span)) in std::mem::take(&mut code.insns).into_iter().enumerate() {
-        for _ in
-            (0..CHECKPOINT_JUMPS).filter(|_| costs.get(&at).is_some_and(|&cost| cost >= COSTLY_RUN))
-        {
+        let jumps = match insn {
+            // Each walk of this call makes a reference with an id of its own, and while that is held
+            // Linux 6.1 finds no state alike (`refsafe`). So every further path must stop before it.
+            Insn::Call(Callee::Helper(Helper::RingReserve), _) => CHECKPOINT_INSNS as u32,
+            _ if costs.get(&at).is_some_and(|&cost| cost >= COSTLY_RUN) => CHECKPOINT_JUMPS,
+            _ => 0,
+        };
+        for _ in 0..jumps {
             let next = code.labels.fresh();
             code.insns.extend([(Insn::Jump(next), span), (Insn::Label(next), span)]);
         }

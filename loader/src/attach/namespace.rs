@@ -30,6 +30,10 @@ impl PidNamespace {
         Self::of(Path::new("/proc/self")).ok().filter(|own| own.inode != FIRST_INODE)
     }
 
+    pub(super) fn is_own_the_first() -> bool {
+        Self::of(Path::new("/proc/self")).is_ok_and(|own| own.inode == FIRST_INODE)
+    }
+
     /// The two words that `bpf_get_ns_current_pid_tgid` takes.
     pub(super) fn words(self) -> Vec<u8> {
         [self.device, self.inode].map(u64::to_le_bytes).concat()

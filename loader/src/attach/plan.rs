@@ -88,7 +88,7 @@ impl Plan {
             }
         }
         if let (Some(symbol), Some(process)) = (object.traced_process_symbol(), process) {
-            plan.constants.push((symbol.into(), process.identity()?));
+            plan.constants.push((symbol.into(), process.identity(object)?));
         }
         if let (Some(symbol), Some(own)) =
             (object.pid_namespace_symbol(), PidNamespace::own_if_nested())
@@ -149,9 +149,10 @@ impl Plan {
             HookKind::Tracepoint => {
                 let (category, name) = target.split_once('/').ok_or_else(malformed)?;
                 let format = tracepoint::Format::read(category, name)?;
-                for field in &hook.fields {
-                    let words = format.locate(field)?;
-                    self.constants.push((field.symbol.clone(), words));
+                let located = format.locate_all(&hook.fields)?;
+                self.object = self.object.with_fields_at(program, &located).map_err(Error::from)?;
+                for (field, located) in hook.fields.iter().zip(located) {
+                    self.constants.push((field.symbol.clone(), located.bytes()));
                     let widths = field.narrow_bits.zip(format.bits(&field.name));
                     if let Some((declared, bits)) =
                         widths.filter(|(declared, bits)| declared < bits)

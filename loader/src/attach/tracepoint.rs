@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use sysr_kernel::metadata::{TraceField, Words};
 
 use super::error::{AttachError, Result, cannot, listing, suggest};
-use crate::object::names_text;
+use crate::object::{FieldFormat, names_text};
 
 /// Where Aya looks too.
 const MOUNTS: [&str; 2] = ["/sys/kernel/tracing", "/sys/kernel/debug/tracing"];
@@ -62,8 +62,11 @@ impl Format {
         Self { tracepoint, fields }
     }
 
-    /// The four `u16` by which a program reads a field.
-    pub(super) fn locate(&self, declared: &TraceField) -> Result<Vec<u8>> {
+    pub(super) fn locate_all(&self, declared: &[TraceField]) -> Result<Vec<FieldFormat>> {
+        declared.iter().map(|field| self.locate(field)).collect()
+    }
+
+    fn locate(&self, declared: &TraceField) -> Result<FieldFormat> {
         let name = &declared.name;
         let Some(field) = self.fields.iter().find(|field| field.name == *name) else {
             let known =
@@ -88,7 +91,7 @@ impl Format {
                 cure,
             )
         })?;
-        Ok(words.map(u16::to_le_bytes).concat())
+        Ok(FieldFormat(words))
     }
 
     /// How wide a number is.
@@ -148,7 +151,7 @@ impl Field {
             (true, Some(how)) if is_text => Ok([self.offset, 32, 0, how as u16 + 1]),
             (true, None) if is_text => Ok([self.offset, self.size, 0, 0]),
             (false, _) if is_number => {
-                Ok([self.offset, 64 - 8 * self.size, u16::from(self.signed && !self.is_array), 0])
+                Ok(FieldFormat::number(self.offset, self.size, self.signed && !self.is_array).0)
             }
             _ if self.c_type.ends_with('*') && !self.is_array => {
                 Err("declare it as a `u64`, and read the text with `User.str` or `Kernel.str`"
@@ -246,9 +249,8 @@ mod tests {
             words,
             symbol: String::new(),
         };
-        let bytes = Format::parse(tracepoint.into(), FORMAT).locate(&field);
-        let bytes = bytes.map_err(|error| error.cure.unwrap())?;
-        Ok(bytes.as_chunks().0.iter().copied().map(u16::from_le_bytes).collect())
+        let located = Format::parse(tracepoint.into(), FORMAT).locate(&field);
+        located.map(|located| located.0.into()).map_err(|error| error.cure.unwrap())
     }
 
     #[test]
@@ -256,8 +258,8 @@ mod tests {
         assert_eq!(locate("a/b", "comm", true).unwrap(), [8, 16, 0, 0]);
         assert_eq!(locate("a/b", "path", true).unwrap(), [24, 32, 0, 1]);
         assert_eq!(locate("a/b", "note", true).unwrap(), [28, 32, 0, 2]);
-        assert_eq!(locate("a/b", "name", false).unwrap(), [40, 0, 0, 0]);
-        assert_eq!(locate("a/b", "delta", false).unwrap(), [48, 48, 1, 0]);
+        assert_eq!(locate("a/b", "name", false).unwrap(), [40, 0, 0, 3]);
+        assert_eq!(locate("a/b", "delta", false).unwrap(), [48, 48, 1, 3]);
         assert_eq!(locate("a/b", "saddr", false).unwrap(), [50, 32, 0, 0]);
         assert_eq!(locate("a/b", "fw_name", true).unwrap(), [124, 12, 0, 0]);
     }
@@ -276,7 +278,7 @@ mod tests {
 
     #[test]
     fn a_system_calls_int_is_signed() {
-        assert_eq!(locate("syscalls/b", "dfd", false).unwrap(), [32, 32, 1, 0]);
+        assert_eq!(locate("syscalls/b", "dfd", false).unwrap(), [32, 32, 1, 3]);
     }
 
     #[test]

@@ -23,9 +23,9 @@ impl From<Register> for Holder {
 }
 
 /// A load from the context.
-struct Read {
-    slot: usize,
-    offset: i16,
+pub(super) struct Read {
+    pub(super) slot: usize,
+    pub(super) offset: i16,
 }
 
 impl Object {
@@ -53,7 +53,7 @@ impl Object {
         Self::parse(&file)
     }
 
-    fn context_reads(&self, program: &Program) -> Vec<Read> {
+    pub(super) fn context_reads(&self, program: &Program) -> Vec<Read> {
         let entry = self.functions().iter().find(|function| function.symbol == program.symbol);
         entry.map(context_reads).unwrap_or_default()
     }

@@ -9,6 +9,7 @@ mod map;
 mod metadata;
 mod module_types;
 mod parse;
+mod record;
 mod setting;
 mod types;
 
@@ -23,6 +24,7 @@ pub use code::{Function, Reference, SourceLine};
 pub(crate) use elf::{DataSection, Place};
 pub(crate) use kernel_field::names_text;
 pub(crate) use parse::PREFIX_LENGTH_SIZE;
+pub(crate) use record::{FieldFormat, FieldLoad};
 pub use setting::Setting;
 pub(crate) use setting::{Destination, FOREIGN};
 pub(crate) use sysr_kernel::metadata::FORMAT;

@@ -121,6 +121,7 @@ fn run_from(
             Operation::Call(_) | Operation::Exit if memory.held_lock.is_some() => {
                 return Err(Trap::Lock);
             }
+            Operation::Exit if memory.holds_event() => return Err(Trap::Reservation),
             // Between calls, a run can only go forward.
             Operation::Call(_) if steps > most_steps => return Err(Trap::TooLong(most_steps)),
             Operation::Call(distance) => {

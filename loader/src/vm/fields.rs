@@ -1,7 +1,8 @@
 //! A layout for the fields that a world states by name, which compiled code reads by address.
 //!
 //! A kernel keeps a text in one of several ways, and a program must read them all. So the way is
-//! picked by the text's length, and clutter follows a text that needs no final zero.
+//! picked by the text's length, and clutter follows a text that needs no final zero. A number is
+//! as narrow as its value allows, so some are aligned and some are not.
 
 use std::collections::HashMap;
 use std::iter::{Repeat, repeat};
@@ -12,6 +13,7 @@ use sysr_kernel::opcode::MOVES_OF_IMMEDIATE;
 use sysr_kernel::world::{FieldValue, Fields, Memory, Region, World};
 
 use crate::instruction::{Operand, Operation};
+use crate::object::{FieldFormat, FieldLoad};
 
 /// Where a tracepoint's record lies. No program is likely to come by this number otherwise.
 pub(super) const RECORD_AT: u64 = 0xffff_e8ff_c3a1_7b40;
@@ -136,30 +138,49 @@ fn word_of(fields: &Fields, name: &str) -> [u8; 8] {
     fields.get(name).map_or(0, FieldValue::number).to_le_bytes()
 }
 
+/// The fewest bytes that hold a number, and whether they are signed.
+fn narrowest(number: i64) -> (u16, bool) {
+    let fits = |&size: &u16| {
+        if number < 0 { number >> (8 * size - 1) == -1 } else { number >> (8 * size) == 0 }
+    };
+    ([1, 2, 4].into_iter().find(fits).unwrap_or(8), number < 0)
+}
+
+pub(super) fn aim_loads(loads: &[FieldLoad], code: &mut [Operation]) {
+    for &FieldLoad { slot, offset, width } in loads {
+        if let Operation::Load { from, .. } = &mut code[slot] {
+            (from.offset, from.width) = (offset, width);
+        }
+    }
+}
+
 /// A tracepoint's record, and for each field the four `u16` by which a program finds it there.
 /// `None` if the record would be too long for those.
 pub(super) fn lay_out_record(
     wanted: &[TraceField],
     world: &World,
-) -> Option<(Memory, Vec<[u16; 4]>)> {
+) -> Option<(Memory, Vec<FieldFormat>)> {
     let (mut bytes, mut formats) = (Vec::new(), Vec::new());
     for TraceField { name, is_text, words, .. } in wanted {
         let (offset, text) = (u16::try_from(bytes.len()).ok()?, text_of(&world.fields, name));
         let length = text.len() as u16;
         formats.push(match (is_text, length % 3) {
-            (false, _) => {
-                bytes.extend(match words {
-                    Some(words) => FieldValue::packed(world.fields.get(name), *words),
-                    None => word_of(&world.fields, name).into(),
-                });
-                [offset, 0, 0, 0]
+            (false, _) if let Some(words) = words => {
+                bytes.extend(FieldValue::packed(world.fields.get(name), *words));
+                FieldFormat([offset, 0, 0, 0])
             }
-            (true, 0) => [offset, length, 0, 0],
+            (false, _) => {
+                let word = word_of(&world.fields, name);
+                let (size, is_signed) = narrowest(i64::from_le_bytes(word));
+                bytes.extend(&word[..size.into()]);
+                FieldFormat::number(offset, size, is_signed)
+            }
+            (true, 0) => FieldFormat([offset, length, 0, 0]),
             // A `__data_loc` counts from the record's start, and a `__rel_loc` from its own end.
             (true, indirection) => {
                 let distance = if indirection == 1 { offset.checked_add(4)? } else { 0 };
                 bytes.extend([distance, length].map(u16::to_le_bytes).concat());
-                [offset, 32, 0, indirection]
+                FieldFormat([offset, 32, 0, indirection])
             }
         });
         bytes.extend(text.iter().copied().chain(clutter().take(8)));

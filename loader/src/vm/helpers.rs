@@ -44,6 +44,10 @@ pub(super) fn call(number: i32, arguments: [u64; 5], memory: &mut Memory) -> Res
             let event = memory.read(second, third as usize)?;
             memory.ring(first)?.send(event)
         }
+        Helper::RingReserve => return memory.reserve(first, second as u32 as usize),
+        Helper::RingSubmit | Helper::RingDiscard => {
+            memory.release(first, helper == Helper::RingSubmit).map(Ok)?
+        }
         helper @ (Helper::StorePacketBytes | Helper::StoreXdpBytes) => {
             let (offset, bytes) =
                 (second as u32 as usize, memory.read(third, fourth as u32 as usize)?);

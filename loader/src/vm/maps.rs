@@ -202,14 +202,22 @@ impl Ring {
     }
 
     pub(super) fn send(&mut self, event: Vec<u8>) -> Result<(), Errno> {
-        let used = self.used + (EVENT_HEADER_SIZE + event.len()).next_multiple_of(8);
+        self.reserve(event.len()).map(|()| self.submit(event))
+    }
+
+    pub(super) fn reserve(&mut self, size: usize) -> Result<(), Errno> {
+        let used = self.used + (EVENT_HEADER_SIZE + size).next_multiple_of(8);
         // The kernel never lets a ring fill to its last byte.
         if used >= self.size {
             return Err(libc::EAGAIN);
         }
         self.used = used;
-        self.events.push_back(event);
         Ok(())
+    }
+
+    /// For an event that has its room.
+    pub(super) fn submit(&mut self, event: Vec<u8>) {
+        self.events.push_back(event);
     }
 
     pub(super) fn drain(&mut self) -> impl Iterator<Item = Vec<u8>> {

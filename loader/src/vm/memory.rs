@@ -12,7 +12,8 @@ const OFFSET_BITS: u32 = 48;
 const FRAME_SIZE: usize = 512;
 const CONTEXT: RegionId = RegionId(1);
 const PACKET: RegionId = RegionId(2);
-const FIRST_FRAME: usize = 3;
+const EVENT: RegionId = RegionId(3);
+const FIRST_FRAME: usize = 4;
 
 /// In bytes, for all maps and rings. A capacity costs nothing until entries are made.
 const LARGEST_FOOTPRINT: usize = 2 << 30;
@@ -42,6 +43,10 @@ pub(super) enum Trap {
     WrongContext,
     #[error("it calls or ends with a spin lock held, or releases one that is not")]
     Lock,
+    #[error("it reserves a second event, ends with one reserved, or sends one that is not")]
+    Reservation,
+    #[error("it sends an event with a byte that was never written")]
+    UnfinishedEvent,
     #[error("calls nest more than {MOST_FRAMES} deep")]
     TooDeep,
     #[error("the run has taken {0} instructions, which is the most that the VM allows")]
@@ -66,6 +71,10 @@ enum Kind {
     Context(Context),
     Packet,
     Frame,
+    /// Reserved in the ring at this address.
+    Event {
+        ring: u64,
+    },
     Data {
         writable: bool,
     },
@@ -82,7 +91,7 @@ enum Kind {
 struct Region {
     kind: Kind,
     bytes: Vec<u8>,
-    /// For a frame, whether each byte has been written.
+    /// For a frame or an event, whether each byte has been written.
     written: Vec<bool>,
 }
 
@@ -96,6 +105,7 @@ impl Region {
         let region = match self.kind {
             Kind::Packet => "packet",
             Kind::Frame => "stack frame",
+            Kind::Event { .. } => "event",
             Kind::Data { .. } => "map value",
             Kind::Context(_) => return Trap::ContextField,
             Kind::Unmapped | Kind::Array { .. } | Kind::Table(_) | Kind::Ring(_) => {
@@ -193,6 +203,37 @@ impl Memory {
         Ok(&mut self.rings[index])
     }
 
+    pub(super) fn holds_event(&self) -> bool {
+        self.regions[usize::from(EVENT.0)].kind != Kind::Unmapped
+    }
+
+    /// The address of so many bytes in a ring, or zero if it has no room.
+    pub(super) fn reserve(&mut self, ring: u64, size: usize) -> Result<u64, Trap> {
+        if self.holds_event() {
+            return Err(Trap::Reservation);
+        }
+        if self.ring(ring)?.reserve(size).is_err() {
+            return Ok(0);
+        }
+        let (bytes, written) = (vec![0; size], vec![false; size]);
+        self.regions[usize::from(EVENT.0)] = Region { kind: Kind::Event { ring }, bytes, written };
+        Ok(EVENT.address())
+    }
+
+    /// Ends the reservation at an address. An event that is not sent still takes its room.
+    pub(super) fn release(&mut self, event: u64, is_sent: bool) -> Result<(), Trap> {
+        let Some(Kind::Event { ring }) = self.kind_at(event) else { return Err(Trap::Reservation) };
+        let unmapped = Region::new(Kind::Unmapped, Vec::new());
+        let Region { bytes, written, .. } =
+            std::mem::replace(&mut self.regions[usize::from(EVENT.0)], unmapped);
+        match is_sent {
+            true if written.contains(&false) => return Err(Trap::UnfinishedEvent),
+            true => self.ring(ring)?.submit(bytes),
+            false => {}
+        }
+        Ok(())
+    }
+
     /// The packet of the context at an address, for a helper that only some contexts have.
     pub(super) fn packet(&mut self, context: u64, allowed: &[Context]) -> Result<&mut [u8], Trap> {
         match self.kind_at(context) {
@@ -225,6 +266,7 @@ impl Memory {
         self.regions[usize::from(CONTEXT.0)] = Region::new(Kind::Context(context), Vec::new());
         self.firing = None;
         self.regions[usize::from(PACKET.0)] = Region::new(Kind::Packet, packet.to_vec());
+        self.regions[usize::from(EVENT.0)] = Region::new(Kind::Unmapped, Vec::new());
         self.held_lock = None;
         (0..MOST_FRAMES).for_each(|depth| self.leave_frame(depth));
         CONTEXT.address()
@@ -286,7 +328,7 @@ impl Memory {
             return match region.kind {
                 Kind::Context(context) if N == 4 => self.context_field(context, offset),
                 Kind::Table(table) => Ok(widen(self.table_bytes::<N>(table, address)?)),
-                _ => Err(region.miss(address)),
+                _ => self.record_field::<N>(address).ok_or_else(|| region.miss(address)),
             };
         };
         if region.kind == Kind::Frame && region.written[offset..offset + N] != [true; N] {
@@ -307,7 +349,9 @@ impl Memory {
         };
         match region.kind {
             Kind::Data { writable: false } | Kind::Context(_) => return Err(Trap::ReadOnly),
-            Kind::Frame => region.written[offset..offset + N].copy_from_slice(&[true; N]),
+            Kind::Frame | Kind::Event { .. } => {
+                region.written[offset..offset + N].copy_from_slice(&[true; N])
+            }
             _ => {}
         }
         bytes.copy_from_slice(&value.to_le_bytes()[..N]);
@@ -326,6 +370,14 @@ impl Memory {
         let offset = offset % stride;
         let outside = Trap::OutOfBounds { region: "map value", offset: offset as i64, size };
         value.get_mut(offset..).and_then(<[u8]>::first_chunk_mut).ok_or(outside)
+    }
+
+    /// An aligned number in a tracepoint's record.
+    #[cold]
+    fn record_field<const N: usize>(&self, address: u64) -> Option<u64> {
+        let record = &self.firing.as_ref().filter(|_| address.is_multiple_of(N as u64))?.record;
+        let mut bytes = (0..N as u64).rev().map(|index| record.byte(address + index));
+        bytes.try_fold(0, |high, low| Some(high << 8 | u64::from(low?)))
     }
 
     /// As in the kernel, a 32-bit read of `data` or `data_end` yields a whole pointer.

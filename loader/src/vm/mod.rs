@@ -114,14 +114,11 @@ impl Vm {
             fields::lay_out_structures(object.described_kernel_fields(), world, slots, &mut code);
         let too_long = || Error::Unloadable("a tracepoint's record holds at most 64 KiB".into());
         let (record, formats) = fields::lay_out_record(&hook.fields, world).ok_or_else(too_long)?;
+        fields::aim_loads(&object.field_loads(program, &formats), &mut code);
         for (field, format) in hook.fields.iter().zip(formats) {
             let constants = self.regions.get(DataSection::Rodata.name());
             let constants = constants.map_or(&mut [][..], |&region| memory.contents(region));
-            object.set_constant(
-                constants,
-                &field.symbol,
-                &format.map(u16::to_le_bytes).concat(),
-            )?;
+            object.set_constant(constants, &field.symbol, &format.bytes())?;
         }
         memory.answers.rewind();
         world.answers.iter().for_each(|(&query, answers)| memory.answers.state(query, answers));
@@ -130,7 +127,7 @@ impl Vm {
             tracing::context_bytes(hook.kind, object.architecture().unwrap_or_default(), world);
         let firing = Firing { world: world.clone(), record, cells };
         let context = memory.begin_firing(hook.kind.context(), bytes, firing);
-        // A program uses a record's address only as a number.
+        // A record's address is also used as a number, so it must look like the kernel's.
         let is_record = hook.kind.context() == Context::Record;
         run(program, &code, &mut memory, if is_record { fields::RECORD_AT } else { context })
             .map(drop)

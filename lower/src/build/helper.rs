@@ -37,6 +37,12 @@ impl Builder {
         fork.otherwise.zip(fork.then).expect("nothing is known of a helper's result")
     }
 
+    /// The blocks in which the ring has set so many bytes aside, and has no room.
+    pub(crate) fn reserve(&mut self, ring: MapId, bytes: u32) -> (BlockId, BlockId) {
+        let fork = self.split(Condition::RingHasRoom(ring, bytes), |_, _| {});
+        fork.then.zip(fork.otherwise).expect("a split has both")
+    }
+
     /// The blocks in which the map has the key, and has not.
     pub(crate) fn look_up(&mut self, map: MapId) -> (BlockId, BlockId) {
         let fork = self.split(Condition::MapHas(map), |_, _| {});

@@ -14,7 +14,7 @@ const LARGE_PIECE: u32 = 128;
 /// The widest accesses that cover these bytes and are aligned, as the stack requires: each with
 /// its distance from the start.
 pub(crate) fn pieces(start: Address, bytes: u32) -> impl Iterator<Item = (u32, Size)> {
-    let needs_alignment = !matches!(start.area, Area::Buffer(..) | Area::Buffers(_));
+    let needs_alignment = !matches!(start.area, Area::Buffer(..) | Area::Buffers(_) | Area::Event);
     let mut done = 0;
     std::iter::from_fn(move || {
         let fits = |size: &Size| {

@@ -20,8 +20,8 @@ pub enum Area {
     Within(Region, Term),
     /// The value that the last [`Condition::MapHas`](super::Condition::MapHas) found.
     Found,
-    /// Set by the loader: a process id, and its namespace's device and inode, as three `u64`.
-    TracedProcess,
+    /// The room that [`Condition::RingHasRoom`](super::Condition::RingHasRoom) has reserved.
+    Event,
     /// Set by a loader that is not in the first PID namespace: its own's device and inode.
     PidNamespace,
     /// Set by the loader: four `u16` about this entry of [`Module::trace_fields`](super::Module).
@@ -36,6 +36,11 @@ impl Area {
     /// Whether other runs can see it.
     pub(crate) fn is_shared(self) -> bool {
         matches!(self, Self::Global(_) | Self::Found | Self::Within(Region::Global(..), _))
+    }
+
+    /// Whether the loader sets it once and for all.
+    pub fn is_setting(self) -> bool {
+        matches!(self, Self::PidNamespace | Self::TraceField(_))
     }
 
     pub(crate) fn word(self, index: u32) -> Place {
@@ -110,4 +115,7 @@ pub enum ProbeValue {
     Result,
     /// Of a tracepoint's record.
     Address,
+    /// The bits of the number in this entry of [`Module::trace_fields`](super::Module). It may be
+    /// asked for only where the loader has said so.
+    Field(usize),
 }

@@ -212,6 +212,8 @@ pub enum Condition {
     PacketHas(Extent),
     /// Looks up the key at the start of the transfer area.
     MapHas(MapId),
+    /// Reserves so many bytes, until [`Op::Submit`]. Nothing is called meanwhile.
+    RingHasRoom(MapId, u32),
 }
 
 impl Condition {
@@ -220,7 +222,7 @@ impl Condition {
             Self::Compare(Comparison { left, right, .. }) => {
                 left.base.iter_mut().chain(&mut right.base).for_each(visit)
             }
-            Self::MapHas(_) => {}
+            Self::MapHas(_) | Self::RingHasRoom(..) => {}
             Self::PacketHas(extent) => extent.base.iter_mut().for_each(visit),
         }
     }
@@ -261,6 +263,8 @@ pub enum Op {
     /// Nothing is called meanwhile.
     Lock(MapId),
     Unlock,
+    /// Hands the reserved event, of which every byte has been written, to the ring's reader.
+    Submit,
 }
 
 impl Op {
@@ -277,6 +281,7 @@ impl Op {
                 | Self::CountLoss(_)
                 | Self::Lock(_)
                 | Self::Unlock
+                | Self::Submit
         )
     }
 
@@ -307,6 +312,7 @@ impl Op {
             | Self::Buffer(_)
             | Self::Lock(_)
             | Self::Unlock
+            | Self::Submit
             | Self::CountLoss(_) => {}
         }
     }
@@ -336,6 +342,7 @@ impl Op {
             | Self::KernelField(..)
             | Self::Lock(_)
             | Self::Unlock
+            | Self::Submit
             | Self::Buffer(BufferOp::New(_) | BufferOp::Parameter(..) | BufferOp::Result(_))
             | Self::CountLoss(_) => {}
             Self::Buffer(BufferOp::Change(buffer, _) | BufferOp::Pass(_, buffer)) => visit(buffer),

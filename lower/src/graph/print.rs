@@ -121,6 +121,7 @@ impl Display for Op {
             Self::KernelField(field, fact) => write!(f, "{fact:?} of field {field}"),
             Self::Lock(map) => write!(f, "lock the entry of {map}"),
             Self::Unlock => write!(f, "unlock"),
+            Self::Submit => write!(f, "submit the event"),
             Self::CountLoss(map) => write!(f, "count a loss in {map}"),
             Self::Call(function, arguments) => write!(f, "call {function}{}", List(arguments)),
         }
@@ -135,6 +136,9 @@ impl Display for End {
                 match condition {
                     Condition::Compare(comparison) => write!(f, "if {comparison}")?,
                     Condition::MapHas(map) => write!(f, "if {map} has the key")?,
+                    Condition::RingHasRoom(ring, bytes) => {
+                        write!(f, "if {ring} has room for {bytes} bytes")?
+                    }
                     Condition::PacketHas(extent) => write!(f, "if packet has {extent}")?,
                 }
                 write!(f, " then {then} else {otherwise}")

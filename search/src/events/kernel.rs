@@ -1,6 +1,6 @@
 //! The kernel as an opponent: what its helpers may answer.
 
-use super::memory::any_text;
+use super::memory::{any_text, split};
 use super::run::{Call, Fact, Reading, Run};
 use crate::solver::{Operator, Term};
 use HelperArgument::{Map, Memory, Number, Positive};
@@ -20,6 +20,13 @@ impl Run<'_, '_> {
             ProbeValue::Argument(position) => self.fact(Fact::Argument(position)),
             ProbeValue::Result => self.fact(Fact::Result),
             ProbeValue::Address => Term::ZERO,
+            ProbeValue::Field(index) => {
+                let bits = self.graph.trace_fields[index].narrow_bits.unwrap_or(u64::BITS);
+                let number = self.terms.unknown(bits);
+                let bytes = split(self.terms, number, 8);
+                self.reading(bytes, None);
+                number
+            }
         }
     }
 

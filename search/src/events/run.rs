@@ -9,6 +9,7 @@ use std::collections::BTreeMap;
 use std::rc::Rc;
 use sysr_frontend::core::{MAX_STR_SIZE, MapId, PACKET_WINDOW, Type};
 use sysr_kernel::Helper;
+use sysr_kernel::metadata::TraceField;
 use sysr_lower::graph::{
     self, Address, Area, Binary, BlockId, Comparison, Condition, End, Extent, Function, Op, Site,
     Size, ValueId, Width,
@@ -203,6 +204,8 @@ impl Run<'_, '_> {
                     [self.terms.at_most(base, most), self.terms.at_most(end, self.choices.length)];
                 self.terms.all(both)
             }
+            // A lost event is only counted.
+            Condition::RingHasRoom(..) => Term::TRUE,
             Condition::MapHas(map) => {
                 let key =
                     self.read(Area::Transfer.at(0), self.world.subject.storage.maps[map].key.size);
@@ -285,18 +288,20 @@ impl Run<'_, '_> {
                 self.read_memory(Some(address.area), start, count)
             }
             Area::Found => self.last_found().1.value[offset..][..count as usize].to_vec(),
-            // Every process is traced, from the first PID namespace.
-            Area::TracedProcess | Area::PidNamespace => vec![Term::ZERO; count as usize],
+            // The loader is in the first PID namespace.
+            Area::PidNamespace => vec![Term::ZERO; count as usize],
             // Each field lies in the record itself and is as wide as its type, so it has any value.
             Area::TraceField(index) => {
                 let field = &self.graph.trace_fields[index];
                 let number = self.terms.constant(match offset {
                     2 if field.is_text => MAX_STR_SIZE.into(),
                     2 => unused_bits(field.narrow_bits),
+                    6 if !field.is_text => TraceField::LOADED.into(),
                     _ => 0,
                 });
                 split(self.terms, number, count)
             }
+            Area::Event => unreachable!("an event is only written"),
             Area::Scratch => unreachable!("nothing has been spilled"),
             Area::Buffer(..) => unreachable!("the buffers have been placed"),
         }
@@ -406,7 +411,9 @@ impl Run<'_, '_> {
             Op::KernelField(index, FieldFact::LeftShift | FieldFact::RightShift) => {
                 self.terms.constant(unused_bits(self.graph.kernel_fields[index].narrow_bits))
             }
-            Op::KernelField(..) | Op::CountLoss(_) | Op::Lock(_) | Op::Unlock => Term::ZERO,
+            Op::KernelField(..) | Op::CountLoss(_) | Op::Lock(_) | Op::Unlock | Op::Submit => {
+                Term::ZERO
+            }
             Op::Store(..) | Op::AtomicAdd(..) | Op::PacketStore(..) => {
                 self.store(op);
                 Term::ZERO
@@ -430,6 +437,8 @@ impl Run<'_, '_> {
 
     fn store(&mut self, op: &Op) {
         match *op {
+            // No program can read an event.
+            Op::Store(place, _) if place.address.area == Area::Event => {}
             // A global or an entry outlives this run's buffers.
             Op::Store(place, graph::Term { base: Some(base), offset: 0 })
                 if matches!(place.address.area, Area::Transfer | Area::Buffers(_))

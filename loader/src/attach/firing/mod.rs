@@ -22,6 +22,7 @@ pub use child::{ARENA, Act, CallerFacts, NAME_PREFIX, NAMED_FILE, PAGE, Scene, s
 
 use super::error::{AttachError, Result, cannot};
 use super::{Process, symbols, tracepoint};
+use crate::object::FieldFormat;
 use crate::{Error, Hook, HookKind, Object, Program, State, kernel};
 use child::Request;
 use relay::Relay;
@@ -123,8 +124,11 @@ impl Caller {
         if let Some(obstacle) = obstacle(hook.kind) {
             return Err(NotArmed::Obstacle(obstacle));
         }
-        let constants = self.constants(object, hook)?;
-        let (mut ebpf, state) = kernel::open(object, &[], &constants).map_err(NotArmed::Load)?;
+        let located = locate_fields(hook)?;
+        let constants = self.constants(object, hook, &located)?;
+        let aimed = object.with_fields_at(program, &located);
+        let aimed = aimed.map_err(|error| NotArmed::Load(error.into()))?;
+        let (mut ebpf, state) = kernel::open(&aimed, &[], &constants).map_err(NotArmed::Load)?;
         let loaded = kernel::load_program(&mut ebpf, program);
         let verified_instructions =
             loaded.map_err(|error| match refuses_trampolines(hook.kind, &error) {
@@ -135,18 +139,18 @@ impl Caller {
         Ok(Armed { state, verified_instructions, act, program_id, _ebpf: ebpf })
     }
 
-    fn constants<'a>(&self, object: &'a Object, hook: &'a Hook) -> Result<Vec<(&'a str, Vec<u8>)>> {
+    fn constants<'a>(
+        &self,
+        object: &'a Object,
+        hook: &'a Hook,
+        located: &[FieldFormat],
+    ) -> Result<Vec<(&'a str, Vec<u8>)>> {
         let mut constants = Vec::new();
         if let Some(symbol) = object.traced_process_symbol() {
-            constants.push((symbol, self.process.identity()?));
+            constants.push((symbol, self.process.identity(object)?));
         }
-        let tracepoint = hook.target.as_deref().and_then(|target| target.split_once('/'));
-        if let Some((category, name)) = tracepoint.filter(|_| !hook.fields.is_empty()) {
-            let format = tracepoint::Format::read(category, name)?;
-            for field in &hook.fields {
-                constants.push((&field.symbol, format.locate(field)?));
-            }
-        }
+        let fields = hook.fields.iter().zip(located);
+        constants.extend(fields.map(|(field, located)| (&*field.symbol, located.bytes())));
         Ok(constants)
     }
 
@@ -226,5 +230,15 @@ fn obstacle(kind: HookKind) -> Option<Obstacle> {
         }
         HookKind::Tracepoint => tracepoint::events_folder().err().map(|_| Obstacle::Tracefs),
         _ => None,
+    }
+}
+
+fn locate_fields(hook: &Hook) -> Result<Vec<FieldFormat>> {
+    let tracepoint = hook.target.as_deref().and_then(|target| target.split_once('/'));
+    match tracepoint.filter(|_| !hook.fields.is_empty()) {
+        Some((category, name)) => {
+            tracepoint::Format::read(category, name)?.locate_all(&hook.fields)
+        }
+        None => Ok(Vec::new()),
     }
 }

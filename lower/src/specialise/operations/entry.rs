@@ -17,9 +17,6 @@ pub struct Entry<'a> {
 impl Operations<'_, '_> {
     /// Emits the start of the entry point, and returns what its definition is applied to.
     pub(crate) fn entry_arguments(&mut self) -> Vec<Partial> {
-        if self.entry.hook.is_some_and(|hook| !hook.takes_packet()) {
-            self.skip_other_processes().expect("nothing is known of the loader's settings");
-        }
         let (parameters, _) = self.program.signature(self.program.defs[self.entry.def].ty);
         let arguments: Option<_> = parameters.iter().map(|&ty| self.entry_argument(ty)).collect();
         arguments.expect("nothing is known of the input")

@@ -1,18 +1,77 @@
-//! Events in the transfer area. One that ends in a `Buf` stops after the bytes that are in use.
+//! Events. One with long text is written straight into its ring, and any other is gathered in the
+//! transfer area for a helper to copy. One that ends in a `Buf` stops after the bytes that are in use.
+//!
+//! Room is reserved only once the event's value is known, so nothing can fault while it is held, and
+//! the ring fills just as it does in the interpreter.
 
 use super::Operations;
-use crate::graph::{Address, Area, HelperArgument, Term};
+use crate::build::SHORT_COPY;
+use crate::graph::{Address, Area, BlockId, Helper, HelperArgument, Op, Term};
 use crate::specialise::value::{Key, Partial};
-use crate::storage::{Form, LENGTH_BYTES, Storage};
+use crate::storage::{Form, LENGTH_BYTES, Storage, TAG_BYTES};
 use sysr_frontend::core::MapId;
 
+/// Each word that goes straight into a ring takes code of its own. A larger event shares the
+/// function that copies instead.
+const LARGEST_RESERVED: u32 = 2304;
+
+fn parts(storage: &Storage) -> Vec<&(u32, Storage)> {
+    match &storage.form {
+        Form::Tuple(parts) | Form::Record(_, parts) => parts.iter().collect(),
+        Form::Variant(cases) => cases.iter().flat_map(|case| &case.1).collect(),
+        _ => Vec::new(),
+    }
+}
+
+fn has_part(storage: &Storage, is_sought: fn(&Storage) -> bool) -> bool {
+    is_sought(storage) || parts(storage).into_iter().any(|(_, part)| has_part(part, is_sought))
+}
+
+fn is_written_in_ring(event: &Storage) -> bool {
+    let is_long_text = |part: &Storage| {
+        matches!(part.form, Form::Str | Form::Buf(_)) && part.size > SHORT_COPY + 1
+    };
+    // Its copy may be a call, which cannot reach the ring.
+    let is_vector = |part: &Storage| matches!(part.form, Form::Vector(..));
+    event.size <= LARGEST_RESERVED
+        && event.open_end().is_none()
+        && has_part(event, is_long_text)
+        && !has_part(event, is_vector)
+}
+
 impl Operations<'_, '_> {
+    /// Gives the blocks in which the event has been sent, or counted as lost.
+    pub(super) fn send(&mut self, ring: MapId, event: Partial) -> Option<Vec<BlockId>> {
+        let storage = &self.storage.maps[ring].value;
+        if !is_written_in_ring(storage) {
+            let [event, size] = self.pass_event(ring, event)?;
+            let arguments =
+                vec![HelperArgument::Map(ring), event, size, HelperArgument::constant(0u32)];
+            return Some(self.store_or_count(ring, Helper::RingOutput, arguments));
+        }
+        let (reserved, full) = self.builder.reserve(ring, storage.size);
+        self.builder.current = reserved;
+        self.clear_padding(Area::Event.at(0), storage);
+        self.write(Area::Event.at(0), storage, Some(event))?;
+        self.builder.effect(Op::Submit);
+        Some(vec![self.builder.current, self.lose(ring, full)])
+    }
+
+    fn clear_padding(&mut self, at: Address, storage: &Storage) {
+        if !storage.has_padding() {
+            return;
+        }
+        let mut done = if let Form::Variant(_) = storage.form { TAG_BYTES } else { 0 };
+        for (offset, part) in parts(storage) {
+            self.clear(at.plus(done), offset - done);
+            self.clear_padding(at.plus(*offset), part);
+            done = offset + part.size;
+        }
+        self.clear(at.plus(done), storage.size - done);
+    }
+
     /// Writes an event, and gives its memory and its size for the helper that sends it.
-    pub(super) fn pass_event(
-        &mut self,
-        ring: MapId,
-        event: Partial,
-    ) -> Option<[HelperArgument; 2]> {
+    fn pass_event(&mut self, ring: MapId, event: Partial) -> Option<[HelperArgument; 2]> {
         let (at, storage) = (Area::Transfer.at(0), &self.storage.maps[ring].value);
         let Some((start, room)) = storage.open_end() else {
             let memory = self.pass_value(ring, event)?;

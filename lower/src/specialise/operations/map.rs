@@ -79,11 +79,7 @@ impl Operations<'_, '_> {
             MapOp::Add => self.change_or_create(map, operands[1], |this| {
                 this.add_at(Area::Found.at(0), &this.storage.maps[map].value, operands[1])
             })?,
-            MapOp::Send => {
-                let [event, size] = self.pass_event(map, operands[0])?;
-                let flags = HelperArgument::constant(0u32);
-                self.store_or_count(map, Helper::RingOutput, vec![itself, event, size, flags])
-            }
+            MapOp::Send => self.send(map, operands[0])?,
             MapOp::Remove => {
                 self.builder.helper(Helper::MapDelete, vec![itself, key]);
                 vec![self.builder.current]
@@ -99,7 +95,7 @@ impl Operations<'_, '_> {
     }
 
     /// Calls a helper that stores something, and counts the loss if it could not.
-    fn store_or_count(
+    pub(super) fn store_or_count(
         &mut self,
         map: MapId,
         helper: Helper,

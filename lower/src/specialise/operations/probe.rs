@@ -1,39 +1,30 @@
-//! How a tracing hook starts: the filter on the process, and the value that it is called with.
+//! The value that a tracing hook is called with.
 
 use super::Operations;
 use super::system::PROBE_ARGUMENTS;
-use crate::graph::{
-    Area, Binary, BlockId, End, HelperArgument, Op, ProbeValue, Relation, Size, Term,
-};
+use crate::graph::{Area, Binary, BlockId, HelperArgument, Op, ProbeValue, Relation, Size, Term};
 use crate::layout::TraceField;
 use crate::specialise::value::{Fields, Key, Partial};
 use sysr_analysis::{Range, each_reachable};
 use sysr_frontend::core::{AddressSpace, DataId, ExprKind, FaultKind, Primitive, SystemOp, TypeId};
+use sysr_kernel::metadata;
 
 const ZERO: Term = Term::constant(0);
 /// A field's offset until a loader has looked it up.
 const UNRESOLVED: Term = Term::constant(u16::MAX as u64);
 
-impl Operations<'_, '_> {
-    /// Returns at once in any process but the one that the loader has named, if it has named one.
-    pub(super) fn skip_other_processes(&mut self) -> Option<()> {
-        let (mut traced, mut others) = (Vec::new(), Vec::new());
-        let setting =
-            |this: &mut Self, word: u32| this.load(Area::TracedProcess.at(8 * word), Size::Double);
-        let wanted = setting(self, 0);
-        self.follow_if(wanted, Relation::UNEQUAL, ZERO, &mut traced)?;
-        let [device, inode] = [1, 2].map(|word| setting(self, word));
-        let (known, foreign) = self.ask_ids_in_namespace(device, inode);
-        others.push(foreign);
-        self.builder.current = known;
-        let process = self.load(Area::Transfer.at(4), Size::Word);
-        self.follow_if(process, Relation::EQUAL, wanted, &mut others)?;
-        traced.push(self.builder.current);
-        self.builder.join(&others);
-        self.builder.end(End::Return(Some(ZERO)));
-        self.builder.join_any(&traced)
-    }
+/// What the loader says of a tracepoint's field, in order.
+#[derive(Clone, Copy)]
+enum Format {
+    Offset,
+    /// 64 minus a number's bits, or an array's length.
+    Width,
+    Signed,
+    /// How the field is reached.
+    Access,
+}
 
+impl Operations<'_, '_> {
     /// Whatever the hook can ask for is read here, so that no other function needs the context.
     /// No more is, since a raw tracepoint does not attach if an argument that it lacks is read.
     pub(super) fn probe(&mut self) -> Partial {
@@ -60,7 +51,6 @@ impl Operations<'_, '_> {
     pub(super) fn trace_record(&mut self, record: DataId) -> Option<Partial> {
         let program = self.program;
         let data = &program.data[record];
-        let base = self.builder.emit(Op::Probe(ProbeValue::Address), Range::ANY);
         let (mut values, mut failures) = (Fields::new(), Vec::new());
         for (name, &ty) in data
             .field_names
@@ -73,7 +63,7 @@ impl Operations<'_, '_> {
             let fields = &mut self.reservations.trace_fields;
             fields.push(TraceField { name: name.clone(), is_text, narrow_bits, words });
             let index = fields.len() - 1;
-            values.push(self.trace_field(base, Area::TraceField(index), ty, &mut failures)?);
+            values.push(self.trace_field(index, ty, &mut failures)?);
         }
         let read = self.builder.current;
         for block in failures {
@@ -84,31 +74,63 @@ impl Operations<'_, '_> {
         Some(self.values.construct(Key::of(data.constructors[0]), &values))
     }
 
+    /// One of the four `u16` that the loader sets for a field.
+    fn format(&mut self, index: usize, part: Format) -> Term {
+        self.load(Area::TraceField(index).at(2 * part as u32), Size::Half)
+    }
+
+    /// The address of the record, and the field's offset in it.
+    fn locate_field(&mut self, index: usize, failures: &mut Vec<BlockId>) -> Option<(Term, Term)> {
+        let offset = self.format(index, Format::Offset);
+        self.follow_if(offset, Relation::UNEQUAL, UNRESOLVED, failures)?;
+        Some((self.builder.emit(Op::Probe(ProbeValue::Address), Range::ANY), offset))
+    }
+
+    /// A load from the record must be aligned and have its offset in the instruction, so it takes a
+    /// loader that can put that there. Otherwise a helper reads the number. The verifier deletes
+    /// the way that is not taken.
+    fn trace_number(&mut self, index: usize, failures: &mut Vec<BlockId>) -> Option<Term> {
+        let (mut ways, mut by_helper) = (Vec::new(), Vec::new());
+        if metadata::TraceField::unaimed_offset(index).is_some() {
+            let (access, mut unsigned) = (self.format(index, Format::Access), Vec::new());
+            let loaded = Term::constant(metadata::TraceField::LOADED.into());
+            self.follow_if(access, Relation::EQUAL, loaded, &mut by_helper)?;
+            let bits = self.builder.emit(Op::Probe(ProbeValue::Field(index)), Range::ANY);
+            let signed = self.format(index, Format::Signed);
+            self.follow_if(signed, Relation::UNEQUAL, ZERO, &mut unsigned)?;
+            let unused = self.format(index, Format::Width);
+            let raised = self.builder.wide(Binary::ShiftLeft, bits, unused);
+            let extended = self.builder.wide(Binary::ShiftRightSigned, raised, unused);
+            ways.push((self.builder.current, extended));
+            ways.extend(unsigned.into_iter().map(|block| (block, bits)));
+            self.builder.join(&by_helper);
+        }
+        let (base, offset) = self.locate_field(index, failures)?;
+        let (field, bytes) =
+            (self.builder.wide(Binary::Add, base, offset), HelperArgument::constant(8u32));
+        let word = self.read_word(AddressSpace::Kernel, field, bytes, Size::Double, failures);
+        let [unused, signed] = [Format::Width, Format::Signed].map(|part| self.format(index, part));
+        let number = self.extract(word, unused, unused, signed);
+        ways.push((self.builder.current, number));
+        Some(self.builder.join_with(&ways))
+    }
+
     fn trace_field(
         &mut self,
-        base: Term,
-        format: Area,
+        index: usize,
         ty: TypeId,
         failures: &mut Vec<BlockId>,
     ) -> Option<Partial> {
-        let [offset, width, signed, indirection] =
-            [0, 2, 4, 6].map(|at| self.load(format.at(at), Size::Half));
-        self.follow_if(offset, Relation::UNEQUAL, UNRESOLVED, failures)?;
-        let (space, field) = (AddressSpace::Kernel, self.builder.wide(Binary::Add, base, offset));
-        if let Some(words) = self.program.as_words(ty) {
-            return self.read_words(ty, words, field, failures);
-        }
-        let Some(size) = self.string_size(ty) else {
-            let word = self.read_word(
-                space,
-                field,
-                HelperArgument::constant(8u32),
-                Size::Double,
-                failures,
-            );
-            let number = self.extract(word, width, width, signed);
+        let (words, text_size) = (self.program.as_words(ty), self.string_size(ty));
+        if words.is_none() && text_size.is_none() {
+            let number = self.trace_number(index, failures)?;
             return self.field_as(number, ty);
-        };
+        }
+        let (base, offset) = self.locate_field(index, failures)?;
+        let (space, field) = (AddressSpace::Kernel, self.builder.wide(Binary::Add, base, offset));
+        let Some(size) = text_size else { return self.read_words(ty, words?, field, failures) };
+        let [width, indirection] =
+            [Format::Width, Format::Access].map(|part| self.format(index, part));
         // The field is the text itself, or says where the text is: from the record's start
         // (`__data_loc`, 1) or from its own end (`__rel_loc`, 2). Its upper half is then the
         // length, and the text need not end in a zero.

@@ -34,7 +34,7 @@ impl Operations<'_, '_> {
 
     /// Gives the blocks for a task that lives in the namespace, and for any other. In the first,
     /// the transfer area starts with `struct bpf_pidns_info`: the thread's id, then the process's.
-    pub(super) fn ask_ids_in_namespace(&mut self, device: Term, inode: Term) -> (BlockId, BlockId) {
+    fn ask_ids_in_namespace(&mut self, device: Term, inode: Term) -> (BlockId, BlockId) {
         let (ids, size) = (Area::Transfer.at(0), 8);
         let arguments = vec![
             HelperArgument::Number(device),

@@ -2,7 +2,7 @@
 
 use super::{Buffer, Chars, ZERO, constant};
 use crate::build::{SHORT_COPY, pieces};
-use crate::graph::{Address, Area, Binary, Relation, Size, Term};
+use crate::graph::{Address, Area, Binary, Comparison, Relation, Size, Term};
 use crate::specialise::operations::Operations;
 use crate::specialise::value::Partial;
 use crate::storage::LENGTH_BYTES;
@@ -113,6 +113,9 @@ impl Operations<'_, '_> {
                 let piece = self.masked(chars, offset, size);
                 self.store(to.plus(offset), size, piece);
             }
+        } else if to.area == Area::Event {
+            self.clear(to, size);
+            self.write_used_words(to, size, chars);
         } else if is_scratch {
             self.clear(to, size);
             self.put_exactly(to, chars, chars.length);
@@ -122,6 +125,36 @@ impl Operations<'_, '_> {
             self.write_padded(staged, size, chars);
             self.builder.copy_inline(to, staged, size);
         }
+    }
+
+    /// Writes the words that hold any of the bytes, with zeros after the last. It needs no call and
+    /// no varying address, and stops early in a short text.
+    fn write_used_words(&mut self, to: Address, size: u32, chars: &Chars) {
+        let left_over = self.builder.wide_by(Binary::And, chars.length, 7);
+        let (mask, mut done) = (self.low_bytes(left_over), Vec::new());
+        let mut used = pieces(to, size).take_while(|&(offset, _)| offset < chars.capacity);
+        let ran_out = used.try_for_each(|(offset, size)| {
+            let word = match size {
+                Size::Double => self.bytes_at(chars, ZERO, offset, size),
+                _ => self.masked(chars, offset, size),
+            };
+            if size == Size::Double {
+                let is_whole =
+                    Comparison::new(chars.length, Relation::AT_LEAST, constant(offset + 8));
+                let fork = self.builder.branch(is_whole);
+                if let Some(last) = fork.otherwise {
+                    self.builder.current = last;
+                    let kept = self.builder.wide(Binary::And, word, mask);
+                    self.store(to.plus(offset), size, kept);
+                    done.push(last);
+                }
+                self.builder.current = fork.then?;
+            }
+            self.store(to.plus(offset), size, word);
+            Some(())
+        });
+        done.extend(ran_out.map(|()| self.builder.current));
+        self.builder.join(&done);
     }
 
     /// The bytes at an offset, with zeros for those that are past the end. It has no branch.
