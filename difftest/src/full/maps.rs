@@ -68,6 +68,7 @@ impl Generator<'_> {
         let value = match kind {
             MapKind::Histogram => U64,
             MapKind::Ring if self.theme.bulk && self.random.percent(60) => self.open_event(),
+            MapKind::Ring if self.random.percent(40) => self.event_with_text(),
             // Three of the one fill a page, and so do seven of the other, whose eighth just fails to fit.
             MapKind::Ring if self.random.percent(40) => Ty::Text(self.random.pick(&[1024, 504])),
             MapKind::Hash | MapKind::Lru | MapKind::PerCpuHash | MapKind::Prefix
@@ -87,6 +88,16 @@ impl Generator<'_> {
     fn open_event(&mut self) -> Ty {
         let end = self.buf_type();
         (0..self.random.within(0..=2)).fold(end, |end, _| Ty::Tuple(vec![self.stored_type(), end]))
+    }
+
+    /// Its long text is written straight into the ring, at any alignment and beside padding.
+    fn event_with_text(&mut self) -> Ty {
+        let mut parts = vec![Ty::Text(self.random.pick(&[34, 39, 64, 70, 256]))];
+        for _ in 0..self.random.within(1..=3) {
+            let part = if self.random.percent(50) { self.word_type() } else { self.stored_type() };
+            parts.insert(self.random.index(parts.len() + 1), part);
+        }
+        Ty::Tuple(parts)
     }
 
     fn several_counters(&mut self) -> Ty {
