@@ -3,9 +3,7 @@
 use cranelift_entity::SecondaryMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 use sysr_frontend::Span;
-use sysr_frontend::core::{
-    DefId, ExprId, ExprKind, GroupId, LocalId, Pattern, PatternId, Program, Use,
-};
+use sysr_frontend::core::{DefId, ExprId, ExprKind, GroupId, LocalId, PatternId, Program, Use};
 
 /// Orders functions so that each ranks above those that it names, its own group apart.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -131,14 +129,8 @@ impl Walk<'_> {
     }
 
     fn bind(&mut self, pattern: PatternId) {
-        match &self.program.patterns[pattern] {
-            Pattern::Bind(local) => self.bound_at_depth[*local] = self.open.len(),
-            Pattern::Suc(inner) => self.bind(*inner),
-            Pattern::Tuple(items) | Pattern::Construct(_, items) => {
-                items.iter().for_each(|&item| self.bind(item))
-            }
-            Pattern::Wildcard | Pattern::Number(..) | Pattern::Bool(_) | Pattern::Text(_) => {}
-        }
+        let depth = self.open.len();
+        self.program.each_binding(pattern, &mut |local| self.bound_at_depth[local] = depth);
     }
 
     fn capture(&mut self, local: LocalId) {

@@ -2,6 +2,7 @@
 //!
 //! This crate is a part of `sysr` and changes with it. The stable interface is the `sysr` crate.
 
+mod choices;
 mod counters;
 pub mod demand;
 mod flow;
@@ -12,6 +13,7 @@ mod smt;
 mod termination;
 mod updated;
 
+pub use choices::{Choice, Choices};
 pub use counters::{Counter, Counters};
 pub use functions::{FunctionFacts, Functions, GroupFacts, Rank};
 pub use range::Range;

@@ -129,6 +129,7 @@ impl Job<'_> {
             jumps::tidy(&mut code);
             self.show(Stage::Allocated, format_args!("{}:\n{code}", function.name), outcome);
             verifier::blind(&mut code);
+            verifier::remove_idle_masks(&mut code);
             stacks.push(stack_with(&code, below)?);
             all_code.push(code);
         }

@@ -12,6 +12,7 @@ mod sharing;
 mod snapshots;
 mod specialise;
 pub mod storage;
+mod tabulate;
 pub mod unroll;
 
 pub use lowering::Lowering;

@@ -7,13 +7,14 @@ use crate::sharing::{Lowered, Plan, Tuning, WORK_LIMIT, specialise_entry};
 use crate::specialise::{Attempt, Entry, Halt, Inputs};
 use crate::storage::Stores;
 use cranelift_entity::EntitySet;
-use sysr_analysis::{Counters, Functions, updated_maps};
+use sysr_analysis::{Choices, Counters, Functions, updated_maps};
 use sysr_frontend::core::{Effects, Expr, ExprKind, MapId, MapOp, Primitive, Program, Type};
 use sysr_frontend::{Diagnostic, FuelPlan};
 
 pub struct Lowering<'p> {
     program: &'p Program,
     functions: Functions,
+    choices: Choices,
     counters: Counters<'p>,
     updated_maps: EntitySet<MapId>,
     storage: Stores,
@@ -39,6 +40,7 @@ impl<'p> Lowering<'p> {
             only_sets_create: !program.exprs.values().any(creates_without_setting),
             program,
             functions: Functions::of(program),
+            choices: Choices::of(program),
             counters: Counters::of(program),
             updated_maps: updated_maps(program),
             storage: Stores::of(program)?,
@@ -58,6 +60,7 @@ impl<'p> Lowering<'p> {
         Inputs {
             program: self.program,
             functions: &self.functions,
+            choices: &self.choices,
             counters: &self.counters,
             updated_maps: &self.updated_maps,
             storage: &self.storage,
@@ -65,6 +68,7 @@ impl<'p> Lowering<'p> {
             may_copy_by_call: self.may_copy_by_call,
             only_sets_create: self.only_sets_create,
             keeps_headroom: true,
+            least_tabulated: None,
             fuel,
             entry,
         }
@@ -118,7 +122,11 @@ impl<'p> Lowering<'p> {
         tuning: Tuning,
     ) -> Result<Lowered, Diagnostic> {
         specialise_entry(
-            Inputs { keeps_headroom: tuning.keeps_headroom, ..self.inputs(fuel, entry) },
+            Inputs {
+                keeps_headroom: tuning.keeps_headroom,
+                least_tabulated: Some(tuning.least_tabulated),
+                ..self.inputs(fuel, entry)
+            },
             tuning,
         )
     }

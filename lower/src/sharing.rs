@@ -51,6 +51,8 @@ pub struct Tuning {
     splits: bool,
     /// Whether a string or a `Buf` that grows at its front gets twice its room, to grow in place.
     pub(crate) keeps_headroom: bool,
+    /// A choice becomes a table if a run can make this many tests in it.
+    pub(crate) least_tabulated: u32,
 }
 
 impl Tuning {
@@ -61,6 +63,7 @@ impl Tuning {
         call_work: 60 * WORK_PER_NODE,
         splits: false,
         keeps_headroom: true,
+        least_tabulated: 6,
     };
     /// For a program with more branches or far jumps than one function can have.
     pub const SPLIT: Self = Self { splits: true, ..Self::NORMAL };
@@ -77,6 +80,7 @@ impl Tuning {
         call_work: 4 * WORK_PER_NODE,
         splits: false,
         keeps_headroom: true,
+        least_tabulated: 2,
     };
 }
 

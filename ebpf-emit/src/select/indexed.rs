@@ -12,7 +12,9 @@ use crate::selected::{GroupKind, Virtual};
 use cranelift_entity::EntityRef;
 use regalloc2::{Operand, VReg};
 use rustc_hash::FxHashMap;
-use sysr_lower::graph::{Address, Area, Binary, Block, Region, Relation, Term, Width};
+use sysr_lower::graph::{
+    Address, Area, Binary, Block, Distance, Region, Relation, TableId, Term, Width,
+};
 
 /// Those of the block that is being selected.
 #[derive(Default)]
@@ -67,7 +69,7 @@ impl Selector<'_> {
     ) -> (Option<VReg>, i16) {
         let area = Area::Within(region, position);
         let target = match region {
-            Region::Table(table, _) => Target::Table(self.context.first.table + table.index()),
+            Region::Table(table, _) => self.table(table),
             Region::Global(global, _) => Target::Global(global.index()),
         };
         if let Some(near) = near_offset(position, offset) {
@@ -75,14 +77,31 @@ impl Selector<'_> {
         }
         let pointer = self.indexed_pointer(area, position, |this| {
             let bound = match region {
-                Region::Table(_, mask) => {
-                    Insn::Alu(Binary::And, Width::Wide, A, Source::Imm(mask as i32))
-                }
+                Region::Table(_, mask) => masked(mask),
                 Region::Global(_, size) => this.checked(area, size),
             };
             (bound, this.define(&[], Insn::AddressOf(A, target)))
         });
         (Some(pointer), offset as i16)
+    }
+
+    pub(super) fn in_cell(
+        &mut self,
+        table: TableId,
+        [row, column]: [Distance; 2],
+        offset: u32,
+    ) -> (Option<VReg>, i16) {
+        let pointer =
+            self.indexed_pointer(Area::Cell(table, [row, column]), column.value.into(), |this| {
+                let (start, _) =
+                    this.in_region(Region::Table(table, row.mask), row.value.into(), 0);
+                (masked(column.mask), start.expect("no table is on the stack"))
+            });
+        (Some(pointer), offset as i16)
+    }
+
+    fn table(&self, table: TableId) -> Target {
+        Target::Table(self.context.first.table + table.index())
     }
 
     /// Leaves if the position in `A` would take the block's accesses past this size.
@@ -112,6 +131,10 @@ impl Selector<'_> {
         self.indexed.made.insert(area, pointer);
         pointer
     }
+}
+
+fn masked(mask: u32) -> Insn<Virtual> {
+    Insn::Alu(Binary::And, Width::Wide, A, Source::Imm(mask as i32))
 }
 
 /// The offset of a constant position, if an instruction can hold it.

@@ -175,6 +175,7 @@ impl Selector<'_> {
             Area::Scratch => return self.in_memory(convention.scratch_start(self.id) + offset),
             Area::Buffers(position) => return self.in_buffers(position, offset, size.bytes()),
             Area::Within(region, position) => return self.in_region(region, position, offset),
+            Area::Cell(table, distances) => return self.in_cell(table, distances, offset),
             Area::Buffer(..) => unreachable!("the buffers have been placed"),
         };
         (Some(self.define(&[], Insn::AddressOf(A, target))), offset as i16)

@@ -281,6 +281,7 @@ impl Selector<'_> {
                 let input = self.register(term);
                 self.modify(input, None, Insn::SwapBytes(size, A))
             }
+            Op::AtMost(term, limit) => self.at_most(term, limit),
             Op::Test(comparison) => self.flag(comparison),
             Op::PacketLength => self.packet_length(),
             Op::PacketLoad(extent, size) => self.packet_load(extent, size),

@@ -6,7 +6,9 @@ use crate::selected::{GroupKind, Virtual};
 use regalloc2::{Operand, VReg};
 use smallvec::{SmallVec, smallvec};
 use std::collections::BTreeMap;
-use sysr_lower::graph::{Binary, Comparison, Condition, End, Function, Term, ValueId, Width};
+use sysr_lower::graph::{
+    Binary, Comparison, Condition, End, Function, Relation, Term, ValueId, Width,
+};
 
 /// The immediate that an operation of this width reads as the term.
 pub(super) fn immediate(term: Term, width: Width) -> Option<i32> {
@@ -121,6 +123,18 @@ impl Selector<'_> {
             Source::Reg(Virtual::Operand(first + 1))
         });
         (operands, Test { width, ..Test::numbers(Virtual::Operand(first), relation, source) })
+    }
+
+    pub(super) fn at_most(&mut self, term: Term, limit: u32) -> VReg {
+        let (input, result, done) = (self.register(term), self.fresh(), self.out.labels.fresh());
+        let is_within = Test::numbers(A, Relation::AT_MOST, Source::Imm(limit as i32));
+        let insns = [Insn::JumpIf(is_within, done), Insn::set(A, limit.into()), Insn::Label(done)];
+        self.group(
+            GroupKind::Plain,
+            &[Operand::reg_reuse_def(result, 1), Operand::reg_use(input)],
+            &insns,
+        );
+        result
     }
 
     pub(super) fn flag(&mut self, comparison: Comparison) -> VReg {

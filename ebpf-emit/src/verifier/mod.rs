@@ -9,6 +9,7 @@
 mod blind;
 mod knowledge;
 mod liveness;
+mod masks;
 mod plan;
 mod possible;
 mod precision;
@@ -16,6 +17,7 @@ mod walk;
 
 pub(crate) use blind::blind;
 pub(crate) use liveness::remove_dead_copies;
+pub(crate) use masks::remove_idle_masks;
 pub(crate) use walk::{add_checkpoints, call_tree, longest_run, order_branches, steps};
 
 /// `BPF_COMPLEXITY_LIMIT_INSNS`, over all the functions of a program.

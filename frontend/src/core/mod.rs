@@ -260,6 +260,18 @@ impl Program {
         (parameters, body)
     }
 
+    /// Visits each variable that a pattern binds.
+    pub fn each_binding(&self, pattern: PatternId, visit: &mut impl FnMut(LocalId)) {
+        match &self.patterns[pattern] {
+            Pattern::Bind(local) => visit(*local),
+            Pattern::Suc(inner) => self.each_binding(*inner, visit),
+            Pattern::Tuple(items) | Pattern::Construct(_, items) => {
+                items.iter().for_each(|&item| self.each_binding(item, visit))
+            }
+            Pattern::Wildcard | Pattern::Number(..) | Pattern::Bool(_) | Pattern::Text(_) => {}
+        }
+    }
+
     /// A type's parameter types, and the result type after all of them.
     pub fn signature(&self, mut ty: TypeId) -> (Vec<TypeId>, TypeId) {
         let mut parameters = Vec::new();

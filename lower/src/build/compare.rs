@@ -98,6 +98,11 @@ impl Builder {
                     inner.negated()
                 });
             }
+            if let Some(&Op::AtMost(whole, limit)) = self.source(left) {
+                relation.greater =
+                    if constant < limit.into() { relation.greater } else { relation.equal };
+                return self.simplify(Comparison::new(whole, relation, right));
+            }
             if let Some(&Op::Binary(Binary::Xor | Binary::Subtract, _, x, y)) = self.source(left)
                 && constant == 0
                 && relation.is_equality()

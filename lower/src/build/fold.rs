@@ -151,7 +151,7 @@ impl Builder {
     pub(crate) fn swap_bytes(&mut self, size: Size, term: Term) -> Term {
         match self.range(term).constant() {
             _ if size == Size::Byte => term,
-            Some(value) => Term::constant(value.swap_bytes() >> (64 - 8 * size.bytes())),
+            Some(value) => Term::constant(size.swap(value)),
             None => self.compute(Op::SwapBytes(size, term), Range::up_to(size.mask())),
         }
     }

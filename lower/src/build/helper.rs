@@ -2,7 +2,8 @@
 
 use super::Builder;
 use crate::graph::{
-    Binary, BlockId, Comparison, Condition, Helper, HelperArgument, Op, Relation, Term,
+    Binary, BlockId, Comparison, Condition, Helper, HelperArgument, Op, Relation, RepeatedLookup,
+    Term,
 };
 use sysr_analysis::Range;
 use sysr_frontend::core::MapId;
@@ -47,5 +48,27 @@ impl Builder {
     pub(crate) fn look_up(&mut self, map: MapId) -> (BlockId, BlockId) {
         let fork = self.split(Condition::MapHas(map), |_, _| {});
         fork.then.zip(fork.otherwise).expect("a split has both")
+    }
+
+    /// Notes that this block is about to look up the key that has these terms.
+    pub(crate) fn note_lookup(&mut self, map: MapId, key: Vec<Term>) {
+        self.lookups.insert((map, key), self.current);
+    }
+
+    /// If every path to here has looked this key up: the block in which the entry that was found is
+    /// still at hand, and the block in which it may not be.
+    pub(crate) fn look_up_again(
+        &mut self,
+        map: MapId,
+        key: Vec<Term>,
+    ) -> Option<(BlockId, BlockId)> {
+        let (first, again) = (*self.lookups.get(&(map, key))?, self.current);
+        if !self.dominators.dominates(first, again) {
+            return None;
+        }
+        self.function.notes.repeats.push(RepeatedLookup { first, again });
+        let never = Comparison::new(Term::constant(0), Relation::UNEQUAL, Term::constant(0));
+        let fork = self.split(Condition::Compare(never), |_, _| {});
+        fork.then.zip(fork.otherwise)
     }
 }

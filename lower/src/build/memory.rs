@@ -4,6 +4,7 @@ use super::Builder;
 use crate::graph::{
     Address, Area, Binary, BufferOp, Comparison, Copy, Op, Relation, Size, Term, ValueId,
 };
+use cranelift_entity::EntityRef;
 use sysr_analysis::Range;
 
 /// A copy whose length is known only at run time is written out if it cannot be longer than this.
@@ -35,6 +36,14 @@ impl Builder {
     /// Reads memory that nothing will change: a table, a `param`, or a buffer that has been filled.
     pub(crate) fn settled_load(&mut self, at: Address, size: Size) -> Term {
         self.compute(Op::Load(at.sized(size)), Range::up_to(size.mask()))
+    }
+
+    /// Notes that all that has been loaded since a variant's tag must stay after it.
+    pub(crate) fn note_fields_of(&mut self, tag: Term) {
+        let Some(tag) = tag.base else { return };
+        for field in (tag.index() + 1..self.definitions.len()).map(ValueId::new) {
+            self.function.notes.tags.entry(field).or_insert(tag);
+        }
     }
 
     /// The address that lies so many bytes on. Only buffers and regions take a varying distance.

@@ -29,8 +29,8 @@ mod purity;
 mod scoped_map;
 
 use crate::graph::{
-    Block, BlockId, Comparison, Condition, Dominators, End, Function, Instruction, Op, Relation,
-    Term, ValueId,
+    Binary, Block, BlockId, Comparison, Condition, Dominators, End, Function, Instruction, Op,
+    Relation, Term, ValueId, Width,
 };
 pub(crate) use compare::refine;
 use cranelift_entity::{PrimaryMap, SecondaryMap};
@@ -42,7 +42,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use scoped_map::{Scope, ScopedMap};
 use sysr_analysis::Range;
 use sysr_frontend::Span;
-use sysr_frontend::core::FaultKind;
+use sysr_frontend::core::{FaultKind, MapId};
 
 #[derive(Clone, Default)]
 struct Scopes {
@@ -88,6 +88,8 @@ pub(crate) struct Builder {
     padded: FxHashSet<(ValueId, Term)>,
     /// The buffers that vectors in registers were stored to, each with the block that filled it.
     spilled: FxHashMap<u32, (BlockId, ValueId)>,
+    /// For a map and the terms of a key, the block that last looked it up.
+    lookups: FxHashMap<(MapId, Vec<Term>), BlockId>,
     size: u64,
     access: PacketAccess,
 }
@@ -103,6 +105,7 @@ impl Builder {
                 blocks,
                 value_count: 0,
                 scratch_words: 0,
+                notes: Default::default(),
             },
             current: Function::START,
             span,
@@ -116,6 +119,7 @@ impl Builder {
             holds_lock: false,
             padded: FxHashSet::default(),
             spilled: FxHashMap::default(),
+            lookups: FxHashMap::default(),
             size: 0,
             access,
         }
@@ -315,6 +319,35 @@ impl Builder {
         let blocks: Vec<_> = ways.iter().map(|way| way.0).collect();
         self.join(&blocks);
         self.choose(&blocks, &Vec::from_iter(ways.iter().map(|way| way.1).enumerate()))
+    }
+
+    /// Like [`at_most`](Self::at_most), but with no branch in the graph, so that it can be moved or
+    /// dropped. A comparison of the result teaches nothing about the result's own range.
+    pub(crate) fn clamped(&mut self, term: Term, limit: u32) -> Term {
+        let range = self.range(term);
+        match range.within(0, limit.into()) {
+            Some(within) if within == range => term,
+            Some(within) => {
+                self.compute(Op::AtMost(term, limit), within.union(Range::exactly(limit.into())))
+            }
+            None => Term::constant(limit.into()),
+        }
+    }
+
+    /// A value that is the term, with no offset.
+    pub(crate) fn as_value(&mut self, term: Term) -> ValueId {
+        match term.base.filter(|_| term.offset == 0) {
+            Some(value) => value,
+            None => {
+                let sum = Op::Binary(
+                    Binary::Add,
+                    Width::Wide,
+                    term.without_offset(),
+                    Term::constant(term.offset),
+                );
+                self.emit(sum, self.range(term)).base.expect("an operation has a value")
+            }
+        }
     }
 
     /// The smaller of an unsigned term and a limit.

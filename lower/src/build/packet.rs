@@ -108,6 +108,11 @@ impl Builder {
         self.at_most(whole, PACKET_WINDOW)
     }
 
+    /// Whether a term is bytes of the packet, which do not wait for any other result.
+    pub(crate) fn is_from_packet(&self, term: Term) -> bool {
+        self.as_load(term).is_some()
+    }
+
     /// The load that gave a term, and whether its bytes were then swapped.
     fn as_load(&self, term: Term) -> Option<(Extent, Size, bool)> {
         match *self.source(term)? {

@@ -1,6 +1,6 @@
 //! The memory that the graph reads and writes, and the kernel's helpers.
 
-use super::{Region, Size, Term, ValueId};
+use super::{Region, Size, TableId, Term, ValueId};
 use sysr_frontend::core::{GlobalId, MapId};
 
 pub use sysr_kernel::Helper;
@@ -18,6 +18,9 @@ pub enum Area {
     Buffers(Term),
     /// A table or a global, from this position on.
     Within(Region, Term),
+    /// A table, from the sum of two distances on. Adding them to the pointer one by one keeps the
+    /// first off the critical path.
+    Cell(TableId, [Distance; 2]),
     /// The value that the last [`Condition::MapHas`](super::Condition::MapHas) found.
     Found,
     /// The room that [`Condition::RingHasRoom`](super::Condition::RingHasRoom) has reserved.
@@ -26,6 +29,13 @@ pub enum Area {
     PidNamespace,
     /// Set by the loader: four `u16` about this entry of [`Module::trace_fields`](super::Module).
     TraceField(usize),
+}
+
+/// A number of bytes that is within a mask, which the table reaches past.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Distance {
+    pub value: ValueId,
+    pub mask: u32,
 }
 
 impl Area {
@@ -73,6 +83,7 @@ impl Address {
             Area::Buffers(position) | Area::Within(_, position) => {
                 position.base.iter_mut().for_each(visit)
             }
+            Area::Cell(_, distances) => distances.iter_mut().for_each(|it| visit(&mut it.value)),
             _ => {}
         }
     }

@@ -19,6 +19,7 @@ pub use op::*;
 
 use crate::layout::{KernelField, TraceField};
 use cranelift_entity::{PrimaryMap, SecondaryMap, entity_impl};
+use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 use sysr_frontend::Span;
 use sysr_frontend::core::FaultKind;
@@ -63,6 +64,25 @@ pub struct Function {
     pub value_count: u32,
     /// How many words of [`Area::Scratch`] it uses.
     pub scratch_words: u32,
+    pub(crate) notes: Notes,
+}
+
+/// What the specialiser knew of a function, for the first passes to use up.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Notes {
+    /// For the load of a variant's field, that of its tag, which must come before it.
+    pub(crate) tags: FxHashMap<ValueId, ValueId>,
+    pub(crate) repeats: Vec<RepeatedLookup>,
+}
+
+/// A look-up of a key that has been looked up before.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct RepeatedLookup {
+    /// It ends with the first look-up, and dominates `again`.
+    pub(crate) first: BlockId,
+    /// It ends with a branch that never holds. A pass makes it hold where the entry that the first
+    /// look-up found is still at hand.
+    pub(crate) again: BlockId,
 }
 
 #[derive(Clone, Debug)]
@@ -190,6 +210,20 @@ impl Function {
     pub(crate) fn new_value(&mut self) -> ValueId {
         self.value_count += 1;
         ValueId(self.value_count - 1)
+    }
+
+    /// Adds the copy of a block, with new values in place of those that it defines. `renamed` maps
+    /// the old to the new. The uses in the copy are left as they are.
+    pub(crate) fn add_copy(
+        &mut self,
+        mut copy: Block,
+        renamed: &mut FxHashMap<ValueId, ValueId>,
+    ) -> BlockId {
+        let results = copy.instructions.iter_mut().map(|instruction| &mut instruction.result);
+        for value in copy.parameters.iter_mut().chain(results) {
+            *value = *renamed.entry(*value).or_insert(self.new_value());
+        }
+        self.blocks.push(copy)
     }
 
     pub fn operations(&self) -> impl Iterator<Item = &Op> {

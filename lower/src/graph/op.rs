@@ -78,6 +78,16 @@ impl Size {
         }
     }
 
+    /// The smallest that holds a number.
+    pub(crate) fn holding(number: u64) -> Self {
+        Self::of_bits((u64::BITS - number.leading_zeros()).next_power_of_two().max(8))
+    }
+
+    /// Reverses the bytes of a number that fits.
+    pub(crate) fn swap(self, number: u64) -> u64 {
+        number.swap_bytes() >> (64 - 8 * self.bytes())
+    }
+
     pub fn bytes(self) -> u32 {
         self as u32
     }
@@ -238,6 +248,8 @@ pub enum Op {
     Binary(Binary, Width, Term, Term),
     /// Reverses the bytes of a number that fits the size.
     SwapBytes(Size, Term),
+    /// The smaller of an unsigned term and a limit.
+    AtMost(Term, u32),
     /// One if it holds, else zero.
     Test(Comparison),
     /// Of the whole packet, which may pass the window.
@@ -302,6 +314,7 @@ impl Op {
             Self::Argument(_)
             | Self::Binary(..)
             | Self::SwapBytes(..)
+            | Self::AtMost(..)
             | Self::Test(_)
             | Self::PacketLength
             | Self::PacketLoad(..)
@@ -363,7 +376,9 @@ impl Op {
             Self::Binary(_, _, left, right) | Self::Test(Comparison { left, right, .. }) => {
                 left.base.iter_mut().chain(&mut right.base).for_each(visit)
             }
-            Self::SwapBytes(_, term) => term.base.iter_mut().for_each(visit),
+            Self::SwapBytes(_, term) | Self::AtMost(term, _) => {
+                term.base.iter_mut().for_each(visit)
+            }
             Self::PacketLoad(extent, _) => extent.base.iter_mut().for_each(visit),
             Self::Call(_, terms) => {
                 terms.iter_mut().flat_map(|term| &mut term.base).for_each(visit)

@@ -59,6 +59,9 @@ impl Display for Address {
             Area::Buffers(position) => write!(f, "buffers+{position}")?,
             Area::Buffer(buffer, index) => write!(f, "buffer {buffer}+{index}")?,
             Area::Within(Region::Table(table, _), position) => write!(f, "{table}+{position}")?,
+            Area::Cell(table, [row, column]) => {
+                write!(f, "{table}+{}+{}", row.value, column.value)?
+            }
             Area::Within(Region::Global(global, _), position) => write!(f, "{global}+{position}")?,
             area => write!(f, "{}", format!("{area:?}").to_lowercase())?,
         }
@@ -93,6 +96,7 @@ impl Display for Op {
                 write!(f, "{}{width} {left}, {right}", format!("{op:?}").to_lowercase())
             }
             Self::SwapBytes(size, term) => write!(f, "swap {} bytes of {term}", size.bytes()),
+            Self::AtMost(term, limit) => write!(f, "{term}, or at most {limit}"),
             Self::Test(comparison) => comparison.fmt(f),
             Self::PacketLength => write!(f, "packet length"),
             Self::PacketLoad(extent, size) => write!(f, "packet[..{extent}; {}]", size.bytes()),

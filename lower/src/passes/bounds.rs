@@ -123,11 +123,7 @@ fn add_fast_path(function: &mut Function, run: &[Check], region: &[BlockId]) {
         if id == last.block {
             copy.end = End::Jump(last.failed, Vec::new());
         }
-        let results = copy.instructions.iter_mut().map(|instruction| &mut instruction.result);
-        for value in copy.parameters.iter_mut().chain(results) {
-            *value = *values.entry(*value).or_insert(function.new_value());
-        }
-        copies.insert(id, function.blocks.push(copy));
+        copies.insert(id, function.add_copy(copy, &mut values));
     }
     let slow = function.blocks.push(Block::new(function.blocks[first.block].end.clone(), span));
     for &id in copies.values().chain([&slow]) {

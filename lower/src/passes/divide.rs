@@ -32,6 +32,7 @@ fn divider(op: Binary, like: &Function) -> Function {
         blocks: Default::default(),
         value_count: 0,
         scratch_words: 0,
+        notes: Default::default(),
     };
     let values = [(); 4].map(|()| function.new_value());
     let ops = [

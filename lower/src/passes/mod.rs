@@ -5,8 +5,10 @@ mod buffers;
 mod copies;
 mod dead;
 mod divide;
+mod lookups;
 mod order;
 mod repair;
+mod sink;
 #[cfg(test)]
 mod snapshots;
 mod spill;
@@ -20,8 +22,10 @@ pub fn optimise<E>(
     module: &mut Module,
     mut inspect: impl FnMut(&Module) -> Result<(), E>,
 ) -> Result<(), E> {
-    let passes: [fn(&mut Module); 5] = [
+    let passes: [fn(&mut Module); 7] = [
+        |module| module.functions.values_mut().for_each(lookups::reuse_lookups),
         |module| on_each_function(module, dead::remove_dead_code),
+        |module| module.functions.values_mut().for_each(sink::sink_loads),
         place_buffers,
         copies::lower_copies,
         |module| on_each_function(module, bounds::merge_bounds_checks),

@@ -29,22 +29,25 @@ struct Repair<'a> {
     predecessors: Predecessors,
     dominators: Dominators,
     homes: SecondaryMap<ValueId, Option<BlockId>>,
+    twins: &'a FxHashMap<ValueId, ValueId>,
     passed: FxHashMap<(ValueId, BlockId), Option<ValueId>>,
 }
 
 impl Repair<'_> {
-    /// What stands for the value in a block, if any path to the block defines it.
+    /// What stands for the value in a block, if any path to the block defines it or its twin.
     fn name_in(&mut self, value: ValueId, block: BlockId) -> Option<ValueId> {
-        let home = self.homes[value]?;
-        if home > block {
-            return None;
+        // Every path from a definition to the block comes through this join, or through a lower one.
+        let mut lowest = None;
+        for name in [value].into_iter().chain(self.twins.get(&value).copied()) {
+            if let Some(home) = self.homes[name].filter(|&home| home <= block) {
+                let common = self.dominators.common(home, block);
+                if common == home {
+                    return Some(name);
+                }
+                lowest = lowest.max(Some(self.dominators.child_towards(common, block)));
+            }
         }
-        let common = self.dominators.common(home, block);
-        if common == home {
-            return Some(value);
-        }
-        // Every path from the definition to the block comes through here.
-        let join = self.dominators.child_towards(common, block);
+        let join = lowest?;
         if let Some(&name) = self.passed.get(&(value, join)) {
             return name;
         }
@@ -74,15 +77,30 @@ impl Repair<'_> {
 }
 
 pub(super) fn restore_dominance(function: &mut Function) {
+    rename_far_uses(function, &FxHashMap::default(), |_| true);
+}
+
+/// No path defines both a value and its twin. Each use of the value gets the one that was defined.
+pub(super) fn merge_twins(function: &mut Function, twins: &FxHashMap<ValueId, ValueId>) {
+    rename_far_uses(function, twins, |value| twins.contains_key(&value));
+}
+
+fn rename_far_uses(
+    function: &mut Function,
+    twins: &FxHashMap<ValueId, ValueId>,
+    is_wanted: impl Fn(ValueId) -> bool,
+) {
     let (predecessors, homes) = (function.predecessors(), function.homes());
     let dominators = Dominators::of(function, &predecessors);
     let mut repair =
-        Repair { function, predecessors, dominators, homes, passed: FxHashMap::default() };
+        Repair { function, predecessors, dominators, homes, twins, passed: FxHashMap::default() };
     for id in repair.function.blocks.keys() {
         let mut far = Vec::new();
         let Repair { function, dominators, homes, .. } = &mut repair;
         function.blocks[id].each_use(|value| {
-            if !homes[*value].is_some_and(|home| dominators.dominates(home, id)) {
+            if is_wanted(*value)
+                && !homes[*value].is_some_and(|home| dominators.dominates(home, id))
+            {
                 far.push(*value);
             }
         });

@@ -42,7 +42,7 @@ pub(crate) use schedule::MAX_CALL_DEPTH;
 use crate::build::PacketAccess;
 use crate::storage::Stores;
 use cranelift_entity::EntitySet;
-use sysr_analysis::{Counters, Functions};
+use sysr_analysis::{Choices, Counters, Functions};
 use sysr_frontend::core::{MapId, Program};
 use sysr_frontend::{Diagnostic, FuelPlan};
 use sysr_kernel::Context;
@@ -62,6 +62,7 @@ pub(crate) enum Halt {
 pub(crate) struct Inputs<'p> {
     pub(crate) program: &'p Program,
     pub(crate) functions: &'p Functions,
+    pub(crate) choices: &'p Choices,
     pub(crate) counters: &'p Counters<'p>,
     pub(crate) updated_maps: &'p EntitySet<MapId>,
     pub(crate) storage: &'p Stores,
@@ -72,6 +73,9 @@ pub(crate) struct Inputs<'p> {
     pub(crate) only_sets_create: bool,
     /// As in [`Tuning`](crate::Tuning).
     pub(crate) keeps_headroom: bool,
+    /// A choice becomes a table if a run can make this many tests in it. Unset, the graph follows
+    /// the source, with no such table and no look-up saved, which suits `sysr verify`.
+    pub(crate) least_tabulated: Option<u32>,
     pub(crate) fuel: &'p FuelPlan,
     pub(crate) entry: Entry<'p>,
 }

@@ -297,6 +297,21 @@ impl Store {
         }
     }
 
+    /// Appends its tags, its keys and its numbers, in prefix order.
+    pub(super) fn flatten(&self, value: Partial, terms: &mut Vec<Term>) {
+        match value {
+            Partial::Number(term) => terms.push(term),
+            Partial::Tree(tree) => {
+                let Tree { tag, cases, .. } = &self.trees[tree];
+                terms.extend([*tag, Term::constant(cases.len() as u64)]);
+                for &case in cases {
+                    terms.push(case.key.tag());
+                    self.fields(case).iter().for_each(|&field| self.flatten(field, terms));
+                }
+            }
+        }
+    }
+
     /// A closure that has all of its arguments is a call.
     pub(super) fn open_call(&self, call: Partial) -> (Case, Code) {
         let opened = self.find(call, |_| true).and_then(|case| Some((case, self.code(case)?)));

@@ -302,6 +302,7 @@ impl Run<'_, '_> {
                 split(self.terms, number, count)
             }
             Area::Event => unreachable!("an event is only written"),
+            Area::Cell(..) => unreachable!("no choice has been tabulated"),
             Area::Scratch => unreachable!("nothing has been spilled"),
             Area::Buffer(..) => unreachable!("the buffers have been placed"),
         }
@@ -387,6 +388,11 @@ impl Run<'_, '_> {
                 let mut bytes = self.bytes_of(term, size);
                 bytes.reverse();
                 join(self.terms, &bytes)
+            }
+            Op::AtMost(term, limit) => {
+                let (term, limit) = (self.term(term), self.terms.constant(limit.into()));
+                let is_within = self.terms.less(term, limit);
+                self.terms.select(is_within, term, limit)
             }
             Op::Test(comparison) => self.compare(comparison),
             Op::PacketLength => self.choices.length,

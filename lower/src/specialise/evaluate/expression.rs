@@ -137,6 +137,7 @@ impl Evaluator<'_, '_> {
             ExprKind::If { then, otherwise, .. } => {
                 self.choose_branch(&[(here, done[0])], [*then, *otherwise], scope, to)
             }
+            ExprKind::Match { .. } if self.ask_about(id, scope, Some(done[0]), to) => {}
             ExprKind::Match { arms, .. } => {
                 return self.choose_arm(vec![(here, done[0])], arms, scope, to);
             }

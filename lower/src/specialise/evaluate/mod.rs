@@ -17,6 +17,7 @@
 //!    its result.
 
 mod apply;
+mod choice;
 mod continuation;
 mod expression;
 mod in_place;
@@ -24,6 +25,7 @@ mod pattern;
 mod update;
 
 pub(super) use apply::Call;
+pub(super) use choice::Question;
 pub(super) use continuation::Continuation;
 pub(super) use update::Update;
 
@@ -56,7 +58,7 @@ struct Thread {
 /// Evaluates what goes into one function of the graph.
 pub(super) struct Evaluator<'a, 'p> {
     pub(super) residual: Residual<'a, 'p>,
-    inputs: Inputs<'p>,
+    pub(super) inputs: Inputs<'p>,
     /// Only passed on to the operations.
     reservations: &'a mut Reservations,
     bindings: FxHashMap<(Activation, LocalId), Partial>,
@@ -69,6 +71,7 @@ pub(super) struct Evaluator<'a, 'p> {
     /// Those that the scheduler has not taken yet.
     calls: VecDeque<Call>,
     update: Option<Update>,
+    question: Option<Question>,
     result: Option<Arrival>,
 }
 
@@ -89,6 +92,7 @@ impl<'a, 'p> Evaluator<'a, 'p> {
             complete: Vec::new(),
             calls: VecDeque::new(),
             update: None,
+            question: None,
             result: None,
         }
     }
@@ -100,7 +104,7 @@ impl<'a, 'p> Evaluator<'a, 'p> {
         Evaluator::new(self.inputs, Residual { builder, values, meter }, self.reservations)
     }
 
-    /// An evaluator for a constant, whose work and whose code are no part of the attempt's.
+    /// An evaluator for a constant or a table, whose work and whose code are no part of the attempt's.
     pub(super) fn for_constant<'b>(
         &'b mut self,
         span: Span,
@@ -109,7 +113,7 @@ impl<'a, 'p> Evaluator<'a, 'p> {
     ) -> Evaluator<'b, 'p> {
         let builder = Builder::new(String::new(), span, self.inputs.packet_access());
         Evaluator::new(
-            self.inputs,
+            Inputs { least_tabulated: None, ..self.inputs },
             Residual { builder, values: self.residual.values, meter },
             reservations,
         )
@@ -149,6 +153,7 @@ impl<'a, 'p> Evaluator<'a, 'p> {
         if let Some(Thread { block, step, continuation }) = self.runnable.pop() {
             self.residual.builder.current = block;
             match step {
+                Step::Evaluate(expr, scope) if self.ask_about(expr, scope, None, continuation) => {}
                 Step::Evaluate(expr, scope) => {
                     self.evaluate(expr, scope, Default::default(), continuation)?
                 }

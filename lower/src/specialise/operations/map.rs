@@ -2,7 +2,7 @@
 
 use super::Operations;
 use super::map_entry::{ANY, Creation, KEY_AT};
-use crate::graph::{Area, BlockId, Helper, HelperArgument};
+use crate::graph::{Area, BlockId, Helper, HelperArgument, Term};
 use crate::specialise::Halt;
 use crate::specialise::residual::Arrival;
 use crate::specialise::value::{Head, Key, Partial};
@@ -57,10 +57,26 @@ impl Operations<'_, '_> {
 
     fn on_map(&mut self, map: MapId, op: MapOp, operands: &[Partial]) -> Option<Vec<Arrival>> {
         let (kind, itself) = (self.program.maps[map].kind, HelperArgument::Map(map));
+        let mut reused = Vec::new();
+        if matches!(op, MapOp::Set | MapOp::Add)
+            && let Some((at_hand, other)) =
+                self.builder.look_up_again(map, self.terms_of(operands[0]))
+        {
+            self.builder.current = at_hand;
+            reused.extend(
+                self.holding(map, |this| this.change_found(map, op, operands[1]))
+                    .map(|()| self.builder.current),
+            );
+            self.builder.current = other;
+        }
         let key =
             self.pass_key(map, if op == MapOp::Send { Partial::UNIT } else { operands[0] })?;
         let done = match op {
             MapOp::Get => {
+                // A look-up in a trie may find a shorter prefix, which a write must leave alone.
+                if self.optimises && kind != MapKind::Prefix {
+                    self.builder.note_lookup(map, self.terms_of(operands[0]));
+                }
                 let absent = self.find(map);
                 let value = self.read_found_whole(map);
                 return Some(self.found_or_not(value, self.builder.current, &[absent]));
@@ -73,11 +89,8 @@ impl Operations<'_, '_> {
                 let arguments = vec![itself, key, value, HelperArgument::constant(ANY)];
                 self.store_or_count(map, Helper::MapUpdate, arguments)
             }
-            MapOp::Set => {
-                self.change_or_create(map, operands[1], |this| this.write_found(map, operands[1]))?
-            }
-            MapOp::Add => self.change_or_create(map, operands[1], |this| {
-                this.add_at(Area::Found.at(0), &this.storage.maps[map].value, operands[1])
+            MapOp::Set | MapOp::Add => self.change_or_create(map, operands[1], |this| {
+                this.change_found(map, op, operands[1])
             })?,
             MapOp::Send => self.send(map, operands[0])?,
             MapOp::Remove => {
@@ -86,7 +99,22 @@ impl Operations<'_, '_> {
             }
             MapOp::Update => unreachable!("the evaluator hands it to the scheduler"),
         };
-        Some(done.into_iter().map(|block| (block, Partial::UNIT)).collect())
+        Some(reused.into_iter().chain(done).map(|block| (block, Partial::UNIT)).collect())
+    }
+
+    /// Does a `Map.set` or a `Map.add` on the entry that was just found.
+    fn change_found(&mut self, map: MapId, op: MapOp, value: Partial) -> Option<()> {
+        match op {
+            MapOp::Add => self.add_at(Area::Found.at(0), &self.storage.maps[map].value, value),
+            _ => self.write_found(map, value),
+        }
+    }
+
+    /// The same for two keys only if they are equal.
+    fn terms_of(&self, key: Partial) -> Vec<Term> {
+        let mut terms = Vec::new();
+        self.values.flatten(key, &mut terms);
+        terms
     }
 
     fn found_or_not(&mut self, value: Partial, found: BlockId, absent: &[BlockId]) -> Vec<Arrival> {

@@ -5,7 +5,7 @@
 //! kernel is asked only to create an entry, and one that exists is changed in place.
 
 use super::Operations;
-use crate::graph::{Address, Area, BlockId, Helper, HelperArgument, Op, Size};
+use crate::graph::{Address, Area, Binary, BlockId, Helper, HelperArgument, Op, Size, Term};
 use crate::specialise::value::{Key, Partial};
 use crate::storage::{Form, Storage};
 use sysr_frontend::core::{MapId, MapKind};
@@ -56,7 +56,51 @@ impl Operations<'_, '_> {
         if self.program.maps[map].kind == MapKind::Prefix {
             key = self.clamped(key, storage)?;
         }
-        self.write_for_helper(KEY_AT, storage, key)
+        let mut numbers = Vec::new();
+        if self.numbers_in(key, storage, 0, &mut numbers).is_none() || numbers.len() < 2 {
+            return self.write_for_helper(KEY_AT, storage, key);
+        }
+        // The kernel hashes a key by words, and a load that spans two recent stores waits for both.
+        let mut words = vec![Term::constant(0); storage.size.div_ceil(8) as usize];
+        for (offset, number) in numbers {
+            let (word, bits) = (&mut words[offset as usize / 8], 8 * (offset % 8));
+            let shifted = self.builder.wide_by(Binary::ShiftLeft, number, bits.into());
+            *word = self.builder.wide(Binary::Or, shifted, *word);
+        }
+        (0..).zip(words).for_each(|(at, word)| self.store(KEY_AT.plus(8 * at), Size::Double, word));
+        Some(HelperArgument::Memory(KEY_AT, storage.size))
+    }
+
+    /// Appends each number of a value with its offset, if it holds nothing but numbers.
+    fn numbers_in(
+        &self,
+        value: Partial,
+        storage: &Storage,
+        at: u32,
+        numbers: &mut Vec<(u32, Term)>,
+    ) -> Option<()> {
+        if let Form::Number(_) | Form::Bool = storage.form {
+            numbers.push((at, self.values.as_number(value)?));
+            return Some(());
+        }
+        let mut parts = self.parts_of(value, storage)?;
+        parts.try_for_each(|((offset, part), field)| {
+            self.numbers_in(field, part, at + offset, numbers)
+        })
+    }
+
+    /// The parts of a tuple or a record, each with its field.
+    fn parts_of<'s>(
+        &self,
+        value: Partial,
+        storage: &'s Storage,
+    ) -> Option<impl Iterator<Item = (&'s (u32, Storage), Partial)> + use<'s>> {
+        let (parts, fields) = match &storage.form {
+            Form::Tuple(parts) => (parts, self.values.as_tuple(value, parts.len())?),
+            Form::Record(record, parts) => (parts, self.values.fields_as(value, Key::of(*record))?),
+            _ => return None,
+        };
+        Some(parts.iter().zip(fields))
     }
 
     pub(super) fn pass_value(&mut self, map: MapId, value: Partial) -> Option<HelperArgument> {
@@ -137,21 +181,14 @@ impl Operations<'_, '_> {
 
     /// Adds each number of the amount to its like in memory.
     pub(super) fn add_at(&mut self, at: Address, storage: &Storage, amount: Partial) -> Option<()> {
-        let (parts, amounts) = match &storage.form {
-            Form::Tuple(parts) => (parts, self.values.as_tuple(amount, parts.len())?),
-            Form::Record(record, parts) => {
-                (parts, self.values.fields_as(amount, Key::of(*record))?)
+        if let Form::Number(ty) = storage.form {
+            let amount = self.values.as_number(amount)?;
+            if amount.as_constant() != Some(0) {
+                self.builder.effect(Op::AtomicAdd(at.sized(Size::of_bits(ty.bits())), amount));
             }
-            _ => {
-                let amount = self.values.as_number(amount)?;
-                if amount.as_constant() != Some(0) {
-                    let place = at.sized(Size::of_bits(8 * storage.size));
-                    self.builder.effect(Op::AtomicAdd(place, amount));
-                }
-                return Some(());
-            }
-        };
-        let mut pairs = parts.iter().zip(amounts);
+            return Some(());
+        }
+        let mut pairs = self.parts_of(amount, storage)?;
         pairs.try_for_each(|((offset, part), amount)| self.add_at(at.plus(*offset), part, amount))
     }
 }

@@ -12,6 +12,7 @@ mod constant;
 mod entry;
 mod equality;
 mod event;
+mod lookup_table;
 mod map;
 mod map_entry;
 mod packet;
@@ -27,6 +28,7 @@ mod vector;
 pub(super) use arithmetic::{relation, wrapping};
 pub(super) use constant::encode;
 pub use entry::Entry;
+pub(super) use lookup_table::LookupTable;
 
 use super::meter::Meter;
 use super::residual::Residual;
@@ -58,6 +60,12 @@ pub(super) struct Reservations {
 }
 
 impl Reservations {
+    /// Equal tables are one.
+    fn add_table(&mut self, bytes: Vec<u8>) -> TableId {
+        let known = self.tables.iter().find(|(_, other)| **other == bytes).map(|(id, _)| id);
+        known.unwrap_or_else(|| self.tables.push(bytes))
+    }
+
     pub(super) fn for_constant() -> Self {
         Self { is_for_constant: true, ..Self::default() }
     }
@@ -71,6 +79,7 @@ pub(super) struct Operations<'a, 'p> {
     entry: Entry<'p>,
     keeps_headroom: bool,
     only_sets_create: bool,
+    optimises: bool,
     builder: &'a mut Builder,
     values: &'a mut Store,
     meter: &'a mut Meter<'p>,
@@ -94,6 +103,7 @@ impl<'a, 'p> Operations<'a, 'p> {
             entry,
             only_sets_create,
             keeps_headroom,
+            optimises: inputs.least_tabulated.is_some(),
             builder,
             values,
             meter,

@@ -1,4 +1,4 @@
-//! Values to and from memory. Other CPUs write it too, so no access is cached or left out.
+//! Values to and from memory. Other CPUs write it too, so no access is cached or made twice.
 
 use super::Operations;
 use super::arithmetic::wrapping;
@@ -69,13 +69,14 @@ impl Operations<'_, '_> {
             }
             Form::Variant(cases) => {
                 let stored = self.load(at, Size::Word);
-                let position = self.builder.at_most(stored, cases.len() as u64 - 1);
+                let position = self.builder.clamped(stored, cases.len() as u32 - 1);
                 let tag = position.plus(Key::of(cases[0].0).tag().offset);
                 let cases = cases.iter().map(|(constructor, parts)| {
                     let fields = self.read_parts(at, parts);
                     self.values.case(Key::of(*constructor), &fields)
                 });
                 let cases = cases.collect();
+                self.builder.note_fields_of(stored);
                 self.values.tree(tag, cases)
             }
         }

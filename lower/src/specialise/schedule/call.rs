@@ -20,6 +20,9 @@ impl Scheduler<'_, '_> {
         if let Some(value) = self.constant(call.closure.1) {
             return self.evaluator.deliver(vec![(call.closure.0, value)], call.continuation);
         }
+        if self.try_table(&call)? {
+            return Ok(());
+        }
         let (values, closure) = (self.values(), call.closure.1);
         let (case, code) = values.open_call(closure);
         let (facts, captured) = (self.functions.function(code.function), values.fields(case)[0]);

@@ -28,6 +28,7 @@ mod lookahead;
 mod outline;
 mod route;
 mod shape;
+mod table;
 mod update;
 mod waiting;
 
@@ -99,6 +100,9 @@ impl<'a, 'p> Scheduler<'a, 'p> {
         loop {
             if let Some(update) = self.evaluator.take_update() {
                 self.update(update)?;
+            }
+            if let Some(question) = self.evaluator.take_question() {
+                self.answer(question)?;
             }
             while let Some(call) = self.evaluator.take_call() {
                 self.submit(call)?;

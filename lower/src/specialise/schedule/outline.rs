@@ -27,6 +27,7 @@ pub(crate) struct Built {
     pub(super) first_band_sizes: FxHashMap<ExprId, usize>,
     /// By its body, the value of each definition without parameters, if it is a constant.
     pub(super) constants: FxHashMap<ExprId, Option<Partial>>,
+    pub(super) tables: super::table::Tables,
     /// For each unit, how many functions were built for it, until one of them is called again.
     shapes_before_reuse: FxHashMap<Unit, Option<u32>>,
 }

@@ -24,9 +24,7 @@ impl Operations<'_, '_> {
             mask
         };
         bytes.resize((mask + reach).next_multiple_of(8) as usize + 8, 0);
-        let tables = &mut self.reservations.tables;
-        let known = tables.iter().find(|(_, other)| **other == bytes).map(|(id, _)| id);
-        let id = known.unwrap_or_else(|| tables.push(bytes));
+        let id = self.reservations.add_table(bytes);
         Area::Within(Region::Table(id, mask), ZERO).at(0)
     }
 
