@@ -26,11 +26,11 @@ impl Job<'_> {
     }
 
     pub(crate) fn run(&self, fuel: &FuelPlan, sites: &Sites) -> Result<Outcome, Error> {
-        let first = self.fit_branches(fuel, [self.tuning(), Tuning::SPLIT], sites)?;
+        let first = self.fit_branches(fuel, [self.tuning(), Tuning::NORMAL.split()], sites)?;
         if first.usage.first_passed(self.options.run_limit) != Some(Limit::Buffers) {
             return Ok(first);
         }
-        let tunings = [self.tuning(), Tuning::SPLIT].map(Tuning::without_headroom);
+        let tunings = [self.tuning(), Tuning::NORMAL.split()].map(Tuning::without_headroom);
         let second = self.fit_branches(fuel, tunings, sites)?;
         Ok(Outcome { effort: first.effort + second.effort, ..second })
     }

@@ -84,7 +84,8 @@ impl<'p> Lowering<'p> {
     pub fn globals(&self, fuel: &FuelPlan) -> Result<Vec<(Layout, Vec<u8>)>, Diagnostic> {
         let Some(def) = self.program.entries().next() else { return Ok(Vec::new()) };
         let (plan, entry) = (Plan::default(), Entry { def, hook: None, verdict_codes: &[] });
-        let mut attempt = Attempt::new(self.inputs(fuel, entry), &plan, WORK_LIMIT, &|_, _| None);
+        let mut attempt =
+            Attempt::new(self.inputs(fuel, entry), &plan, WORK_LIMIT, &|_, _, _| None);
         let globals =
             self.program.globals.iter().map(|(id, global)| match attempt.initial_bytes(id) {
                 Ok(bytes) => Ok((self.storage.globals[id].layout(self.program), bytes)),
@@ -102,7 +103,8 @@ impl<'p> Lowering<'p> {
     /// The entry point as one function, with every call inlined. `None` past the work limit.
     pub fn inlined(&self, entry: Entry, fuel: &FuelPlan) -> Result<Option<Module>, Diagnostic> {
         let plan = Plan::default();
-        let mut attempt = Attempt::new(self.inputs(fuel, entry), &plan, WORK_LIMIT, &|_, _| None);
+        let mut attempt =
+            Attempt::new(self.inputs(fuel, entry), &plan, WORK_LIMIT, &|_, _, _| None);
         match attempt.entry_point() {
             Ok(()) => {
                 let (mut module, ..) = attempt.finish();

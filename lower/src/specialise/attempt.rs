@@ -7,7 +7,7 @@ use super::profile::Activation;
 use super::residual::Residual;
 use super::schedule::{Built, Scheduler};
 use super::value::Store;
-use super::{Costs, Halt, Inputs};
+use super::{Halt, Inputs, Profile};
 use crate::build::Builder;
 use crate::graph::{End, Function, Module};
 use crate::sharing::Plan;
@@ -37,11 +37,11 @@ impl<'p> Attempt<'p> {
     }
 
     /// The functions that were built, the work that it took, and where that went.
-    pub(crate) fn finish(self) -> (Module, u64, Costs) {
+    pub(crate) fn finish(self) -> (Module, u64, Profile) {
         let Reservations { tables, kernel_fields, trace_fields, .. } = self.reservations;
         let functions = self.built.into_functions();
         let module = Module { functions, tables, kernel_fields, trace_fields, ..Module::default() };
-        (module, self.meter.work(), self.meter.profile.costs())
+        (module, self.meter.work(), self.meter.profile)
     }
 
     /// Starts a function that no other calls.

@@ -34,9 +34,9 @@ mod schedule;
 mod value;
 
 pub(crate) use attempt::Attempt;
-pub(crate) use meter::WORK_PER_NODE;
+pub(crate) use meter::{SIZE_PER_NODE, WORK_PER_NODE};
 pub use operations::Entry;
-pub(crate) use profile::{Cost, Costs, Unit};
+pub(crate) use profile::{Activation, Cost, Costs, Profile, Progress, Unit};
 pub(crate) use schedule::MAX_CALL_DEPTH;
 
 use crate::build::PacketAccess;

@@ -4,8 +4,9 @@ use crate::build::{Builder, SHORT_COPY};
 use crate::graph::{BlockId, Region, Term};
 use crate::storage::Storage;
 use cranelift_entity::{EntityRef, PrimaryMap, entity_impl};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxBuildHasher, FxHashMap};
 use smallvec::SmallVec;
+use std::hash::{BuildHasher, Hash};
 use std::rc::Rc;
 use std::sync::Arc;
 use sysr_analysis::{Functions, Rank};
@@ -19,18 +20,39 @@ pub(super) enum Floor {
     Yield,
 }
 
+/// Tells apart the uses of one group. It is a hash, so that it is the same in every attempt. Two uses
+/// with the same one are planned together, which changes no meaning.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct Instance(u32);
+
+impl Instance {
+    /// The group has been named from outside, and has not had all of its arguments yet.
+    pub(super) const UNCALLED: Self = Self(0);
+
+    pub(super) fn of(marks: &impl Hash) -> Self {
+        Self((FxBuildHasher.hash_one(marks) as u32).max(1))
+    }
+
+    /// For a use that lies inside this one and looks like it.
+    pub(super) fn nested(self) -> Self {
+        Self(self.0.wrapping_add(1).max(1))
+    }
+}
+
 /// One level of System L.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) struct Level {
     pub(super) group: GroupId,
+    pub(super) instance: Instance,
     /// This body and those below it. Zero only for a call that a band hands back.
     pub(super) bodies: u64,
     pub(super) floor: Floor,
 }
 
 impl Level {
-    pub(super) fn reach(self, functions: &Functions) -> (Rank, u64) {
-        (functions.group(self.group).rank, self.bodies)
+    pub(super) fn reach(self, functions: &Functions) -> Reach {
+        let rank = functions.group(self.group).rank;
+        (self.instance != Instance::UNCALLED).then_some((rank, self.instance, self.bodies))
     }
 
     pub(super) fn below(self) -> Option<Self> {
@@ -141,7 +163,7 @@ impl Key {
 }
 
 /// The highest level that calling into a value can lead to.
-pub(super) type Reach = Option<(Rank, u64)>;
+pub(super) type Reach = Option<(Rank, Instance, u64)>;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(super) struct TreeId(u32);
@@ -278,7 +300,8 @@ impl Store {
         functions: &Functions,
     ) -> Partial {
         let levels = code.level.into_iter().chain(code.enclosing);
-        let key = self.key(Head::Closure(code), levels.map(|level| level.reach(functions)).max());
+        let key =
+            self.key(Head::Closure(code), levels.filter_map(|level| level.reach(functions)).max());
         self.construct(key, fields)
     }
 

@@ -7,7 +7,7 @@ use crate::graph::Term;
 use crate::specialise::Halt;
 use crate::specialise::profile::Activation;
 use crate::specialise::residual::Arrival;
-use crate::specialise::value::{Code, Fields, Floor, Head, Key, Level, Partial};
+use crate::specialise::value::{Code, Fields, Floor, Head, Instance, Key, Level, Partial};
 use sysr_frontend::Diagnostic;
 use sysr_frontend::core::{
     DefId, ExprId, ExprKind, FaultKind, GroupId, LocalId, MapOp, Primitive, Use,
@@ -202,9 +202,8 @@ impl Evaluator<'_, '_> {
         let Use::Outer(written) = how else { return current?.below() };
         let fuel =
             self.inputs.fuel.fuel(group, written).expect("the plan covers what is reachable");
-        let level = Level { group, bodies: fuel.0.saturating_add(1), floor: Floor::OutOfFuel };
-        self.residual.meter.profile.note_outer_use(level);
-        Some(level)
+        let bodies = fuel.0.saturating_add(1);
+        Some(Level { group, instance: Instance::UNCALLED, bodies, floor: Floor::OutOfFuel })
     }
 
     pub(super) fn definition(
@@ -274,6 +273,9 @@ impl Evaluator<'_, '_> {
         for (blocks, body) in entries.iter().zip(bodies).filter(|(blocks, _)| !blocks.is_empty()) {
             self.residual.builder.join(blocks);
             paths.push((self.residual.builder.current, Step::Evaluate(body, scope)));
+        }
+        if paths.len() == 1 {
+            self.residual.meter.profile.note_decided_test(scope);
         }
         self.fork(paths, to);
     }

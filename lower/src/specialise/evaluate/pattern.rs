@@ -81,6 +81,9 @@ impl Evaluator<'_, '_> {
                 paths.push((block, Step::Evaluate(arm.body, scope)));
             }
         }
+        if paths.len() == 1 && arms.len() > 1 {
+            self.residual.meter.profile.note_decided_test(scope);
+        }
         self.fork(paths, to);
         Ok(())
     }

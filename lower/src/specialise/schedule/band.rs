@@ -19,7 +19,8 @@ impl Scheduler<'_, '_> {
     ) -> Result<(), Halt> {
         let unshareable = || Halt::Unshareable(Unit::of(code));
         let size = shape.ok_or_else(unshareable)?.len();
-        let first = *self.built.first_band_sizes.entry(code.function).or_insert(size);
+        let first =
+            *self.built.first_band_sizes.entry((Unit::of(code), code.function)).or_insert(size);
         if size > first + MAX_BAND_GROWTH { Err(unshareable()) } else { Ok(()) }
     }
 

@@ -20,6 +20,7 @@ impl Scheduler<'_, '_> {
         if let Some(value) = self.constant(call.closure.1) {
             return self.evaluator.deliver(vec![(call.closure.0, value)], call.continuation);
         }
+        let call = self.with_instance(call);
         if self.try_table(&call)? {
             return Ok(());
         }
@@ -34,7 +35,7 @@ impl Scheduler<'_, '_> {
         let captures = if let Partial::Tree(tree) = captured { Some(tree) } else { None };
         let urgency = Urgency {
             reach: values.reach(closure),
-            own_level: code.level.map(|level| level.reach(self.functions)),
+            own_level: code.level.and_then(|level| level.reach(self.functions)),
             depth: call.depth,
             captures,
             rank: facts.rank,

@@ -32,7 +32,7 @@ impl Scheduler<'_, '_> {
     fn compute(&mut self, call: Partial, body: ExprId) -> Option<Partial> {
         let expr = &self.program.exprs[body];
         let budget = if holds_vector(self.program, expr.ty) { TABLE_BUDGET } else { BUDGET };
-        let (mut meter, plan) = (Meter::new(budget, &|_, _| None), Plan::NOTHING_SHARED);
+        let (mut meter, plan) = (Meter::new(budget, &|_, _, _| None), &Plan::default());
         let mut reservations = Reservations::for_constant();
         let evaluator = self.evaluator.for_constant(expr.span, &mut meter, &mut reservations);
         let mut apart = Scheduler::new(evaluator, self.program, self.functions, plan, self.built);

@@ -24,6 +24,7 @@
 mod band;
 mod call;
 mod constant;
+mod instance;
 mod lookahead;
 mod outline;
 mod route;
@@ -35,15 +36,15 @@ mod waiting;
 pub(super) use outline::Built;
 pub(crate) use route::MAX_CALL_DEPTH;
 
-use super::Halt;
 use super::evaluate::Evaluator;
 use super::residual::Arrival;
 use super::value::Store;
+use super::{Halt, Unit};
 use crate::build::Builder;
 use crate::graph::{Function, FunctionId};
 use crate::sharing::Plan;
 use sysr_analysis::Functions;
-use sysr_frontend::core::{GroupId, Program};
+use sysr_frontend::core::Program;
 use waiting::Waiting;
 
 /// Builds one function of the graph.
@@ -51,14 +52,14 @@ pub(super) struct Scheduler<'a, 'p> {
     pub(super) evaluator: Evaluator<'a, 'p>,
     program: &'p Program,
     functions: &'p Functions,
-    plan: &'p Plan,
+    plan: &'a Plan,
     built: &'a mut Built,
     waiting: Waiting,
     /// The frames below this function's own, and the most that its calls take.
     depth: u32,
     height: u32,
     /// The group that this function is a part of, with the number of levels that it starts at.
-    inside: Option<(GroupId, u64)>,
+    inside: Option<(Unit, u64)>,
 }
 
 impl<'a, 'p> Scheduler<'a, 'p> {
@@ -66,7 +67,7 @@ impl<'a, 'p> Scheduler<'a, 'p> {
         evaluator: Evaluator<'a, 'p>,
         program: &'p Program,
         functions: &'p Functions,
-        plan: &'p Plan,
+        plan: &'a Plan,
         built: &'a mut Built,
     ) -> Self {
         Self {

@@ -24,7 +24,7 @@ pub(crate) struct Built {
     pub(super) functions: PrimaryMap<FunctionId, Function>,
     outlined: FxHashMap<Shape, Vec<Rc<Outlined>>>,
     /// For each function, the size of the shape that its first band was called with.
-    pub(super) first_band_sizes: FxHashMap<ExprId, usize>,
+    pub(super) first_band_sizes: FxHashMap<(Unit, ExprId), usize>,
     /// By its body, the value of each definition without parameters, if it is a constant.
     pub(super) constants: FxHashMap<ExprId, Option<Partial>>,
     pub(super) tables: super::table::Tables,
@@ -67,7 +67,9 @@ impl Scheduler<'_, '_> {
             return Ok(false);
         };
         self.evaluator.residual.spend(shape.len() as u64)?;
-        self.check_reuse(Unit::of(code), &shape)?;
+        if resumed.is_none() {
+            self.check_reuse(Unit::of(code), &shape)?;
+        }
         let Some(outlined) = self.outlined(shape)? else { return Ok(false) };
         self.height = self.height.max(outlined.height);
         self.pass_on(Leaves {
@@ -102,9 +104,7 @@ impl Scheduler<'_, '_> {
     /// A function whose calls all differ in shape saves nothing, and takes a frame from its
     /// callees.
     fn check_reuse(&mut self, unit: Unit, shape: &Shape) -> Result<(), Halt> {
-        let whole = self.plan.get(unit).is_some_and(|sharing| {
-            sharing.whole && self.inside.is_none_or(|inside| Unit::Group(inside.0) != unit)
-        });
+        let whole = self.plan.get(unit).whole && self.inside.is_none_or(|inside| inside.0 != unit);
         let reused = self.built.outlined.contains_key(shape);
         let unused = self.built.shapes_before_reuse.entry(unit).or_insert(Some(0));
         *unused = unused.filter(|_| !reused).map(|count| count + 1);
@@ -138,11 +138,13 @@ impl Scheduler<'_, '_> {
         }
         let code = shape.code(self.values());
         let facts = self.functions.function(code.function);
-        let payer = self.evaluator.residual.meter.payer;
+        let meter = &mut *self.evaluator.residual.meter;
+        let payer = meter.payer;
+        meter.payer = meter.profile.enter_outlined(payer);
         let evaluator = self.evaluator.for_callee(&facts.name, facts.span);
         let callee = Scheduler {
             depth: self.depth + 1,
-            inside: code.level.map(|level| (level.group, level.bodies)),
+            inside: code.level.map(|level| (Unit::of(code), level.bodies)),
             ..Scheduler::new(evaluator, self.program, self.functions, self.plan, self.built)
         };
         let built = Rc::new(callee.build_callee(&shape, Unit::of(code))?);

@@ -296,16 +296,11 @@ impl Scheduler<'_, '_> {
     ) -> Option<Answer> {
         let (span, least) = (self.builder().span, self.evaluator.inputs.least_tabulated?);
         let (mut meter, mut reservations) =
-            (Meter::new(BUDGET, &|_, _| None), Reservations::default());
+            (Meter::new(BUDGET, &|_, _, _| None), Reservations::default());
         let mut evaluator = self.evaluator.for_constant(span, &mut meter, &mut reservations);
         let started = start(&mut evaluator, candidate, operands, inputs, intervals);
-        let mut apart = Scheduler::new(
-            evaluator,
-            self.program,
-            self.functions,
-            Plan::NOTHING_SHARED,
-            self.built,
-        );
+        let plan = Plan::default();
+        let mut apart = Scheduler::new(evaluator, self.program, self.functions, &plan, self.built);
         let result = started.and_then(|()| apart.run());
         let function = apart.into_function();
         self.built.tables.work += meter.work();

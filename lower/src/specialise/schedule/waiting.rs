@@ -42,13 +42,13 @@ impl Waiting {
     }
 
     /// The call with the most work after it goes first, since that work may lead to the others;
-    /// but before it goes any call that leads to a higher level of the same group.
+    /// but before it goes any call that leads to a higher level of the same instance.
     pub(super) fn take(&mut self) -> Option<Vec<Call>> {
         let &(_, deepest) = self.by_depth.last()?;
-        let first = deepest.reach.and_then(|(rank, _)| {
-            let highest = Some((rank, u64::MAX));
+        let first = deepest.reach.and_then(|(rank, instance, _)| {
+            let highest = |rank| Some((rank, instance, u64::MAX));
             let bound =
-                Urgency { reach: highest, own_level: Some((Rank::HIGHEST, u64::MAX)), ..deepest };
+                Urgency { reach: highest(rank), own_level: highest(Rank::HIGHEST), ..deepest };
             self.by_urgency.range(..=bound).next_back().copied()
         });
         let calls = self.calls.remove(&first.unwrap_or(deepest).target)?;

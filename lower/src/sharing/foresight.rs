@@ -1,0 +1,42 @@
+//! Shares a tail recursion after its first levels, if the rest would make the program large.
+
+use super::{Band, Change, Planner, Sharing};
+use crate::specialise::{Profile, Progress};
+
+impl Planner<'_> {
+    /// A change for the innermost recursion under way that needs one.
+    pub(super) fn foresee(&self, profile: &Profile, under_way: &[Progress]) -> Option<Change> {
+        under_way.iter().find_map(|progress| self.foresee_one(profile, progress))
+    }
+
+    fn foresee_one(&self, profile: &Profile, progress: &Progress) -> Option<Change> {
+        let &Progress { unit, level_size, done, left, .. } = progress;
+        let (now, band_size) = (self.plan.get(unit), self.tuning.band_size);
+        let ahead = level_size.saturating_mul(left);
+        let is_due = self.tuning.foresees
+            && now.band.is_none()
+            && now.layer.is_none()
+            && self.is_tail_recursion(unit)
+            && !self.unshareable.contains(&unit)
+            && done * level_size >= band_size
+            && ahead > 3 * band_size.max(level_size)
+            && profile.size().saturating_add(ahead) > self.tuning.inline_size / 2;
+        if !is_due {
+            return None;
+        }
+        // A step that hides the cost of its call is better called than copied into a band, into the
+        // levels before it and into the last.
+        let mut steps = progress
+            .large_callees
+            .iter()
+            .filter(|(callee, each)| *each >= band_size && self.may_become_whole(*callee));
+        if let Some(&(step, _)) = steps.next() {
+            let sharing = Sharing { whole: true, ..self.plan.get(step) };
+            return Some(Change { unit: step, sharing, is_late: true });
+        }
+        // The level under way and the last one are in no band.
+        let band = Band::of_about(band_size / level_size, left.saturating_sub(1));
+        let is_late = done * level_size > 3 * band_size.max(level_size);
+        Some(Change { unit, sharing: Sharing { band: Some(band), ..now }, is_late })
+    }
+}

@@ -1,0 +1,76 @@
+//! The sizes at which code is shared. They change the object's shape, never its meaning.
+
+use crate::specialise::SIZE_PER_NODE;
+
+/// The sizes at which code is shared.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Tuning {
+    /// Up to this size, everything is inlined: the result about fits the instruction cache.
+    pub(super) inline_size: u64,
+    /// Up to this size, tree recursion is not cut into finer layers.
+    pub(super) tree_size: u64,
+    /// Up to this size, a recursion with work after its one call stays in one function.
+    pub(super) chain_size: u64,
+    /// A band is about this big. Code of this size hides the cost of its call.
+    pub(super) band_size: u64,
+    /// Code smaller than this gains nothing from being called.
+    pub(super) call_size: u64,
+    /// Whether a recursion is judged by its first levels, before it has grown large.
+    pub(super) foresees: bool,
+    /// Whether functions of a middling size are called even if they are used once.
+    pub(super) splits: bool,
+    /// Whether a string or a `Buf` that grows at its front gets twice its room, to grow in place.
+    pub(crate) keeps_headroom: bool,
+    /// A choice becomes a table if a run can make this many tests in it.
+    pub(crate) least_tabulated: u32,
+}
+
+impl Tuning {
+    pub const NORMAL: Self = Self {
+        inline_size: 9_000 * SIZE_PER_NODE,
+        tree_size: 9_000 * SIZE_PER_NODE,
+        chain_size: 22_000 * SIZE_PER_NODE,
+        band_size: 1_000 * SIZE_PER_NODE,
+        call_size: 40 * SIZE_PER_NODE,
+        foresees: true,
+        splits: false,
+        keeps_headroom: true,
+        least_tabulated: 6,
+    };
+
+    /// Treats small programs as large ones are treated, so that tests reach those paths cheaply.
+    pub const CRAMPED: Self = Self {
+        inline_size: 20 * SIZE_PER_NODE,
+        tree_size: 20 * SIZE_PER_NODE,
+        chain_size: 20 * SIZE_PER_NODE,
+        band_size: 12 * SIZE_PER_NODE,
+        call_size: 3 * SIZE_PER_NODE,
+        least_tabulated: 2,
+        ..Self::NORMAL
+    };
+
+    /// For a program that must be small, whatever that costs at run time.
+    pub fn tight(self) -> Self {
+        Self {
+            inline_size: self.inline_size.min(600 * SIZE_PER_NODE),
+            band_size: self.band_size.min(150 * SIZE_PER_NODE),
+            call_size: self.call_size.min(12 * SIZE_PER_NODE),
+            ..self
+        }
+    }
+
+    /// For a program with more branches or far jumps than one function can have.
+    pub const fn split(self) -> Self {
+        Self { splits: true, ..self }
+    }
+
+    /// For a program whose recursions may end long before their fuel does, which a band would hide.
+    pub const fn without_foresight(self) -> Self {
+        Self { foresees: false, ..self }
+    }
+
+    /// For a program whose buffers do not fit otherwise.
+    pub const fn without_headroom(self) -> Self {
+        Self { keeps_headroom: false, ..self }
+    }
+}
