@@ -2,13 +2,16 @@
 //!
 //! The memory holds the buffers, the transfer area, and each function's scratch words. If it is
 //! only a small transfer area it lies in the entry point's frame; otherwise it is an entry of a
-//! per-CPU array, after a claim. A callee takes the memory, the context if it needs that, and then
-//! numbers. It returns zero, or the status of the fault that stopped it.
+//! per-CPU array, after a claim, unless one of the [`shortcuts`] applies. A callee takes the memory,
+//! the context if it needs that, and then numbers. It returns zero, or the status of the fault that
+//! stopped it.
+
+mod shortcuts;
 
 use crate::object::{Parameter, SCRATCH_PAGE_BYTES};
 use cranelift_entity::PrimaryMap;
 use sysr_frontend::core::{HookKind, PACKET_WINDOW};
-use sysr_kernel::Context;
+use sysr_kernel::{Context, SideEffect};
 use sysr_lower::graph::{
     Address, Area, Block, Condition, End, Extent, Function, FunctionId, HelperArgument, Module, Op,
 };
@@ -39,7 +42,21 @@ impl Kind {
 pub(crate) enum Memory {
     None,
     Stack,
+    /// In the entry point's frame too, but behind a pointer that keeps the verifier from following
+    /// what is stored there.
+    BlindedStack,
     PerCpu,
+}
+
+/// When the bytes that a program reads are moved to the linear part of its packet, which is all that
+/// pointers reach.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Pull {
+    Never,
+    /// All that any run could read.
+    AtStart,
+    /// Where an access finds that its bytes lie elsewhere.
+    OnDemand,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -50,6 +67,7 @@ struct Needs {
     scratch_end: u32,
 }
 
+#[derive(Clone)]
 pub(crate) struct Convention {
     pub(crate) kind: Kind,
     pub(crate) memory: Memory,
@@ -57,6 +75,7 @@ pub(crate) struct Convention {
     pub(crate) buffer_bytes: u32,
     /// No access goes past this many bytes of the packet.
     pub(crate) packet_reach: u32,
+    pub(crate) pull: Pull,
     needs: PrimaryMap<FunctionId, Needs>,
 }
 
@@ -85,6 +104,15 @@ fn leaves_transfer_unread(block: &Block) -> bool {
     let read_at_once =
         matches!(block.end, End::Return(_) | End::Branch { condition: Condition::MapHas(_), .. });
     last == Some(true) && !read_at_once
+}
+
+pub(crate) fn uses_maps(function: &Function) -> bool {
+    let looks_up =
+        |block: &Block| matches!(block.end, End::Branch { condition: Condition::MapHas(_), .. });
+    function.blocks.values().any(looks_up)
+        || function.operations().any(
+            |op| matches!(op, Op::Helper(helper, _) if helper.has_effect(SideEffect::ChangesMap)),
+        )
 }
 
 fn extents(function: &Function) -> impl Iterator<Item = Extent> {
@@ -146,7 +174,9 @@ impl Convention {
             _ => Memory::PerCpu,
         };
         let packet_reach = packet_reach.min(PACKET_WINDOW) as u32;
+        let is_tc = kind.hook().is_some_and(|hook| hook.context() == Context::Classifier);
         Self {
+            pull: if is_tc && packet_reach > 0 { Pull::AtStart } else { Pull::Never },
             kind,
             memory,
             transfer_words,
@@ -186,7 +216,7 @@ impl Convention {
         self.transfer_end() + 8 * self.needs[function].scratch_start
     }
 
-    fn memory_bytes(&self) -> u32 {
+    pub(crate) fn memory_bytes(&self) -> u32 {
         self.transfer_end()
             + 8 * self.needs.values().map(|needs| needs.scratch_end).max().unwrap_or(0)
     }

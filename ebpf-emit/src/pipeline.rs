@@ -101,14 +101,32 @@ impl Job<'_> {
         Ok(confined)
     }
 
-    /// A confined graph to its final instructions.
+    /// A confined graph to its final instructions, under the quickest convention that fits.
     pub(crate) fn generate(
         &self,
+        module: Module,
+        sites: Sites,
+        outcome: &mut Outcome,
+    ) -> Result<Fitted, Misfit> {
+        let plain = Convention::of(&module, self.kind);
+        let (usage, listed) = (outcome.usage, outcome.listing.len());
+        for quicker in plain.shortcuts(&module) {
+            match self.generate_under(quicker, module.clone(), sites.clone(), outcome) {
+                Err(Misfit::Limit | Misfit::Stack) => outcome.usage = usage,
+                settled => return settled,
+            }
+            outcome.listing.truncate(listed);
+        }
+        self.generate_under(plain, module, sites, outcome)
+    }
+
+    fn generate_under(
+        &self,
+        convention: Convention,
         module: Module,
         mut sites: Sites,
         outcome: &mut Outcome,
     ) -> Result<Fitted, Misfit> {
-        let convention = Convention::of(&module, self.kind);
         outcome.usage[Limit::Scratch] = convention.scratch_bytes().unwrap_or(0).into();
         outcome.usage[Limit::Buffers] = convention.transfer_end().into();
         self.within_limits(outcome)?;

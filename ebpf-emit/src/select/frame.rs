@@ -4,7 +4,7 @@ use super::event::discard_event;
 use super::lock::release_lock;
 use super::memory::{TEMPORARY, at};
 use super::{A, Selector, fixed};
-use crate::convention::{Kind, Memory};
+use crate::convention::{Kind, Memory, Pull};
 use crate::isa::{Callee, Insn, Label, Reg, Source, Test};
 use crate::object::{MAIN_ARGUMENTS_AT, MAIN_SHORT_PACKET, Target};
 use crate::selected::{GroupKind, Virtual, physical};
@@ -111,8 +111,8 @@ impl Selector<'_> {
             self.skip_other_processes();
         }
         self.set_up_memory();
-        if self.is_entry() {
-            self.linearise();
+        if self.is_entry() && convention.pull == Pull::AtStart {
+            self.pull_at_start();
         }
     }
 

@@ -135,9 +135,11 @@ impl Selector<'_> {
             ProbeValue::Result => None,
             ProbeValue::Field(position) => {
                 let offset = TraceField::unaimed_offset(position).expect("a helper reads the rest");
-                // The loader sets the size too. The verifier may know as much as of a byte.
-                return self
-                    .define(&[context], Insn::Load(Size::Byte, A, Address { base: B, offset }));
+                // The loader sets the size too, so what the verifier knows of the number is open.
+                return self.define(
+                    &[context],
+                    Insn::LoadFrozen(Size::Double, A, Address { base: B, offset }),
+                );
             }
             ProbeValue::Address => {
                 // Swapped twice it is the same, but a number to the verifier.

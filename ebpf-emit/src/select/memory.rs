@@ -3,17 +3,14 @@
 use super::frame::Stub;
 use super::numbers::immediate;
 use super::{A, B, Selector, fixed};
-use crate::convention::Memory;
+use crate::convention::{Memory, uses_maps};
 use crate::isa::{Address, Callee, Insn, Label, Reg, Slot, Source, Test};
 use crate::object::{Cause, SCRATCH_ENTRIES, SCRATCH_PAGE_BYTES, Target};
 use crate::selected::{GroupKind, Virtual, physical};
 use cranelift_entity::EntityRef;
 use regalloc2::{Operand, VReg};
 use sysr_frontend::core::{GlobalKind, MapId};
-use sysr_kernel::SideEffect;
-use sysr_lower::graph::{
-    Area, Block, Condition, End, Function, Helper, Op, Place, Region, Relation, Size, Term, Width,
-};
+use sysr_lower::graph::{Area, Helper, Place, Region, Relation, Size, Term, Width};
 
 /// Holds a key while it is looked up, or what a helper hands back. A transfer area on the stack is
 /// next.
@@ -46,20 +43,12 @@ pub(super) fn look_up(array: Target, key: Source<Reg>, missing: Label) -> [Insn;
     ]
 }
 
-fn uses_maps(function: &Function) -> bool {
-    let looks_up =
-        |block: &Block| matches!(block.end, End::Branch { condition: Condition::MapHas(_), .. });
-    function.blocks.values().any(looks_up)
-        || function.operations().any(
-            |op| matches!(op, Op::Helper(helper, _) if helper.has_effect(SideEffect::ChangesMap)),
-        )
-}
-
 impl Selector<'_> {
     pub(super) fn set_up_memory(&mut self) {
         let convention = self.context.convention;
         match convention.memory {
             Memory::Stack if self.is_entry() => self.reserve_transfer(),
+            Memory::BlindedStack if self.is_entry() => self.blind_frame(),
             Memory::PerCpu if self.is_entry() => self.claim_scratch(),
             // Linux 6.1 takes a key or a value from a map's memory, but not from a function's
             // argument.
@@ -183,6 +172,9 @@ impl Selector<'_> {
 
     pub(super) fn load(&mut self, place: Place) -> VReg {
         let (base, offset) = self.locate(place);
+        if let Some(memory) = self.if_misaligned(base, offset, place.size) {
+            return self.load_in_pieces(memory, offset, place.size);
+        }
         let from = Address { base: base.map_or(Virtual::Fixed(Reg::FRAME), |_| B), offset };
         let frozen = match place.address.area {
             Area::Global(global) => self.context.program.globals[global].kind == GlobalKind::Param,
@@ -221,7 +213,10 @@ impl Selector<'_> {
 
     pub(super) fn store(&mut self, place: Place, term: Term) {
         let (base, offset) = self.locate(place);
-        self.write(place.size, base, offset, term);
+        match self.if_misaligned(base, offset, place.size) {
+            Some(memory) => self.store_in_pieces(memory, offset, place.size, term),
+            None => self.write(place.size, base, offset, term),
+        }
     }
 
     pub(super) fn write(&mut self, size: Size, base: Option<VReg>, offset: i16, term: Term) {

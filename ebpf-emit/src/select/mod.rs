@@ -18,6 +18,7 @@
 //!    of the view on which all the paths into it agree.
 //! 3. The stubs that were used are written after all the blocks.
 
+mod blinded_stack;
 mod event;
 mod frame;
 mod helper;
@@ -27,9 +28,10 @@ mod memory;
 mod numbers;
 mod packet;
 mod process;
+mod pull;
 
 use crate::Architecture;
-use crate::convention::Convention;
+use crate::convention::{Convention, Pull};
 use crate::isa::{Insn, Label, Test};
 use crate::object::{Cause, Target};
 use crate::selected::{Group, GroupKind, Selected, SelectedBlock, Virtual};
@@ -98,6 +100,8 @@ struct Selector<'a> {
     views: SecondaryMap<BlockId, Option<View>>,
     incoming: frame::Incoming,
     indexed: indexed::Pointers,
+    /// Where a pull saves registers, once one has needed to.
+    first_save_slot: Option<u32>,
 }
 
 pub(crate) fn select(
@@ -125,6 +129,7 @@ pub(crate) fn select(
         views: SecondaryMap::new(),
         incoming: frame::Incoming::default(),
         indexed: indexed::Pointers::default(),
+        first_save_slot: None,
     };
     selector.blocks();
     selector.write_stubs();
@@ -357,6 +362,9 @@ impl Selector<'_> {
         };
         let mut view_on_failure = self.view.clone();
         match condition {
+            Condition::PacketHas(extent) if self.context.convention.pull == Pull::OnDemand => {
+                self.check_length(extent, failed, passed)
+            }
             Condition::PacketHas(extent) => {
                 view_on_failure = self.check_extent(extent, failed, passed)
             }

@@ -1,9 +1,11 @@
 //! Packet pointers. The graph has none; they are made here, as the verifier needs to see them.
 
 use super::helper::Argument;
+use super::pull::Extents;
 use super::{A, B, Selector};
-use crate::isa::{Address, Callee, Insn, Label, Reg, Source, Test};
-use crate::selected::{Virtual, physical};
+use crate::convention::Pull;
+use crate::isa::{Address, Insn, Label, Source, Test};
+use crate::selected::Virtual;
 use regalloc2::{Operand, VReg};
 use smallvec::{SmallVec, smallvec};
 use sysr_frontend::core::{FaultKind, PACKET_WINDOW};
@@ -17,12 +19,12 @@ const MAX_POINTERS: usize = 3;
 
 /// A register that points at a base in the packet.
 #[derive(Clone, Copy, PartialEq)]
-struct Pointer {
-    reg: VReg,
+pub(super) struct Pointer {
+    pub(super) reg: VReg,
     /// The most that the verifier thinks the base can be.
-    base_max: u64,
+    pub(super) base_max: u64,
     /// How far past the base the verifier has seen the packet reach.
-    checked: u32,
+    pub(super) checked: u32,
 }
 
 /// The packet pointers in registers, with what the verifier knows of them.
@@ -38,11 +40,36 @@ pub(super) struct View {
     pub(super) holds_lock: bool,
     /// The latest first. Each has an id of its own in the verifier, since its base is no constant.
     variable: SmallVec<[(ValueId, Pointer); MAX_POINTERS]>,
+    /// Where the packet is pulled on demand: what it is known to have, and to have in its linear part.
+    pub(super) present: Extents,
+    pub(super) linear: Extents,
+}
+
+/// The verifier may know nothing of a base, so this instruction bounds a copy of it. Also gives the
+/// most that the copy can then be.
+pub(super) fn bound_base(extent: Extent, copy: Virtual, failed: Label) -> (u64, Insn<Virtual>) {
+    let room = PACKET_WINDOW - u64::from(extent.end);
+    let mask = extent.base_max.saturating_add(1).checked_next_power_of_two().map(|power| power - 1);
+    match mask.filter(|&mask| mask <= room) {
+        Some(mask) => (mask, Insn::Alu(Binary::And, Width::Wide, copy, Source::Imm(mask as i32))),
+        None => {
+            let limit = extent.base_max.min(room);
+            let beyond = Test::numbers(copy, Relation::GREATER, Source::Imm(limit as i32));
+            (limit, Insn::JumpIf(beyond, failed))
+        }
+    }
 }
 
 impl View {
     pub(super) fn forget_packet(&mut self) {
         *self = Self { found: self.found, ..Self::default() };
+    }
+
+    /// The packet may have moved, and these are the only pointers into it.
+    pub(super) fn start_again(&mut self, data_end: VReg, base: Option<ValueId>, pointer: Pointer) {
+        (self.data, self.data_end) = (None, Some(data_end));
+        self.variable.clear();
+        self.record(base, pointer);
     }
 
     fn pointer(&self, base: Option<ValueId>) -> Option<Pointer> {
@@ -69,9 +96,11 @@ impl Selector<'_> {
         earlier.data_end.take_if(|end| Some(*end) != self.view.data_end);
         earlier.found.take_if(|found| Some(*found) != self.view.found);
         earlier.variable.retain(|entry| self.view.variable.contains(entry));
+        earlier.present.keep_common(&self.view.present);
+        earlier.linear.keep_common(&self.view.linear);
     }
 
-    fn packet_context(&self) -> &'static PacketContext {
+    pub(super) fn packet_context(&self) -> &'static PacketContext {
         self.context.convention.kind.context().packet().expect("only a packet hook has a packet")
     }
 
@@ -79,45 +108,6 @@ impl Selector<'_> {
     fn context_field(&mut self, field: fn(&PacketContext) -> u32) -> VReg {
         let from = Address { base: B, offset: field(self.packet_context()) as i16 };
         self.define(&[self.context_pointer()], Insn::LoadPointer(Size::Word, A, from))
-    }
-
-    /// Pointers reach only the linear part of a TC packet, so first move there all that the
-    /// program could read. A run for which the kernel has no memory to do that faults.
-    pub(super) fn linearise(&mut self) {
-        let convention = self.context.convention;
-        let is_tc =
-            convention.kind.hook().is_some_and(|hook| hook.context() == Context::Classifier);
-        if !is_tc || convention.packet_reach == 0 {
-            return;
-        }
-        let [context, wanted, linear, data] = [0, 1, 2, 3].map(Reg::argument);
-        let layout = self.packet_context();
-        let length_at = layout.length_at.expect("a socket buffer has its length");
-        let field = |offset| Address { base: context, offset: offset as i16 };
-        let (reach, [short, done]) = (
-            Source::Imm(convention.packet_reach as i32),
-            [(); 2].map(|()| self.out.labels.fresh()),
-        );
-        let failed = self.fault_stub(Site { kind: FaultKind::OutOfBounds, span: self.span });
-        let insns = [
-            Insn::LoadPointer(Size::Word, linear, field(layout.data_end_at)),
-            Insn::LoadPointer(Size::Word, data, field(layout.data_at)),
-            Insn::SubtractPointer(linear, data),
-            Insn::JumpIf(Test::numbers(linear, Relation::AT_LEAST, reach), done),
-            Insn::Load(Size::Word, wanted, field(length_at)),
-            Insn::JumpIf(Test::numbers(linear, Relation::AT_LEAST, Source::Reg(wanted)), done),
-            Insn::JumpIf(Test::numbers(wanted, Relation::AT_MOST, reach), short),
-            Insn::Move(Width::Narrow, wanted, reach),
-            Insn::Label(short),
-            Insn::Call(Callee::Helper(Helper::PullPacket), 2),
-            Insn::JumpIf(Test::numbers(Reg::RESULT, Relation::UNEQUAL, Source::Imm(0)), failed),
-            Insn::Label(done),
-        ];
-        let operands = [
-            Operand::reg_fixed_use(self.context_pointer(), physical(context)),
-            Operand::reg_fixed_def(self.fresh(), physical(Reg::RESULT)),
-        ];
-        self.call_group(&operands, insns);
     }
 
     fn data(&mut self) -> Pointer {
@@ -168,23 +158,7 @@ impl Selector<'_> {
         ];
         let mut insns: SmallVec<[_; 6]> = smallvec![Insn::copy(probe, origin)];
         if let (None, Some(value)) = (known, extent.base) {
-            // The verifier may know nothing of the base, so bound a copy of it right here.
-            let mask = extent
-                .base_max
-                .saturating_add(1)
-                .checked_next_power_of_two()
-                .map(|power| power - 1);
-            let (base_max, bound) = match mask.filter(|&mask| mask <= room) {
-                Some(mask) => {
-                    (mask, Insn::Alu(Binary::And, Width::Wide, derived, Source::Imm(mask as i32)))
-                }
-                None => {
-                    let limit = extent.base_max.min(room);
-                    let beyond =
-                        Test::numbers(derived, Relation::GREATER, Source::Imm(limit as i32));
-                    (limit, Insn::JumpIf(beyond, failed))
-                }
-            };
+            let (base_max, bound) = bound_base(extent, derived, failed);
             pointer = Pointer { reg: self.fresh(), base_max, checked: 0 };
             operands.extend([
                 Operand::reg_use(self.name(value)),
@@ -211,9 +185,13 @@ impl Selector<'_> {
     /// Where the last bytes of an extent are: a register, and an offset from it.
     pub(super) fn packet_address(&mut self, extent: Extent, size: Size) -> (VReg, i16) {
         if self.view.pointer(extent.base).is_none_or(|pointer| pointer.checked < extent.end) {
-            // The packet has it, but the verifier has to be shown again.
-            let never = self.fault_stub(Site { kind: FaultKind::OutOfBounds, span: self.span });
-            self.check_extent(extent, never, None);
+            if self.context.convention.pull == Pull::OnDemand && !self.view.linear.covers(extent) {
+                self.pull_on_demand(extent);
+            } else {
+                // The packet has it, but the verifier has to be shown again.
+                let never = self.fault_stub(Site { kind: FaultKind::OutOfBounds, span: self.span });
+                self.check_extent(extent, never, None);
+            }
         }
         let pointer = self.view.pointer(extent.base).expect("it has just been checked");
         let offset = (extent.end - size.bytes()) as i32;

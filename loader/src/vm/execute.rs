@@ -87,6 +87,12 @@ fn run_from(
         let operation = &code[*next];
         *next += 1;
         match *operation {
+            // A number plus the frame pointer has a varying offset, and then the verifier no longer
+            // knows which bytes have been written.
+            Operation::Alu64 { op: Alu::Add, to, from: Operand::Register(FRAME_POINTER) } => {
+                r[to] = r[to].wrapping_add(r[FRAME_POINTER]);
+                memory.expose_frame(r[to]);
+            }
             Operation::Alu64 { op, to, from } => r[to] = alu64(op, r[to], r.value(from)),
             Operation::Alu32 { op, to, from } => {
                 r[to] = alu32(op, r[to] as u32, r.value(from) as u32).into();

@@ -71,7 +71,9 @@ pub(super) fn call(number: i32, arguments: [u64; 5], memory: &mut Memory) -> Res
         }
         Helper::PullPacket => {
             let length = memory.packet(first, &[Context::Classifier])?.len();
-            if second as u32 as usize <= length { Ok(()) } else { Err(libc::ENOMEM) }
+            let wanted = Some(second as u32 as usize).filter(|&wanted| wanted <= length);
+            memory.linear_bytes = memory.linear_bytes.max(wanted.unwrap_or(0));
+            wanted.map(drop).ok_or(libc::ENOMEM)
         }
         Helper::ReplaceTransportChecksum if WORD_FLAGS.contains(&fifth) => {
             let packet = memory.packet(first, &[Context::Classifier])?;

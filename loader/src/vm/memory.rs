@@ -10,6 +10,7 @@ use sysr_kernel::Context;
 
 const OFFSET_BITS: u32 = 48;
 const FRAME_SIZE: usize = 512;
+const LEFT_OVER: u8 = b'#';
 const CONTEXT: RegionId = RegionId(1);
 const PACKET: RegionId = RegionId(2);
 const EVENT: RegionId = RegionId(3);
@@ -27,6 +28,8 @@ pub(super) enum Trap {
     NotMemory(u64),
     #[error("it reads stack that was never written")]
     Uninitialised,
+    #[error("it reaches past the linear part of the packet")]
+    NotLinear,
     #[error("it writes to memory that is read-only")]
     ReadOnly,
     #[error("its address is not aligned")]
@@ -125,6 +128,8 @@ pub(super) struct Memory {
     pub(super) firing: Option<Firing>,
     /// The address of the spin lock that the run holds.
     pub(super) held_lock: Option<u64>,
+    /// How many bytes of the packet pointers reach.
+    pub(super) linear_bytes: usize,
 }
 
 /// Leaves a gap after each value, so that an access that strays from one does not meet the next.
@@ -149,6 +154,7 @@ impl Memory {
             answers: Answers::default(),
             firing: None,
             held_lock: None,
+            linear_bytes: 0,
         }
     }
 
@@ -267,7 +273,7 @@ impl Memory {
         self.firing = None;
         self.regions[usize::from(PACKET.0)] = Region::new(Kind::Packet, packet.to_vec());
         self.regions[usize::from(EVENT.0)] = Region::new(Kind::Unmapped, Vec::new());
-        self.held_lock = None;
+        (self.held_lock, self.linear_bytes) = (None, packet.len());
         (0..MOST_FRAMES).for_each(|depth| self.leave_frame(depth));
         CONTEXT.address()
     }
@@ -291,6 +297,35 @@ impl Memory {
         frame.bytes.resize(FRAME_SIZE, 0);
         frame.written.resize(FRAME_SIZE, false);
         RegionId((FIRST_FRAME + depth) as u16).address() + FRAME_SIZE as u64
+    }
+
+    /// Lets the run read its frame from an address up, and find there what others have left.
+    #[cold]
+    pub(super) fn expose_frame(&mut self, lowest: u64) {
+        let (region, offset) = split(lowest);
+        let Some(frame) = self.regions.get_mut(region).filter(|it| it.kind == Kind::Frame) else {
+            return;
+        };
+        for (byte, written) in frame.bytes.iter_mut().zip(&mut frame.written).skip(offset) {
+            if !std::mem::replace(written, true) {
+                *byte = LEFT_OVER;
+            }
+        }
+    }
+
+    /// The verifier demands alignment on the stack, except where a callee sees it as plain memory.
+    #[inline(always)]
+    fn check_reach<const N: usize>(&self, region: usize, offset: usize) -> Result<(), Trap> {
+        let is_frame =
+            |region| self.regions.get(region).is_some_and(|it: &Region| it.kind == Kind::Frame);
+        if region == usize::from(PACKET.0) {
+            let is_paged = |end| self.linear_bytes < end && end <= self.regions[region].bytes.len();
+            return if is_paged(offset.wrapping_add(N)) { Err(Trap::NotLinear) } else { Ok(()) };
+        }
+        match !offset.is_multiple_of(N) && is_frame(region) && !is_frame(region + 1) {
+            true => Err(Trap::Misaligned),
+            false => Ok(()),
+        }
     }
 
     pub(super) fn leave_frame(&mut self, depth: usize) {
@@ -323,6 +358,7 @@ impl Memory {
     #[inline(always)]
     fn load_bytes<const N: usize>(&mut self, address: u64) -> Result<u64, Trap> {
         let (region, offset) = split(address);
+        self.check_reach::<N>(region, offset)?;
         let region = self.regions.get(region).ok_or(Trap::NotMemory(address))?;
         let Some(bytes) = region.bytes.get(offset..).and_then(<[u8]>::first_chunk::<N>) else {
             return match region.kind {
@@ -340,6 +376,7 @@ impl Memory {
     #[inline(always)]
     fn store_bytes<const N: usize>(&mut self, address: u64, value: u64) -> Result<(), Trap> {
         let (region, offset) = split(address);
+        self.check_reach::<N>(region, offset)?;
         let region = self.regions.get_mut(region).ok_or(Trap::NotMemory(address))?;
         let Some(bytes) = region.bytes.get_mut(offset..).and_then(<[u8]>::first_chunk_mut::<N>)
         else {
@@ -388,7 +425,9 @@ impl Memory {
         let has_pointers = context != Context::Socket;
         match offset as u32 {
             at if at == layout.data_at && has_pointers => Ok(PACKET.address()),
-            at if at == layout.data_end_at && has_pointers => Ok(PACKET.address() + length),
+            at if at == layout.data_end_at && has_pointers => {
+                Ok(PACKET.address() + self.linear_bytes as u64)
+            }
             at if Some(at) == layout.length_at => Ok(length),
             _ => Err(Trap::ContextField),
         }

@@ -144,6 +144,15 @@ impl Vm {
     }
 }
 
+/// A TC program must work wherever the linear part ends, so its contents pick a place in the headers.
+fn linear_part(packet: &[u8]) -> usize {
+    const ETHERNET_HEADER: usize = 14;
+    const CHOICES: usize = 64;
+    let sum: usize =
+        packet.iter().take(ETHERNET_HEADER + CHOICES).map(|&byte| usize::from(byte)).sum();
+    packet.len().min(ETHERNET_HEADER + sum % CHOICES)
+}
+
 fn run(
     program: &Program,
     code: &[Operation],
@@ -192,7 +201,11 @@ impl Machine for Vm {
         let code = &self.programs[&program.symbol];
         let context = program.hook().map_or(Context::Classifier, |hook| hook.kind.context());
         let mut memory = self.memory();
+        let is_tc = program.hook().is_some() && context == Context::Classifier;
         let context = memory.begin(context, packet);
+        if is_tc {
+            memory.linear_bytes = linear_part(packet);
+        }
         let returned = run(program, code, &mut memory, context)?;
         Ok(RawRun { returned: returned as u32, packet: memory.take_packet() })
     }
