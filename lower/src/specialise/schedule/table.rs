@@ -24,8 +24,8 @@ const MAX_RESULTS: usize = 16;
 /// Of the parts of a value that are not constants.
 const MAX_PARTS: usize = 64;
 /// The work that the graph of one table may take, and that all of them may.
-const BUDGET: u64 = 40_000 * WORK_PER_NODE;
-const TOTAL_BUDGET: u64 = 10 * BUDGET;
+const BUDGET: u64 = 120_000 * WORK_PER_NODE;
+const TOTAL_BUDGET: u64 = 3 * BUDGET;
 /// Code whose constants differ at every level would get a table for each.
 const MAX_TRIES_OF_A_CHOICE: u32 = 8;
 const MAX_TRIES_OF_A_FUNCTION: u32 = 32;
