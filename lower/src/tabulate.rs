@@ -27,7 +27,7 @@ use smallvec::SmallVec;
 const MAX_STEPS: u64 = 600_000;
 const MAX_TABLE_BYTES: u64 = 128 << 10;
 /// A table may take this much for each test that it saves, so that a sparse choice stays code.
-const BYTES_PER_TEST: u64 = 512;
+const BYTES_PER_TEST: u64 = 1024;
 /// Each is tested for after the look-up.
 const MAX_FAULTS: usize = 2;
 /// Up to this many rows at an end of an axis cost less than a clamp.
@@ -240,16 +240,13 @@ impl Run<'_> {
 }
 
 /// The values of an input that need rows, if it is an axis.
-fn window(pieces: &[Piece], input: usize, whole: Interval, is_stored: bool) -> Option<Interval> {
+fn window(pieces: &[Piece], input: usize, whole: Interval, spare_rows: u64) -> Option<Interval> {
     let cuts =
         || pieces.iter().map(|piece| piece.inputs[input].first).filter(|&cut| cut > whole.first);
-    if is_stored {
-        return Some(whole);
-    }
     let (first, last) = (cuts().min()? - 1, cuts().max()?);
     Some(Interval {
-        first: if first - whole.first > SPARE_ROWS { first } else { whole.first },
-        last: if whole.last - last > SPARE_ROWS { last } else { whole.last },
+        first: if first - whole.first > spare_rows { first } else { whole.first },
+        last: if whole.last - last > spare_rows { last } else { whole.last },
     })
 }
 
@@ -323,18 +320,15 @@ fn lay_out(
         }
     }
 
-    let (mut axes, mut shift, mut length) =
-        (Vec::new(), row_bytes.checked_next_power_of_two()?.ilog2(), 0);
-    for (input, &whole) in inputs.iter().enumerate() {
-        let Some(window) = window(pieces, input, whole, is_stored[input]) else { continue };
-        length = (window.last - window.first)
-            .checked_add(1)?
-            .checked_mul(1 << shift)
-            .filter(|&it| it <= most_bytes)?;
-        axes.insert(0, Axis { input, window, shift });
-        shift = length.next_power_of_two().ilog2();
-    }
-    let mut bytes = vec![0; usize::try_from(length).ok().filter(|&length| length > 0)?];
+    // A clamp is a branch, so as few inputs as can be get a tight window, and the first get it first.
+    let (axes, length) = (0..=inputs.len()).find_map(|tight| {
+        let windows = inputs.iter().enumerate().map(|(input, &whole)| match is_stored[input] {
+            true => Some(whole),
+            false => window(pieces, input, whole, if input < tight { 0 } else { SPARE_ROWS }),
+        });
+        axes(windows, row_bytes, most_bytes)
+    })?;
+    let mut bytes = vec![0; length];
     for piece in pieces {
         each_row(
             &axes,
@@ -358,6 +352,22 @@ fn lay_out(
         );
     }
     Some(Tabulation { axes, columns, faults, row_bytes, bytes })
+}
+
+/// The axes of the inputs that have a window, and the table's size, if that is within the limit.
+fn axes(
+    windows: impl Iterator<Item = Option<Interval>>,
+    row_bytes: u32,
+    most_bytes: u64,
+) -> Option<(Vec<Axis>, usize)> {
+    let (mut axes, mut length) = (Vec::new(), u64::from(row_bytes));
+    for (input, window) in windows.enumerate().filter_map(|(input, it)| Some((input, it?))) {
+        let (rows, shift) =
+            ((window.last - window.first).checked_add(1)?, length.next_power_of_two().ilog2());
+        length = rows.checked_mul(1 << shift).filter(|&it| it <= most_bytes)?;
+        axes.insert(0, Axis { input, window, shift });
+    }
+    (!axes.is_empty()).then_some((axes, length as usize))
 }
 
 /// Visits the position of each row of a piece, with the inputs' values there.

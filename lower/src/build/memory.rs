@@ -38,6 +38,18 @@ impl Builder {
         self.compute(Op::Load(at.sized(size)), Range::up_to(size.mask()))
     }
 
+    /// Stores to a buffer bytes that nothing will change, so that a settled load can do without them.
+    pub(crate) fn settled_store(&mut self, at: Address, size: Size, term: Term) {
+        self.effect(Op::Store(at.sized(size), term));
+        if let Some(value) = term.base.filter(|_| term.offset == 0) {
+            self.numbered.set(
+                &mut self.scopes[self.current].numbered,
+                Op::Load(at.sized(size)),
+                value,
+            );
+        }
+    }
+
     /// Notes that all that has been loaded since a variant's tag must stay after it.
     pub(crate) fn note_fields_of(&mut self, tag: Term) {
         let Some(tag) = tag.base else { return };

@@ -50,6 +50,8 @@ struct Scopes {
     numbered: Scope,
     relations: Scope,
     packet: Scope,
+    /// The latest operation on any path to here that could have written the packet.
+    last_write: Option<ValueId>,
 }
 
 struct Definition {
@@ -180,6 +182,10 @@ impl Builder {
     /// Adds an operation that has an effect or depends on one, so is never shared.
     pub(crate) fn emit(&mut self, op: Op, range: Range) -> Term {
         let result = self.define(range, None);
+        if self.access.written && matches!(op, Op::PacketStore(..) | Op::Call(..) | Op::Helper(..))
+        {
+            self.scopes[self.current].last_write = Some(result);
+        }
         self.append(result, op)
     }
 
@@ -192,7 +198,9 @@ impl Builder {
         if let Some(constant) = range.constant() {
             return Term::constant(constant);
         }
-        if let Some(earlier) = self.numbered.get(&self.scopes[self.current].numbered, &op) {
+        if let Some(earlier) = self.numbered.get(&self.scopes[self.current].numbered, &op)
+            && !(matches!(op, Op::PacketLoad(..)) && self.is_stale(earlier))
+        {
             self.assume(earlier.into(), range);
             return earlier.into();
         }
@@ -216,6 +224,7 @@ impl Builder {
             numbered: self.numbered.fork(&above.numbered),
             relations: self.relations.fork(&above.relations),
             packet: self.packet.fork(&above.packet),
+            last_write: predecessors.iter().filter_map(|&from| self.scopes[from].last_write).max(),
         };
         block
     }

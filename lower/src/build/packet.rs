@@ -1,7 +1,9 @@
 //! Bounds checks and loads, with the checks that earlier ones decide left out.
 
 use super::{Builder, Fork};
-use crate::graph::{Binary, Comparison, Condition, Extent, Op, Relation, Size, Term, Width};
+use crate::graph::{
+    Binary, Comparison, Condition, Extent, Op, Relation, Size, Term, ValueId, Width,
+};
 use sysr_analysis::Range;
 use sysr_frontend::core::PACKET_WINDOW;
 
@@ -98,9 +100,13 @@ impl Builder {
 
     /// The last bytes of an extent that the packet has, little-endian.
     pub(crate) fn packet_load(&mut self, extent: Extent, size: Size) -> Term {
-        let (load, range) =
-            (Op::PacketLoad(self.with_known_base(extent), size), Range::up_to(size.mask()));
-        if self.access.written { self.emit(load, range) } else { self.compute(load, range) }
+        self.compute(Op::PacketLoad(self.with_known_base(extent), size), Range::up_to(size.mask()))
+    }
+
+    /// Whether the packet may have been written since a value was defined. Along any
+    /// path, values are defined in ascending order.
+    pub(super) fn is_stale(&self, value: ValueId) -> bool {
+        self.scopes[self.current].last_write > Some(value)
     }
 
     pub(crate) fn packet_length(&mut self) -> Term {
@@ -115,14 +121,16 @@ impl Builder {
 
     /// The load that gave a term, and whether its bytes were then swapped.
     fn as_load(&self, term: Term) -> Option<(Extent, Size, bool)> {
-        match *self.source(term)? {
-            Op::PacketLoad(extent, size) => Some((extent, size, false)),
-            Op::SwapBytes(swapped, inner) => match *self.source(inner)? {
-                Op::PacketLoad(extent, size) if size == swapped => Some((extent, size, true)),
-                _ => None,
-            },
-            _ => None,
-        }
+        let (load, swapped) = match *self.source(term)? {
+            Op::SwapBytes(size, inner) => (inner, Some(size)),
+            _ => (term, None),
+        };
+        let &Op::PacketLoad(extent, size) = self.source(load)? else { return None };
+        (swapped.is_none_or(|swapped| swapped == size) && !self.is_stale(load.base?)).then_some((
+            extent,
+            size,
+            swapped.is_some(),
+        ))
     }
 
     /// Reads `high << bits | low` with one load, where the two halves are neighbours.

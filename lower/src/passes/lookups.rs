@@ -16,7 +16,6 @@
 //!    look-up of its own.
 //! 4. A later use of a value that has a twin gets whichever of the two its path has defined.
 
-use super::order::sort_blocks;
 use super::repair::merge_twins;
 use crate::graph::{
     Block, BlockId, Condition, End, Function, Op, Predecessors, RepeatedLookup, ValueId,
@@ -157,11 +156,5 @@ pub(super) fn reuse_lookups(function: &mut Function) {
         }
     }
     let twins = threader.twins;
-    for (value, twin) in &twins {
-        if let Some(&tag) = function.notes.tags.get(value) {
-            function.notes.tags.insert(*twin, twins.get(&tag).copied().unwrap_or(tag));
-        }
-    }
-    sort_blocks(function);
     merge_twins(function, &twins);
 }

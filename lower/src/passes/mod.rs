@@ -12,6 +12,7 @@ mod sink;
 #[cfg(test)]
 mod snapshots;
 mod spill;
+mod thread;
 
 use crate::graph::{Function, Module};
 
@@ -22,9 +23,10 @@ pub fn optimise<E>(
     module: &mut Module,
     mut inspect: impl FnMut(&Module) -> Result<(), E>,
 ) -> Result<(), E> {
-    let passes: [fn(&mut Module); 7] = [
+    let passes: [fn(&mut Module); 8] = [
         |module| module.functions.values_mut().for_each(lookups::reuse_lookups),
         |module| on_each_function(module, dead::remove_dead_code),
+        |module| module.functions.values_mut().for_each(thread::thread_jumps),
         |module| module.functions.values_mut().for_each(sink::sink_loads),
         place_buffers,
         copies::lower_copies,

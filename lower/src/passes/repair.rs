@@ -18,6 +18,7 @@
 //!    no run looks at it there.
 //! 3. The far uses are replaced by their names.
 
+use super::order::sort_blocks;
 use crate::graph::{
     Binary, BlockId, Dominators, End, Function, Instruction, Op, Predecessors, Term, ValueId, Width,
 };
@@ -80,8 +81,15 @@ pub(super) fn restore_dominance(function: &mut Function) {
     rename_far_uses(function, &FxHashMap::default(), |_| true);
 }
 
-/// No path defines both a value and its twin. Each use of the value gets the one that was defined.
+/// No path defines both a value and its twin. Each use of the value gets the one that was defined,
+/// after the blocks have been put in order again.
 pub(super) fn merge_twins(function: &mut Function, twins: &FxHashMap<ValueId, ValueId>) {
+    for (value, twin) in twins {
+        if let Some(&tag) = function.notes.tags.get(value) {
+            function.notes.tags.insert(*twin, twins.get(&tag).copied().unwrap_or(tag));
+        }
+    }
+    sort_blocks(function);
     rename_far_uses(function, twins, |value| twins.contains_key(&value));
 }
 

@@ -72,7 +72,9 @@ impl Operations<'_, '_> {
                 self.follow_if(byte, Relation::UNEQUAL, ZERO, &mut ends).map(|()| byte)
             });
             lengths.resize(ends.len(), length);
-            byte.map(|byte| self.store(buffer.start().plus(index), Size::Byte, byte))
+            byte.map(|byte| {
+                self.builder.settled_store(buffer.start().plus(index), Size::Byte, byte)
+            })
         });
         ends.extend(filled.map(|()| self.builder.current));
         lengths.resize(ends.len(), Term::constant((size - 1).into()));

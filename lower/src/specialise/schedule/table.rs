@@ -27,7 +27,7 @@ const MAX_PARTS: usize = 64;
 const BUDGET: u64 = 120_000 * WORK_PER_NODE;
 const TOTAL_BUDGET: u64 = 3 * BUDGET;
 /// Code whose constants differ at every level would get a table for each.
-const MAX_TRIES_OF_A_CHOICE: u32 = 8;
+const MAX_TRIES_OF_A_CHOICE: u32 = 16;
 const MAX_TRIES_OF_A_FUNCTION: u32 = 32;
 
 /// A constant counts by its identity, so that a long list costs nothing to look up.
@@ -105,6 +105,12 @@ fn substitute(store: &mut Store, value: Partial, old: &[Term], new: &[Term]) -> 
             store.tree(replaced(tag), cases)
         }
     }
+}
+
+/// Wider than it need be, so that the next level finds the same table.
+fn widened(range: Range) -> Interval {
+    let mut ends = [1, 4, 7, 8, 10, 12, 16, 32].into_iter().map(|bits| (1 << bits) - 1);
+    Interval { first: 0, last: ends.find(|&end| end >= range.max()).unwrap_or(u64::MAX) }
 }
 
 /// Whether a constant has at least this many parts.
@@ -231,11 +237,6 @@ impl Scheduler<'_, '_> {
                 _ => {}
             }
         }
-        // Wider than they need be, so that the next level finds the same table.
-        let widened = |range: Range| Interval {
-            first: 0,
-            last: u64::MAX >> (range.max() | 1).leading_zeros(),
-        };
         let wanted: Vec<_> = order.iter().map(|&input| widened(ranges[input])).collect();
 
         let (key, tables) = ((code, outline.parts), &mut self.built.tables);

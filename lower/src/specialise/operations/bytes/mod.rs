@@ -241,9 +241,11 @@ impl Operations<'_, '_> {
             let from = self.byte_address(chars, index);
             return self.builder.copy(to, from, count, most);
         }
+        // A wide load of a byte that has just been stored would wait for it.
+        let size = if most == 1 { Size::Byte } else { Size::Double };
         self.each_word(count, most, |this, offset| {
-            let word = this.bytes_at(chars, index, offset, Size::Double);
-            this.store(to.plus(offset), Size::Double, word);
+            let word = this.bytes_at(chars, index, offset, size);
+            this.store(to.plus(offset), size, word);
         });
     }
 
@@ -251,6 +253,10 @@ impl Operations<'_, '_> {
     fn put_exactly(&mut self, to: Address, chars: &Chars, count: Term) {
         match &chars.content {
             Content::Literal(bytes) => self.store_bytes(to, &bytes[..count.offset as usize]),
+            Content::Stored(_) if count == constant(1) => {
+                let byte = self.bytes_at(chars, ZERO, 0, Size::Byte);
+                self.store(to, Size::Byte, byte)
+            }
             Content::Stored(buffer) => self.builder.copy(to, buffer.start(), count, chars.capacity),
         }
     }
