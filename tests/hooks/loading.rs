@@ -8,7 +8,14 @@ use serde_json::{Value, json};
 use std::process::Command;
 use sysr_loader::{Engine, Object, Verdict};
 
-const FOLDERS: [&str; 4] = ["examples", "tests/cases", "tests/shapes", "benches/race"];
+const FOLDERS: [&str; 6] = [
+    "examples",
+    "tests/cases",
+    "tests/shapes",
+    "benches/race",
+    "benches/everyday",
+    "benches/probes",
+];
 /// Their objects have the locks of `Map.update` and the claims of `Map.take`.
 const WITH_GUARDS: [&str; 2] = ["tests/language/atomic_maps.sr", "tests/language/token_bucket.sr"];
 

@@ -1,5 +1,6 @@
 //! Every program with known answers, on every evaluator.
 
+mod packets;
 mod subject;
 #[path = "../support/mod.rs"]
 mod support;
@@ -11,7 +12,7 @@ use std::process::Command;
 use subject::Subject;
 use support::{SYSR, finish, kernel_is_allowed, only_if, trial};
 use sysr_interp::expectation::{self, Expectation, Input};
-use sysr_loader::{Architecture, Object};
+use sysr_loader::{Architecture, Engine, Object};
 
 const FOLDERS: [&str; 6] =
     ["examples", "tests/cases", "tests/language", "tests/library", "tests/shapes", "benches/race"];
@@ -19,8 +20,19 @@ const FOLDERS: [&str; 6] =
 type Check = fn(&Subject);
 
 fn main() {
-    let trials = FOLDERS.into_iter().flat_map(sources_in).flat_map(trials_of).collect();
-    libtest_mimic::run(&Arguments::from_args(), trials).exit()
+    let trials = FOLDERS.into_iter().flat_map(sources_in).flat_map(trials_of);
+    let everyday = sources_in("benches/everyday").into_iter().flat_map(everyday_trials);
+    libtest_mimic::run(&Arguments::from_args(), trials.chain(everyday).collect()).exit()
+}
+
+fn everyday_trials(path: PathBuf) -> [Trial; 2] {
+    let make = |name: &str, engine| {
+        let path = path.clone();
+        trial(format!("{}::{name}", path.display()), move || {
+            packets::answers_in_turn(&path, engine)
+        })
+    };
+    [make("vm", Engine::Vm), only_if(kernel_is_allowed(), make("kernel", Engine::Kernel))]
 }
 
 fn sources_in(folder: &str) -> Vec<PathBuf> {

@@ -1,5 +1,6 @@
 //! A program with its known answers, and the interpreter's own.
 
+use crate::packets::{Packet, packets_of};
 use std::fs;
 use std::path::{Path, PathBuf};
 use sysr_difftest::{Call, Observation, interpret};
@@ -15,14 +16,6 @@ pub(crate) struct Subject {
     /// With the fuel that the source gives.
     pub plan: FuelPlan,
     pub expectations: Vec<Expectation>,
-}
-
-/// An entry of `packets.json`.
-#[derive(serde::Deserialize)]
-struct RacePacket {
-    hex: String,
-    verdict: usize,
-    result: u64,
 }
 
 impl Subject {
@@ -47,12 +40,8 @@ impl Subject {
 
     /// The table gives verdicts. Where one is `on_fault`'s, the interpreter supplies the fault.
     fn race_expectations(&self) -> Vec<Expectation> {
-        let table = fs::read_to_string(self.path.with_file_name("packets.json")).unwrap();
-        let mut table: std::collections::HashMap<String, Vec<RacePacket>> =
-            serde_json::from_str(&table).unwrap();
-        let packets = table.remove(self.path.file_stem().unwrap().to_str().unwrap()).unwrap();
         let on_fault = &self.program.constructors[self.program.hooks[0].on_fault.unwrap()].name;
-        let expectation = |RacePacket { hex, verdict, result }| {
+        let expectation = |Packet { hex, verdict, result }| {
             let verdict = ["Aborted", "Drop", "Pass", "Tx"][verdict];
             let line = format!("-- expect: packet {hex} => {verdict}; result = {result}");
             let mut expected = parse(&line).remove(0);
@@ -62,7 +51,7 @@ impl Subject {
             }
             expected
         };
-        packets.into_iter().map(expectation).collect()
+        packets_of(&self.path).into_iter().map(expectation).collect()
     }
 
     pub(crate) fn check_on_interpreter(&self) {
