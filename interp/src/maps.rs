@@ -207,6 +207,7 @@ fn address_bits(address: &Value, ty: &Closed) -> String {
             let padded = address.bytes().iter().chain(std::iter::repeat(&0)).take(size as usize);
             padded.map(|byte| format!("{byte:08b}")).collect()
         }
+        Layer::Vec(_, item) => address.items().map(|part| address_bits(part, &item)).collect(),
         Layer::Tuple(types) => {
             address.fields().iter().zip(&types).map(|(part, ty)| address_bits(part, ty)).collect()
         }

@@ -161,11 +161,12 @@ impl Storage {
         match &self.form {
             Form::Number(number) => Ok(Self { align: 1, form: Form::BigEndian(*number), ..*self }),
             Form::Str => Ok(self.clone()),
+            Form::Vector(_, item) if **item == Self::BYTE => Ok(self.clone()),
             Form::Tuple(parts) => {
                 let form = Form::Tuple(packer.place(parts.iter().map(|part| part.1.as_address()))?);
                 Ok(Self { size: packer.size, align: 1, form })
             }
-            _ => Err("has an address that is no word, tuple of words or string"),
+            _ => Err("has an address that is no word, tuple of words, vector of bytes or string"),
         }
     }
 

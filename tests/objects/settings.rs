@@ -20,6 +20,7 @@ var byte : (u8, bool, unit) = (0, false, ())
 var names : Hash (Str 8) int = Map.create 3
 var paths : Prefix (Str 8) u8 = Map.create 2
 var routes : Prefix (u8, u8, u8, u8) u8 = Map.create 2
+var routes6 : Prefix (Vec 16 u8) u8 = Map.create 2
 var lanes : PerCpuArray (u8, Str 3) = Map.create 4
 var log : Ring u8 = Map.create 1
 def main : u8 = Ring.send log 1; 0
@@ -56,6 +57,7 @@ fn entries_are_sorted_and_reset_empties_them(on: &str) {
         "paths[/etc]=4",
         "routes[10.1.2.3]=5",
         "routes[10.0.0.0/8]=6",
+        "routes6[2001:db8::/32]=8",
         r#"lanes[2]=(7, "x")"#,
     ];
     let loaded = load(on, &settings).unwrap();
@@ -70,6 +72,7 @@ fn entries_are_sorted_and_reset_empties_them(on: &str) {
         r#"(32, "/etc") = 4"#,
         "(8, (10, 0, 0, 0)) = 6",
         "(32, (10, 1, 2, 3)) = 5",
+        "(32, [32, 1, 13, 184, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0]) = 8",
         r#"2 = (7, "x")"#,
     ];
     assert_eq!(entries(), expected);

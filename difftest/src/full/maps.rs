@@ -32,6 +32,7 @@ impl Generator<'_> {
         match self.random.index(6) {
             0 | 1 => Ty::Tuple((0..self.random.within(2..=3)).map(|_| self.word_type()).collect()),
             2 => Ty::Text(self.random.pick(&[2, 8, 17])),
+            3 if self.theme.bulk => Ty::Vector(self.random.pick(&[4, 16, 17]), U8.into()),
             _ => self.word_type(),
         }
     }

@@ -151,7 +151,7 @@ impl Declarations {
         const FILL_LIKE: Primitive = Primitive::Vec(VecOp::FillLike);
         self.declare(
             ("Vec", "init"),
-            Builtin::Library("init_with", FILL),
+            Builtin::Library("init_with", &[FILL]),
             ([function(Number(Nat), ITEMS)], MadeVec(ITEMS)),
             "Gives `f 0`, `f 1` and so on, in that order.",
         );
@@ -164,7 +164,7 @@ impl Declarations {
         );
         self.declare(
             ("Vec", "of_list"),
-            Builtin::Library("of_list_with", FILL),
+            Builtin::Library("of_list_with", &[FILL, Primitive::Buf(BufOp::Byte)]),
             ([("xs", Scheme::Prelude("List", variable(ITEMS).into()))], MadeVec(ITEMS)),
             "Gives the items, or faults with `out of bounds` unless there are N.",
         );
@@ -188,7 +188,7 @@ impl Declarations {
         );
         self.declare(
             ("Vec", "map"),
-            Builtin::Library("map_with", FILL_LIKE),
+            Builtin::Library("map_with", &[FILL_LIKE]),
             ([function(variable(ITEMS), OTHERS), VECTOR], Scheme::Vec(OTHERS)),
             "Gives `f` of each item, from first to last.",
         );

@@ -21,9 +21,9 @@ use std::sync::LazyLock;
 pub(crate) enum Builtin {
     /// What depends on the types at a use is as [`unsettled`] leaves it.
     Function(Primitive),
-    /// This function of the library's module of the same name, applied to a primitive. The library
-    /// cannot name that primitive itself, since only the types at each use can settle it.
-    Library(&'static str, Primitive),
+    /// This function of the library's module of the same name, applied to primitives. The library
+    /// cannot name them itself, since they take their types and their place from each use.
+    Library(&'static str, &'static [Primitive]),
     /// This function of the library's `Regex`, applied to the step of the pattern that follows it.
     Search(&'static str),
     /// `Fuel.error`

@@ -40,8 +40,8 @@ pub(crate) fn named_type(name: &str) -> Option<NamedType> {
     }))
 }
 
-/// The types that have a size.
-#[derive(Clone, Copy, PartialEq, Eq)]
+/// The types that have a size, in the order of their largest sizes.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Container {
     Str,
     Buf,

@@ -204,7 +204,7 @@ impl<'a> Body<'_, 'a> {
         Ok(match (self.checker.find_value(path), fuel) {
             (Some(Meaning::Builtin(Builtin::Search(function))), _) => {
                 let step = Primitive::RegexStep(self.automaton(pattern)?);
-                Some(Callee::Expr(self.use_library(path, function, step, fuel, span)?))
+                Some(Callee::Expr(self.use_library(path, function, &[step], fuel, span)?))
             }
             (Some(Meaning::Builtin(Builtin::Function(Primitive::RegexStep(_)))), None) => {
                 let step = Primitive::RegexStep(self.automaton(pattern)?);
@@ -275,8 +275,8 @@ impl<'a> Body<'_, 'a> {
                 let ty = self.numeric_type(function);
                 Callee::Operation(Operation::Numeric(function), vec![ty, ty], ty)
             }
-            (Meaning::Builtin(Builtin::Library(function, primitive)), _) => {
-                Callee::Expr(self.use_library(path, function, primitive, None, span)?)
+            (Meaning::Builtin(Builtin::Library(function, primitives)), _) => {
+                Callee::Expr(self.use_library(path, function, primitives, None, span)?)
             }
             (Meaning::Builtin(Builtin::CreateMap), _) => {
                 return Err(Diagnostic::new("a map cannot be made here")
@@ -290,12 +290,12 @@ impl<'a> Body<'_, 'a> {
         })
     }
 
-    /// A built-in function that is one of the library's, applied to a primitive.
+    /// A built-in function that is one of the library's, applied to primitives.
     fn use_library(
         &mut self,
         path: &Path,
         function: &str,
-        primitive: Primitive,
+        primitives: &[Primitive],
         fuel: Option<WrittenFuel>,
         span: Span,
     ) -> Result<Typed> {
@@ -305,13 +305,16 @@ impl<'a> Body<'_, 'a> {
         let Some(Meaning::Def(def)) = self.checker.find_value(&written) else {
             return Err(self.checker.unknown_value(path, &self.locals.names()));
         };
-        let (parameters, result) = self.signature(primitive, span);
-        let argument =
-            self.operate(Operation::Primitive(primitive), &[], &parameters, result, span);
-        let callee = self.use_def(def, fuel, span);
-        let (parameter, ty) = self.as_function(callee.ty).expect("it takes the primitive");
-        self.expect(argument.ty, parameter, span)?;
-        Ok(self.emit(ExprKind::Apply(callee.id, argument.id), ty, span))
+        let mut callee = self.use_def(def, fuel, span);
+        for &primitive in primitives {
+            let (parameters, result) = self.signature(primitive, span);
+            let argument =
+                self.operate(Operation::Primitive(primitive), &[], &parameters, result, span);
+            let (parameter, ty) = self.as_function(callee.ty).expect("it takes the primitive");
+            self.expect(argument.ty, parameter, span)?;
+            callee = self.emit(ExprKind::Apply(callee.id, argument.id), ty, span);
+        }
+        Ok(callee)
     }
 
     /// Whether the definition is recursive is found out later, and the expression changed then.

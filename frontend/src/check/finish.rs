@@ -118,6 +118,7 @@ impl Body<'_, '_> {
         }
         pending.last_runs.into_iter().try_for_each(|run| self.complete_run(run))?;
         self.checker.warn_of_dropped(&pending.dropped);
+        self.checker.warn_of_cut_literals(&pending.exprs);
         Ok(root)
     }
 

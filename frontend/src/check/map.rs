@@ -41,11 +41,14 @@ fn check_address(program: &Program, address: TypeId, span: Span) -> Result<()> {
         |&ty: &TypeId| matches!(program.types[ty], Type::Number(number) if number.is_word());
     match &program.types[address] {
         Type::Str(_) => Ok(()),
+        Type::Vec(_, item) if program.types[*item] == Type::Number(NumberType::U8) => Ok(()),
         Type::Tuple(items) if !items.is_empty() && items.iter().all(is_word) => Ok(()),
         _ if is_word(&address) => Ok(()),
         _ => Err(Diagnostic::new(format!("`{}` has no prefixes", program.show_type(address)))
             .label(span, "it is the address of this map")
-            .hint("an address is a word such as `u32`, a tuple of words, or a `Str`")),
+            .hint(
+                "an address is a word such as `u32`, a tuple of words, a `Vec` of `u8` or a `Str`",
+            )),
     }
 }
 

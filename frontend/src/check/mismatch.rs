@@ -72,7 +72,7 @@ impl Body<'_, '_> {
 
     fn advice(&mut self, found: Ty, expected: Ty) -> String {
         use Outline::{Known, Number, Variable, Word};
-        let option = self.checker.prelude_type("Option");
+        let [option, list] = ["Option", "List"].map(|name| self.checker.prelude_type(name));
         let is_option = |it: &Outline| matches!(*it, Known(Head::Data(data)) if data == option);
         match (self.outline(found), self.outline(expected)) {
             (Known(Head::Number(_)), Known(Head::Number(wanted))) => {
@@ -93,6 +93,12 @@ impl Body<'_, '_> {
             }
             (Known(Head::Str), Known(Head::Buf)) | (Known(Head::Buf), Known(Head::Str)) => {
                 "convert with `Buf.of_str` or `Buf.to_str`".into()
+            }
+            (Known(Head::Data(data)), Known(Head::Vec)) if data == list => {
+                "`[1, 2, 3]` is a list: write `Vec.of_list [1, 2, 3]` for a vector".into()
+            }
+            (Known(Head::Vec), Known(Head::Data(data))) if data == list => {
+                "convert with `Vec.to_list`".into()
             }
             (Known(Head::Function), Known(Head::Function)) => {
                 "compare the parameters and the results one by one".into()

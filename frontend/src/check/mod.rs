@@ -20,6 +20,7 @@ mod calls;
 mod capacity;
 mod choice;
 mod coverage;
+mod cut;
 mod data;
 mod declare;
 mod dropped;
@@ -53,6 +54,7 @@ mod text;
 mod unknown;
 mod warnings;
 
+use crate::builtin::Container;
 use crate::core::{ConstructorId, DataId, DefId, GlobalId, MapId, Prelude, Program, Type, TypeId};
 use crate::load::{ModuleId, Modules, PRELUDE};
 use crate::syntax::Syntax;
@@ -60,7 +62,7 @@ use crate::syntax::ast::TypeDeclaration;
 use crate::tree::{Noted, Notes};
 use crate::{Diagnostic, Examination, Rejection, Sources, Span};
 use cranelift_entity::{EntitySet, SecondaryMap};
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 /// What a body belongs to.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -83,8 +85,8 @@ struct Checker<'a> {
     field_positions: FxHashMap<(DataId, &'a str), usize>,
     parameter_positions: FxHashMap<DataId, FxHashMap<&'a str, usize>>,
     constructor_spans: FxHashMap<ConstructorId, Span>,
-    /// The parameters of declared types that stand for the size of a string.
-    size_parameters: FxHashSet<(DataId, usize)>,
+    /// The parameters of declared types that stand for a size, each with the smallest thing it sizes.
+    size_parameters: FxHashMap<(DataId, usize), Container>,
     aliases: alias::Aliases,
     choices: choice::Choices,
     constants: capacity::Constants<'a>,
@@ -147,7 +149,7 @@ fn checked(
         field_positions: FxHashMap::default(),
         parameter_positions: FxHashMap::default(),
         constructor_spans: FxHashMap::default(),
-        size_parameters: FxHashSet::default(),
+        size_parameters: FxHashMap::default(),
         aliases: alias::Aliases::default(),
         choices: choice::Choices::default(),
         constants: capacity::Constants::default(),

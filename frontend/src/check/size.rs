@@ -1,6 +1,7 @@
 //! Keeps sizes and types apart in what is written. Unification then cannot mix them.
 
 use super::Checker;
+use crate::builtin::Container;
 use crate::core::DataId;
 use crate::syntax::ast::{Name, Type, TypeDeclaration, TypeKind};
 use crate::{Diagnostic, Result, Span, builtin};
@@ -9,7 +10,8 @@ use rustc_hash::FxHashMap;
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Sort {
     Type,
-    Size,
+    /// Of the smallest container that it reaches.
+    Size(Container),
 }
 
 /// How each variable of one declaration was first used.
@@ -39,15 +41,13 @@ impl Checker<'_> {
                         .is_some_and(|data| self.broken_types.contains(data)) => {}
                 TypeKind::Named(path, arguments) => {
                     places.extend(arguments.iter().enumerate().map(|(position, ty)| {
-                        let is_size = match self.find_type(path) {
-                            Some(data) => self.size_parameters.contains(&(data, position)),
-                            None => {
-                                position == 0
-                                    && builtin::named_type(&path.name.text)
-                                        .is_some_and(|it| it.container().is_some())
-                            }
+                        let container = match self.find_type(path) {
+                            Some(data) => self.size_parameters.get(&(data, position)).copied(),
+                            None => builtin::named_type(&path.name.text)
+                                .and_then(|named| named.container())
+                                .filter(|_| position == 0),
                         };
-                        (ty, if is_size { Sort::Size } else { Sort::Type })
+                        (ty, container.map_or(Sort::Type, Sort::Size))
                     }))
                 }
             }
@@ -68,7 +68,9 @@ impl Checker<'_> {
                 _ => None,
             };
             for (ty, sort) in self.places(declaration.shape.types()) {
-                sizes.extend(own(ty).filter(|_| sort == Sort::Size));
+                if let Sort::Size(container) = sort {
+                    sizes.extend(own(ty).map(|parameter| (parameter, container)));
+                }
                 let TypeKind::Named(path, arguments) = &ty.kind else { continue };
                 let Some(other) = self.find_type(path) else { continue };
                 for (position, argument) in arguments.iter().enumerate() {
@@ -76,9 +78,11 @@ impl Checker<'_> {
                 }
             }
         }
-        while let Some(size) = sizes.pop() {
-            self.size_parameters.insert(size);
-            sizes.extend(passed.remove(&size).into_iter().flatten());
+        while let Some((size, container)) = sizes.pop() {
+            if self.size_parameters.get(&size).is_none_or(|&known| container < known) {
+                self.size_parameters.insert(size, container);
+                sizes.extend(passed.get(&size).into_iter().flatten().map(|&it| (it, container)));
+            }
         }
     }
 
@@ -94,19 +98,23 @@ impl Checker<'_> {
                 (TypeKind::Variable(Name { text: name, .. }), _) => {
                     let (first, span) =
                         *variables.0.entry(name.clone()).or_insert((wanted, ty.span));
-                    if first == wanted {
+                    if (first == Sort::Type) == (wanted == Sort::Type) {
                         continue;
                     }
                     let (size, other) =
-                        if first == Sort::Size { (span, ty.span) } else { (ty.span, span) };
+                        if first == Sort::Type { (ty.span, span) } else { (span, ty.span) };
                     return Err(Diagnostic::new(format!("`'{name}` is both a size and a type"))
                         .label(size, "a size here")
                         .label(other, "a type here")
                         .hint("give the two different names"));
                 }
                 (TypeKind::Size(_), Sort::Type) => "expected a type, found a size",
-                (TypeKind::Size(_), Sort::Size) | (_, Sort::Type) => continue,
-                (_, Sort::Size) => "expected a size, found a type",
+                (&TypeKind::Size(size), Sort::Size(container)) => {
+                    container.check(size, ty.span)?;
+                    continue;
+                }
+                (_, Sort::Type) => continue,
+                (_, Sort::Size(_)) => "expected a size, found a type",
             };
             return Err(Diagnostic::new(title).label(ty.span, "here").hint(FORM));
         }

@@ -58,7 +58,7 @@ impl Body<'_, '_> {
             }
         }
         let parameters = &self.checker.size_parameters;
-        self.solver.default_sizes(|data, position| parameters.contains(&(data, position)));
+        self.solver.default_sizes(|data, position| parameters.contains_key(&(data, position)));
         Ok(())
     }
 
@@ -103,7 +103,8 @@ impl TextLiteral {
                     counted(size as usize - 1, "byte")
                 ),
             ),
-            Some(_) => return Ok(()),
+            // A signature can give it the length of a vector.
+            Some(size) => return Container::Str.check(size.into(), span).map(drop),
         };
         Err(Diagnostic::new(title).label(span, label).hint(hint))
     }

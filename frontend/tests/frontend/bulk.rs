@@ -7,6 +7,13 @@ use sysr_frontend::core::Automaton;
 errors! { "test.sr":
     buf_too_large: "var b : Buf 16001 = Buf.empty";
     vec_too_long: "def v : Vec 65537 u8 = Vec.fill 0";
+    size_through_a_parameter: "type Box 'n = { items : Vec 'n u8, text : Inner 'n }\n\
+        type Inner 'n = { s : Str 'n }\ndef f (b : Box 10000) : nat = Vec.len b.items";
+    size_through_a_signature: "def f (v : Vec 'n u8) (s : Str 'n) : nat = Vec.len v + Str.len s\n\
+        def g (v : Vec 10000 u8) : nat = f v \"a\"";
+    list_for_a_vector: "def v : Vec 3 nat = [1, 2, 3]";
+    vector_for_a_list: "def f (v : Vec 3 nat) : List nat = v";
+    prefix_of_wide_items: "var m : Prefix (Vec 8 u16) u8 = Map.create 8";
     vec_of_unknown_length: "def f : nat = Vec.len (Vec.fill 0)";
     size_of_only_one_side: "def f (p : packet) : bool = Packet.str p 0 9 == Str.lower \"GET\"";
     array_of_strings: "@kernel(\"a\") type A = { names : Vec 2 (Str 4) }";

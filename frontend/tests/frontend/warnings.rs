@@ -35,6 +35,7 @@ warnings! {
     dropped_function: "var m : Hash u32 u64 = Map.create 8\ndef f : unit = Map.add m 1; ()";
     dropped_verdict: "def f (b : bool) : Verdict = if b then Drop else Pass; Pass";
     dropped_number: "def f (n : nat) : nat = n + 1; n";
+    cut_literal: r#"def f (b : Buf 4) : bool = b == Buf.of_str "too long" || b == Buf.of_str "fits""#;
     mixed_line_endings: "def f : nat = 1\n-- one\rdef g : nat = 2\n";
 }
 

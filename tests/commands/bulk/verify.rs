@@ -9,6 +9,7 @@ use serde_json::json;
 pub(super) fn trials() -> Vec<Trial> {
     trials![
         an_index_past_the_end_is_found,
+        a_list_of_the_wrong_length_faults_at_its_call,
         a_checked_index_is_safe,
         a_witness_has_only_the_bytes_that_were_read,
         one_event_leaves_an_item_for_the_next,
@@ -51,6 +52,20 @@ fn an_index_past_the_end_is_found() {
     let text = "pub def f (v : Vec 2 u8) (b : Buf 9) : u8 =
         if Buf.len b == 2 && Vec.get v 1 == 7 then Buf.byte b (Vec.get v 0 as nat) else 0";
     assert_eq!(only_trace(text, ""), json!([r#"client calls f [2, 7] "\x00\x00""#]));
+}
+
+fn a_list_of_the_wrong_length_faults_at_its_call() {
+    for items in ["[]", "[n]", "[n, n, n]"] {
+        let text = format!(
+            "def pair (n : nat) : Vec 2 nat = Vec.of_list {items}
+             def main : nat = Vec.get (pair 1) 0"
+        );
+        for command in ["eval", "run --on vm", "verify"] {
+            let done = sysr(command, &text);
+            let said = done.stdout + &done.stderr;
+            assert!(said.contains("out of bounds") && said.contains(".sr:1:34"), "{said}");
+        }
+    }
 }
 
 fn a_checked_index_is_safe() {
