@@ -3,6 +3,7 @@
 use crate::convention::Kind;
 use crate::encode::encode;
 use crate::limits::Limit;
+use crate::load_time::LoadTime;
 use crate::object::{self, Image, Role, Scalar};
 use crate::pipeline::{Fitted, Job};
 use crate::select::FirstIndices;
@@ -88,6 +89,7 @@ impl Compiler<'_> {
         };
         let job = Job { program, lowering, options, entry, kind, first };
         let mut outcome = job.run(self.fuel, &self.sites)?;
+        let load_time = outcome.fitted.as_ref().map(|fitted| LoadTime::of(fitted, &outcome.usage));
         let Some(Fitted { module, convention, code, stack_bytes, sites }) = outcome.fitted.take()
         else {
             return Err(Error::TooLarge(refusal::explain(&job, self.fuel, &outcome)?));
@@ -99,6 +101,7 @@ impl Compiler<'_> {
             scratch_bytes: convention.scratch_bytes().unwrap_or(0),
             verifier_steps: outcome.usage[Limit::VerifierSteps],
             forced_copies: module.forced_copies.clone(),
+            slow_load: load_time.and_then(|time| time.warning(&program.defs[entry.def])),
             longest_run: outcome.usage[Limit::Run],
         });
         let mut role = Some(role);

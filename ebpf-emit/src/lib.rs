@@ -9,6 +9,7 @@ mod encode;
 mod isa;
 mod jumps;
 mod limits;
+mod load_time;
 mod object;
 mod packet_uses;
 mod pipeline;
@@ -103,6 +104,8 @@ pub struct Report {
     pub longest_run: u64,
     /// Where a string, a `Buf` or a vector is copied whole, in source order.
     pub forced_copies: Vec<ForcedCopy>,
+    /// A warning, if the kernel may take more than a few seconds to load it.
+    pub slow_load: Option<Diagnostic>,
 }
 
 #[derive(Debug)]

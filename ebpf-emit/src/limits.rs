@@ -3,7 +3,7 @@
 use crate::convention::MAX_SCRATCH_BYTES;
 use crate::jumps::MAX_ISLAND;
 use crate::object::SCRATCH_PAGE_BYTES;
-use crate::verifier::{MAX_CALL_TREE, MAX_PENDING_BRANCHES, MAX_STEPS};
+use crate::verifier::{MAX_CALL_TREE, MAX_PENDING_BRANCHES, MAX_STACK_BYTES, MAX_STEPS};
 use sysr_lower::WORK_LIMIT;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -11,6 +11,7 @@ pub(crate) enum Limit {
     Size,
     Buffers,
     Scratch,
+    Stack,
     Run,
     VerifierSteps,
     PendingBranches,
@@ -19,10 +20,11 @@ pub(crate) enum Limit {
 }
 
 impl Limit {
-    pub(crate) const ALL: [Self; 8] = [
+    pub(crate) const ALL: [Self; 9] = [
         Self::Size,
         Self::Buffers,
         Self::Scratch,
+        Self::Stack,
         Self::Run,
         Self::VerifierSteps,
         Self::PendingBranches,
@@ -35,11 +37,28 @@ impl Limit {
             Self::Size => WORK_LIMIT,
             Self::Buffers => SCRATCH_PAGE_BYTES.into(),
             Self::Scratch => MAX_SCRATCH_BYTES.into(),
+            Self::Stack => MAX_STACK_BYTES.into(),
             Self::Run => run_limit,
             Self::VerifierSteps => MAX_STEPS,
             Self::PendingBranches => MAX_PENDING_BRANCHES,
             Self::FarJumps => MAX_ISLAND as u64,
             Self::CallTree => MAX_CALL_TREE.max(run_limit),
+        }
+    }
+
+    /// What helps where less fuel does not.
+    pub(crate) fn cure(self) -> &'static str {
+        match self {
+            Self::Buffers => "use smaller sizes, or keep fewer values at once",
+            Self::Scratch | Self::Stack => "keep fewer values at once",
+            Self::Run => "do less in one run",
+            Self::PendingBranches | Self::FarJumps => {
+                "move parts of its longest body into functions"
+            }
+            Self::CallTree => "call each function from fewer places",
+            Self::Size | Self::VerifierSteps => {
+                "write the code that repeats as a recursion, or divide the work between programs"
+            }
         }
     }
 
@@ -50,6 +69,9 @@ impl Limit {
             Self::Scratch => {
                 format!("keeps {used} bytes of values at once, and scratch space holds {allowed}")
             }
+            Self::Stack => format!(
+                "needs more than the {allowed} bytes of stack, even with its values in scratch space"
+            ),
             Self::Buffers => {
                 format!(
                     "needs {used} bytes at once for its strings, `Buf`s, vectors, keys and events, and {allowed} fit"

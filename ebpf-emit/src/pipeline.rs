@@ -44,6 +44,8 @@ pub(crate) struct Outcome {
     pub(crate) usage: Usage,
     /// The groups that were reached, the costliest first, each with its fuel if that was seen.
     pub(crate) groups: Vec<(GroupId, Option<Fuel>)>,
+    /// As in [`Lowered`](sysr_lower::Lowered).
+    pub(crate) used_foresight: bool,
     /// What the attempt cost the compiler, in the units of [`Limit::Size`].
     pub(crate) effort: u64,
     /// The part of that which went to specialising.
@@ -72,6 +74,7 @@ impl Job<'_> {
         let lowered = self.lowering.specialise(self.entry, fuel, tuning).map_err(Error::Refused)?;
         let mut outcome = Outcome {
             groups: lowered.groups,
+            used_foresight: lowered.used_foresight,
             effort: lowered.total_work,
             specialising: lowered.total_work,
             ..Outcome::default()

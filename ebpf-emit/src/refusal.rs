@@ -16,6 +16,7 @@
 //! 3. Where the size is the nearest limit, probes of the size narrow the bracket, and a whole probe
 //!    confirms their answer.
 //! 4. The search ends when the bracket is closed or its effort is spent. The hint says which.
+//! 5. The fuel is not offered if the program would run out of it on any input.
 
 use crate::Error;
 use crate::limits::{Limit, Usage};
@@ -23,7 +24,7 @@ use crate::pipeline::{Job, Outcome};
 use crate::sites::Sites;
 use sysr_frontend::core::{Fuel, GroupId};
 use sysr_frontend::{Diagnostic, FuelPlan};
-use sysr_lower::WORK_LIMIT;
+use sysr_lower::{Starvation, WORK_LIMIT};
 
 /// What the search for a fuel may cost. It is counted in work, not time, so the message is the
 /// same on every machine.
@@ -136,13 +137,27 @@ fn scale(value: u64, by: u64, over: u64) -> Option<u64> {
     Some(scaled.try_into().unwrap_or(u64::MAX))
 }
 
+fn lowered_to(plan: &FuelPlan, groups: &Groups, fuel: u64) -> FuelPlan {
+    let mut plan = plan.clone();
+    groups.iter().filter(|group| group.1 > fuel).for_each(|group| plan.force(group.0, Fuel(fuel)));
+    plan
+}
+
+/// Whether this fuel would give a program that only faults.
+fn starves(job: &Job, plan: &FuelPlan, groups: &Groups, fuel: u64) -> bool {
+    let lowered: Vec<_> =
+        groups.iter().filter(|group| group.1 > fuel).map(|group| group.0).collect();
+    match job.lowering.starves(job.entry, &lowered_to(plan, groups, fuel), &lowered) {
+        Starvation::Certain => true,
+        // Fuel that was inferred from constants is what those constants need.
+        Starvation::IfNeeded => lowered.iter().all(|&group| plan.is_inferred(group)),
+        Starvation::Unseen => false,
+    }
+}
+
 impl Search<'_> {
     fn probe(&mut self, groups: &Groups, fuel: u64, probe: Probe) -> Result<Probed, Error> {
-        let mut plan = self.plan.clone();
-        groups
-            .iter()
-            .filter(|group| group.1 > fuel)
-            .for_each(|group| plan.force(group.0, Fuel(fuel)));
+        let plan = lowered_to(self.plan, groups, fuel);
         let outcome = match probe {
             Probe::Size => self.job.specialise(&plan, self.job.tuning())?.1,
             Probe::Whole => self.job.run(&plan, &Sites::default())?,
@@ -263,16 +278,13 @@ pub(crate) fn explain(job: &Job, plan: &FuelPlan, outcome: &Outcome) -> Result<D
     let complaint = limit.complaint(outcome.usage[limit], limit.allowed(run_limit));
     let error = Diagnostic::new(format!("`{}` {complaint}", def.name));
     let raise = if limit == Limit::Run { "; `--run-limit` raises the limit" } else { "" };
-    let cure = |split: &str| match limit {
-        Limit::Buffers => "use smaller sizes, or keep fewer values at once".to_owned(),
-        _ => format!("{split}{raise}"),
-    };
+    let cure = format!("{}{raise}", limit.cure());
     // The attempt may have stopped before it reached a group, or saw what fuel that has.
     let seen = |group| outcome.groups.iter().find(|seen| seen.0 == group)?.1;
     let given = |group| Some((group, seen(group).or(plan.fuel(group, None))?.0));
     let Some((costliest, fuel)) = outcome.groups.iter().find_map(|seen| given(seen.0)) else {
         let error = error.label(def.span, "with all that it calls");
-        return Ok(error.hint(cure("split it into smaller functions or programs")));
+        return Ok(error.hint(cure));
     };
     let member = &job.program.groups[costliest].members[0];
     let error = error.label(member.span, format!("`{}` costs most, at fuel {fuel}", member.name));
@@ -287,10 +299,15 @@ pub(crate) fn explain(job: &Job, plan: &FuelPlan, outcome: &Outcome) -> Result<D
     ];
     for (groups, whom) in &attempts[usize::from(!alone)..all.len().min(2)] {
         if let Some(bracket) = search.largest(groups)? {
+            if starves(job, plan, groups, bracket.last.fuel) {
+                let fuel = bracket.last.fuel;
+                let why = format!("only {fuel} fits, and that runs out whatever the input is");
+                return Ok(error.hint(format!("less fuel does not help, since {why}: {cure}")));
+            }
             let found = if bracket.is_closed() { "that fits" } else { "that was found to fit" };
             return Ok(error
                 .hint(format!("the largest fuel {found} {whom} is {}{raise}", bracket.last.fuel)));
         }
     }
-    Ok(error.hint(format!("less fuel is not enough: {}", cure("split it into smaller programs"))))
+    Ok(error.hint(format!("less fuel is not enough: {cure}")))
 }

@@ -1,15 +1,16 @@
 //! Runs the [passes](crate::pipeline) again with other settings, until the result fits.
 //!
-//! There are three retries, each inside the one before.
+//! There are two retries, one inside the other.
 //!
-//! 1. If the buffers do not fit, all is done again with no headroom in them.
-//! 2. If a function has too many branches or far jumps, the entry point is specialised once more,
-//!    with even the functions that are used once made into real calls.
-//! 3. If the frames do not fit the stack, the optimised graph is confined again, with more of its
+//! 1. If the result passes a limit or would be slow to load, the entry point is specialised again
+//!    with a remedy for that. The last remedy is to share all that can be shared. So a program is
+//!    not refused for having too little fuel to be shared, when it would fit with more.
+//! 2. If the frames do not fit the stack, the optimised graph is confined again, with more of its
 //!    values in scratch space.
 
 use crate::Error;
 use crate::limits::Limit;
+use crate::load_time::LoadTime;
 use crate::pipeline::{Job, Misfit, Outcome};
 use crate::sites::Sites;
 use sysr_frontend::FuelPlan;
@@ -26,33 +27,52 @@ impl Job<'_> {
     }
 
     pub(crate) fn run(&self, fuel: &FuelPlan, sites: &Sites) -> Result<Outcome, Error> {
-        let first = self.fit_branches(fuel, [self.tuning(), Tuning::NORMAL.split()], sites)?;
-        if first.usage.first_passed(self.options.run_limit) != Some(Limit::Buffers) {
-            return Ok(first);
+        let mut tuning = self.tuning();
+        let mut best = self.fit_stack(self.specialise(fuel, tuning)?, sites)?;
+        while let Some(remedy) = self.remedies(&best, tuning).into_iter().find(|&it| it != tuning) {
+            tuning = remedy;
+            let (module, mut next) = self.specialise(fuel, tuning)?;
+            // The same size means that the remedy changed nothing.
+            let is_new = module.is_some() && next.usage[Limit::Size] != best.usage[Limit::Size]
+                || self.first_passed(&best) == Some(Limit::Buffers);
+            if is_new {
+                next = self.fit_stack((module, next), sites)?;
+            }
+            let effort = best.effort + next.effort;
+            if is_new && self.is_better(&next, &best) {
+                best = next;
+            }
+            best.effort = effort;
         }
-        let tunings = [self.tuning(), Tuning::NORMAL.split()].map(Tuning::without_headroom);
-        let second = self.fit_branches(fuel, tunings, sites)?;
-        Ok(Outcome { effort: first.effort + second.effort, ..second })
+        Ok(best)
     }
 
-    fn fit_branches(
-        &self,
-        fuel: &FuelPlan,
-        [whole, split]: [Tuning; 2],
-        sites: &Sites,
-    ) -> Result<Outcome, Error> {
-        let first = self.fit_stack(self.specialise(fuel, whole)?, sites)?;
-        let passed = first.usage.first_passed(self.options.run_limit);
-        if !matches!(passed, Some(Limit::PendingBranches | Limit::FarJumps)) {
-            return Ok(first);
+    fn first_passed(&self, outcome: &Outcome) -> Option<Limit> {
+        outcome.usage.first_passed(self.options.run_limit)
+    }
+
+    /// What may help, the least costly at run time first.
+    fn remedies(&self, outcome: &Outcome, tuning: Tuning) -> Vec<Tuning> {
+        match self.first_passed(outcome) {
+            None if !load_time(outcome).is_some_and(|time| time.is_slow()) => vec![],
+            // The planner has already tightened a program that grew so large.
+            Some(Limit::Size | Limit::CallTree) => vec![],
+            Some(Limit::Buffers) => vec![tuning.without_headroom(), tuning.tight()],
+            Some(Limit::PendingBranches | Limit::FarJumps) => vec![tuning.split(), tuning.tight()],
+            Some(Limit::Run) if outcome.used_foresight => vec![tuning.without_foresight()],
+            Some(Limit::Run) => vec![],
+            None | Some(Limit::Scratch | Limit::Stack | Limit::VerifierSteps) => {
+                vec![tuning.tight()]
+            }
         }
-        let (module, split) = self.specialise(fuel, split)?;
-        if split.usage[Limit::Size] == first.usage[Limit::Size] {
-            // There was nothing to split.
-            return Ok(Outcome { effort: first.effort + split.effort, ..first });
+    }
+
+    fn is_better(&self, new: &Outcome, old: &Outcome) -> bool {
+        match (load_time(new), load_time(old)) {
+            (Some(new), Some(old)) => new.total() < old.total(),
+            (None, None) => self.first_passed(new) != Some(Limit::Size),
+            (new, _) => new.is_some(),
         }
-        let second = self.fit_stack((module, split), sites)?;
-        Ok(Outcome { effort: first.effort + second.effort, ..second })
     }
 
     fn fit_stack(
@@ -78,6 +98,12 @@ impl Job<'_> {
                 Err(Misfit::Bug(what)) => return Err(Error::Bug(what)),
             }
         }
-        Err(Error::Bug("the stack does not fit with every value in scratch space".to_owned()))
+        outcome.usage[Limit::Stack] = u64::MAX;
+        Ok(outcome)
     }
+}
+
+/// `None` for a program that does not fit.
+fn load_time(outcome: &Outcome) -> Option<LoadTime> {
+    outcome.fitted.as_ref().map(|fitted| LoadTime::of(fitted, &outcome.usage))
 }

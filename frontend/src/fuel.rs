@@ -19,6 +19,7 @@ pub struct FuelOptions {
 pub struct FuelPlan {
     forced: SecondaryMap<GroupId, Option<Fuel>>,
     fallback: SecondaryMap<GroupId, Option<Fuel>>,
+    inferred: SecondaryMap<GroupId, bool>,
 }
 
 /// A use of a group from outside it.
@@ -33,7 +34,11 @@ pub struct OuterUse {
 impl FuelPlan {
     /// What the source and the options say, with nothing inferred.
     pub fn stated(program: &Program, options: &FuelOptions) -> Result<Self, Diagnostic> {
-        let mut plan = Self { forced: SecondaryMap::new(), fallback: SecondaryMap::new() };
+        let mut plan = Self {
+            forced: SecondaryMap::new(),
+            fallback: SecondaryMap::new(),
+            inferred: SecondaryMap::new(),
+        };
         for (id, group) in &program.groups {
             plan.fallback[id] = group.fuel.or(options.default);
         }
@@ -61,6 +66,12 @@ impl FuelPlan {
     /// Gives a group this fuel at the uses that have none written.
     pub fn supply(&mut self, group: GroupId, fuel: Fuel) {
         self.fallback[group] = Some(fuel);
+        self.inferred[group] = true;
+    }
+
+    /// Whether the group's fuel was [supplied](Self::supply), and not stated.
+    pub fn is_inferred(&self, group: GroupId) -> bool {
+        self.inferred[group] && !self.is_forced(group)
     }
 
     /// The fuel that a use from outside the group starts with; `written` is from [`Use::Outer`].

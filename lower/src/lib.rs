@@ -15,7 +15,7 @@ pub mod storage;
 mod tabulate;
 pub mod unroll;
 
-pub use lowering::Lowering;
+pub use lowering::{Lowering, Starvation};
 pub use passes::{confine, optimise};
 pub use sharing::{Lowered, Tuning, WORK_LIMIT};
 pub use specialise::Entry;

@@ -1,14 +1,16 @@
 //! The way in: one program, lowered an entry point at a time.
 
 use crate::build::SHORT_COPY;
-use crate::graph::Module;
+use crate::graph::{End, Module};
 use crate::layout::Layout;
 use crate::sharing::{Lowered, Plan, Tuning, WORK_LIMIT, specialise_entry};
-use crate::specialise::{Attempt, Entry, Halt, Inputs};
+use crate::specialise::{Attempt, Entry, Halt, Inputs, Unit};
 use crate::storage::Stores;
 use cranelift_entity::EntitySet;
 use sysr_analysis::{Choices, Counters, Functions, updated_maps};
-use sysr_frontend::core::{Effects, Expr, ExprKind, MapId, MapOp, Primitive, Program, Type};
+use sysr_frontend::core::{
+    Effects, Expr, ExprKind, FaultKind, GroupId, MapId, MapOp, Primitive, Program, Type,
+};
 use sysr_frontend::{Diagnostic, FuelPlan};
 
 pub struct Lowering<'p> {
@@ -21,6 +23,16 @@ pub struct Lowering<'p> {
     writes_packet: bool,
     may_copy_by_call: bool,
     only_sets_create: bool,
+}
+
+/// Whether the runs of an entry point run out of fuel.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Starvation {
+    /// Every run does, or every run that reaches one of the recursions.
+    Certain,
+    /// One of the recursions goes equally deep on every run, and too deep to follow.
+    IfNeeded,
+    Unseen,
 }
 
 fn creates_without_setting(expr: &Expr) -> bool {
@@ -112,7 +124,33 @@ impl<'p> Lowering<'p> {
                 Ok(Some(module))
             }
             Err(Halt::Refused(error)) => Err(error),
-            Err(Halt::OverBudget | Halt::Unshareable(_) | Halt::NeverReused(_)) => Ok(None),
+            Err(Halt::OverBudget | Halt::Unshareable(_) | Halt::NeverReused) => Ok(None),
+        }
+    }
+
+    /// Whether the fuel is seen to be too little for the program, whatever its input is.
+    pub fn starves(&self, entry: Entry, fuel: &FuelPlan, groups: &[GroupId]) -> Starvation {
+        let plan = Plan::default();
+        let mut attempt =
+            Attempt::new(self.inputs(fuel, entry), &plan, WORK_LIMIT / 4, &|_, _, _| None);
+        let is_complete = attempt.entry_point().is_ok();
+        let (module, _, profile) = attempt.finish();
+        let ends = || module.functions.values().flat_map(|it| it.blocks.values()).map(|it| &it.end);
+        let runs_out = ends().any(|end| matches!(end, End::Fault(FaultKind::OutOfFuel)));
+        let returns = ends().any(|end| matches!(end, End::Return(_)));
+        let costs = profile.costs();
+        let mut fixed = costs.iter().filter(|(unit, cost)| {
+            matches!(unit, Unit::Group(group, _) if groups.contains(group)) && !cost.has_open_test
+        });
+        if is_complete
+            && runs_out
+            && (!returns || fixed.clone().any(|(_, it)| it.depth == it.highest))
+        {
+            Starvation::Certain
+        } else if !is_complete && fixed.next().is_some() {
+            Starvation::IfNeeded
+        } else {
+            Starvation::Unseen
         }
     }
 

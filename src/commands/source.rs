@@ -73,7 +73,10 @@ impl Source {
 
     pub(super) fn compile(&self, fuel: &FuelFlags, options: &Options) -> Result<Output, Failure> {
         let output = sysr_ebpf_emit::compile(&self.program, &self.plan(fuel)?, options);
-        output.map_err(|error| self.failure(driver::explain(error)))
+        let output = output.map_err(|error| self.failure(driver::explain(error)))?;
+        let warnings = output.reports.iter().filter_map(|report| report.slow_load.as_ref());
+        warnings.for_each(|warning| self.warn(warning));
+        Ok(output)
     }
 
     pub(super) fn object(&self, flags: &CompileFlags) -> Result<Object, Failure> {

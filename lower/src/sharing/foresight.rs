@@ -16,10 +16,9 @@ impl Planner<'_> {
         let is_due = self.tuning.foresees
             && now.band.is_none()
             && now.layer.is_none()
-            && self.is_tail_recursion(unit)
-            && !self.unshareable.contains(&unit)
+            && self.may_be_banded(unit)
             && done * level_size >= band_size
-            && ahead > 3 * band_size.max(level_size)
+            && ahead > 2 * band_size.max(level_size)
             && profile.size().saturating_add(ahead) > self.tuning.inline_size / 2;
         if !is_due {
             return None;

@@ -42,7 +42,14 @@ impl Planner<'_> {
 
     fn whole(&self, unit: Unit, cost: &Cost) -> Option<Proposal> {
         let each = cost.total / cost.entries.max(1);
-        let sharing = Sharing { whole: true, ..self.plan.get(unit) };
+        let now = self.plan.get(unit);
+        if !now.whole && self.plan.differs_in_literals(unit) {
+            // Its bands are planned afresh, since there will be few of them.
+            let sharing = Sharing { whole: true, stores_literals: true, band: None, ..now };
+            let proposal = Proposal { unit, sharing, saving: cost.total - each, grain: each };
+            return (cost.total > self.tuning.literal_size).then_some(proposal);
+        }
+        let sharing = Sharing { whole: true, ..now };
         (self.may_become_whole(unit) && cost.entries > 1 && each >= self.tuning.call_size)
             .then_some(Proposal { unit, sharing, saving: cost.total - each, grain: each })
     }
@@ -60,10 +67,11 @@ impl Planner<'_> {
 
         if let Some(Band { levels, .. }) = now.band {
             // Calls that differ in shape each need bands of their own, which should then be small.
-            let many = cost.uses > 1 && cost.own > tree_size.max(inline_size);
-            let can_shrink = levels >= 4 && levels * level_size > band_size / 4;
+            let many = !now.whole && cost.uses > 1 && cost.own > tree_size.max(inline_size);
+            let body_size = (cost.total / cost.bodies.max(1)).max(1);
+            let can_shrink = levels >= 4 && levels * body_size > band_size / 2;
             let sharing = Sharing { band: band_of(levels / 4), ..now };
-            (many && can_shrink).then(|| proposal(sharing, cost.total / 2, band_size))
+            (many && can_shrink).then(|| proposal(sharing, cost.total / 2, 0))
         } else if cost.is_tree() {
             let mut layerings = (FIRST_LAYERS..=MAX_CALL_DEPTH.into()).map(levels_for);
             let finer = |&levels: &u64| {
@@ -73,6 +81,7 @@ impl Planner<'_> {
             let layer = Some(layerings.find(finer)?);
             Some(proposal(Sharing { layer, ..now }, cost.total, 0))
         } else if self.is_tail_recursion(unit) {
+            self.may_be_banded(unit).then_some(())?;
             let levels = (band_size / level_size).max(1);
             let each = cost.depth.saturating_sub(3 * levels).saturating_mul(level_size);
             let saving = each.saturating_mul(cost.uses).min(cost.total);

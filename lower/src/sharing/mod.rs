@@ -26,7 +26,7 @@ mod hindsight;
 mod plan;
 mod tuning;
 
-pub(crate) use plan::{Band, Plan, Sharing};
+pub(crate) use plan::{Band, Part, Plan, Sharing};
 pub use tuning::Tuning;
 
 use crate::graph::Module;
@@ -45,7 +45,7 @@ const CHEAP_WORK: u64 = WORK_LIMIT / 4;
 /// After attempts that took this much in all, no other is made only to be smaller.
 const MAX_PLANNING_WORK: u64 = 3 * WORK_LIMIT / 2;
 /// Past this size, a program's size matters more than its speed.
-const CROWDED_SIZE: u64 = 80_000 * SIZE_PER_NODE;
+const CROWDED_SIZE: u64 = 120_000 * SIZE_PER_NODE;
 /// The frames that recursion in layers gets at first, which leaves some for what it calls.
 const FIRST_LAYERS: u64 = 4;
 
@@ -62,8 +62,6 @@ pub struct Lowered {
     pub groups: Vec<(GroupId, Option<Fuel>)>,
     /// Whether a recursion was shared before it had grown large.
     pub used_foresight: bool,
-    /// Whether it was shared tightly from start to end.
-    pub is_tight: bool,
 }
 
 struct Change {
@@ -77,7 +75,6 @@ struct Planner<'a> {
     plan: &'a Plan,
     tuning: Tuning,
     unshareable: BTreeSet<Unit>,
-    never_whole: BTreeSet<Unit>,
     trees: BTreeSet<Unit>,
     used_foresight: bool,
     /// Of the attempts that have ended.
@@ -93,9 +90,15 @@ impl Planner<'_> {
         matches!(unit, Unit::Group(group, _) if is_tail(group))
     }
 
+    fn may_be_banded(&self, unit: Unit) -> bool {
+        self.is_tail_recursion(unit)
+            && !self.plan.was_never_reused(unit, Part::Band)
+            && !self.unshareable.contains(&unit)
+    }
+
     fn may_become_whole(&self, unit: Unit) -> bool {
         !self.plan.get(unit).whole
-            && !self.never_whole.contains(&unit)
+            && !self.plan.was_never_reused(unit, Part::Whole)
             && !self.unshareable.contains(&unit)
     }
 
@@ -104,6 +107,7 @@ impl Planner<'_> {
         if size > CROWDED_SIZE {
             self.tuning = self.tuning.tight();
         }
+        self.plan.inline_map_operations(self.tuning.inline_map_operations);
         if size < self.tuning.band_size {
             return None;
         }
@@ -116,7 +120,7 @@ impl Planner<'_> {
 
     /// The work at which to review the attempt again, or `None` to end it.
     fn review(&mut self, work: u64, profile: &mut Profile, payer: Activation) -> Option<u64> {
-        if let Some(Change { unit, sharing, is_late }) = self.next_change(profile, payer) {
+        while let Some(Change { unit, sharing, is_late }) = self.next_change(profile, payer) {
             self.plan.set(unit, sharing);
             if is_late {
                 self.changed.insert(unit);
@@ -183,14 +187,10 @@ impl Planner<'_> {
                 self.unshareable.insert(unit);
                 true
             }
-            Err(Halt::NeverReused(unit)) => {
-                self.plan.set(unit, Sharing { whole: false, ..self.plan.get(unit) });
-                self.never_whole.insert(unit);
-                true
-            }
+            Err(Halt::NeverReused) => true,
             // Another attempt cannot help if the last was over the limit before it wasted much.
             Err(_) if was_changed && can_afford && (work <= WORK_LIMIT || wasted > 0) => true,
-            Ok(()) if can_afford && wasted > profile.size() / 8 => true,
+            Ok(()) if can_afford && wasted > profile.size() / 4 => true,
             _ => self.tuning.splits && self.split(&costs),
         }
     }
@@ -203,7 +203,6 @@ pub(crate) fn specialise_entry(inputs: Inputs, tuning: Tuning) -> Result<Lowered
         plan,
         tuning,
         unshareable: BTreeSet::new(),
-        never_whole: BTreeSet::new(),
         trees: BTreeSet::new(),
         used_foresight: false,
         total_work: 0,
@@ -212,7 +211,6 @@ pub(crate) fn specialise_entry(inputs: Inputs, tuning: Tuning) -> Result<Lowered
     });
     let review = |work, profile: &mut _, payer| planner.borrow_mut().review(work, profile, payer);
     loop {
-        let first_tuning = planner.borrow().tuning;
         let mut attempt = Attempt::new(inputs, plan, 0, &review);
         let outcome = attempt.entry_point();
         let (module, work, profile) = attempt.finish();
@@ -227,7 +225,6 @@ pub(crate) fn specialise_entry(inputs: Inputs, tuning: Tuning) -> Result<Lowered
                 total_work: planner.total_work,
                 groups: planner.costliest_groups(&profile.costs()),
                 used_foresight: planner.used_foresight,
-                is_tight: first_tuning == first_tuning.tight(),
             });
         }
     }

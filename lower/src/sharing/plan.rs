@@ -2,7 +2,7 @@
 
 use crate::specialise::Unit;
 use rustc_hash::FxHashMap;
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 
 /// The bounds on how many bands of one size make a band of the next.
 const LEAST_FAN: u64 = 16;
@@ -33,6 +33,8 @@ impl Band {
 pub(crate) struct Sharing {
     /// Each call from outside is a real call.
     pub(crate) whole: bool,
+    /// Those calls pass their literal strings in buffers, as if they were not known.
+    pub(crate) stores_literals: bool,
     /// For tail recursion.
     pub(crate) band: Option<Band>,
     /// For other recursion: after this many levels, the next is a function.
@@ -45,16 +47,58 @@ impl Sharing {
     }
 }
 
-/// It may change while an attempt runs, since any way to make a call is correct.
+/// What a real call stands for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Part {
+    Whole,
+    Band,
+}
+
+/// It may change while an attempt runs, since any way to make a call is correct. By default it
+/// shares nothing.
 #[derive(Default)]
-pub(crate) struct Plan(RefCell<FxHashMap<Unit, Sharing>>);
+pub(crate) struct Plan {
+    shared: RefCell<FxHashMap<Unit, Sharing>>,
+    /// The parts whose calls were never alike, each with whether literal strings may be the cause.
+    never_reused: RefCell<FxHashMap<(Unit, Part), bool>>,
+    inline_map_operations: Cell<Option<u32>>,
+}
 
 impl Plan {
     pub(crate) fn get(&self, unit: Unit) -> Sharing {
-        self.0.borrow().get(&unit).copied().unwrap_or_default()
+        self.shared.borrow().get(&unit).copied().unwrap_or_default()
     }
 
     pub(super) fn set(&self, unit: Unit, sharing: Sharing) {
-        self.0.borrow_mut().insert(unit, sharing);
+        self.shared.borrow_mut().insert(unit, sharing);
+    }
+
+    pub(crate) fn note_never_reused(&self, unit: Unit, part: Part, has_literals: bool) {
+        let now = self.get(unit);
+        self.never_reused.borrow_mut().insert((unit, part), has_literals && !now.stores_literals);
+        self.set(
+            unit,
+            match part {
+                Part::Whole => Sharing { whole: false, stores_literals: false, ..now },
+                Part::Band => Sharing { band: None, ..now },
+            },
+        );
+    }
+
+    pub(super) fn was_never_reused(&self, unit: Unit, part: Part) -> bool {
+        self.never_reused.borrow().contains_key(&(unit, part))
+    }
+
+    pub(super) fn differs_in_literals(&self, unit: Unit) -> bool {
+        self.never_reused.borrow().get(&(unit, Part::Whole)) == Some(&true)
+    }
+
+    /// Whether the operation on a map that has this number in its attempt is a real call.
+    pub(crate) fn shares_map_operation(&self, number: u32) -> bool {
+        self.inline_map_operations.get().is_some_and(|most| number > most)
+    }
+
+    pub(super) fn inline_map_operations(&self, most: u32) {
+        self.inline_map_operations.set(Some(most));
     }
 }

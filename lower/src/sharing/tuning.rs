@@ -15,6 +15,10 @@ pub struct Tuning {
     pub(super) band_size: u64,
     /// Code smaller than this gains nothing from being called.
     pub(super) call_size: u64,
+    /// Past this size, the copies of a unit for different literal strings become one.
+    pub(super) literal_size: u64,
+    /// After this many, the operations on maps are real calls.
+    pub(super) inline_map_operations: u32,
     /// Whether a recursion is judged by its first levels, before it has grown large.
     pub(super) foresees: bool,
     /// Whether functions of a middling size are called even if they are used once.
@@ -32,6 +36,8 @@ impl Tuning {
         chain_size: 22_000 * SIZE_PER_NODE,
         band_size: 1_000 * SIZE_PER_NODE,
         call_size: 40 * SIZE_PER_NODE,
+        literal_size: 55_000 * SIZE_PER_NODE,
+        inline_map_operations: 256,
         foresees: true,
         splits: false,
         keeps_headroom: true,
@@ -45,6 +51,8 @@ impl Tuning {
         chain_size: 20 * SIZE_PER_NODE,
         band_size: 12 * SIZE_PER_NODE,
         call_size: 3 * SIZE_PER_NODE,
+        literal_size: 20 * SIZE_PER_NODE,
+        inline_map_operations: 2,
         least_tabulated: 2,
         ..Self::NORMAL
     };
@@ -55,6 +63,8 @@ impl Tuning {
             inline_size: self.inline_size.min(600 * SIZE_PER_NODE),
             band_size: self.band_size.min(150 * SIZE_PER_NODE),
             call_size: self.call_size.min(12 * SIZE_PER_NODE),
+            literal_size: self.literal_size.min(3_000 * SIZE_PER_NODE),
+            inline_map_operations: self.inline_map_operations.min(32),
             ..self
         }
     }

@@ -50,10 +50,10 @@ use sysr_kernel::Context;
 /// Why specialisation stopped early.
 pub(crate) enum Halt {
     OverBudget,
-    /// Its result is too big to cross a real call, or its bands are never alike.
+    /// Its result is too big to cross a real call.
     Unshareable(Unit),
-    /// Its calls from outside are never alike.
-    NeverReused(Unit),
+    /// The calls of some unit are never alike, and the plan has been told so.
+    NeverReused,
     Refused(Diagnostic),
 }
 

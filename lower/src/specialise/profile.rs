@@ -12,6 +12,8 @@ use sysr_frontend::core::{ExprId, GroupId};
 
 /// How many callers are searched for a context of the same unit. Missing one only blurs the costs.
 const MAX_CALLERS: usize = 200;
+/// A function with more contexts than this is not taken for the step of a recursion.
+const MAX_PLACES: u64 = 2;
 
 /// One inlined copy of a function's body. Each of its variables is bound at most once.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -56,6 +58,7 @@ struct Context {
     /// For a group: the levels that were entered, and the tests in them that needed no branch.
     levels: u64,
     decided_tests: u64,
+    has_open_test: bool,
     /// For a group: the first level of its latest use, and the last one so far.
     first_level: u64,
     last_level: u64,
@@ -90,6 +93,10 @@ pub(crate) struct Cost {
     /// For a group: its highest level, and how many levels from there down were reached.
     pub(crate) highest: u64,
     pub(crate) depth: u64,
+    /// Whether a test in its own body depends on the input.
+    pub(crate) has_open_test: bool,
+    /// How many contexts it has.
+    places: u64,
 }
 
 impl Cost {
@@ -128,6 +135,7 @@ impl Profile {
         }
     }
 
+    /// Without what has been [forgotten](Self::forget).
     pub(crate) fn size(&self) -> u64 {
         self.size
     }
@@ -172,6 +180,7 @@ impl Profile {
         let around = (self.chain(caller))
             .take_while(|&id| was_seen && self.contexts[id].unit.is_some())
             .find(|&id| self.contexts[id].unit == unit);
+        let count = self.contexts.len();
         let context = match around {
             Some(same) if same == caller || matches!(unit, Some(Unit::Group(..))) => same,
             _ => self.contexts.push(Context {
@@ -181,6 +190,9 @@ impl Profile {
                 ..Context::default()
             }),
         };
+        if let Some(unit) = unit.filter(|_| self.contexts.len() > count) {
+            self.counts.entry(unit).or_default().places += 1;
+        }
         self.callees.insert((caller, unit), context);
         context
     }
@@ -223,9 +235,12 @@ impl Profile {
         self.size += size;
     }
 
-    /// Notes a test that went only one way. A recursion with such tests may end at any level.
-    pub(super) fn note_decided_test(&mut self, scope: Activation) {
-        self.contexts[self.activations[scope]].decided_tests += 1;
+    /// Notes an `if` or a `match` that can go so many ways. A recursion with tests that go one way
+    /// may end at any level, and one with no others goes equally deep on every run.
+    pub(super) fn note_test(&mut self, scope: Activation, ways: usize) {
+        let context = &mut self.contexts[self.activations[scope]];
+        context.decided_tests += u64::from(ways == 1);
+        context.has_open_test |= ways > 1;
     }
 
     /// The size of each context with all that it inlined, and the same apart from groups.
@@ -251,6 +266,7 @@ impl Profile {
             cost.entries += context.entries;
             cost.total += sizes[id].0;
             cost.own += sizes[id].1;
+            cost.has_open_test |= context.has_open_test;
         }
         costs
     }
@@ -286,7 +302,11 @@ impl Profile {
                 && context.caller == Some(caller)
                 && sizes[id].0 > sizes[of].0 / 2
             {
-                callees.push((unit, sizes[id].0 / context.entries.max(1)));
+                // A function that is used all over, such as a combinator, is given other closures
+                // at each place.
+                if self.counts[&unit].places <= MAX_PLACES || matches!(unit, Unit::Group(..)) {
+                    callees.push((unit, sizes[id].0 / context.entries.max(1)));
+                }
                 caller = id;
             }
         }
@@ -306,6 +326,7 @@ impl Profile {
                 (context.entries, context.levels, context.decided_tests) = (0, 0, 0);
             }
         }
+        self.size -= size;
         size
     }
 }

@@ -2,7 +2,7 @@
 
 use super::continuation::{Continuation, Frame};
 use super::in_place::{read_in_place, set_in_place};
-use super::{Evaluator, Step, Thread};
+use super::{Evaluator, MapOperation, Step, Thread};
 use crate::graph::Term;
 use crate::specialise::Halt;
 use crate::specialise::profile::Activation;
@@ -157,6 +157,9 @@ impl Evaluator<'_, '_> {
                 self.operations().check_hook_allows(*update)?;
                 self.ask_for_update(&done, to);
             }
+            &ExprKind::Primitive(Primitive::Map(op), _) => {
+                self.map_operation = Some(MapOperation { op, operands: done, continuation: to });
+            }
             ExprKind::Primitive(Primitive::Vec(op), _) => {
                 let results = self.operations().on_vector(*op, &done, expr.ty)?;
                 return self.deliver(results, to);
@@ -274,9 +277,7 @@ impl Evaluator<'_, '_> {
             self.residual.builder.join(blocks);
             paths.push((self.residual.builder.current, Step::Evaluate(body, scope)));
         }
-        if paths.len() == 1 {
-            self.residual.meter.profile.note_decided_test(scope);
-        }
+        self.residual.meter.profile.note_test(scope, paths.len());
         self.fork(paths, to);
     }
 }

@@ -27,7 +27,7 @@ mod update;
 pub(super) use apply::Call;
 pub(super) use choice::Question;
 pub(super) use continuation::Continuation;
-pub(super) use update::Update;
+pub(super) use update::{MapOperation, Update};
 
 use super::meter::Meter;
 use super::operations::{Operations, Reservations};
@@ -71,6 +71,7 @@ pub(super) struct Evaluator<'a, 'p> {
     /// Those that the scheduler has not taken yet.
     calls: VecDeque<Call>,
     update: Option<Update>,
+    map_operation: Option<MapOperation>,
     question: Option<Question>,
     result: Option<Arrival>,
 }
@@ -92,6 +93,7 @@ impl<'a, 'p> Evaluator<'a, 'p> {
             complete: Vec::new(),
             calls: VecDeque::new(),
             update: None,
+            map_operation: None,
             question: None,
             result: None,
         }

@@ -81,8 +81,8 @@ impl Evaluator<'_, '_> {
                 paths.push((block, Step::Evaluate(arm.body, scope)));
             }
         }
-        if paths.len() == 1 && arms.len() > 1 {
-            self.residual.meter.profile.note_decided_test(scope);
+        if arms.len() > 1 {
+            self.residual.meter.profile.note_test(scope, paths.len());
         }
         self.fork(paths, to);
         Ok(())

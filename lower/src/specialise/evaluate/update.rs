@@ -1,11 +1,13 @@
-//! Hands a `Map.update` to the scheduler, and evaluates its function apart from every other path.
+//! Hands the operations on maps to the scheduler, and evaluates the function of a `Map.update` apart
+//! from every other path.
 
 use super::continuation::{Continuation, Frame};
 use super::{Call, Evaluator, Step, Thread};
 use crate::specialise::residual::Arrival;
-use crate::specialise::value::Partial;
+use crate::specialise::value::{Fields, Partial};
 use std::collections::VecDeque;
 use std::mem::take;
+use sysr_frontend::core::MapOp;
 
 /// A path that has stopped at a `Map.update`, in the builder's current block.
 pub(crate) struct Update {
@@ -13,6 +15,13 @@ pub(crate) struct Update {
     pub(crate) key: Partial,
     pub(crate) initial: Partial,
     pub(crate) function: Partial,
+    pub(crate) continuation: Continuation,
+}
+
+/// The same for any other operation on a map.
+pub(crate) struct MapOperation {
+    pub(crate) op: MapOp,
+    pub(crate) operands: Fields,
     pub(crate) continuation: Continuation,
 }
 
@@ -33,6 +42,11 @@ impl Evaluator<'_, '_> {
     /// The update that the last step came to.
     pub(crate) fn take_update(&mut self) -> Option<Update> {
         self.update.take()
+    }
+
+    /// The other operation on a map that the last step came to.
+    pub(crate) fn take_map_operation(&mut self) -> Option<MapOperation> {
+        self.map_operation.take()
     }
 
     /// Makes an application the only path, whose value becomes the evaluator's result.

@@ -120,8 +120,8 @@ impl Operations<'_, '_> {
     ) -> Vec<BlockId> {
         self.for_chars(text, |this, chars| {
             let mut matched = Vec::new();
-            let whole = match chars.literal() {
-                Some(bytes) => this.match_bytes(at, bytes, failures),
+            let whole = match chars.length().as_constant() {
+                Some(length) => this.match_words(at, &chars, length as u32, failures),
                 None => this.match_buffer(at, &chars, &mut matched, failures),
             };
             matched.extend(whole.map(|()| this.builder.current));
@@ -146,25 +146,30 @@ impl Operations<'_, '_> {
         })
     }
 
-    fn match_bytes(&mut self, at: Term, bytes: &[u8], failures: &mut Vec<BlockId>) -> Option<()> {
-        let whole = self.builder.extent(at, bytes.len() as u64);
+    fn match_words(
+        &mut self,
+        at: Term,
+        text: &Chars,
+        length: u32,
+        failures: &mut Vec<BlockId>,
+    ) -> Option<()> {
+        let whole = self.builder.extent(at, length.into());
         let fork = self.builder.branch_on_extent(whole);
         self.follow(fork, failures)?;
         let mut extent = whole?;
-        extent.end -= bytes.len() as u32;
+        extent.end -= length;
         // Every jump goes forward, so a second test would lie in the way of the usual mismatch.
-        for mut group in bytes.chunks(BYTES_PER_BRANCH) {
-            let mut differences = ZERO;
+        for mut offset in (0..length).step_by(BYTES_PER_BRANCH) {
+            let (mut differences, end) = (ZERO, length.min(offset + BYTES_PER_BRANCH as u32));
             while let Some(size) = [Size::Word, Size::Half, Size::Byte]
                 .into_iter()
-                .find(|size| size.bytes() as usize <= group.len())
+                .find(|size| offset + size.bytes() <= end)
             {
-                let piece = group.split_off(..size.bytes() as usize)?;
                 extent.end += size.bytes();
-                let wanted = piece.iter().rev().fold(0, |word, &byte| word << 8 | u64::from(byte));
+                let wanted = self.bytes_at(text, ZERO, offset, size);
+                offset += size.bytes();
                 let found = self.builder.packet_load(extent, size);
-                let difference =
-                    self.builder.binary(Binary::Xor, Width::Narrow, found, Term::constant(wanted));
+                let difference = self.builder.binary(Binary::Xor, Width::Narrow, found, wanted);
                 differences =
                     self.builder.binary(Binary::Or, Width::Narrow, differences, difference);
             }

@@ -1,29 +1,12 @@
 //! Calls of a band, and how the recursion goes on with a call that the band hands back.
 
 use super::Scheduler;
-use super::shape::Shape;
+use crate::specialise::Halt;
 use crate::specialise::evaluate::Continuation;
 use crate::specialise::value::{Case, Code, Fields, Level, Partial};
-use crate::specialise::{Halt, Unit};
 use sysr_frontend::core::GroupId;
 
-/// By how much the shape of a band's arguments may outgrow the first.
-const MAX_BAND_GROWTH: usize = 400;
-
 impl Scheduler<'_, '_> {
-    /// A band whose arguments keep growing would never be called twice.
-    pub(super) fn check_band_growth(
-        &mut self,
-        code: Code,
-        shape: Option<&Shape>,
-    ) -> Result<(), Halt> {
-        let unshareable = || Halt::Unshareable(Unit::of(code));
-        let size = shape.ok_or_else(unshareable)?.len();
-        let first =
-            *self.built.first_band_sizes.entry((Unit::of(code), code.function)).or_insert(size);
-        if size > first + MAX_BAND_GROWTH { Err(unshareable()) } else { Ok(()) }
-    }
-
     pub(super) fn with_level(&mut self, case: Case, code: Code, level: Level) -> Partial {
         let fields: Fields = self.values().fields(case).into();
         self.evaluator.residual.values.closure(

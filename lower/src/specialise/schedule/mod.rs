@@ -25,8 +25,11 @@ mod band;
 mod call;
 mod constant;
 mod instance;
+mod literal;
 mod lookahead;
+mod map_operation;
 mod outline;
+mod reuse;
 mod route;
 mod shape;
 mod table;
@@ -101,6 +104,9 @@ impl<'a, 'p> Scheduler<'a, 'p> {
         loop {
             if let Some(update) = self.evaluator.take_update() {
                 self.update(update)?;
+            }
+            if let Some(operation) = self.evaluator.take_map_operation() {
+                self.map_operation(operation)?;
             }
             if let Some(question) = self.evaluator.take_question() {
                 self.answer(question)?;

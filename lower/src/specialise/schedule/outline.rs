@@ -1,9 +1,11 @@
 //! Calls that become real calls: of a function that is built once and verified once.
 
 use super::Scheduler;
+use super::reuse::Reuse;
 use super::route::{MAX_CALL_DEPTH, Route};
 use super::shape::{Leaf, Leaves, Shape};
 use crate::graph::{Area, BufferOp, End, Function, FunctionId, Op, REGISTER_ARGUMENTS};
+use crate::sharing::Part;
 use crate::specialise::evaluate::Continuation;
 use crate::specialise::residual::{Arrival, Residual};
 use crate::specialise::value::{Floor, Level, Partial};
@@ -12,24 +14,37 @@ use cranelift_entity::PrimaryMap;
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
 use sysr_analysis::Range;
-use sysr_frontend::core::ExprId;
+use sysr_frontend::core::{ExprId, MapOp};
 
 /// The kernel allows 256; those being built are not counted yet.
 const MAX_FUNCTIONS: usize = 240;
-const MAX_SHAPES_BEFORE_REUSE: u32 = 4;
+const FUNCTIONS_FOR_RECURSION: usize = 60;
+
+/// What a function of the graph does, with the shape of what it is given.
+#[derive(PartialEq, Eq, Hash)]
+pub(super) enum Callee {
+    Closure(Shape),
+    Map(MapOp, Shape),
+}
+
+impl Callee {
+    pub(super) fn shape(&self) -> &Shape {
+        let (Self::Closure(shape) | Self::Map(_, shape)) = self;
+        shape
+    }
+}
 
 /// The functions of an attempt so far.
 #[derive(Default)]
 pub(crate) struct Built {
     pub(super) functions: PrimaryMap<FunctionId, Function>,
-    outlined: FxHashMap<Shape, Vec<Rc<Outlined>>>,
-    /// For each function, the size of the shape that its first band was called with.
-    pub(super) first_band_sizes: FxHashMap<(Unit, ExprId), usize>,
+    pub(super) outlined: FxHashMap<Callee, Vec<Rc<Outlined>>>,
+    /// How many operations on maps have been made, inline or not.
+    pub(super) map_operations: u32,
     /// By its body, the value of each definition without parameters, if it is a constant.
     pub(super) constants: FxHashMap<ExprId, Option<Partial>>,
     pub(super) tables: super::table::Tables,
-    /// For each unit, how many functions were built for it, until one of them is called again.
-    shapes_before_reuse: FxHashMap<Unit, Option<u32>>,
+    pub(super) reuse: FxHashMap<(Unit, Part), Reuse>,
 }
 
 impl Built {
@@ -38,7 +53,7 @@ impl Built {
     }
 }
 
-struct Outlined {
+pub(super) struct Outlined {
     function: FunctionId,
     /// The frames that a call of it takes.
     height: u32,
@@ -59,41 +74,24 @@ impl Scheduler<'_, '_> {
             (Route::Whole, _) => (call, None),
             _ => return Ok(false),
         };
+        let stores_literals = self.plan.get(Unit::of(code)).stores_literals && resumed.is_none();
+        let callee = if stores_literals { self.with_literals_stored(callee) } else { callee };
         let shaped = Shape::of_call(self.evaluator.residual.values, callee);
-        if resumed.is_some() {
-            self.check_band_growth(code, shaped.as_ref().map(|(shape, _)| shape))?;
-        }
-        let Some((shape, Leaves { numbers: mut arguments, buffers })) = shaped else {
+        let (unit, part) =
+            (Unit::of(code), if resumed.is_some() { Part::Band } else { Part::Whole });
+        let Some((shape, leaves)) = shaped else {
+            return if part == Part::Band { self.give_up(unit, part, false) } else { Ok(false) };
+        };
+        self.evaluator.residual.spend(shape.len() as u64)?;
+        let callee = Callee::Closure(shape);
+        if !self.may_be_reused(unit, part, &callee)? {
             return Ok(false);
-        };
-        self.evaluator.residual.spend(shape.len() as u64)?;
-        if resumed.is_none() {
-            self.check_reuse(Unit::of(code), &shape)?;
         }
-        let Some(outlined) = self.outlined(shape)? else { return Ok(false) };
-        self.height = self.height.max(outlined.height);
-        self.pass_on(Leaves {
-            numbers: arguments.split_off(arguments.len().min(REGISTER_ARGUMENTS)),
-            buffers,
-        });
-        self.builder().effect(Op::Call(outlined.function, arguments));
-        let Some((shape, ranges)) = &outlined.result else {
-            self.evaluator.release(to);
-            return Ok(true);
-        };
-        self.evaluator.residual.spend(shape.len() as u64)?;
-        let Residual { builder, values, .. } = &mut self.evaluator.residual;
-        let (mut words, mut slots) = (0.., 0..);
-        let result = shape.fill(values, &mut |leaf| match leaf {
-            Leaf::Number => {
-                let word = next(&mut words);
-                builder.emit(Op::Load(Area::Transfer.word(word)), ranges[word as usize])
-            }
-            Leaf::Buffer(_) => builder.buffer(BufferOp::Result(next(&mut slots))).into(),
-        });
-        match resumed {
-            Some(level) => self.resume_band(result, level, to)?,
-            None => {
+        let Some(outlined) = self.outlined(callee)? else { return Ok(false) };
+        match (self.call_outlined(&outlined, leaves)?, resumed) {
+            (None, _) => self.evaluator.release(to),
+            (Some(result), Some(level)) => self.resume_band(result, level, to)?,
+            (Some(result), None) => {
                 let block = self.builder().current;
                 self.evaluator.deliver(vec![(block, result)], to)?
             }
@@ -101,18 +99,29 @@ impl Scheduler<'_, '_> {
         Ok(true)
     }
 
-    /// A function whose calls all differ in shape saves nothing, and takes a frame from its
-    /// callees.
-    fn check_reuse(&mut self, unit: Unit, shape: &Shape) -> Result<(), Halt> {
-        let whole = self.plan.get(unit).whole && self.inside.is_none_or(|inside| inside.0 != unit);
-        let reused = self.built.outlined.contains_key(shape);
-        let unused = self.built.shapes_before_reuse.entry(unit).or_insert(Some(0));
-        *unused = unused.filter(|_| !reused).map(|count| count + 1);
-        if whole && *unused > Some(MAX_SHAPES_BEFORE_REUSE) {
-            Err(Halt::NeverReused(unit))
-        } else {
-            Ok(())
-        }
+    /// Returns the result, unless the function always faults.
+    pub(super) fn call_outlined(
+        &mut self,
+        outlined: &Outlined,
+        Leaves { numbers: mut arguments, buffers }: Leaves,
+    ) -> Result<Option<Partial>, Halt> {
+        self.height = self.height.max(outlined.height);
+        self.pass_on(Leaves {
+            numbers: arguments.split_off(arguments.len().min(REGISTER_ARGUMENTS)),
+            buffers,
+        });
+        self.builder().effect(Op::Call(outlined.function, arguments));
+        let Some((shape, ranges)) = &outlined.result else { return Ok(None) };
+        self.evaluator.residual.spend(shape.len() as u64)?;
+        let Residual { builder, values, .. } = &mut self.evaluator.residual;
+        let (mut words, mut slots) = (0.., 0..);
+        Ok(Some(shape.fill(values, &mut |leaf| match leaf {
+            Leaf::Number => {
+                let word = next(&mut words);
+                builder.emit(Op::Load(Area::Transfer.word(word)), ranges[word as usize])
+            }
+            Leaf::Buffer(_) => builder.buffer(BufferOp::Result(next(&mut slots))).into(),
+        })))
     }
 
     /// Hands the arguments that have no register to a callee, or the results to the caller.
@@ -125,38 +134,54 @@ impl Scheduler<'_, '_> {
         }
     }
 
-    /// The function for calls of this shape, built now if none fits the frames that are left.
-    fn outlined(&mut self, shape: Shape) -> Result<Option<Rc<Outlined>>, Halt> {
-        let built = self.built.outlined.get(&shape).into_iter().flatten();
+    /// The function for these calls, built now if none fits the frames that are left.
+    pub(super) fn outlined(&mut self, callee: Callee) -> Result<Option<Rc<Outlined>>, Halt> {
+        let built = self.built.outlined.get(&callee).into_iter().flatten();
         if let Some(found) =
             built.into_iter().find(|built| self.depth + built.height <= MAX_CALL_DEPTH)
         {
             return Ok(Some(Rc::clone(found)));
         }
-        if self.built.functions.len() >= MAX_FUNCTIONS {
+        let (code, name, span) = match &callee {
+            Callee::Closure(shape) => {
+                let code = shape.code(self.values());
+                let facts = self.functions.function(code.function);
+                (Some(code), facts.name.clone(), facts.span)
+            }
+            Callee::Map(op, _) => (None, format!("map_{op:?}").to_lowercase(), self.builder().span),
+        };
+        // A recursion without its bands or layers would not fit, so it may take the last functions.
+        let is_recursion = code.is_some_and(|code| code.level.is_some());
+        let spared = if is_recursion { 0 } else { FUNCTIONS_FOR_RECURSION };
+        if self.built.functions.len() + spared >= MAX_FUNCTIONS {
             return Ok(None);
         }
-        let code = shape.code(self.values());
-        let facts = self.functions.function(code.function);
         let meter = &mut *self.evaluator.residual.meter;
         let payer = meter.payer;
         meter.payer = meter.profile.enter_outlined(payer);
-        let evaluator = self.evaluator.for_callee(&facts.name, facts.span);
-        let callee = Scheduler {
+        let evaluator = self.evaluator.for_callee(&name, span);
+        let scheduler = Scheduler {
             depth: self.depth + 1,
-            inside: code.level.map(|level| (Unit::of(code), level.bodies)),
+            inside: code.and_then(|code| Some((Unit::of(code), code.level?.bodies))),
             ..Scheduler::new(evaluator, self.program, self.functions, self.plan, self.built)
         };
-        let built = Rc::new(callee.build_callee(&shape, Unit::of(code))?);
+        let built = scheduler.build_callee(&callee)?.map(Rc::new);
         self.evaluator.residual.meter.payer = payer;
-        self.built.outlined.entry(shape).or_default().push(Rc::clone(&built));
-        Ok(Some(built))
+        match (built, code) {
+            (Some(built), _) => {
+                self.built.outlined.entry(callee).or_default().push(Rc::clone(&built));
+                Ok(Some(built))
+            }
+            (None, Some(code)) => Err(Halt::Unshareable(Unit::of(code))),
+            (None, None) => Ok(None),
+        }
     }
 
-    fn build_callee(mut self, shape: &Shape, unit: Unit) -> Result<Outlined, Halt> {
+    /// `None` if the result is too big to cross a real call.
+    fn build_callee(mut self, callee: &Callee) -> Result<Option<Outlined>, Halt> {
         let Residual { builder, values, .. } = &mut self.evaluator.residual;
         let (mut numbers, mut slots) = (0.., 0..);
-        let call = shape.fill(values, &mut |leaf| match leaf {
+        let call = callee.shape().fill(values, &mut |leaf| match leaf {
             Leaf::Number => match next(&mut numbers).checked_sub(REGISTER_ARGUMENTS as u32) {
                 None => builder.next_argument(),
                 Some(word) => builder.emit(Op::Load(Area::Transfer.word(word)), Range::ANY),
@@ -165,12 +190,19 @@ impl Scheduler<'_, '_> {
                 builder.buffer(BufferOp::Parameter(next(&mut slots), bytes)).into()
             }
         });
-        self.evaluator.start_callee(call);
-        let result = self.run()?;
-        let result =
-            result.map(|result| self.return_to_caller(result).ok_or(Halt::Unshareable(unit)));
-        let (result, height) = (result.transpose()?, self.height + 1);
-        Ok(Outlined { function: self.finish(), height, result })
+        let result = match *callee {
+            Callee::Closure(_) => {
+                self.evaluator.start_callee(call);
+                self.run()?
+            }
+            Callee::Map(op, _) => self.perform(op, call)?,
+        };
+        let result = match result.map(|result| self.return_to_caller(result)) {
+            Some(None) => return Ok(None),
+            result => result.flatten(),
+        };
+        let height = self.height + 1;
+        Ok(Some(Outlined { function: self.finish(), height, result }))
     }
 
     fn return_to_caller(&mut self, (block, value): Arrival) -> Option<(Shape, Vec<Range>)> {

@@ -94,6 +94,12 @@ impl Splitter<'_> {
                 self.tokens.push(Token::Buffer(bytes));
                 self.leaves.buffers.push(self.store.as_number(fields.next()?)?.base);
             }
+            // A string that fills its room keeps its length, as a literal does once it is stored.
+            if let Head::Bytes(room) = *self.store.head(case.key) {
+                let length = fields.next()?;
+                let is_full = self.store.discriminant(length) == Some(room.bytes.into());
+                self.value(length, keep_constants || is_full, false)?;
+            }
             fields.try_for_each(|field| self.value(field, keep_constants, true))?;
         }
         Some(())
@@ -112,6 +118,11 @@ impl Shape {
 
     pub(super) fn len(&self) -> usize {
         self.0.len()
+    }
+
+    pub(super) fn has_literal(&self, store: &Store) -> bool {
+        let is_text = |key| matches!(store.head(key), Head::Text(_));
+        self.0.iter().any(|token| matches!(*token, Token::Case { key, .. } if is_text(key)))
     }
 
     /// The callee, in the shape of a call.

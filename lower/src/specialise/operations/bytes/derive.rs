@@ -4,7 +4,7 @@ use super::{Buffer, Chars, EACH_BYTE, Kind, ZERO, constant};
 use crate::graph::{Binary, Relation, Size, Term};
 use crate::specialise::operations::Operations;
 use crate::specialise::residual::Arrival;
-use crate::specialise::value::Partial;
+use crate::specialise::value::{Case, Partial};
 
 /// Of the largest `nat`.
 const MOST_DIGITS: u32 = 20;
@@ -21,6 +21,12 @@ impl Operations<'_, '_> {
             _ => self.changeable(&Chars { length: count, ..chars.clone() }, room).0,
         };
         self.buffer_value(buffer, count)
+    }
+
+    /// A literal string as one that lies in a buffer, which has no room to spare.
+    pub(crate) fn stored_literal(&mut self, text: Case) -> Option<Partial> {
+        let chars = self.as_chars(text)?;
+        Some(self.cut(&chars, chars.length, chars.room))
     }
 
     /// Folds a function of a constant, and else lowers it for each thing that the operand may be.
