@@ -357,6 +357,7 @@ impl Comparison<'_> {
         else {
             return Ok(());
         };
+        self.less_fuel_fits(plan, &compiled.reports)?;
         let mut answers: Vec<_> =
             runs.iter().map(|run| run.reference.as_ref().map(|ended| ended.0.clone())).collect();
         let engines = [(Engine::Vm, Evaluator::Vm), (Engine::Kernel, Evaluator::Kernel)];

@@ -11,7 +11,7 @@ use sysr_loader::{Engine, Loaded, Object};
 
 pub(crate) struct Compiled {
     pub object: Object,
-    reports: Vec<Report>,
+    pub reports: Vec<Report>,
 }
 
 /// The offset of each jump in an object, and whether it is conditional.

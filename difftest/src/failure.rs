@@ -40,6 +40,8 @@ pub enum FailureKind {
     Rejected,
     /// The back end refused a program, and not for its size.
     Refused,
+    /// A program that fits was refused for its size when it had less fuel.
+    LessFuelRefused,
     CompilerBug,
     Panic,
     BackwardJump,
@@ -94,6 +96,7 @@ impl FailureKind {
                 | Self::Engine(_)
                 | Self::CompleteChecksum
                 | Self::Refused
+                | Self::LessFuelRefused
                 | Self::CompilerBug
                 | Self::BackwardJump
                 | Self::InvalidObject
@@ -133,6 +136,7 @@ impl fmt::Display for FailureKind {
             Self::CompleteChecksum => "stale complete checksum",
             Self::Rejected => "rejected by the frontend",
             Self::Refused => "refused by the back end",
+            Self::LessFuelRefused => "refused with less fuel",
             Self::CompilerBug => "internal error",
             Self::Panic => "panic",
             Self::BackwardJump => "backward jump",

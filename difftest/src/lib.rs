@@ -13,6 +13,7 @@ mod full;
 mod generated;
 mod given;
 mod inputs;
+mod less_fuel;
 mod loops;
 mod observe;
 mod paper;
