@@ -2,9 +2,9 @@
 
 use crate::table::{Figures, Length, Timing, print_figures, print_timings};
 use crate::{Fallible, clang, milliseconds, namespaces, sys, sysr_build, time};
-use aya::Ebpf;
 use aya::maps::Map;
 use aya::programs::{ProgramError, TestRun, TestRunOptions, Xdp, XdpMode};
+use aya::{Ebpf, EbpfLoader, VerifierLogLevel};
 use goblin::elf::Elf;
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -74,7 +74,9 @@ impl Runner {
         let section = &elf.shdr_strtab[elf.section_headers[symbol.st_shndx].sh_name];
         let result = (section.to_owned(), symbol.st_value as usize);
 
-        let mut ebpf = Ebpf::load(&file)?;
+        // With a log, Aya has a refused program verified again for each size of buffer that it tries.
+        let mut ebpf =
+            EbpfLoader::new().verifier_log_level(VerifierLogLevel::DISABLE).load(&file)?;
         let program: &mut Xdp = ebpf.program_mut(name).ok_or("no such program")?.try_into()?;
         match program.load() {
             Ok(()) => Ok(Some(Self { ebpf, name: name.to_owned(), result })),
