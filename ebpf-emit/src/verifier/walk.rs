@@ -141,11 +141,14 @@ pub(crate) fn add_checkpoints(code: &mut Code) {
             }
         });
     }
+    let mut since_label = 0;
     for (at, (insn, span)) in std::mem::take(&mut code.insns).into_iter().enumerate() {
         let jumps = match insn {
             // Each walk of this call makes a reference with an id of its own, and while that is held
             // Linux 6.1 finds no state alike (`refsafe`). So every further path must stop before it.
-            Insn::Call(Callee::Helper(Helper::RingReserve), _) => CHECKPOINT_INSNS as u32,
+            Insn::Call(Callee::Helper(Helper::RingReserve), _) => {
+                (CHECKPOINT_INSNS as u32).saturating_sub(since_label).max(CHECKPOINT_JUMPS)
+            }
             _ if costs.get(&at).is_some_and(|&cost| cost >= COSTLY_RUN) => CHECKPOINT_JUMPS,
             _ => 0,
         };
@@ -153,6 +156,7 @@ pub(crate) fn add_checkpoints(code: &mut Code) {
             let next = code.labels.fresh();
             code.insns.extend([(Insn::Jump(next), span), (Insn::Label(next), span)]);
         }
+        since_label = if let Insn::Label(_) = insn { 0 } else { since_label + 1 };
         code.insns.push((insn, span));
     }
 }

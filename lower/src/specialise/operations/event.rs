@@ -1,11 +1,10 @@
-//! Events. One with long text is written straight into its ring, and any other is gathered in the
-//! transfer area for a helper to copy. One that ends in a `Buf` stops after the bytes that are in use.
+//! Events. Most are written straight into their ring, and the rest are gathered in the transfer area
+//! for a helper to copy. One that ends in a `Buf` stops after the bytes that are in use.
 //!
 //! Room is reserved only once the event's value is known, so nothing can fault while it is held, and
 //! the ring fills just as it does in the interpreter.
 
 use super::Operations;
-use crate::build::SHORT_COPY;
 use crate::graph::{Address, Area, BlockId, Helper, HelperArgument, Op, Term};
 use crate::specialise::value::{Key, Partial};
 use crate::storage::{Form, LENGTH_BYTES, Storage, TAG_BYTES};
@@ -23,20 +22,14 @@ fn parts(storage: &Storage) -> Vec<&(u32, Storage)> {
     }
 }
 
-fn has_part(storage: &Storage, is_sought: fn(&Storage) -> bool) -> bool {
-    is_sought(storage) || parts(storage).into_iter().any(|(_, part)| has_part(part, is_sought))
+/// The copy of a vector may be a call, which cannot reach the ring.
+fn has_vector(storage: &Storage) -> bool {
+    matches!(storage.form, Form::Vector(..))
+        || parts(storage).iter().any(|part| has_vector(&part.1))
 }
 
 fn is_written_in_ring(event: &Storage) -> bool {
-    let is_long_text = |part: &Storage| {
-        matches!(part.form, Form::Str | Form::Buf(_)) && part.size > SHORT_COPY + 1
-    };
-    // Its copy may be a call, which cannot reach the ring.
-    let is_vector = |part: &Storage| matches!(part.form, Form::Vector(..));
-    event.size <= LARGEST_RESERVED
-        && event.open_end().is_none()
-        && has_part(event, is_long_text)
-        && !has_part(event, is_vector)
+    event.size <= LARGEST_RESERVED && event.open_end().is_none() && !has_vector(event)
 }
 
 impl Operations<'_, '_> {

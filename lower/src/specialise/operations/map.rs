@@ -6,8 +6,9 @@ use crate::graph::{Area, BlockId, Helper, HelperArgument, Term};
 use crate::specialise::Halt;
 use crate::specialise::residual::Arrival;
 use crate::specialise::value::{Head, Key, Partial};
+use cranelift_entity::EntitySet;
 use sysr_frontend::Diagnostic;
-use sysr_frontend::core::{MapId, MapKind, MapOp};
+use sysr_frontend::core::{Expr, ExprKind, MapId, MapKind, MapOp, Primitive};
 
 impl Operations<'_, '_> {
     pub(super) fn option(&mut self, value: Option<Partial>) -> Partial {
@@ -89,9 +90,14 @@ impl Operations<'_, '_> {
                 let arguments = vec![itself, key, value, HelperArgument::constant(ANY)];
                 self.store_or_count(map, Helper::MapUpdate, arguments)
             }
-            MapOp::Set | MapOp::Add => self.change_or_create(map, operands[1], |this| {
-                this.change_found(map, op, operands[1])
-            })?,
+            MapOp::Set | MapOp::Add => {
+                let is_likely_new = op == MapOp::Set && reused.is_empty() && self.holds_starts(map);
+                // A look-up could find a shorter prefix, until the very key is known to be present.
+                let looks_first = kind != MapKind::Prefix && !is_likely_new;
+                self.change_or_create(map, looks_first, operands[1], |this| {
+                    this.change_found(map, op, operands[1])
+                })?
+            }
             MapOp::Send => self.send(map, operands[0])?,
             MapOp::Remove => {
                 self.builder.helper(Helper::MapDelete, vec![itself, key]);
@@ -133,10 +139,35 @@ impl Operations<'_, '_> {
         vec![stored, self.lose(map, failed)]
     }
 
+    /// A probe that sets entries of a `Hash` which the program also removes is most likely noting
+    /// the start of something, so its key is seldom present.
+    fn holds_starts(&mut self, map: MapId) -> bool {
+        let program = self.program;
+        let emptied = |expr: &Expr| match &expr.kind {
+            ExprKind::Primitive(Primitive::Map(MapOp::Remove | MapOp::Take), given) => {
+                if let ExprKind::Map(map) = program.exprs[given[0]].kind {
+                    Some(map)
+                } else {
+                    None
+                }
+            }
+            _ => None,
+        };
+        let find_all = || {
+            let mut maps = EntitySet::new();
+            maps.extend(program.exprs.values().filter_map(emptied));
+            maps
+        };
+        program.maps[map].kind == MapKind::Hash
+            && self.entry.hook.is_some_and(|hook| !hook.takes_packet())
+            && self.reservations.emptied_maps.get_or_insert_with(find_all).contains(map)
+    }
+
     /// Changes the key's entry in place, or creates it with the value `first`.
     fn change_or_create(
         &mut self,
         map: MapId,
+        looks_first: bool,
         first: Partial,
         change: impl Fn(&mut Self) -> Option<()>,
     ) -> Option<Vec<BlockId>> {
@@ -146,8 +177,7 @@ impl Operations<'_, '_> {
             done.extend(this.holding(map, &change).map(|()| this.builder.current));
             absent
         };
-        // A look-up could find a shorter prefix, until the very key is known to be present.
-        if kind != MapKind::Prefix {
+        if looks_first {
             self.builder.current = change_if_found(self, &mut done);
         }
         if kind.is_array() {
@@ -155,12 +185,12 @@ impl Operations<'_, '_> {
             return Some(done);
         }
         let Creation { created, present, lost } = self.create(map, first)?;
-        if self.only_sets_create {
+        if self.only_sets_create && looks_first {
             // Another CPU was first, which nobody can tell from its having overwritten this value.
             done.extend([created, present, lost]);
             return Some(done);
         }
-        // Another CPU was first. If its entry has gone again, the change went with it.
+        // If the entry that was in the way has gone again, the change went with it.
         self.builder.current = present;
         let removed = change_if_found(self, &mut done);
         done.extend([created, removed, lost]);

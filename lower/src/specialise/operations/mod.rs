@@ -55,6 +55,8 @@ pub(super) struct Reservations {
     tabled: FxHashMap<(Option<Arc<Storage>>, Vec<Partial>), Address>,
     /// Where the columns and the transitions of each regular expression lie.
     automata: FxHashMap<AutomatonId, [Address; 2]>,
+    /// The maps that the program removes entries from, once that has been asked.
+    emptied_maps: Option<EntitySet<MapId>>,
     /// Whether the result must be known at compile time, so that all that can be folded is.
     is_for_constant: bool,
 }
