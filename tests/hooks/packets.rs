@@ -12,7 +12,8 @@ const JUMBO: usize = 9000;
 
 pub(crate) fn trials() -> Vec<Trial> {
     trials! {
-        Root: xdp_native, xdp_generic, tc_ingress, tc_egress, socket_filter, jumbo_frames_are_not_linear;
+        Root: xdp_native, xdp_generic, tc_ingress, tc_egress, socket_filter, jumbo_frames_are_not_linear,
+            tc_pulls_only_for_what_it_reads;
     }
 }
 
@@ -82,4 +83,23 @@ fn jumbo_frames_are_not_linear() {
         exchange("ingress", &format!("--program sent --pid {}", std::process::id()), JUMBO + 1);
     let paged = report.events("paged");
     assert!(items(&paged).contains(&json!(JUMBO + 1 - 14)), "{paged}");
+}
+
+/// A pull takes twice as much as the read needs.
+fn tc_pulls_only_for_what_it_reads() {
+    let (client, server) = pair(JUMBO as u32);
+    let built = Built::from("tests/hooks/programs/frames.sr");
+    let options = format!("--program sparing --program sent --pid {}", std::process::id());
+    let attached = client.attach(&built, &options);
+    let (sender, receiver) = (client.frames(EXPERIMENTAL), server.frames(EXPERIMENTAL));
+    // No other test sends frames of this length.
+    let length = JUMBO - 100;
+    for frame in [frame(1, length), frame(3, length)] {
+        sender.send(&frame).unwrap();
+        assert_eq!(receive(&receiver), frame);
+    }
+    let paged = attached.stop(0).events("paged");
+    for read in [15, 2000] {
+        assert!(items(&paged).contains(&json!(length - 2 * read)), "{paged}");
+    }
 }

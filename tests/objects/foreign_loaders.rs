@@ -12,6 +12,7 @@ pub(crate) const TESTS: &[Test] = named![
     aya_relocates_kernel_fields,
     a_number_may_be_an_enum_in_the_kernel,
     a_wrong_kernel_field_is_named,
+    a_small_key_takes_scratch_space_only_in_a_uprobe,
 ];
 
 pub(crate) fn can_run() -> bool {
@@ -57,6 +58,20 @@ fn aya_relocates_kernel_fields() {
     let is_nested =
         std::fs::read_link("/proc/self/ns/pid").unwrap().as_os_str() != "pid:[4026531836]";
     assert!(is_some == 1 && (tgid == std::process::id() || is_nested && tgid > 1), "{tgid}");
+}
+
+fn a_small_key_takes_scratch_space_only_in_a_uprobe() {
+    for (hook, has_scratch) in
+        [(r#"raw_tracepoint("sys_enter")"#, false), (r#"uprobe("a:b")"#, true)]
+    {
+        let built = Built::from(&format!(
+            "var counts : Hash (u32, Str 16) u64 = Map.create 8
+            @{hook} def count (c : Probe) : unit = Map.add counts (Task.pid (), Task.comm ()) 1"
+        ));
+        let ebpf = aya::Ebpf::load(&built.read("a.o").unwrap()).unwrap();
+        assert_eq!(ebpf.map("sysr_scratch").is_some(), has_scratch, "{hook}");
+        built.object().verify("count").unwrap();
+    }
 }
 
 fn a_number_may_be_an_enum_in_the_kernel() {

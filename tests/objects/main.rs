@@ -2,6 +2,7 @@
 
 mod captures;
 mod damage;
+mod events;
 mod foreign_loaders;
 mod mutation;
 mod mutator;
@@ -39,6 +40,7 @@ fn main() {
     }
     for (tests, can_run) in [
         (replay::KERNEL_TESTS, kernel_is_allowed()),
+        (events::KERNEL_TESTS, kernel_is_allowed()),
         (foreign_loaders::TESTS, foreign_loaders::can_run()),
     ] {
         trials.extend(tests.iter().map(|&(name, test)| only_if(can_run, trial(name, test))));
