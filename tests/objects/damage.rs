@@ -25,7 +25,7 @@ fn inspect_shows_hooks_maps_and_kernel_fields() {
         "var exits : Ring Exit = Map.create 8192",
         "kernel field dentry.d_name.len",
         "slots in raw_tracepoint/sys_enter",
-        "call bpf_ringbuf_output",
+        "call bpf_ringbuf_submit",
     ] {
         assert_has(&listing, &format!("{line}\n"));
     }

@@ -16,6 +16,8 @@ use sysr_lower::graph::{Binary, Extent, Helper, Op, Relation, Site, Size, ValueI
 
 /// Older ones are seldom asked for, and forgetting one only costs code.
 const MAX_EXTENTS: usize = 8;
+/// The fields of one header lie this close, and share a pull.
+const NEARBY_BYTES: u32 = 64;
 /// Takes the number of bytes to pull.
 const WANTED: Reg = Reg(2);
 /// The others that the call overwrites.
@@ -99,12 +101,12 @@ impl Selector<'_> {
         self.view.present.add(extent);
     }
 
-    /// As much of what the packet is known to have as any access from the same base needs.
+    /// As much of what the packet is known to have as the nearby accesses from the same base need.
     fn widened(&self, extent: Extent) -> Extent {
-        let present = self.view.present.end(extent.base);
+        let most = self.view.present.end(extent.base).min(extent.end + NEARBY_BYTES);
         let ends = self.function.operations().filter_map(|op| match *op {
             Op::PacketLoad(other, _) | Op::PacketStore(other, ..) => {
-                (other.base == extent.base && other.end <= present).then_some(other.end)
+                (other.base == extent.base && other.end <= most).then_some(other.end)
             }
             _ => None,
         });

@@ -17,9 +17,6 @@ use crate::Object;
 /// How long a command has to end by itself, once asked to.
 const GRACE: Duration = Duration::from_secs(1);
 
-/// Earlier objects need the process's namespace, even if that is the first.
-const FIRST_FORMAT_WITH_PLAIN_IDS: u64 = 3;
-
 /// A process to trace. If it was started here, dropping it ends it.
 pub struct Process {
     pid: u32,
@@ -118,7 +115,7 @@ impl Process {
     /// The three words by which an object's programs recognise the process. They do so most quickly
     /// by the first namespace's id, which only a loader in that namespace can know.
     pub(super) fn identity(&self, object: &Object) -> Result<Vec<u8>> {
-        if object.format() >= FIRST_FORMAT_WITH_PLAIN_IDS && PidNamespace::is_own_the_first() {
+        if object.filters_by_first_ids() && PidNamespace::is_own_the_first() {
             return Ok([self.pid.into(), 0, 0].map(u64::to_le_bytes).concat());
         }
         Ok([u64::from(self.innermost_pid).to_le_bytes().into(), self.namespace()?.words()].concat())

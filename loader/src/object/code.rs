@@ -145,16 +145,15 @@ fn check_calls(functions: &[Function]) -> Result<(), ObjectError> {
     }
 }
 
-/// Whether a function calls a helper, itself or through others.
-pub(super) fn calls_helper(functions: &[Function], symbol: &str, helper: Helper) -> bool {
+/// At how many places a function calls a helper, itself or through others.
+pub(super) fn helper_calls(functions: &[Function], symbol: &str, helper: Helper) -> usize {
+    let mut calls = 0;
     let mut unseen: HashMap<_, _> = functions.iter().map(|each| (&*each.symbol, each)).collect();
     let mut pending = Vec::from_iter(unseen.remove(symbol));
     while let Some(Function { instructions, references, .. }) = pending.pop() {
-        let is_call = |(_, Instruction(operation)): &(usize, Instruction)| matches!(*operation, Operation::Helper(number) if Helper::numbered(number) == Some(helper));
-        if instructions.iter().any(is_call) {
-            return true;
-        }
+        let is_call = |(_, Instruction(operation)): &&(usize, Instruction)| matches!(*operation, Operation::Helper(number) if Helper::numbered(number) == Some(helper));
+        calls += instructions.iter().filter(is_call).count();
         pending.extend(references.iter().filter_map(|to| unseen.remove(&*to.symbol)));
     }
-    false
+    calls
 }

@@ -194,11 +194,21 @@ impl Object {
 
     /// Whether a program, or a function that it calls, has `Time.now` in it.
     pub fn reads_time(&self, program: &Program) -> bool {
-        code::calls_helper(self.functions(), &program.symbol, Helper::Time)
+        code::helper_calls(self.functions(), &program.symbol, Helper::Time) > 0
     }
 
     pub(crate) fn reads_task_ids(&self, program: &Program) -> bool {
-        code::calls_helper(self.functions(), &program.symbol, Helper::PidAndTid)
+        let calls = |helper| code::helper_calls(self.functions(), &program.symbol, helper);
+        match self.filters_by_first_ids() {
+            // The filter has one call of each helper, and shares only the first with the program.
+            true => calls(Helper::PidInNamespace) > 1,
+            false => calls(Helper::PidAndTid) > 0,
+        }
+    }
+
+    /// Whether its programs can know the traced process by its id in the first PID namespace.
+    pub(crate) fn filters_by_first_ids(&self) -> bool {
+        self.format() >= 3
     }
 
     /// The code of the entry points and the subprograms, in the order of the file.
