@@ -372,7 +372,8 @@ impl Selector<'_> {
             Condition::RingHasRoom(ring, bytes) => self.reserve(ring, bytes, failed, passed),
             Condition::Compare(comparison) => {
                 let (operands, mut test) = self.comparison(comparison, 0);
-                if self.tests_setting(comparison, self.predecessors[then][0]) {
+                // A guard is left open, so that all the code is verified even if nothing is set.
+                if passed.is_some() && self.tests_setting(comparison, self.predecessors[then][0]) {
                     test = Test::setting(test.left, test.relation, test.right);
                 }
                 self.guard(&operands, &[Insn::JumpIf(Test::negated(test), failed)], passed);
