@@ -28,8 +28,8 @@ fn using_maps(count: usize, last: &str) -> String {
     )
 }
 
-/// It needs every kind of map that the compiler adds.
-const DEMANDING: &str = "let name : Str 8 = Str.append (if x == 0 then \"a\" else \"b\") \"c\" in
+/// It needs every kind of map that the compiler adds. Its string is too large for the stack.
+const DEMANDING: &str = "let name : Str 600 = Str.append (if x == 0 then \"a\" else \"b\") \"c\" in
   let n = Map.update m0 0 v (fun n -> n + p) + Str.byte name (x as nat) as u64 in
   Option.default n (Map.take m1 0)";
 
