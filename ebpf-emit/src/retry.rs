@@ -54,14 +54,18 @@ impl Job<'_> {
     /// What may help, the least costly at run time first.
     fn remedies(&self, outcome: &Outcome, tuning: Tuning) -> Vec<Tuning> {
         match self.first_passed(outcome) {
-            None if !load_time(outcome).is_some_and(|time| time.is_slow()) => vec![],
+            None => match load_time(outcome) {
+                Some(time) if time.is_slow() => vec![tuning.in_parts(), tuning.tight()],
+                Some(time) if time.is_noticeable() => vec![tuning.in_parts()],
+                _ => vec![],
+            },
             // The planner has already tightened a program that grew so large.
             Some(Limit::Size | Limit::CallTree) => vec![],
             Some(Limit::Buffers) => vec![tuning.without_headroom(), tuning.tight()],
             Some(Limit::PendingBranches | Limit::FarJumps) => vec![tuning.split(), tuning.tight()],
             Some(Limit::Run) if outcome.used_foresight => vec![tuning.without_foresight()],
             Some(Limit::Run) => vec![],
-            None | Some(Limit::Scratch | Limit::Stack | Limit::VerifierSteps) => {
+            Some(Limit::Scratch | Limit::Stack | Limit::VerifierSteps) => {
                 vec![tuning.tight()]
             }
         }

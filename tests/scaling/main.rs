@@ -1,10 +1,11 @@
 //! The compiler's promises about size, limits and scratch space.
 
 mod buffers;
+mod fit;
 mod refusals;
 mod scratch;
 mod sizes;
-#[allow(dead_code, reason = "these tests run no commands")]
+#[allow(dead_code, reason = "these tests run few commands")]
 #[path = "../support/mod.rs"]
 mod support;
 
@@ -14,8 +15,8 @@ use sysr_frontend::FuelOptions;
 use sysr_frontend::core::Fuel;
 
 fn main() {
-    let trials: [Vec<Trial>; 4] =
-        [buffers::trials(), sizes::trials(), refusals::trials(), scratch::trials()];
+    let trials: [Vec<Trial>; 5] =
+        [buffers::trials(), fit::trials(), sizes::trials(), refusals::trials(), scratch::trials()];
     libtest_mimic::run(&Arguments::from_args(), trials.into_iter().flatten().collect()).exit()
 }
 

@@ -21,6 +21,7 @@ pub(crate) fn trials() -> Vec<Trial> {
     let others = [
         trial("the_run_limit_is_exact", the_run_limit_is_exact),
         trial("nested_recursions_share_a_fuel", nested_recursions_share_a_fuel),
+        trial("a_fuel_that_only_faults_is_not_offered", a_fuel_that_only_faults_is_not_offered),
         trial("a_wide_tree_of_calls_is_refused", a_wide_tree_of_calls_is_refused),
     ];
     refusals.into_iter().chain(others).collect()
@@ -51,6 +52,14 @@ fn nested_recursions_share_a_fuel() {
     let largest = largest_fuel(&refusal(path, &both(HUGE)), "every function");
     build(path, &both(largest));
     refusal(path, &both(largest + 1));
+}
+
+fn a_fuel_that_only_faults_is_not_offered() {
+    let text = std::fs::read_to_string("tests/fit/times.sr").unwrap();
+    let file = scratch_source(&text.replace("times 1000", "times 100000"));
+    let message = refusal(file.path().to_str().unwrap(), &[]);
+    assert!(message.contains("less fuel does not help"), "{message}");
+    assert!(!message.contains("the largest fuel"), "{message}");
 }
 
 /// A run takes one arm at each level, but the kernel would walk them all.

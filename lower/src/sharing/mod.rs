@@ -37,6 +37,7 @@ use std::cell::RefCell;
 use std::collections::BTreeSet;
 use sysr_frontend::Diagnostic;
 use sysr_frontend::core::{Fuel, GroupId};
+use tuning::Splitting;
 
 /// With more work than this, the verifier would refuse the result, or it would take seconds.
 pub const WORK_LIMIT: u64 = 300_000 * WORK_PER_NODE;
@@ -141,19 +142,26 @@ impl Planner<'_> {
         self.trees.extend(costs.iter().filter(|(_, cost)| cost.is_tree()).map(|(unit, _)| unit));
     }
 
-    /// Makes functions of all that is neither tiny nor too large itself, if there is any.
-    fn split(&mut self, costs: &Costs) -> bool {
-        let Tuning { chain_size, call_size, .. } = self.tuning;
-        let mut changed = false;
-        for (&unit, cost) in costs {
-            let is_middling = (call_size..chain_size).contains(&(cost.total / cost.entries.max(1)));
-            if is_middling && self.may_become_whole(unit) {
-                self.plan.set(unit, Sharing { whole: true, ..self.plan.get(unit) });
-                changed = true;
+    /// Makes functions of what the tuning asks for even if it is used once, if there is any.
+    fn split(&mut self, profile: &Profile) -> bool {
+        let Tuning { chain_size, band_size, call_size, .. } = self.tuning;
+        let units = match std::mem::replace(&mut self.tuning.splitting, Splitting::Nothing) {
+            Splitting::Nothing => return false,
+            Splitting::LargeParts => profile.outermost(|unit, size| {
+                (band_size / 2..chain_size).contains(&size) && self.may_become_whole(unit)
+            }),
+            Splitting::AllMiddling => {
+                let middling = profile.costs().into_iter().filter(|(unit, cost)| {
+                    (call_size..chain_size).contains(&(cost.total / cost.entries.max(1)))
+                        && self.may_become_whole(*unit)
+                });
+                middling.map(|(unit, _)| unit).collect()
             }
+        };
+        for &unit in &units {
+            self.plan.set(unit, Sharing { whole: true, ..self.plan.get(unit) });
         }
-        self.tuning.splits = false;
-        changed
+        !units.is_empty()
     }
 
     fn costliest_groups(&self, costs: &Costs) -> Vec<(GroupId, Option<Fuel>)> {
@@ -191,7 +199,7 @@ impl Planner<'_> {
             // Another attempt cannot help if the last was over the limit before it wasted much.
             Err(_) if was_changed && can_afford && (work <= WORK_LIMIT || wasted > 0) => true,
             Ok(()) if can_afford && wasted > profile.size() / 4 => true,
-            _ => self.tuning.splits && self.split(&costs),
+            _ => self.split(profile),
         }
     }
 }

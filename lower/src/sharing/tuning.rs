@@ -2,6 +2,15 @@
 
 use crate::specialise::SIZE_PER_NODE;
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Splitting {
+    Nothing,
+    /// The outermost units that hide the cost of their call.
+    LargeParts,
+    /// Every unit that is neither tiny nor too large itself.
+    AllMiddling,
+}
+
 /// The sizes at which code is shared.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Tuning {
@@ -21,8 +30,8 @@ pub struct Tuning {
     pub(super) inline_map_operations: u32,
     /// Whether a recursion is judged by its first levels, before it has grown large.
     pub(super) foresees: bool,
-    /// Whether functions of a middling size are called even if they are used once.
-    pub(super) splits: bool,
+    /// What is called even if it is used once.
+    pub(super) splitting: Splitting,
     /// Whether a string or a `Buf` that grows at its front gets twice its room, to grow in place.
     pub(crate) keeps_headroom: bool,
     /// A choice becomes a table if a run can make this many tests in it.
@@ -39,7 +48,7 @@ impl Tuning {
         literal_size: 55_000 * SIZE_PER_NODE,
         inline_map_operations: 256,
         foresees: true,
-        splits: false,
+        splitting: Splitting::Nothing,
         keeps_headroom: true,
         least_tabulated: 6,
     };
@@ -71,7 +80,12 @@ impl Tuning {
 
     /// For a program with more branches or far jumps than one function can have.
     pub const fn split(self) -> Self {
-        Self { splits: true, ..self }
+        Self { splitting: Splitting::AllMiddling, ..self }
+    }
+
+    /// For a program whose functions are so long that the kernel is slow to check them.
+    pub fn in_parts(self) -> Self {
+        Self { splitting: self.splitting.max(Splitting::LargeParts), ..self }
     }
 
     /// For a program whose recursions may end long before their fuel does, which a band would hide.

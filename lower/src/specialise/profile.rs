@@ -271,6 +271,24 @@ impl Profile {
         costs
     }
 
+    /// The units that are wanted, given the size of one copy, and are not inlined in such a one.
+    /// A function's own unit is not among them.
+    pub(crate) fn outermost(&self, is_wanted: impl Fn(Unit, u64) -> bool) -> Vec<Unit> {
+        let (sizes, mut covered, mut units) = (self.sizes(), FxHashSet::default(), Vec::new());
+        for (id, context) in &self.contexts {
+            let Some((unit, caller)) = context.unit.zip(context.caller) else { continue };
+            if covered.contains(&caller) {
+                covered.insert(id);
+            } else if self.contexts[caller].unit.is_some()
+                && is_wanted(unit, sizes[id].0 / context.entries.max(1))
+            {
+                covered.insert(id);
+                units.push(unit);
+            }
+        }
+        units
+    }
+
     /// The recursions that this activation lies in, innermost first, if they have finished a level.
     pub(crate) fn under_way(&self, scope: Activation) -> Vec<Progress> {
         let sizes = self.sizes();
