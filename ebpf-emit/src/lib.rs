@@ -21,6 +21,7 @@ mod selected;
 mod sites;
 #[cfg(test)]
 mod snapshots;
+mod spills;
 mod used_maps;
 mod verifier;
 

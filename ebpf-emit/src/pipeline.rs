@@ -10,6 +10,7 @@ use crate::isa::Code;
 use crate::limits::{Limit, Usage};
 use crate::select::{Context, FirstIndices, select};
 use crate::sites::Sites;
+use crate::spills::remove_idle_spills;
 use crate::verifier::{self, MAX_STACK_BYTES};
 use crate::{Error, Options, Stage, jumps};
 use cranelift_entity::PrimaryMap;
@@ -146,6 +147,7 @@ impl Job<'_> {
             self.show(Stage::Selected, format_args!("{}:\n{selected}", function.name), outcome);
             let mut code = allocate(selected, self.options.check_passes).map_err(Misfit::Bug)?;
             stack_with(&code, below)?;
+            remove_idle_spills(&mut code);
             verifier::remove_dead_copies(&mut code);
             jumps::tidy(&mut code);
             self.show(Stage::Allocated, format_args!("{}:\n{code}", function.name), outcome);

@@ -85,7 +85,8 @@ struct Selector<'a> {
     sites: &'a mut Sites,
     span: Span,
     names: SecondaryMap<ValueId, Option<VReg>>,
-    use_counts: SecondaryMap<ValueId, u32>,
+    /// The uses that have not been selected yet, with those of the current instruction.
+    uses_left: SecondaryMap<ValueId, u32>,
     /// Each has its register once its base is defined.
     shared_terms: BTreeMap<Term, Option<VReg>>,
     /// For each register, how many others the allocator will try to merge with it.
@@ -119,7 +120,7 @@ pub(crate) fn select(
         sites,
         span: function.span,
         names: SecondaryMap::new(),
-        use_counts: function.use_counts(),
+        uses_left: function.use_counts(),
         shared_terms: numbers::shared_terms(function),
         chains: Vec::new(),
         incoming_chains: SecondaryMap::new(),
@@ -262,8 +263,10 @@ impl Selector<'_> {
             if let Some(reg) = self.operation(&instruction.op) {
                 self.bind(instruction.result, reg);
             }
+            instruction.op.clone().each_use(|value| self.uses_left[*value] -= 1);
         }
         self.span = block.span;
+        block.end.clone().each_use(|value| self.uses_left[*value] -= 1);
         match block.end {
             End::Jump(target, ref terms) => return self.jump(target, terms),
             End::Branch { condition, then, otherwise } => {

@@ -79,7 +79,7 @@ impl Selector<'_> {
     /// Whether its register can be overwritten without first being copied.
     fn is_disposable(&self, term: Term) -> bool {
         let temporary = term.offset != 0 && !self.shared_terms.contains_key(&term);
-        term.base.is_none_or(|base| temporary || self.use_counts[base] == 1)
+        term.base.is_none_or(|base| temporary || self.uses_left[base] == 1)
     }
 
     pub(super) fn binary(&mut self, op: Binary, width: Width, left: Term, right: Term) -> VReg {

@@ -33,6 +33,8 @@ struct Cell {
     delta: u64,
     /// Where it is the same on two paths, so is the verifier's state.
     version: Stamp,
+    /// Where it is the same on two paths, one instruction wrote the place on both.
+    writer: Stamp,
     /// It may have an id, from being copied.
     has_id: bool,
     /// It may carry `BPF_ADD_CONST`, which pruning compares and a mere copy can clear.
@@ -43,7 +45,7 @@ struct Cell {
 pub(super) struct Differences {
     pub(super) if_precise: Places,
     /// Linux 6.1 keeps a zero, a bounded number and any other as three kinds of slot, and tells
-    /// them apart whether or not they are precise (`stacksafe`).
+    /// them apart whether or not they are precise (`stacksafe`). Only a write changes the kind.
     pub(super) always: Places,
 }
 
@@ -52,6 +54,8 @@ pub(super) struct Knowledge {
     cells: Vec<Cell>,
     /// The places whose state may differ among the paths merged so far.
     differing: Places,
+    /// Those of them that differ in more than what branches have taught.
+    rewritten: Places,
     paths: u32,
 }
 
@@ -59,7 +63,8 @@ impl Knowledge {
     /// At the start of a function, whose arguments are unknown.
     pub(super) fn at_start(code: &Code, clock: &mut Clock) -> Self {
         let cells = vec![Cell::default(); Place::from(Slot(code.frame_slots)).0];
-        let mut knowledge = Self { cells, differing: Places::NONE, paths: 1 };
+        let mut knowledge =
+            Self { cells, differing: Places::NONE, rewritten: Places::NONE, paths: 1 };
         knowledge.forget(Places::WRITABLE_REGISTERS, clock);
         let pointers = (0..code.pointer_arguments).map(Reg::argument).chain([Reg::FRAME]);
         pointers.for_each(|reg| knowledge.set_pointer(reg, clock));
@@ -72,7 +77,7 @@ impl Knowledge {
 
     fn set(&mut self, place: impl Into<Place>, possible: Possible, clock: &mut Clock) {
         let (place, now) = (place.into(), clock.tick());
-        let fresh = Cell { possible, origin: now, version: now, ..Cell::default() };
+        let fresh = Cell { possible, origin: now, version: now, writer: now, ..Cell::default() };
         for other in std::mem::replace(&mut self.cells[place.0], fresh).linked.iter() {
             let linked = &mut self.cells[other.0].linked;
             *linked = linked.without(Places::of(place));
@@ -94,7 +99,7 @@ impl Knowledge {
         }
         self.set(to, Possible::default(), clock);
         self.cells[from.0].has_id = true;
-        let mut copy = self.cells[from.0].clone();
+        let mut copy = Cell { writer: self.cells[to.0].writer, ..self.cells[from.0].clone() };
         copy.linked = copy.linked.union(Places::of(from));
         for other in copy.linked.iter() {
             self.cells[other.0].linked = self.cells[other.0].linked.union(Places::of(to));
@@ -314,6 +319,10 @@ impl Knowledge {
                     self.differing = self.differing.union(Places::of(place));
                 }
             }
+            if cell.writer != theirs.writer {
+                cell.writer = clock.tick();
+                self.rewritten = self.rewritten.union(Places::of(place));
+            }
             if (cell.origin, cell.delta) != (theirs.origin, theirs.delta) {
                 cell.origin = clock.tick();
             }
@@ -338,7 +347,10 @@ impl Knowledge {
                 differing = differing.union(Places::of(Place(at)));
             }
         }
-        let always = in_state.within(differing).within(Places::SLOTS);
+        let always = std::mem::take(&mut self.rewritten)
+            .within(in_state)
+            .within(differing)
+            .within(Places::SLOTS);
         if std::mem::replace(&mut self.paths, 1) > 1 {
             Differences { if_precise: differing, always }
         } else {

@@ -107,6 +107,10 @@ pub(super) fn uses_and_definitions(insn: Insn) -> (Places, Places) {
     }
 }
 
+pub(crate) fn written_registers(insn: Insn) -> impl Iterator<Item = Reg> {
+    uses_and_definitions(insn).1.iter().filter_map(|place| place.as_register().ok())
+}
+
 /// Solves a backward problem: `before` gives the set before an instruction from the set after it.
 pub(super) fn backward(
     code: &Code,

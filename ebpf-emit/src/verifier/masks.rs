@@ -4,7 +4,7 @@
 //! tracks which bits of a register may be set (its `tnum`), so this pass tracks less than that, on
 //! the code as it is after blinding, and forgets it all at each label.
 
-use super::liveness::{Places, uses_and_definitions};
+use super::liveness::written_registers;
 use crate::isa::{Code, Insn, Reg, Source};
 use sysr_lower::graph::Binary;
 
@@ -43,13 +43,9 @@ impl Bits {
 
     fn step(&mut self, insn: Insn) {
         let result = self.result(insn);
-        let written = if let Insn::Label(_) = insn {
-            Places::WRITABLE_REGISTERS
-        } else {
-            uses_and_definitions(insn).1
-        };
-        for reg in written.iter().filter_map(|place| place.as_register().ok()) {
-            self.0[usize::from(reg.0)] = result;
+        match insn {
+            Insn::Label(_) => *self = Self::ANY,
+            _ => written_registers(insn).for_each(|reg| self.0[usize::from(reg.0)] = result),
         }
     }
 }

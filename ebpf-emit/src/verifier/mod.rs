@@ -16,7 +16,7 @@ mod precision;
 mod walk;
 
 pub(crate) use blind::blind;
-pub(crate) use liveness::remove_dead_copies;
+pub(crate) use liveness::{remove_dead_copies, written_registers};
 pub(crate) use masks::remove_idle_masks;
 pub(crate) use walk::{add_checkpoints, call_tree, longest_run, order_branches, steps};
 

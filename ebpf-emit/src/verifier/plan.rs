@@ -52,10 +52,20 @@ struct Findings {
     tied: Vec<Places>,
     demanded: Vec<Places>,
     edges: SecondaryMap<Label, Vec<Edge>>,
+    /// Whether arithmetic on what may be constants had to be blinded.
+    has_forks: bool,
+}
+
+/// Where a number from frozen memory is blinded, which the verifier takes for a constant.
+#[derive(Clone, Copy, PartialEq)]
+enum Frozen {
+    WhereNeeded,
+    /// All that is computed from it may be a constant too, so one blind here can save many.
+    AtOnce,
 }
 
 /// Follows the verifier's knowledge forward, given what is blinded at each label.
-fn follow(code: &Code, live: &[Places], at_joins: Vec<Places>) -> Findings {
+fn follow(code: &Code, live: &[Places], frozen: Frozen, at_joins: Vec<Places>) -> Findings {
     let none = vec![Places::NONE; code.insns.len()];
     let mut found = Findings {
         blinds: vec![Blinds::default(); none.len()],
@@ -64,6 +74,7 @@ fn follow(code: &Code, live: &[Places], at_joins: Vec<Places>) -> Findings {
         tied: none.clone(),
         demanded: none,
         edges: SecondaryMap::new(),
+        has_forks: false,
     };
     let mut live_at = SecondaryMap::<Label, Places>::new();
     for ((insn, _), &live) in code.insns.iter().zip(live) {
@@ -87,6 +98,13 @@ fn follow(code: &Code, live: &[Places], at_joins: Vec<Places>) -> Findings {
             }
             _ => test.map_or_else(|| known.may_fork(insn), |test| known.needs_blinding(test)),
         };
+        found.has_forks |= matches!(insn, Insn::Alu(..)) && found.blinds[at].before != Places::NONE;
+        if let Some((Insn::LoadFrozen(_, loaded, _), _)) = code.insns[..at].last()
+            && frozen == Frozen::AtOnce
+            && !matches!(insn, Insn::JumpIf(..))
+        {
+            found.blinds[at].before = found.blinds[at].before.union(Places::of(*loaded));
+        }
         known.forget(found.blinds[at].before, clock);
         found.tied[at] = test.map_or(Places::NONE, |test| known.tied(test));
 
@@ -157,12 +175,16 @@ impl Findings {
 
 /// What to blind at each instruction.
 pub(super) fn plan(code: &Code, live: &[Places]) -> Vec<Blinds> {
-    let first = follow(code, live, vec![Places::NONE; code.insns.len()]);
+    let start = |frozen| follow(code, live, frozen, vec![Places::NONE; code.insns.len()]);
+    let (mut frozen, mut first) = (Frozen::WhereNeeded, start(Frozen::WhereNeeded));
+    if first.has_forks && code.insns.iter().any(|(insn, _)| matches!(insn, Insn::LoadFrozen(..))) {
+        (frozen, first) = (Frozen::AtOnce, start(Frozen::AtOnce));
+    }
     let in_slots = first.differing.iter().map(|differing| &differing.always);
     if first.demanded.iter().chain(in_slots).all(|&places| places == Places::NONE) {
         return first.blinds;
     }
     // Blinding at joins opens many a branch, so decide the branches again. What the second round
     // adds at joins only makes the verifier know less, which keeps those decisions right.
-    follow(code, live, first.blind_joins(code).at_joins).blind_joins(code).onto_edges(code)
+    follow(code, live, frozen, first.blind_joins(code).at_joins).blind_joins(code).onto_edges(code)
 }

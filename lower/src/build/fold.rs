@@ -50,7 +50,8 @@ impl Builder {
         let left = a.constant().map_or(left, Term::constant);
         let exact = result_range(op, a, b);
         let wraps = exact.max() > width.mask();
-        if let Some(simpler) = self.simpler(op, width, wraps, left, right) {
+        let simpler = self.simpler(op, width, wraps, left, right);
+        if let Some(simpler) = simpler.or_else(|| self.with_entry_last(op, left, right)) {
             self.assume(simpler, if wraps { Range::ANY } else { exact });
             return simpler;
         }

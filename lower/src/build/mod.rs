@@ -21,6 +21,7 @@
 
 mod compare;
 mod dispatch;
+mod feedback;
 mod fold;
 mod helper;
 mod memory;

@@ -11,6 +11,7 @@ mod dominators;
 mod memory;
 mod op;
 mod print;
+mod splice;
 
 pub use buffer::*;
 pub use dominators::Dominators;
@@ -164,7 +165,7 @@ impl End {
         }
     }
 
-    pub(crate) fn each_use(&mut self, mut visit: impl FnMut(&mut ValueId)) {
+    pub fn each_use(&mut self, mut visit: impl FnMut(&mut ValueId)) {
         match self {
             Self::Jump(_, terms) => {
                 terms.iter_mut().flat_map(|term| &mut term.base).for_each(visit)
@@ -202,6 +203,9 @@ impl Block {
     }
 }
 
+/// For each value of a block that has been copied, the values that stand for it in the copies.
+pub(crate) type Twins = FxHashMap<ValueId, SmallVec<[ValueId; 1]>>;
+
 pub type Predecessors = SecondaryMap<BlockId, SmallVec<[BlockId; 2]>>;
 
 impl Function {
@@ -212,16 +216,13 @@ impl Function {
         ValueId(self.value_count - 1)
     }
 
-    /// Adds the copy of a block, with new values in place of those that it defines. `renamed` maps
-    /// the old to the new. The uses in the copy are left as they are.
-    pub(crate) fn add_copy(
-        &mut self,
-        mut copy: Block,
-        renamed: &mut FxHashMap<ValueId, ValueId>,
-    ) -> BlockId {
+    /// Adds the copy of a block, with a twin in place of each value that it defines. The uses in
+    /// the copy are left as they are.
+    pub(crate) fn add_copy(&mut self, mut copy: Block, twins: &mut Twins) -> BlockId {
         let results = copy.instructions.iter_mut().map(|instruction| &mut instruction.result);
         for value in copy.parameters.iter_mut().chain(results) {
-            *value = *renamed.entry(*value).or_insert(self.new_value());
+            let twin = self.new_value();
+            twins.entry(std::mem::replace(value, twin)).or_default().push(twin);
         }
         self.blocks.push(copy)
     }

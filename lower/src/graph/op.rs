@@ -345,7 +345,7 @@ impl Op {
         }
     }
 
-    pub(crate) fn each_use(&mut self, mut visit: impl FnMut(&mut ValueId)) {
+    pub fn each_use(&mut self, mut visit: impl FnMut(&mut ValueId)) {
         self.each_address(|address| address.each_use(&mut visit));
         match self {
             Self::Argument(_)

@@ -6,22 +6,25 @@
 //!   the packet's start. A *check* is a branch on whether the packet has an extent.
 //! - A *run* is a sequence of checks of ever longer extents on one base, in which each check is
 //!   reached only after the one before it has passed.
-//! - A run's *region* is the blocks that its first check dominates and reaches without passing its
-//!   last check.
+//! - A run's *region* is the blocks between its first check and its last, and those on the ways out
+//!   of them, up to the next join.
 //!
 //! # Phases
 //!
 //! 1. Each check is linked to the next one along the longest run.
-//! 2. The region of each run is found. If it is too large, or defines a value for a use that the
-//!    definition does not dominate, half of the run is tried, and then the run is left alone.
+//! 2. The region of each run is found. If it is too large, half of the run is tried, and then the run
+//!    is left alone.
 //! 3. The first check is made to test the longest extent. If the packet has it, the original blocks
 //!    run without their checks. If not, a copy of the region runs with them, so faults and effects
-//!    keep their order. The copy fails the last check, so it never rejoins the run and no value
-//!    needs merging.
+//!    keep their order. The copy fails the last check, so it never rejoins the run.
+//! 4. Where the original and the copy meet again, their values are merged.
 
-use crate::graph::{Block, BlockId, Condition, Dominators, End, Extent, Function, ValueId};
+use super::repair::merge_twins;
+use crate::graph::{
+    Block, BlockId, Condition, Dominators, End, Extent, Function, Predecessors, Twins,
+};
 use cranelift_entity::{EntitySet, SecondaryMap};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 /// Fewer checks than this do not pay for the copy.
 const MIN_CHECKS: usize = 3;
@@ -37,6 +40,14 @@ struct Check {
     extent: Extent,
     passed: BlockId,
     failed: BlockId,
+}
+
+/// What the copies so far have added.
+#[derive(Default)]
+struct Copied {
+    twins: Twins,
+    /// The original blocks that a copy jumps to.
+    rejoined: EntitySet<BlockId>,
 }
 
 fn check_at(function: &Function, block: BlockId) -> Option<Check> {
@@ -74,35 +85,29 @@ fn link_checks(
     next
 }
 
-/// The blocks that define a value for a use which they do not dominate. A copy of such a block
-/// would leave that use without its value.
-fn blocks_with_far_uses(function: &mut Function, dominators: &Dominators) -> EntitySet<BlockId> {
-    let homes = function.homes();
-    let mut found = EntitySet::new();
-    for (id, block) in &mut function.blocks {
-        block.each_use(|value| {
-            found.extend(homes[*value].filter(|&home| !dominators.dominates(home, id)))
-        });
-    }
-    found
-}
-
-/// The blocks that the run's first check dominates and reaches without passing the last check.
+/// The blocks that the run's first check reaches without passing its last, up to the joins from
+/// which no path leads to that. `None` if they are too many, or if a copy has another way into them.
 fn region(
     function: &Function,
-    dominators: &Dominators,
+    predecessors: &Predecessors,
+    copied: &Copied,
     first: Check,
     last: Check,
 ) -> Option<Vec<BlockId>> {
-    let mut blocks = vec![first.passed, first.failed];
-    let mut visited = 0;
+    let (mut between, mut pending) = (FxHashSet::from_iter([first.block]), vec![last.block]);
+    while let Some(id) = pending.pop() {
+        if between.insert(id) {
+            pending.extend(&predecessors[id]);
+        }
+        if between.len() > MAX_COPIED_BLOCKS || id != first.block && copied.rejoined.contains(id) {
+            return None;
+        }
+    }
+    let (mut blocks, mut visited) = (vec![first.passed, first.failed], 0);
     while let Some(&id) = blocks.get(visited) {
         visited += 1;
-        for next in function.blocks[id].end.successors() {
-            if next != last.passed
-                && !blocks.contains(&next)
-                && dominators.dominates(first.block, next)
-            {
+        for next in function.blocks[id].end.successors().filter(|&next| next != last.passed) {
+            if predecessors[next].len() <= 1 || between.remove(&next) {
                 blocks.push(next);
             }
         }
@@ -113,23 +118,25 @@ fn region(
     Some(blocks)
 }
 
-fn add_fast_path(function: &mut Function, run: &[Check], region: &[BlockId]) {
+fn add_fast_path(function: &mut Function, run: &[Check], region: &[BlockId], copied: &mut Copied) {
     let (first, last) = (run[0], run[run.len() - 1]);
     let span = function.blocks[first.block].span;
     let mut copies = FxHashMap::default();
-    let mut values = FxHashMap::<ValueId, ValueId>::default();
     for &id in region {
         let mut copy = function.blocks[id].clone();
         if id == last.block {
             copy.end = End::Jump(last.failed, Vec::new());
         }
-        copies.insert(id, function.add_copy(copy, &mut values));
+        copies.insert(id, function.add_copy(copy, &mut copied.twins));
     }
     let slow = function.blocks.push(Block::new(function.blocks[first.block].end.clone(), span));
     for &id in copies.values().chain([&slow]) {
-        let copy = &mut function.blocks[id];
-        copy.each_use(|value| *value = values.get(value).copied().unwrap_or(*value));
-        copy.end.retarget(|target| copies.get(&target).copied().unwrap_or(target));
+        function.blocks[id].end.retarget(|target| {
+            copies.get(&target).copied().unwrap_or_else(|| {
+                copied.rejoined.insert(target);
+                target
+            })
+        });
     }
     for check in &run[1..] {
         function.blocks[check.block].end = End::Jump(check.passed, Vec::new());
@@ -144,11 +151,10 @@ pub(super) fn merge_bounds_checks(function: &mut Function) {
     if checks.len() < MIN_CHECKS || function.blocks.len() > MAX_FUNCTION_BLOCKS {
         return;
     }
-    let dominators = Dominators::of(function, &function.predecessors());
-    let next = link_checks(function, &dominators);
-    let uncopyable = blocks_with_far_uses(function, &dominators);
-    let mut taken = EntitySet::new();
-    // In block order, so that whatever a run reaches is still as the dominator tree knows it.
+    let predecessors = function.predecessors();
+    let next = link_checks(function, &Dominators::of(function, &predecessors));
+    let (mut taken, mut copied) = (EntitySet::new(), Copied::default());
+    // In block order, so that no region holds the first check of an earlier run.
     for first in checks {
         if taken.contains(first.block) {
             continue;
@@ -159,15 +165,17 @@ pub(super) fn merge_bounds_checks(function: &mut Function) {
             .into_iter()
             .filter(|&length| length >= MIN_CHECKS)
             .find_map(|length| {
-                let region = region(function, &dominators, first, run[length - 1])?;
-                region
-                    .iter()
-                    .all(|&id| !uncopyable.contains(id))
-                    .then_some((&run[..length], region))
+                Some((
+                    &run[..length],
+                    region(function, &predecessors, &copied, first, run[length - 1])?,
+                ))
             });
         if let Some((run, region)) = fitting {
             taken.extend(run.iter().map(|check| check.block));
-            add_fast_path(function, run, &region);
+            add_fast_path(function, run, &region, &mut copied);
         }
+    }
+    if !taken.is_empty() {
+        merge_twins(function, &copied.twins);
     }
 }

@@ -18,7 +18,7 @@
 
 use super::repair::merge_twins;
 use crate::graph::{
-    Block, BlockId, Condition, End, Function, Op, Predecessors, RepeatedLookup, ValueId,
+    Block, BlockId, Condition, End, Function, Op, Predecessors, RepeatedLookup, Twins,
 };
 use cranelift_entity::SecondaryMap;
 use rustc_hash::FxHashMap;
@@ -68,7 +68,7 @@ struct Threader<'a> {
     function: &'a mut Function,
     predecessors: Predecessors,
     current: Current,
-    twins: FxHashMap<ValueId, ValueId>,
+    twins: Twins,
 }
 
 impl Threader<'_> {

@@ -20,7 +20,8 @@
 
 use super::order::sort_blocks;
 use crate::graph::{
-    Binary, BlockId, Dominators, End, Function, Instruction, Op, Predecessors, Term, ValueId, Width,
+    Binary, BlockId, Dominators, End, Function, Instruction, Op, Predecessors, Term, Twins,
+    ValueId, Width,
 };
 use cranelift_entity::SecondaryMap;
 use rustc_hash::FxHashMap;
@@ -30,16 +31,17 @@ struct Repair<'a> {
     predecessors: Predecessors,
     dominators: Dominators,
     homes: SecondaryMap<ValueId, Option<BlockId>>,
-    twins: &'a FxHashMap<ValueId, ValueId>,
+    twins: &'a Twins,
     passed: FxHashMap<(ValueId, BlockId), Option<ValueId>>,
 }
 
 impl Repair<'_> {
-    /// What stands for the value in a block, if any path to the block defines it or its twin.
+    /// What stands for the value in a block, if any path to the block defines it or a twin.
     fn name_in(&mut self, value: ValueId, block: BlockId) -> Option<ValueId> {
         // Every path from a definition to the block comes through this join, or through a lower one.
         let mut lowest = None;
-        for name in [value].into_iter().chain(self.twins.get(&value).copied()) {
+        for name in [value].into_iter().chain(self.twins.get(&value).into_iter().flatten().copied())
+        {
             if let Some(home) = self.homes[name].filter(|&home| home <= block) {
                 let common = self.dominators.common(home, block);
                 if common == home {
@@ -81,23 +83,23 @@ pub(super) fn restore_dominance(function: &mut Function) {
     rename_far_uses(function, &FxHashMap::default(), |_| true);
 }
 
-/// No path defines both a value and its twin. Each use of the value gets the one that was defined,
+/// No path defines two of a value and its twins. Each use of the value gets the one that was defined,
 /// after the blocks have been put in order again.
-pub(super) fn merge_twins(function: &mut Function, twins: &FxHashMap<ValueId, ValueId>) {
-    for (value, twin) in twins {
-        if let Some(&tag) = function.notes.tags.get(value) {
-            function.notes.tags.insert(*twin, twins.get(&tag).copied().unwrap_or(tag));
+pub(super) fn merge_twins(function: &mut Function, twins: &Twins) {
+    // While there are notes, no value has more than one twin.
+    for (field, of_field) in twins {
+        if let Some(&tag) = function.notes.tags.get(field) {
+            function
+                .notes
+                .tags
+                .insert(of_field[0], twins.get(&tag).map_or(tag, |of_tag| of_tag[0]));
         }
     }
     sort_blocks(function);
     rename_far_uses(function, twins, |value| twins.contains_key(&value));
 }
 
-fn rename_far_uses(
-    function: &mut Function,
-    twins: &FxHashMap<ValueId, ValueId>,
-    is_wanted: impl Fn(ValueId) -> bool,
-) {
+fn rename_far_uses(function: &mut Function, twins: &Twins, is_wanted: impl Fn(ValueId) -> bool) {
     let (predecessors, homes) = (function.predecessors(), function.homes());
     let dominators = Dominators::of(function, &predecessors);
     let mut repair =

@@ -1,12 +1,13 @@
-//! Moves each load of a global or of a map's entry down to where its value is first needed.
+//! Moves each load of a global, of a map's entry or of the transfer area down to where its value is
+//! first needed.
 //!
 //! A program reads a whole record, and often tests one field and stops. Loads that stay where they
 //! were written would all run, and their values would crowd the registers.
 //!
 //! # Terms
 //!
-//! - A *barrier* is anything that writes memory which other runs can see, calls something, takes or
-//!   releases a lock, or looks up another entry. No load crosses one.
+//! - A *barrier* is anything that writes any such memory, calls something, takes or releases a
+//!   lock, or looks up another entry. No load crosses one.
 //! - An *epoch* is a stretch of the graph without a barrier: if two points have one epoch and the
 //!   first dominates the second, no path between them has a barrier.
 //! - An instruction is *lazy* if it is such a load, or only computes from one lazy value.
@@ -33,8 +34,11 @@ struct Epoch(u32);
 
 fn is_barrier(op: &Op) -> bool {
     match op {
-        Op::Store(place, _) => place.address.area.is_shared(),
-        Op::PacketStore(..) | Op::Copy(_) | Op::Buffer(_) => false,
+        Op::Store(place, _) => {
+            place.address.area.is_shared() || place.address.area == Area::Transfer
+        }
+        Op::Copy(copy) => copy.to.area == Area::Transfer,
+        Op::PacketStore(..) | Op::Buffer(_) => false,
         _ => op.has_effect(),
     }
 }
@@ -64,7 +68,10 @@ impl Laziness {
             for Instruction { result, op, .. } in &block.instructions {
                 match op {
                     Op::Load(place)
-                        if matches!(place.address.area, Area::Found | Area::Global(_)) =>
+                        if matches!(
+                            place.address.area,
+                            Area::Found | Area::Global(_) | Area::Transfer
+                        ) =>
                     {
                         found.of_loads.insert(*result, now);
                         found.lazy.insert(*result);

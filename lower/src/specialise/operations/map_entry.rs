@@ -57,7 +57,7 @@ impl Operations<'_, '_> {
             key = self.clamped(key, storage)?;
         }
         let mut numbers = Vec::new();
-        if self.numbers_in(key, storage, 0, &mut numbers).is_none() || numbers.len() < 2 {
+        if self.numbers_in(key, storage, 0, &mut numbers).is_none() {
             return self.write_for_helper(KEY_AT, storage, key);
         }
         // The kernel hashes a key by words, and a load that spans two recent stores waits for both.
