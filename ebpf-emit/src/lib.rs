@@ -15,6 +15,7 @@ mod packet_uses;
 mod pipeline;
 mod print;
 mod refusal;
+mod relieve;
 mod retry;
 mod select;
 mod selected;

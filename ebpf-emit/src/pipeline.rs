@@ -8,6 +8,7 @@ use crate::allocate::allocate;
 use crate::convention::{Convention, Kind};
 use crate::isa::Code;
 use crate::limits::{Limit, Usage};
+use crate::relieve::relieve_pressure;
 use crate::select::{Context, FirstIndices, select};
 use crate::sites::Sites;
 use crate::spills::remove_idle_spills;
@@ -143,7 +144,8 @@ impl Job<'_> {
         let mut stacks = PrimaryMap::<FunctionId, u32>::new();
         for (id, function) in &module.functions {
             let below = function.callees().map(|callee| stacks[callee]).max().unwrap_or(0);
-            let selected = select(&context, id, function, &mut sites);
+            let mut selected = select(&context, id, function, &mut sites);
+            relieve_pressure(&mut selected);
             self.show(Stage::Selected, format_args!("{}:\n{selected}", function.name), outcome);
             let mut code = allocate(selected, self.options.check_passes).map_err(Misfit::Bug)?;
             stack_with(&code, below)?;

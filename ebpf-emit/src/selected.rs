@@ -16,6 +16,7 @@ pub(crate) enum Virtual {
 
 /// Instructions that are allocated as one, so nothing comes between them. They may jump within the
 /// group, and out of it to a stub, which needs no live value.
+#[derive(Clone)]
 pub(crate) struct Group {
     pub(crate) operands: Range<usize>,
     pub(crate) insns: Range<usize>,
