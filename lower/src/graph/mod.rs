@@ -50,6 +50,8 @@ pub struct Module {
     pub functions: PrimaryMap<FunctionId, Function>,
     /// The size of [`Area::Buffers`].
     pub buffer_bytes: u32,
+    /// How far into the transfer area the long copies reach, which name it by its position.
+    pub copied_transfer_bytes: u32,
     pub forced_copies: Vec<ForcedCopy>,
     pub tables: PrimaryMap<TableId, Vec<u8>>,
     pub kernel_fields: Vec<KernelField>,

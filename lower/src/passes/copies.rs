@@ -12,6 +12,11 @@ const LONGEST_INLINE: u64 = 128;
 const MAX_SPLICED: usize = 2;
 
 pub(super) fn lower_copies(module: &mut Module) {
+    let reaches = module.functions.values().flat_map(Function::operations).map(|op| match op {
+        Op::Copy(copy) if copy.to.area == Area::Transfer => copy.to.offset + copy.most,
+        _ => 0,
+    });
+    module.copied_transfer_bytes = reaches.max().unwrap_or(0);
     // The scheduler leaves a frame free wherever a length may be known only at run time.
     let has_frame = module.call_depth() < MAX_CALL_DEPTH;
     let is_called_in = |function: &Function| {
