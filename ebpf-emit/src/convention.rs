@@ -130,7 +130,8 @@ fn extents(function: &Function) -> impl Iterator<Item = Extent> {
 impl Convention {
     pub(crate) fn of(module: &Module, kind: Kind) -> Self {
         let mut needs = PrimaryMap::<FunctionId, Needs>::new();
-        let (mut transfer_bytes, mut packet_reach, mut uses_kernel) = (module.copied_transfer_bytes, 0, false);
+        let (mut transfer_bytes, mut packet_reach, mut uses_kernel) =
+            (module.copied_transfer_bytes, 0, false);
         for function in module.functions.values() {
             let mut own = Needs::default();
             for extent in extents(function) {

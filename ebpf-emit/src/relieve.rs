@@ -41,20 +41,31 @@ impl Relief<'_> {
         operands.push(operand);
         insns.push(insn);
         let last = |length: usize| length - 1..length;
-        groups.push(Group { operands: last(operands.len()), insns: last(insns.len()), kind: GroupKind::Plain, span });
+        groups.push(Group {
+            operands: last(operands.len()),
+            insns: last(insns.len()),
+            kind: GroupKind::Plain,
+            span,
+        });
     }
 
     /// Spills until so many more values have a register. Those that are used at `now` stay.
     fn make_room(&mut self, wanted: usize, now: usize, span: Span) {
         while self.held.len() + wanted > REGISTERS
-            && let Some(at) = (0..self.held.len()).max_by_key(|&at| self.held[at].1).filter(|&at| self.held[at].1 > now)
+            && let Some(at) = (0..self.held.len())
+                .max_by_key(|&at| self.held[at].1)
+                .filter(|&at| self.held[at].1 > now)
         {
             let (value, _) = self.held.swap_remove(at);
             let mut home = self.homes.get(&value).copied().unwrap_or_default();
             if home.slot.is_none() {
                 let slot = self.free_slots.pop().unwrap_or(Slot(self.next_slot));
                 self.next_slot = self.next_slot.max(slot.0 + 1);
-                self.add_group(Operand::reg_use(value), Insn::Spill(slot, Virtual::Operand(0)), span);
+                self.add_group(
+                    Operand::reg_use(value),
+                    Insn::Spill(slot, Virtual::Operand(0)),
+                    span,
+                );
                 home.slot = Some(slot);
             }
             self.homes.insert(value, home);
@@ -67,9 +78,14 @@ impl Relief<'_> {
             self.make_room(1, now, span);
             self.held.push((value, now));
             if let Some(Home { name, slot: Some(slot) }) = self.homes.get_mut(&value) {
-                let (filled, slot) = (*name.insert(VReg::new(self.code.register_count, RegClass::Int)), *slot);
+                let (filled, slot) =
+                    (*name.insert(VReg::new(self.code.register_count, RegClass::Int)), *slot);
                 self.code.register_count += 1;
-                self.add_group(Operand::reg_def(filled), Insn::Fill(Virtual::Operand(0), slot), span);
+                self.add_group(
+                    Operand::reg_def(filled),
+                    Insn::Fill(Virtual::Operand(0), slot),
+                    span,
+                );
             }
         }
         self.homes.get(&value).and_then(|home| home.name).unwrap_or(value)
@@ -90,7 +106,9 @@ impl Relief<'_> {
         let (mut next_uses, mut futures) = (FxHashMap::default(), Vec::new());
         for (position, group) in stretch.iter().enumerate().rev() {
             let operands = &self.code.operands[group.operands.clone()];
-            let future = |it: &Operand| (it.vreg(), it.kind() == OperandKind::Use, next_uses.get(&it.vreg()).copied());
+            let future = |it: &Operand| {
+                (it.vreg(), it.kind() == OperandKind::Use, next_uses.get(&it.vreg()).copied())
+            };
             futures.extend(operands.iter().rev().map(future));
             next_uses.extend(operands.iter().map(|operand| (operand.vreg(), position)));
         }
@@ -105,7 +123,8 @@ impl Relief<'_> {
             own.reverse();
             for (at, &(value, ..)) in group.operands.clone().zip(&own).filter(|(_, it)| it.1) {
                 let (name, old) = (self.fetch(value, now, group.span), self.code.operands[at]);
-                self.code.operands[at] = Operand::new(name, old.constraint(), old.kind(), old.pos());
+                self.code.operands[at] =
+                    Operand::new(name, old.constraint(), old.kind(), old.pos());
             }
             let results = own.iter().filter(|it| !it.1).count();
             let last_uses = own.iter().filter(|it| it.1 && it.2.is_none()).count();
@@ -119,9 +138,17 @@ impl Relief<'_> {
 
 pub(crate) fn relieve_pressure(code: &mut Selected) {
     let (groups, first_slot) = (std::mem::take(&mut code.groups), code.reserved_slots);
-    let mut relief = Relief { code, homes: FxHashMap::default(), held: Vec::new(), first_slot, next_slot: first_slot, free_slots: Vec::new() };
+    let mut relief = Relief {
+        code,
+        homes: FxHashMap::default(),
+        held: Vec::new(),
+        first_slot,
+        next_slot: first_slot,
+        free_slots: Vec::new(),
+    };
     for block in 0..relief.code.blocks.len() {
-        let (old, start): (Range<usize>, _) = (relief.code.blocks[block].groups.clone(), relief.code.groups.len());
+        let (old, start): (Range<usize>, _) =
+            (relief.code.blocks[block].groups.clone(), relief.code.groups.len());
         for stretch in groups[old].chunk_by(|a, b| a.kind == b.kind) {
             match stretch[0].kind == GroupKind::Plain && stretch.len() >= LEAST_GROUPS {
                 true => relief.relieve(stretch),

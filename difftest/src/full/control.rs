@@ -18,7 +18,7 @@ impl<'a> Generator<'a> {
         if self.copies > 1 && !self.affords(10) && self.random.percent(85) {
             return self.introduce(ty, size.min(2) - 1);
         }
-        let rules: [(u64, Rule<'a>); 15] = [
+        let rules: [(u64, Rule<'a>); 17] = [
             (20 + 100 / size, |this, ty, size| Some(this.introduce(ty, size))),
             (6, Self::binding),
             (8, Self::conditional),
@@ -31,6 +31,8 @@ impl<'a> Generator<'a> {
             (10, Self::narrowing),
             (5, Self::rejoined_constants),
             (5, Self::run_of_reads),
+            (6, Self::long_match),
+            (3, Self::written_list),
             (1, |this, ty, size| this.affords(150).then(|| this.local_recursion(ty, size / 2))),
             (1, |this, ty, size| {
                 this.affords(150).then(|| this.crowd(ty, |this| this.any_expr(size / 2)))

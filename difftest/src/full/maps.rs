@@ -241,7 +241,29 @@ impl Generator<'_> {
                 let key = self.key(&ty);
                 self.shared(key, |this, key| this.overwritten(map, &ty, key, size))
             }
+            (_, _, 8) => {
+                let key = self.key(&ty);
+                self.shared(key, |this, key| this.read_and_written(map, &ty, key, size))
+            }
             _ => builtin("Map.set", [map, self.key(&ty), self.expr(&ty.value, size)]),
+        })
+    }
+
+    /// Writes what depends on the entry's old value, after the paths that found it have met those
+    /// that did not, and after anything else has happened.
+    fn read_and_written(&mut self, map: Expr, ty: &MapType, key: Expr, size: u64) -> Expr {
+        self.note("entry read and then written");
+        let operands = [self.expr(&ty.value, 0), self.get(map.clone(), ty, Some(key.clone()))];
+        let old = Expr::call(Form::Builtin("Option.default"), operands, ty.value.clone());
+        self.named(old, |this, old| {
+            let other = this.expr(&ty.value, size.min(2));
+            let new = this.shared(other, |this, other| this.combined(old, other));
+            let adds = is_counters(&ty.value) && this.random.percent(30);
+            let write = builtin(if adds { "Map.add" } else { "Map.set" }, [map, key, new]);
+            match this.random.percent(30) {
+                true => Expr::choose(this.expr(&Ty::Bool, 1), write, Expr::tuple(Vec::new())),
+                false => write,
+            }
         })
     }
 

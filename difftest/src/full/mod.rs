@@ -5,6 +5,7 @@
 
 mod bulk;
 mod bytes;
+mod choices;
 mod control;
 mod data;
 mod large;

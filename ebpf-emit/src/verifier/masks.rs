@@ -29,11 +29,12 @@ impl Bits {
             Insn::Alu(op, width, to, from) => {
                 let (left, right) = (self.of(Source::Reg(to)), self.of(from));
                 match (op, from) {
-                    (Binary::And | Binary::Or, _)
-                    | (Binary::ShiftLeft | Binary::ShiftRight, Source::Imm(_)) => {
+                    (Binary::And, _)
+                    | (Binary::Or | Binary::ShiftLeft | Binary::ShiftRight, Source::Imm(_)) => {
                         op.apply(width, left, right)
                     }
-                    (Binary::Xor, _) => Binary::Or.apply(width, left, right),
+                    (Binary::Xor, Source::Imm(_)) => Binary::Or.apply(width, left, right),
+                    // Linux 6.1 knows nothing of these with an operand that is no constant.
                     _ => u64::MAX,
                 }
             }

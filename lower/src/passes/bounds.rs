@@ -19,6 +19,7 @@
 //!    keep their order. The copy fails the last check, so it never rejoins the run.
 //! 4. Where the original and the copy meet again, their values are merged.
 
+use super::dead::remove_dead_code;
 use super::repair::merge_twins;
 use crate::graph::{
     Block, BlockId, Condition, Dominators, End, Extent, Function, Predecessors, Twins,
@@ -177,5 +178,7 @@ pub(super) fn merge_bounds_checks(function: &mut Function) {
     }
     if !taken.is_empty() {
         merge_twins(function, &copied.twins);
+        // The copies end early, and may never use what they have computed.
+        remove_dead_code(function);
     }
 }

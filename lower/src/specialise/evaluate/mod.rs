@@ -17,6 +17,7 @@
 //!    its result.
 
 mod apply;
+mod bisect;
 mod choice;
 mod continuation;
 mod expression;

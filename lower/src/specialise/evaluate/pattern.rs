@@ -45,12 +45,14 @@ impl Evaluator<'_, '_> {
         to: Continuation,
     ) -> Result<(), Halt> {
         let mut subjects = self.merge_alike(subjects)?;
+        let mut bisection = self.bisect(&mut subjects, arms).unwrap_or_default();
         let mut paths = Vec::new();
         let mut patterns_left: usize = arms.iter().map(|arm| arm.patterns.len()).sum();
         for arm in arms {
             let (mut matched, mut locals) = (Vec::new(), Vec::new());
             for &pattern in &arm.patterns {
                 patterns_left -= 1;
+                bisection.exchange(&mut subjects);
                 if subjects.len() > MAX_PATHS {
                     subjects = vec![self.residual.merge(&subjects)?];
                 }
