@@ -297,12 +297,17 @@ pub(crate) fn explain(job: &Job, plan: &FuelPlan, outcome: &Outcome) -> Result<D
         (&[(costliest, fuel)][..], format!("`{}`", member.name)),
         (&all[..], "every function".to_owned()),
     ];
+    let in_vain = format!("less fuel does not help, since it would run out on any input: {cure}");
     for (groups, whom) in &attempts[usize::from(!alone)..all.len().min(2)] {
+        // Inferred fuel often has none to spare, which saves the search.
+        if groups.iter().all(|group| plan.is_inferred(group.0))
+            && starves(job, plan, groups, fuel.saturating_sub(1))
+        {
+            return Ok(error.hint(in_vain));
+        }
         if let Some(bracket) = search.largest(groups)? {
             if starves(job, plan, groups, bracket.last.fuel) {
-                let fuel = bracket.last.fuel;
-                let why = format!("only {fuel} fits, and that runs out whatever the input is");
-                return Ok(error.hint(format!("less fuel does not help, since {why}: {cure}")));
+                return Ok(error.hint(in_vain));
             }
             let found = if bracket.is_closed() { "that fits" } else { "that was found to fit" };
             return Ok(error
