@@ -7,6 +7,7 @@ mod dead;
 mod divide;
 mod lookups;
 mod order;
+mod planes;
 mod repair;
 mod sink;
 #[cfg(test)]
@@ -23,8 +24,9 @@ pub fn optimise<E>(
     module: &mut Module,
     mut inspect: impl FnMut(&Module) -> Result<(), E>,
 ) -> Result<(), E> {
-    let passes: [fn(&mut Module); 8] = [
+    let passes: [fn(&mut Module); 9] = [
         |module| module.functions.values_mut().for_each(lookups::reuse_lookups),
+        planes::split_planes,
         |module| on_each_function(module, dead::remove_dead_code),
         |module| module.functions.values_mut().for_each(thread::thread_jumps),
         |module| module.functions.values_mut().for_each(sink::sink_loads),

@@ -3,13 +3,18 @@
 use super::{Band, Change, Planner, Sharing};
 use crate::specialise::{Profile, Progress};
 
+/// A band of this many levels hides the cost of its call, however little of each level a run takes.
+const LEVELS_PER_CALL: u64 = 56;
+/// To spare a recursion its calls, a program may grow as large as this many long bands.
+const LONG_BANDS_INLINED: u64 = 5;
+
 impl Planner<'_> {
     /// A change for the innermost recursion under way that needs one.
-    pub(super) fn foresee(&self, profile: &Profile, under_way: &[Progress]) -> Option<Change> {
+    pub(super) fn foresee(&mut self, profile: &Profile, under_way: &[Progress]) -> Option<Change> {
         under_way.iter().find_map(|progress| self.foresee_one(profile, progress))
     }
 
-    fn foresee_one(&self, profile: &Profile, progress: &Progress) -> Option<Change> {
+    fn foresee_one(&mut self, profile: &Profile, progress: &Progress) -> Option<Change> {
         let &Progress { unit, level_size, done, left, .. } = progress;
         let (now, band_size) = (self.plan.get(unit), self.tuning.band_size);
         let ahead = level_size.saturating_mul(left);
@@ -33,8 +38,21 @@ impl Planner<'_> {
             let sharing = Sharing { whole: true, ..self.plan.get(step) };
             return Some(Change { unit: step, sharing, is_late: true });
         }
+        let has_room = profile.size() <= self.tuning.inline_size;
+        let most_levels =
+            if has_room { self.tuning.long_band_size } else { band_size } / level_size;
+        // Even a long band would be called every few levels, and there is room to do without one.
+        let whole = profile.size().saturating_add(ahead);
+        if most_levels < LEVELS_PER_CALL / 2
+            && whole <= LONG_BANDS_INLINED * self.tuning.long_band_size
+        {
+            self.granted_size = self.granted_size.max(whole + whole / 4);
+            return None;
+        }
         // The level under way and the last one are in no band.
-        let band = Band::of_about(band_size / level_size, left.saturating_sub(1));
+        let levels = (band_size / level_size).max(most_levels.min(LEVELS_PER_CALL));
+        let band = Band::of_about(levels, left.saturating_sub(1));
+        let band = Band { lead: band.lead.min(done), ..band };
         let is_late = done * level_size > 3 * band_size.max(level_size);
         Some(Change { unit, sharing: Sharing { band: Some(band), ..now }, is_late })
     }

@@ -78,6 +78,8 @@ struct Planner<'a> {
     unshareable: BTreeSet<Unit>,
     trees: BTreeSet<Unit>,
     used_foresight: bool,
+    /// The size that the program may reach with a recursion that foresight has chosen to inline.
+    granted_size: u64,
     /// Of the attempts that have ended.
     total_work: u64,
     /// The units with a late change in this attempt, and the size that they had by then.
@@ -116,7 +118,8 @@ impl Planner<'_> {
             self.used_foresight = true;
             return Some(change);
         }
-        (size > self.tuning.inline_size).then(|| self.look_back(&profile.costs(), size))?
+        (size > self.tuning.inline_size.max(self.granted_size))
+            .then(|| self.look_back(&profile.costs(), size))?
     }
 
     /// The work at which to review the attempt again, or `None` to end it.
@@ -213,6 +216,7 @@ pub(crate) fn specialise_entry(inputs: Inputs, tuning: Tuning) -> Result<Lowered
         unshareable: BTreeSet::new(),
         trees: BTreeSet::new(),
         used_foresight: false,
+        granted_size: 0,
         total_work: 0,
         changed: BTreeSet::new(),
         wasted: 0,

@@ -15,6 +15,9 @@ pub(crate) struct Band {
     pub(crate) levels: u64,
     /// This many bands make a band of bands.
     pub(crate) fan: u64,
+    /// At least this many levels are inlined first. They keep their constants, and a short run makes
+    /// no call.
+    pub(crate) lead: u64,
 }
 
 impl Band {
@@ -24,7 +27,11 @@ impl Band {
         let levels = levels.max(1);
         let lengths = (levels - levels / 4..=levels + levels / 4).rev();
         let levels = lengths.min_by_key(|length| left % length).unwrap_or(levels);
-        Self { levels, fan: ((left / levels).isqrt() + 1).clamp(LEAST_FAN, MOST_FAN) }
+        Self {
+            levels,
+            lead: levels / 2,
+            fan: ((left / levels).isqrt() + 1).clamp(LEAST_FAN, MOST_FAN),
+        }
     }
 }
 

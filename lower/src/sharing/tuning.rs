@@ -22,6 +22,9 @@ pub struct Tuning {
     pub(super) chain_size: u64,
     /// A band is about this big. Code of this size hides the cost of its call.
     pub(super) band_size: u64,
+    /// A band of large levels may grow to this, so that a run makes few calls. With the kernel's
+    /// defences against speculation, a return takes as long as 200 instructions.
+    pub(super) long_band_size: u64,
     /// Code smaller than this gains nothing from being called.
     pub(super) call_size: u64,
     /// Past this size, the copies of a unit for different literal strings become one.
@@ -44,6 +47,7 @@ impl Tuning {
         tree_size: 9_000 * SIZE_PER_NODE,
         chain_size: 22_000 * SIZE_PER_NODE,
         band_size: 1_000 * SIZE_PER_NODE,
+        long_band_size: 3_600 * SIZE_PER_NODE,
         call_size: 40 * SIZE_PER_NODE,
         literal_size: 55_000 * SIZE_PER_NODE,
         inline_map_operations: 256,
@@ -59,6 +63,7 @@ impl Tuning {
         tree_size: 20 * SIZE_PER_NODE,
         chain_size: 20 * SIZE_PER_NODE,
         band_size: 12 * SIZE_PER_NODE,
+        long_band_size: 12 * SIZE_PER_NODE,
         call_size: 3 * SIZE_PER_NODE,
         literal_size: 20 * SIZE_PER_NODE,
         inline_map_operations: 2,
@@ -71,6 +76,7 @@ impl Tuning {
         Self {
             inline_size: self.inline_size.min(600 * SIZE_PER_NODE),
             band_size: self.band_size.min(150 * SIZE_PER_NODE),
+            long_band_size: self.long_band_size.min(150 * SIZE_PER_NODE),
             call_size: self.call_size.min(12 * SIZE_PER_NODE),
             literal_size: self.literal_size.min(3_000 * SIZE_PER_NODE),
             inline_map_operations: self.inline_map_operations.min(32),

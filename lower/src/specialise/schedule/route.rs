@@ -46,16 +46,15 @@ impl Scheduler<'_, '_> {
         {
             return Route::Whole;
         }
-        let Some(Band { levels, fan }) = band else { return Route::Inline };
+        let Some(Band { levels, fan, lead }) = band else { return Route::Inline };
         // The last body faults at a name, which a band cannot do, so it is never part of one.
         let spare = level.bodies - u64::from(level.floor == Floor::OutOfFuel);
         let own_span = own_span.filter(|_| level.floor == Floor::Yield).unwrap_or(u64::MAX);
         let spans = std::iter::successors(Some(levels), |span| span.checked_mul(fan));
         let fitting =
             spans.take(frames as usize).take_while(|&span| span <= spare && span < own_span);
-        // The first levels stay inline: they keep their constants, and a short run makes no call.
         let starts_band = spare % levels == 0
-            && !self.evaluator.residual.meter.profile.is_near_outer(level, levels / 2);
+            && !self.evaluator.residual.meter.profile.is_near_outer(level, lead);
         match fitting.last() {
             Some(span) if starts_band => Route::Band(span),
             _ => Route::Inline,
