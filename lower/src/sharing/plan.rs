@@ -3,10 +3,13 @@
 use crate::specialise::Unit;
 use rustc_hash::FxHashMap;
 use std::cell::{Cell, RefCell};
+use sysr_frontend::core::ExprId;
 
 /// The bounds on how many bands of one size make a band of the next.
 const LEAST_FAN: u64 = 16;
 const MOST_FAN: u64 = 64;
+/// One failure may be due to the arguments, and not to the code.
+const MAX_FAILED_TABLES: u32 = 2;
 
 /// How a tail recursion is cut up.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -69,6 +72,8 @@ pub(crate) struct Plan {
     /// The parts whose calls were never alike, each with whether literal strings may be the cause.
     never_reused: RefCell<FxHashMap<(Unit, Part), bool>>,
     inline_map_operations: Cell<Option<u32>>,
+    /// How often each function or choice has used up the budget of a table, in all the attempts.
+    failed_tables: RefCell<FxHashMap<ExprId, u32>>,
 }
 
 impl Plan {
@@ -98,6 +103,14 @@ impl Plan {
 
     pub(super) fn differs_in_literals(&self, unit: Unit) -> bool {
         self.never_reused.borrow().get(&(unit, Part::Whole)) == Some(&true)
+    }
+
+    pub(crate) fn note_too_large_to_tabulate(&self, code: ExprId) {
+        *self.failed_tables.borrow_mut().entry(code).or_default() += 1;
+    }
+
+    pub(crate) fn may_tabulate(&self, code: ExprId) -> bool {
+        self.failed_tables.borrow().get(&code).is_none_or(|&count| count < MAX_FAILED_TABLES)
     }
 
     /// Whether the operation on a map that has this number in its attempt is a real call.

@@ -191,13 +191,16 @@ impl Scheduler<'_, '_> {
         let Some(least) = inputs.least_tabulated else { return Ok(false) };
         let (values, profile) = (self.values(), &self.evaluator.residual.meter.profile);
         let (case, code) = values.open_call(closure);
+        // A combinator's closures have many parts too, but are code and no table.
+        let is_long_constant = |&field: &Partial| {
+            values.is_fixed(field)
+                && values.closure_depth(field) == 0
+                && has_parts(values, field, 2 * least)
+        };
         if !inputs.choices.is_pure(code.function)
             || code.enclosing.is_some()
             || code.level.is_some_and(|level| !profile.is_outer(level))
-            || !values
-                .fields(case)
-                .iter()
-                .any(|&field| values.is_fixed(field) && has_parts(values, field, 2 * least))
+            || !values.fields(case).iter().any(is_long_constant)
             || values.fields(case).iter().any(|&field| values.reach(field).is_some())
         {
             return Ok(false);
@@ -255,11 +258,12 @@ impl Scheduler<'_, '_> {
                 } else {
                     MAX_TRIES_OF_A_CHOICE
                 };
-                if *count >= most || tables.work >= TOTAL_BUDGET {
+                if *count >= most || tables.work >= TOTAL_BUDGET || !self.plan.may_tabulate(code) {
                     return Ok(false);
                 }
                 *count += 1;
-                let answer = self.make_table(candidate, operands, &inputs, &wanted).map(Rc::new);
+                let answer =
+                    self.make_table(code, candidate, operands, &inputs, &wanted).map(Rc::new);
                 self.built
                     .tables
                     .tries
@@ -290,6 +294,7 @@ impl Scheduler<'_, '_> {
 
     fn make_table(
         &mut self,
+        code: ExprId,
         candidate: Candidate,
         operands: Partial,
         inputs: &[Term],
@@ -305,6 +310,9 @@ impl Scheduler<'_, '_> {
         let result = started.and_then(|()| apart.run());
         let function = apart.into_function();
         self.built.tables.work += meter.work();
+        if matches!(result, Err(Halt::OverBudget)) {
+            self.plan.note_too_large_to_tabulate(code);
+        }
 
         let (exit, value) = result.ok()??;
         let values = &mut *self.evaluator.residual.values;
