@@ -100,7 +100,7 @@ impl Selector<'_> {
         let (operands, insns, result) = self.helper_call(helper, &arguments);
         self.call_group(&operands, insns);
         if helper.has_effect(SideEffect::MovesPacket) {
-            self.view = Default::default();
+            self.view.forget_packet();
         }
         result
     }

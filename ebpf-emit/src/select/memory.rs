@@ -158,8 +158,18 @@ impl Selector<'_> {
             Area::Global(global) => Target::Global(global.index()),
             Area::PidNamespace => Target::PidNamespace,
             Area::TraceField(field) => Target::TraceField(self.context.first.trace_field + field),
-            Area::Found => return (self.view.found, offset as i16),
-            Area::Event => return (self.view.event, offset as i16),
+            Area::Found => {
+                return (
+                    Some(self.view.found.expect("all paths have found one entry")),
+                    offset as i16,
+                );
+            }
+            Area::Event => {
+                return (
+                    Some(self.view.event.expect("all paths have reserved one event")),
+                    offset as i16,
+                );
+            }
             Area::Transfer => return self.in_memory(convention.transfer_start() + offset),
             Area::Scratch => return self.in_memory(convention.scratch_start(self.id) + offset),
             Area::Buffers(position) => return self.in_buffers(position, offset, size.bytes()),

@@ -53,6 +53,7 @@ fn instruction(line: &str) -> Option<Insn> {
             Some(digits) => Insn::Constant(register(to)?, u64::from_str_radix(digits, 16).ok()?),
             None => Insn::Move(width, register(to)?, source(from)?),
         },
+        ("add", [to, "pointer", from]) => Insn::AddPointer(register(to)?, register(from)?),
         ("swap", [reg]) => Insn::SwapBytes(size(bits)?, register(reg)?),
         ("load", [to, from]) => Insn::Load(size(bits)?, register(to)?, address(from)?),
         ("store", [to, from]) => Insn::Store(size(bits)?, address(to)?, source(from)?),

@@ -38,6 +38,16 @@ fn dead_copies() {
 }
 
 #[test]
+fn idle_spills() {
+    check_pass("idle_spills", crate::spills::remove_idle_spills);
+}
+
+#[test]
+fn idle_masks() {
+    check_pass("idle_masks", verifier::remove_idle_masks);
+}
+
+#[test]
 fn jump_tidying() {
     check_pass("tidy", jumps::tidy);
 }

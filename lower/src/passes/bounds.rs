@@ -7,7 +7,7 @@
 //! - A *run* is a sequence of checks of ever longer extents on one base, in which each check is
 //!   reached only after the one before it has passed.
 //! - A run's *region* is the blocks between its first check and its last, and those on the ways out
-//!   of them, up to the next join.
+//!   of them, up to the next join or look-up.
 //!
 //! # Phases
 //!
@@ -60,6 +60,14 @@ fn check_at(function: &Function, block: BlockId) -> Option<Check> {
     }
 }
 
+/// The graph cannot merge pointers, so a block that finds an entry or reserves an event is never copied.
+fn makes_pointer(block: &Block) -> bool {
+    matches!(
+        block.end,
+        End::Branch { condition: Condition::MapHas(_) | Condition::RingHasRoom(..), .. }
+    )
+}
+
 /// For each check, the next one on the same base, along the longest run.
 fn link_checks(
     function: &Function,
@@ -97,7 +105,9 @@ fn region(
 ) -> Option<Vec<BlockId>> {
     let (mut between, mut pending) = (FxHashSet::from_iter([first.block]), vec![last.block]);
     while let Some(id) = pending.pop() {
-        if between.insert(id) {
+        if makes_pointer(&function.blocks[id]) {
+            return None;
+        } else if between.insert(id) {
             pending.extend(&predecessors[id]);
         }
         if between.len() > MAX_COPIED_BLOCKS || id != first.block && copied.rejoined.contains(id) {
@@ -107,6 +117,9 @@ fn region(
     let (mut blocks, mut visited) = (vec![first.passed, first.failed], 0);
     while let Some(&id) = blocks.get(visited) {
         visited += 1;
+        if makes_pointer(&function.blocks[id]) {
+            continue;
+        }
         for next in function.blocks[id].end.successors().filter(|&next| next != last.passed) {
             if predecessors[next].len() <= 1 || between.remove(&next) {
                 blocks.push(next);
@@ -124,6 +137,14 @@ fn add_fast_path(function: &mut Function, run: &[Check], region: &[BlockId], cop
     let span = function.blocks[first.block].span;
     let mut copies = FxHashMap::default();
     for &id in region {
+        if makes_pointer(&function.blocks[id]) {
+            let after = function.blocks.next_key();
+            let end = std::mem::replace(&mut function.blocks[id].end, End::Jump(after, Vec::new()));
+            let instructions = std::mem::take(&mut function.blocks[id].instructions);
+            function
+                .blocks
+                .push(Block { instructions, ..Block::new(end, function.blocks[id].span) });
+        }
         let mut copy = function.blocks[id].clone();
         if id == last.block {
             copy.end = End::Jump(last.failed, Vec::new());

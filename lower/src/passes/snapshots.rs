@@ -1,6 +1,9 @@
 //! What each pass does to the graphs of the programs in `snapshots/`.
 
-use super::{bounds, copies, dead, divide, order, place_buffers, repair, spill};
+use super::{
+    bounds, copies, dead, divide, lookups, order, place_buffers, planes, repair, sink, spill,
+    thread,
+};
 use crate::Tuning;
 use crate::graph::{Function, Module};
 use crate::snapshots::specialised;
@@ -35,6 +38,26 @@ fn dead_code() {
 #[test]
 fn block_order() {
     check_after(&[dead::remove_dead_code], "order", |module| run(&[order::sort_blocks], module));
+}
+
+#[test]
+fn repeated_lookups() {
+    check_after(&[], "lookups", |module| run(&[lookups::reuse_lookups], module));
+}
+
+#[test]
+fn jump_threading() {
+    check_after(&TIDYING, "thread", |module| run(&[thread::thread_jumps], module));
+}
+
+#[test]
+fn sunk_loads() {
+    check_after(&TIDYING, "sink", |module| run(&[sink::sink_loads], module));
+}
+
+#[test]
+fn byte_planes() {
+    check_after(&TIDYING, "planes", planes::split_planes);
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use super::Operations;
 use super::arithmetic::wrapping;
 use crate::build::pieces;
-use crate::graph::{Address, Area, Binary, Op, Relation, Size, Term};
+use crate::graph::{Address, Area, Binary, Op, Region, Relation, Size, Term};
 use crate::specialise::value::{Fields, Key, Partial};
 use crate::storage::{Form, Parts, Storage};
 use sysr_analysis::{Counter, Range};
@@ -41,7 +41,10 @@ impl Operations<'_, '_> {
     }
 
     pub(super) fn load(&mut self, at: Address, size: Size) -> Term {
-        self.builder.emit(Op::Load(at.sized(size)), Range::up_to(size.mask()))
+        match at.area {
+            Area::Within(Region::Table(..), _) => self.builder.settled_load(at, size),
+            _ => self.builder.emit(Op::Load(at.sized(size)), Range::up_to(size.mask())),
+        }
     }
 
     fn read_parts(&mut self, at: Address, parts: &Parts) -> Fields {
