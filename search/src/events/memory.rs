@@ -262,8 +262,7 @@ pub(super) fn any_value(terms: &mut Terms, storage: &Storage) -> Vec<Term> {
         Form::Str => return any_text(terms, storage.size).0,
         Form::Buf(room) => {
             let (wanted, most) = (terms.unknown(room.ilog2() + 1), terms.constant((*room).into()));
-            let fits = terms.less(wanted, most);
-            let length = terms.select(fits, wanted, most);
+            let length = terms.lesser(wanted, most);
             let mut whole = split(terms, length, LENGTH_BYTES);
             for place in 0..*room {
                 let (place, byte) = (terms.constant(place.into()), terms.unknown(8));

@@ -391,8 +391,7 @@ impl Run<'_, '_> {
             }
             Op::AtMost(term, limit) => {
                 let (term, limit) = (self.term(term), self.terms.constant(limit.into()));
-                let is_within = self.terms.less(term, limit);
-                self.terms.select(is_within, term, limit)
+                self.terms.lesser(term, limit)
             }
             Op::Test(comparison) => self.compare(comparison),
             Op::PacketLength => self.choices.length,

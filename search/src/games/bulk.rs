@@ -170,6 +170,9 @@ impl Machine<'_> {
                 Primitive::PacketBytes(size) => {
                     Symbolic::Buf(size, whole_part(this, &packet, size)?)
                 }
+                Primitive::PacketOffloaded => {
+                    return this.end(Ending::Unmodelled("`Packet.is_offloaded`"), span);
+                }
                 _ => return this.end(Ending::Unmodelled("a write to a packet"), span),
             })
         })

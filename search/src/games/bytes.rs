@@ -12,11 +12,6 @@ pub(super) struct Bytes {
     pub terms: Rc<[Term]>,
 }
 
-pub(super) fn lesser(terms: &mut Terms, a: Term, b: Term) -> Term {
-    let is_first = terms.less(a, b);
-    terms.select(is_first, a, b)
-}
-
 pub(super) fn has_bit(terms: &mut Terms, number: Term, bit: u32) -> Term {
     let masked = terms.apply_by(Operator::And, number, 1 << bit);
     is_nonzero(terms, masked)
@@ -31,7 +26,7 @@ impl Bytes {
     /// The first `length` of these, or all if there are fewer.
     pub(super) fn first(terms: &mut Terms, length: Term, bytes: &[Term]) -> Self {
         let most = terms.constant(bytes.len() as u64);
-        let length = lesser(terms, length, most);
+        let length = terms.lesser(length, most);
         let kept = (0..).zip(bytes).map(|(at, &byte)| {
             let at = terms.constant(at);
             let is_inside = terms.less(at, length);
@@ -102,10 +97,10 @@ impl Bytes {
 
     /// As many as there are of `count` bytes from an offset, and at most `room`.
     pub(super) fn part(&self, terms: &mut Terms, at: Term, count: Term, room: usize) -> Self {
-        let at = lesser(terms, at, self.length);
+        let at = terms.lesser(at, self.length);
         let rest = terms.apply(Operator::Subtract, self.length, at);
         let (length, bytes) =
-            (lesser(terms, count, rest), self.window(terms, at, room.min(self.terms.len())));
+            (terms.lesser(count, rest), self.window(terms, at, room.min(self.terms.len())));
         Self::first(terms, length, &bytes)
     }
 
@@ -114,7 +109,7 @@ impl Bytes {
             return self.clone();
         }
         let most = terms.constant(room as u64);
-        Self { length: lesser(terms, self.length, most), terms: self.terms[..room].into() }
+        Self { length: terms.lesser(self.length, most), terms: self.terms[..room].into() }
     }
 
     pub(super) fn append(&self, terms: &mut Terms, other: &Self, room: usize) -> Self {
@@ -128,7 +123,7 @@ impl Bytes {
         }
         let both = terms.apply(Operator::Add, self.length, other.length);
         let most = terms.constant(moved.len() as u64);
-        let length = lesser(terms, both, most);
+        let length = terms.lesser(both, most);
         let joined = moved.into_iter().enumerate();
         let joined = joined.map(|(at, own)| terms.apply(Operator::Or, byte(&self.terms, at), own));
         Self { length, terms: joined.collect() }

@@ -1,12 +1,12 @@
 //! One step of a regular expression's table, on a symbolic state and symbol.
 
-use super::bytes::{has_bit, lesser};
+use super::bytes::has_bit;
 use crate::solver::{Operator, Term, Terms};
 use sysr_frontend::core::Automaton;
 
 pub(super) fn step(terms: &mut Terms, automaton: &Automaton, state: Term, symbol: Term) -> Term {
     let end = terms.constant(Automaton::END.into());
-    let symbol = lesser(terms, symbol, end);
+    let symbol = terms.lesser(symbol, end);
     let column = entry(terms, &automaton.columns, symbol);
     let state = terms.apply_by(Operator::And, state, automaton.state_mask().into());
     let row = terms.apply_by(Operator::ShiftLeft, state, automaton.row_bits.into());

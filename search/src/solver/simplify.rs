@@ -109,6 +109,11 @@ impl Terms {
         })
     }
 
+    pub(crate) fn lesser(&mut self, a: Term, b: Term) -> Term {
+        let is_first = self.less(a, b);
+        self.select(is_first, a, b)
+    }
+
     pub fn select(&mut self, condition: Term, then: Term, otherwise: Term) -> Term {
         debug_assert!(self.is_condition(condition));
         if let Some(opposite) = self.negated(condition) {

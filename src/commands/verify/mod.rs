@@ -47,7 +47,7 @@ pub(crate) struct Args {
     /// The length of a client's lists, and the depth of its other recursive data
     #[arg(long, value_name = "N", default_value_t = 3, value_parser = value_parser!(u32).range(..=1_000))]
     size: u32,
-    /// The length of a client's strings
+    /// The length of a client's strings and `Buf`s
     #[arg(long, value_name = "N", default_value_t = 32)]
     bytes: u32,
     /// Search for these kinds of fault only

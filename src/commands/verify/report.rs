@@ -179,7 +179,7 @@ impl Report<'_> {
             text += &format!(", data of size up to {size}");
         }
         if library.limited.bytes {
-            text += &format!(", strings of up to {}", counted(bytes.into(), "byte"));
+            text += &format!(", strings and `Buf`s of up to {}", counted(bytes.into(), "byte"));
         }
         if let Some(span) = library.limited.call {
             let place = self.source.place(span);
