@@ -28,7 +28,9 @@ use sysr_lower::{Starvation, WORK_LIMIT};
 
 /// What the search for a fuel may cost. It is counted in work, not time, so the message is the
 /// same on every machine.
-const SEARCH_EFFORT: u64 = 9 * WORK_LIMIT;
+const SEARCH_EFFORT: u64 = 28 * WORK_LIMIT / 3;
+/// However long the refused program took, the search gets this much.
+const LEAST_SEARCH_EFFORT: u64 = WORK_LIMIT;
 /// The limits that grow with the fuel. Those on jumps start afresh when a function is split.
 const GROWING_LIMITS: [Limit; 5] =
     [Limit::Size, Limit::Buffers, Limit::Scratch, Limit::Run, Limit::VerifierSteps];
@@ -137,6 +139,12 @@ fn scale(value: u64, by: u64, over: u64) -> Option<u64> {
     Some(scaled.try_into().unwrap_or(u64::MAX))
 }
 
+/// A program that takes long to plan is full of closures, and a step on those takes twice the time.
+fn effort_of(outcome: &Outcome) -> u64 {
+    let planning = outcome.specialising.saturating_sub(outcome.usage[Limit::Size]);
+    outcome.effort + planning.saturating_sub(WORK_LIMIT / 8)
+}
+
 fn lowered_to(plan: &FuelPlan, groups: &Groups, fuel: u64) -> FuelPlan {
     let mut plan = plan.clone();
     groups.iter().filter(|group| group.1 > fuel).for_each(|group| plan.force(group.0, Fuel(fuel)));
@@ -162,7 +170,7 @@ impl Search<'_> {
             Probe::Size => self.job.specialise(&plan, self.job.tuning())?.1,
             Probe::Whole => self.job.run(&plan, &Sites::default())?,
         };
-        self.effort += outcome.effort;
+        self.effort += effort_of(&outcome);
         if outcome.usage[Limit::Size] > WORK_LIMIT / 8 {
             self.attempts = 100 * outcome.specialising / outcome.usage[Limit::Size];
         }
@@ -290,7 +298,8 @@ pub(crate) fn explain(job: &Job, plan: &FuelPlan, outcome: &Outcome) -> Result<D
     let error = error.label(member.span, format!("`{}` costs most, at fuel {fuel}", member.name));
 
     // Lowering one function is tried first, unless another plainly has too much fuel as well.
-    let mut search = Search { job, plan, effort: outcome.effort, attempts: 100 };
+    let effort = effort_of(outcome).min(SEARCH_EFFORT - LEAST_SEARCH_EFFORT);
+    let mut search = Search { job, plan, effort, attempts: 100 };
     let all: Vec<_> = job.program.groups.keys().filter_map(given).collect();
     let alone = all.iter().all(|other| other.0 == costliest || other.1 < fuel.max(AMPLE_FUEL));
     let attempts = [

@@ -19,6 +19,8 @@ use sysr_lower::graph::Module;
 
 /// How many values may be live at once outside scratch space. Each is tried until the stack fits.
 const LIVE_LIMITS: [usize; 4] = [48, 10, 4, 0];
+/// By how much bands may lengthen the longest run, where they hide that ranges end a recursion early.
+const MAX_HIDDEN_FACTOR: u64 = 2_000;
 
 impl Job<'_> {
     /// The tuning that is tried first.
@@ -38,11 +40,11 @@ impl Job<'_> {
             if is_new {
                 next = self.fit_stack((module, next), sites)?;
             }
-            let effort = best.effort + next.effort;
+            let totals = (best.effort + next.effort, best.specialising + next.specialising);
             if is_new && self.is_better(&next, &best) {
                 best = next;
             }
-            best.effort = effort;
+            (best.effort, best.specialising) = totals;
         }
         Ok(best)
     }
@@ -63,7 +65,12 @@ impl Job<'_> {
             Some(Limit::Size | Limit::CallTree) => vec![],
             Some(Limit::Buffers) => vec![tuning.without_headroom(), tuning.tight()],
             Some(Limit::PendingBranches | Limit::FarJumps) => vec![tuning.split(), tuning.tight()],
-            Some(Limit::Run) if outcome.used_foresight => vec![tuning.without_foresight()],
+            Some(Limit::Run)
+                if outcome.used_foresight
+                    && outcome.usage[Limit::Run] / MAX_HIDDEN_FACTOR < self.options.run_limit =>
+            {
+                vec![tuning.without_foresight()]
+            }
             Some(Limit::Run) => vec![],
             Some(Limit::Scratch | Limit::Stack | Limit::VerifierSteps) => {
                 vec![tuning.tight()]

@@ -44,7 +44,7 @@ pub const WORK_LIMIT: u64 = 300_000 * WORK_PER_NODE;
 /// Until attempts have taken this much in all, a late change ends the attempt.
 const CHEAP_WORK: u64 = WORK_LIMIT / 4;
 /// After attempts that took this much in all, no other is made only to be smaller.
-const MAX_PLANNING_WORK: u64 = 3 * WORK_LIMIT / 2;
+const MAX_PLANNING_WORK: u64 = WORK_LIMIT;
 /// Past this size, a program's size matters more than its speed.
 const CROWDED_SIZE: u64 = 120_000 * SIZE_PER_NODE;
 /// The frames that recursion in layers gets at first, which leaves some for what it calls.
