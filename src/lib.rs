@@ -128,10 +128,11 @@ impl Compiler {
                 None => options.architecture,
             };
             let output = sysr_ebpf_emit::compile(&program, &plan, &options);
-            Ok(Object {
-                bytes: output.map_err(driver::explain).map_err(refuse)?.object,
-                source_files,
-            })
+            let output = output.map_err(driver::explain).map_err(refuse)?;
+            let warnings = output.reports.into_iter().filter_map(|report| report.slow_load);
+            let warnings =
+                warnings.map(|warning| driver::render(&[warning], &program.sources, false));
+            Ok(Object { bytes: output.object, source_files, warnings: warnings.collect() })
         })
     }
 }
@@ -141,6 +142,7 @@ impl Compiler {
 pub struct Object {
     bytes: Vec<u8>,
     source_files: Vec<PathBuf>,
+    warnings: Vec<String>,
 }
 
 impl Object {
@@ -152,6 +154,11 @@ impl Object {
     /// Every file that was read to make it, for `cargo::rerun-if-changed`.
     pub fn source_files(&self) -> impl Iterator<Item = &Path> {
         self.source_files.iter().map(PathBuf::as_path)
+    }
+
+    /// What `sysr build` would warn of: each program that the kernel will be slow to load.
+    pub fn warnings(&self) -> impl Iterator<Item = &str> {
+        self.warnings.iter().map(String::as_str)
     }
 
     /// Writes the object file. If that fails, an earlier file at `path` is left as it was.

@@ -33,7 +33,7 @@ impl Comparison<'_> {
             return Ok(());
         }
         // The size serves as a random number that every run of this program agrees on.
-        let less = Fuel(fuel / 64 * (1 + instructions % 63));
+        let less = Fuel(fuel.saturating_mul(1 + instructions % 63) / 64);
         let mut lower = plan.clone();
         lower.force(group, less);
         let Err(Error::TooLarge(why)) =

@@ -16,7 +16,7 @@
 //! 3. Where the size is the nearest limit, probes of the size narrow the bracket, and a whole probe
 //!    confirms their answer.
 //! 4. The search ends when the bracket is closed or its effort is spent. The hint says which.
-//! 5. The fuel is not offered if the program would run out of it on any input.
+//! 5. The fuel is not offered if every run that reaches the recursion would run out of it.
 
 use crate::Error;
 use crate::limits::{Limit, Usage};
@@ -306,7 +306,8 @@ pub(crate) fn explain(job: &Job, plan: &FuelPlan, outcome: &Outcome) -> Result<D
         (&[(costliest, fuel)][..], format!("`{}`", member.name)),
         (&all[..], "every function".to_owned()),
     ];
-    let in_vain = format!("less fuel does not help, since it would run out on any input: {cure}");
+    let in_vain =
+        format!("less fuel does not help, since every run that needs it would run out: {cure}");
     for (groups, whom) in &attempts[usize::from(!alone)..all.len().min(2)] {
         // Inferred fuel often has none to spare, which saves the search.
         if groups.iter().all(|group| plan.is_inferred(group.0))

@@ -121,7 +121,7 @@ impl Run<'_> {
         let Interval { first, last } = inputs[input];
         match last - first {
             0 => Ok(term.offset.wrapping_add(first)),
-            ..MAX_TABLE_BYTES => Err(Stop::Cut(input, first + 1)),
+            1..MAX_TABLE_BYTES => Err(Stop::Cut(input, first + 1)),
             _ => Err(Stop::Unfit),
         }
     }

@@ -156,6 +156,7 @@ fn report_json(source: &Source, report: &Report) -> serde_json::Value {
         "scratch_bytes": report.scratch_bytes,
         "verifier_steps": report.verifier_steps,
         "longest_run": report.longest_run,
+        "slow_load": report.slow_load.as_ref().map(|warning| &warning.title),
         "copies": Vec::from_iter(copies),
     })
 }

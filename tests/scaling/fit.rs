@@ -63,11 +63,12 @@ fn less_fuel_fits(path: &str, name: &str, mut fuel: u64) {
     }
 }
 
-/// The product of any two of its recursions would grow ninefold.
+/// A level takes more than ten instructions, so the product of any two of its three recursions would
+/// take ten times the square of the fuel.
 fn a_nested_recursion_costs_the_sum() {
-    let size = |fuel| build("tests/fit/query.sr", &[("go", fuel)]).reports[0].instructions;
-    let (small, large) = (size(32), size(96));
-    assert!(large < 9 * small, "{small} instructions grew to {large}");
+    let fuel = 160;
+    let size = build("tests/fit/query.sr", &[("go", fuel)]).reports[0].instructions;
+    assert!(size < 2 * fuel * fuel, "{size} instructions");
 }
 
 /// The first byte of the packet's destination chooses one of many whole programs.

@@ -193,7 +193,7 @@ impl Generator<'_> {
         let is_idle = |variable: &Variable| variable.uses == 0 && variable.is_definition();
         let Some(idle) = self.scope.iter().rposition(is_idle) else {
             if self.random.percent(12)
-                && let Some(reads) = self.run_of_reads(ty, 0)
+                && let Some(reads) = self.run_of_reads(ty, 2)
             {
                 return reads;
             }

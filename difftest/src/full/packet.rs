@@ -225,7 +225,7 @@ impl Generator<'_> {
     }
 
     /// Reads that could share one check of the length, but for the effects between them.
-    pub(super) fn run_of_reads(&mut self, ty: &Ty, _size: u64) -> Option<Expr> {
+    pub(super) fn run_of_reads(&mut self, ty: &Ty, size: u64) -> Option<Expr> {
         let count = self.random.mostly_low(3..=40);
         let packet = self.packet().filter(|_| self.copies == 1 || self.affords(5 * count))?;
         self.note("run of reads");
@@ -246,12 +246,32 @@ impl Generator<'_> {
                 }
             }
             let body = this.coerce(sum, ty);
-            let run =
-                steps.into_iter().rfold(body, |body, (name, value)| Expr::bind(name, value, body));
+            let mut exit = (size > 0 && this.random.percent(50))
+                .then(|| (this.random.index(steps.len()), this.side_exit(ty, size)));
+            let run = steps.into_iter().enumerate().rfold(body, |body, (step, (name, value))| {
+                let rest = Expr::bind(name, value, body);
+                match exit.take_if(|exit| exit.0 == step) {
+                    Some((_, (condition, leaves))) => Expr::choose(condition, leaves, rest),
+                    None => rest,
+                }
+            });
             match this.random.percent(25) {
                 true => Expr::choose(this.guard(&packet, &at, end), run, this.expr(ty, 0)),
                 false => run,
             }
         }))
+    }
+
+    /// A condition for leaving a run of reads, and what follows then: effects among more reads.
+    fn side_exit(&mut self, ty: &Ty, size: u64) -> (Expr, Expr) {
+        let (condition, effect) = (self.expr(&Ty::Bool, 1), self.effect(1));
+        let reads = self.random.percent(50).then(|| self.run_of_reads(ty, 0)).flatten();
+        let rest = reads.unwrap_or_else(|| self.expr(ty, size.min(4) / 2));
+        (
+            condition,
+            effect
+                .into_iter()
+                .fold(rest, |rest, effect| Expr::bind(Pattern::Wildcard, effect, rest)),
+        )
     }
 }

@@ -62,7 +62,7 @@ pub(super) fn bound_base(extent: Extent, copy: Virtual, failed: Label) -> (u64, 
 
 impl View {
     pub(super) fn forget_packet(&mut self) {
-        *self = Self { found: self.found, ..Self::default() };
+        *self = Self { found: self.found, event: self.event, ..Self::default() };
     }
 
     /// The packet may have moved, and these are the only pointers into it.

@@ -333,7 +333,7 @@ impl Builder {
 
     /// Like [`at_most`](Self::at_most), but with no branch in the graph, so that it can be moved or
     /// dropped. A comparison of the result teaches nothing about the result's own range.
-    pub(crate) fn clamped(&mut self, term: Term, limit: u32) -> Term {
+    pub(crate) fn at_most_unbranched(&mut self, term: Term, limit: u32) -> Term {
         let range = self.range(term);
         match range.within(0, limit.into()) {
             Some(within) if within == range => term,

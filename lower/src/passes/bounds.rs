@@ -129,7 +129,7 @@ fn region(
             return None;
         }
     }
-    Some(blocks)
+    blocks.contains(&last.block).then_some(blocks)
 }
 
 fn add_fast_path(function: &mut Function, run: &[Check], region: &[BlockId], copied: &mut Copied) {
@@ -139,6 +139,8 @@ fn add_fast_path(function: &mut Function, run: &[Check], region: &[BlockId], cop
     for &id in region {
         if makes_pointer(&function.blocks[id]) {
             let after = function.blocks.next_key();
+            // The list of predecessors still has this block in place of the new one.
+            copied.rejoined.insert(id);
             let end = std::mem::replace(&mut function.blocks[id].end, End::Jump(after, Vec::new()));
             let instructions = std::mem::take(&mut function.blocks[id].instructions);
             function

@@ -29,11 +29,12 @@ pub fn optimise<E>(
         planes::split_planes,
         |module| on_each_function(module, dead::remove_dead_code),
         |module| module.functions.values_mut().for_each(thread::thread_jumps),
+        // Its calls write the transfer area, so no load may have moved past a division yet.
+        divide::share_divisions,
         |module| module.functions.values_mut().for_each(sink::sink_loads),
         place_buffers,
         copies::lower_copies,
         |module| on_each_function(module, bounds::merge_bounds_checks),
-        divide::share_divisions,
     ];
     passes.into_iter().try_for_each(|pass| {
         pass(module);

@@ -31,12 +31,13 @@ pub(super) fn split_planes(module: &mut Module) {
             if size.bytes() == 1 << shift {
                 entries.insert(address.area);
             } else if *size == Size::Byte && entries.contains(&address.area) {
-                let plane = *planes.entry((table, shift, address.offset)).or_insert_with(|| {
-                    let bytes = module.tables[table].iter().skip(address.offset as usize);
-                    let mut bytes: Vec<_> = bytes.step_by(1 << shift).copied().collect();
-                    bytes.resize(((mask >> shift) as usize + 1).next_multiple_of(8), 0);
-                    module.tables.push(bytes)
-                });
+                let plane =
+                    *planes.entry((table, mask, shift, address.offset)).or_insert_with(|| {
+                        let bytes = module.tables[table].iter().skip(address.offset as usize);
+                        let mut bytes: Vec<_> = bytes.step_by(1 << shift).copied().collect();
+                        bytes.resize(((mask >> shift) as usize + 1).next_multiple_of(8), 0);
+                        module.tables.push(bytes)
+                    });
                 *address = Area::Within(Region::Table(plane, mask >> shift), index).at(0);
             }
         }

@@ -86,9 +86,9 @@ pub(super) fn restore_dominance(function: &mut Function) {
 /// No path defines two of a value and its twins. Each use of the value gets the one that was defined,
 /// after the blocks have been put in order again.
 pub(super) fn merge_twins(function: &mut Function, twins: &Twins) {
-    // While there are notes, no value has more than one twin.
     for (field, of_field) in twins {
         if let Some(&tag) = function.notes.tags.get(field) {
+            assert_eq!(of_field.len(), 1, "a block is copied at most once while there are notes");
             function
                 .notes
                 .tags

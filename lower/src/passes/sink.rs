@@ -6,8 +6,8 @@
 //!
 //! # Terms
 //!
-//! - A *barrier* is anything that writes any such memory, calls something, takes or releases a
-//!   lock, or looks up another entry. No load crosses one.
+//! - A *barrier* is anything that writes any such memory, calls a function or a helper that could,
+//!   takes or releases a lock, or looks up another entry. No load crosses one.
 //! - An *epoch* is a stretch of the graph without a barrier: if two points have one epoch and the
 //!   first dominates the second, no path between them has a barrier.
 //! - An instruction is *lazy* if it is such a load, or only computes from one lazy value.

@@ -137,7 +137,7 @@ impl Planner<'_> {
         }
         // A review takes time in proportion to the profile.
         let interval = (self.tuning.band_size / SIZE_PER_NODE * WORK_PER_NODE / 4)
-            .max(WORK_PER_NODE * profile.entries());
+            .max(WORK_PER_NODE * profile.context_count());
         (work <= WORK_LIMIT).then(|| (work + interval).min(WORK_LIMIT))
     }
 

@@ -81,6 +81,11 @@ pub(crate) struct Inputs<'p> {
 }
 
 impl Inputs<'_> {
+    /// Otherwise the graph follows the source.
+    fn optimises(&self) -> bool {
+        self.least_tabulated.is_some()
+    }
+
     fn packet_access(&self) -> PacketAccess {
         PacketAccess {
             by_helper: self.entry.hook.is_some_and(|hook| hook.context() == Context::Socket),

@@ -140,8 +140,7 @@ impl Profile {
         self.size
     }
 
-    /// How many contexts it has.
-    pub(crate) fn entries(&self) -> u64 {
+    pub(crate) fn context_count(&self) -> u64 {
         self.contexts.len() as u64
     }
 
@@ -206,6 +205,12 @@ impl Profile {
     pub(super) fn enter(&mut self, caller: Activation, callee: Code) -> Activation {
         let (unit, caller) = (Unit::of(callee), self.activations[caller]);
         let id = self.context_for(caller, Some(unit));
+        if callee.level.is_some_and(|level| !self.is_outer(level)) {
+            // A function that the recursion goes on through may end it too.
+            let between: Vec<_> = self.chain(caller).take_while(|&it| it != id).collect();
+            self.contexts[id].has_open_test |=
+                between.iter().any(|&it| self.contexts[it].has_open_test);
+        }
         let is_entry = callee.level.map_or(id != caller, |level| self.is_outer(level));
         let (context, counts) = (&mut self.contexts[id], self.counts.entry(unit).or_default());
         context.entries += u64::from(is_entry);

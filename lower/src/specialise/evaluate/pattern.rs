@@ -7,7 +7,7 @@ use crate::graph::{BlockId, Comparison, Relation, Term};
 use crate::specialise::Halt;
 use crate::specialise::profile::Activation;
 use crate::specialise::residual::Arrival;
-use crate::specialise::value::{Fields, Key, Partial};
+use crate::specialise::value::{Fields, Head, Key, Partial};
 use std::collections::BTreeMap;
 use sysr_analysis::Range;
 use sysr_frontend::core::{Arm, LocalId, Pattern, PatternId};
@@ -44,6 +44,7 @@ impl Evaluator<'_, '_> {
         scope: Activation,
         to: Continuation,
     ) -> Result<(), Halt> {
+        let subjects = self.without_ignored_fields(subjects, arms);
         let mut subjects = self.merge_alike(subjects)?;
         let mut bisection = self.bisect(&mut subjects, arms).unwrap_or_default();
         let mut paths = Vec::new();
@@ -88,6 +89,35 @@ impl Evaluator<'_, '_> {
         }
         self.fork(paths, to);
         Ok(())
+    }
+
+    /// Drops the fields that no pattern looks at, so that they are not merged. The tails of a list
+    /// would take time in proportion to the square of its length.
+    fn without_ignored_fields(&mut self, mut subjects: Vec<Arrival>, arms: &[Arm]) -> Vec<Arrival> {
+        let (patterns, values) = (&self.inputs.program.patterns, &mut *self.residual.values);
+        let looks_at = |key: Key, position: usize| {
+            arms.iter().flat_map(|arm| &arm.patterns).any(|&pattern| match &patterns[pattern] {
+                Pattern::Wildcard => false,
+                Pattern::Construct(constructor, items) => {
+                    Key::of(*constructor) == key
+                        && !matches!(patterns[items[position]], Pattern::Wildcard)
+                }
+                _ => true,
+            })
+        };
+        let count = subjects.len();
+        for (_, subject) in subjects.iter_mut().filter(|_| count > MAX_PATHS) {
+            if let [case] = values.open(*subject).1[..]
+                && let Head::Constructor(_) = values.head(case.key)
+            {
+                let fields = values.fields(case).iter().enumerate();
+                let kept: Fields = fields
+                    .map(|(at, &it)| if looks_at(case.key, at) { it } else { Partial::UNIT })
+                    .collect();
+                *subject = values.construct(case.key, &kept);
+            }
+        }
+        subjects
     }
 
     /// Joins the subjects that have the same constructor, and those where it is not known.

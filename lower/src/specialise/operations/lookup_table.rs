@@ -69,7 +69,7 @@ impl Operations<'_, '_> {
         let index = self.builder.join_with(&Vec::from_iter(
             ways.into_iter().filter_map(|(block, term)| Some((block?, term))),
         ));
-        self.builder.clamped(index, (last - first) as u32)
+        self.builder.at_most_unbranched(index, (last - first) as u32)
     }
 
     fn read_column(&mut self, row: Area, column: &Column, inputs: &[Term]) -> Term {

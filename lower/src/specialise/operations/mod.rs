@@ -105,7 +105,7 @@ impl<'a, 'p> Operations<'a, 'p> {
             entry,
             only_sets_create,
             keeps_headroom,
-            optimises: inputs.least_tabulated.is_some(),
+            optimises: inputs.optimises(),
             builder,
             values,
             meter,

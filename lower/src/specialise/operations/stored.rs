@@ -72,7 +72,7 @@ impl Operations<'_, '_> {
             }
             Form::Variant(cases) => {
                 let stored = self.load(at, Size::Word);
-                let position = self.builder.clamped(stored, cases.len() as u32 - 1);
+                let position = self.builder.at_most_unbranched(stored, cases.len() as u32 - 1);
                 let tag = position.plus(Key::of(cases[0].0).tag().offset);
                 let cases = cases.iter().map(|(constructor, parts)| {
                     let fields = self.read_parts(at, parts);
