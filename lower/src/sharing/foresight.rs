@@ -3,8 +3,8 @@
 use super::{Band, Change, Planner, Sharing};
 use crate::specialise::{Profile, Progress};
 
-/// A band of this many levels hides the cost of its call, however little of each level a run takes.
-const LEVELS_PER_CALL: u64 = 56;
+/// With fewer levels in a band, its calls take a large share of the time.
+const FEW_LEVELS: u64 = 28;
 /// To spare a recursion its calls, a program may grow as large as this many long bands.
 const LONG_BANDS_INLINED: u64 = 5;
 
@@ -24,7 +24,7 @@ impl Planner<'_> {
             && self.may_be_banded(unit)
             && done * level_size >= band_size
             && ahead > 2 * band_size.max(level_size)
-            && profile.size().saturating_add(ahead) > self.tuning.inline_size / 2;
+            && profile.size().saturating_add(ahead) > self.tuning.inline_size;
         if !is_due {
             return None;
         }
@@ -38,19 +38,16 @@ impl Planner<'_> {
             let sharing = Sharing { whole: true, ..self.plan.get(step) };
             return Some(Change { unit: step, sharing, is_late: true });
         }
-        let has_room = profile.size() <= self.tuning.inline_size;
-        let most_levels =
-            if has_room { self.tuning.long_band_size } else { band_size } / level_size;
         // Even a long band would be called every few levels, and there is room to do without one.
         let whole = profile.size().saturating_add(ahead);
-        if most_levels < LEVELS_PER_CALL / 2
+        if self.tuning.long_band_size / level_size < FEW_LEVELS
             && whole <= LONG_BANDS_INLINED * self.tuning.long_band_size
         {
             self.granted_size = self.granted_size.max(whole + whole / 4);
             return None;
         }
         // The level under way and the last one are in no band.
-        let levels = (band_size / level_size).max(most_levels.min(LEVELS_PER_CALL));
+        let levels = self.tuning.band_levels(level_size, profile.size());
         let band = Band::of_about(levels, left.saturating_sub(1));
         let band = Band { lead: band.lead.min(done), ..band };
         let is_late = done * level_size > 3 * band_size.max(level_size);

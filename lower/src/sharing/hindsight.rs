@@ -28,7 +28,7 @@ impl Planner<'_> {
         };
         let open = costs.iter().filter(|(unit, _)| !self.unshareable.contains(unit));
         let proposals = open.flat_map(|(&unit, cost)| {
-            let by_levels = || self.by_levels(unit, cost);
+            let by_levels = || self.by_levels(unit, cost, size);
             let is_settled = self.changed.contains(&unit);
             [self.whole(unit, cost), if is_settled { None } else { by_levels() }]
         });
@@ -54,7 +54,7 @@ impl Planner<'_> {
             .then_some(Proposal { unit, sharing, saving: cost.total - each, grain: each })
     }
 
-    fn by_levels(&self, unit: Unit, cost: &Cost) -> Option<Proposal> {
+    fn by_levels(&self, unit: Unit, cost: &Cost, size: u64) -> Option<Proposal> {
         let Unit::Group(group, _) = unit else { return None };
         let Tuning { inline_size, tree_size, chain_size, band_size, .. } = self.tuning;
         let now = self.plan.get(unit);
@@ -82,7 +82,7 @@ impl Planner<'_> {
             Some(proposal(Sharing { layer, ..now }, cost.total, 0))
         } else if self.is_tail_recursion(unit) {
             self.may_be_banded(unit).then_some(())?;
-            let levels = (band_size / level_size).max(1);
+            let levels = self.tuning.band_levels(level_size, size.saturating_sub(cost.total));
             let each = cost.depth.saturating_sub(3 * levels).saturating_mul(level_size);
             let saving = each.saturating_mul(cost.uses).min(cost.total);
             let sharing = Sharing { band: band_of(levels), ..now };

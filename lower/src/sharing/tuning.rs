@@ -2,6 +2,9 @@
 
 use crate::specialise::SIZE_PER_NODE;
 
+/// A band of this many levels hides the cost of its call, however little of each level a run takes.
+const LEVELS_PER_CALL: u64 = 200;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Splitting {
     Nothing,
@@ -70,6 +73,12 @@ impl Tuning {
         least_tabulated: 2,
         ..Self::NORMAL
     };
+
+    /// How many levels of this size make a band, in a program that has this size without it.
+    pub(super) fn band_levels(self, level_size: u64, size: u64) -> u64 {
+        let room = (self.inline_size.saturating_sub(size) / 2).min(self.long_band_size);
+        (self.band_size / level_size).max((room / level_size).min(LEVELS_PER_CALL)).max(1)
+    }
 
     /// For a program that must be small, whatever that costs at run time.
     pub fn tight(self) -> Self {
