@@ -12,7 +12,7 @@ use crate::{full, loops, paper};
 use std::collections::BTreeSet;
 
 /// A program of setters is tested beside one in so many of the whole language.
-const PROGRAMS_PER_REWRITE: u64 = 4;
+const PROGRAMS_PER_REWRITE: u64 = 16;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Generator {

@@ -17,14 +17,15 @@
 //! 3. Each piece fills its rows.
 
 use crate::graph::{
-    Area, BlockId, Comparison, Condition, End, Function, Op, Region, Site, Size, TableId, Term,
-    ValueId,
+    Area, Block, BlockId, Comparison, Condition, End, Function, Op, Region, Site, Size, TableId,
+    Term, ValueId,
 };
 use cranelift_entity::{EntityRef, PrimaryMap};
 use smallvec::SmallVec;
 
-/// The most operations that are run, over all boxes.
+/// The most operations that are run over all boxes: in all, and for each byte that the table may take.
 const MAX_STEPS: u64 = 600_000;
+const STEPS_PER_BYTE: u64 = 4;
 const MAX_TABLE_BYTES: u64 = 128 << 10;
 /// A table may take this much for each test that it saves, so that a sparse choice stays code.
 const BYTES_PER_TEST: u64 = 1024;
@@ -97,6 +98,7 @@ struct Run<'a> {
     /// On a path that never defined a value, it holds something that does not matter.
     values: Vec<Term>,
     pieces: Vec<Piece>,
+    most_bytes: u64,
     steps: u64,
     most_tests: u32,
 }
@@ -121,7 +123,7 @@ impl Run<'_> {
         let Interval { first, last } = inputs[input];
         match last - first {
             0 => Ok(term.offset.wrapping_add(first)),
-            1..MAX_TABLE_BYTES => Err(Stop::Cut(input, first + 1)),
+            more if more < self.most_bytes => Err(Stop::Cut(input, first + 1)),
             _ => Err(Stop::Unfit),
         }
     }
@@ -225,7 +227,7 @@ impl Run<'_> {
         }];
         while let Some(mut cursor) = pending.pop() {
             match self.follow(&mut cursor) {
-                _ if self.steps > MAX_STEPS => return None,
+                _ if self.steps > MAX_STEPS.min(STEPS_PER_BYTE * self.most_bytes) => return None,
                 Ok(()) => {}
                 Err(Stop::Unfit) => return None,
                 Err(Stop::Cut(input, value)) => {
@@ -256,13 +258,14 @@ pub(crate) fn tabulate(
     inputs: &[Interval],
     least_tests: u32,
 ) -> (u64, Option<Tabulation>) {
-    let values = vec![Term::constant(0); computation.function.value_count as usize];
-    let mut run = Run { computation, values, pieces: Vec::new(), steps: 0, most_tests: 0 };
-    let is_branch = |block: &&crate::graph::Block| matches!(block.end, End::Branch { .. });
+    let is_branch = |block: &&Block| matches!(block.end, End::Branch { .. });
     let tests = computation.function.blocks.values().filter(is_branch).count() as u64;
+    let most_bytes = (BYTES_PER_TEST * tests).min(MAX_TABLE_BYTES);
+    let values = vec![Term::constant(0); computation.function.value_count as usize];
+    let mut run =
+        Run { computation, values, pieces: Vec::new(), most_bytes, steps: 0, most_tests: 0 };
     let pays =
         tests >= least_tests.into() && run.cover(inputs).is_some() && run.most_tests >= least_tests;
-    let most_bytes = (BYTES_PER_TEST * tests).min(MAX_TABLE_BYTES);
     (
         run.steps,
         pays.then(|| lay_out(&run.pieces, inputs, computation.results.len(), most_bytes)).flatten(),
