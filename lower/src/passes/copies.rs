@@ -43,7 +43,7 @@ pub(super) fn lower_copies(module: &mut Module) {
     for function in module.functions.values_mut() {
         let is_called = is_called_in(function);
         if copier.is_none() {
-            splice_copiers(function, &is_called, transfer_at);
+            splice_copiers(function, is_called, transfer_at);
         }
         for id in function.blocks.keys() {
             let mut block = Rewriter { instructions: Vec::new(), function, span };
