@@ -7,7 +7,7 @@
 //! - A *run* is a sequence of checks of ever longer extents on one base, in which each check is
 //!   reached only after the one before it has passed.
 //! - A run's *region* is the blocks between its first check and its last, and those on the ways out
-//!   of them, up to the next join or look-up.
+//!   of them, up to the next join, look-up or call.
 //!
 //! # Phases
 //!
@@ -22,7 +22,7 @@
 use super::dead::remove_dead_code;
 use super::repair::merge_twins;
 use crate::graph::{
-    Block, BlockId, Condition, Dominators, End, Extent, Function, Predecessors, Twins,
+    Block, BlockId, Condition, Dominators, End, Extent, Function, Op, Predecessors, Twins,
 };
 use cranelift_entity::{EntitySet, SecondaryMap};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -60,12 +60,13 @@ fn check_at(function: &Function, block: BlockId) -> Option<Check> {
     }
 }
 
-/// The graph cannot merge pointers, so a block that finds an entry or reserves an event is never copied.
-fn makes_pointer(block: &Block) -> bool {
+/// The graph cannot merge pointers, so a block that finds an entry or reserves an event is never
+/// copied. Nor is one with a call, since the kernel walks a callee again for each call of it.
+fn stays_single(block: &Block) -> bool {
     matches!(
         block.end,
         End::Branch { condition: Condition::MapHas(_) | Condition::RingHasRoom(..), .. }
-    )
+    ) || block.instructions.iter().any(|it| matches!(it.op, Op::Call(..)))
 }
 
 /// For each check, the next one on the same base, along the longest run.
@@ -105,7 +106,7 @@ fn region(
 ) -> Option<Vec<BlockId>> {
     let (mut between, mut pending) = (FxHashSet::from_iter([first.block]), vec![last.block]);
     while let Some(id) = pending.pop() {
-        if makes_pointer(&function.blocks[id]) {
+        if stays_single(&function.blocks[id]) {
             return None;
         } else if between.insert(id) {
             pending.extend(&predecessors[id]);
@@ -117,7 +118,7 @@ fn region(
     let (mut blocks, mut visited) = (vec![first.passed, first.failed], 0);
     while let Some(&id) = blocks.get(visited) {
         visited += 1;
-        if makes_pointer(&function.blocks[id]) {
+        if stays_single(&function.blocks[id]) {
             continue;
         }
         for next in function.blocks[id].end.successors().filter(|&next| next != last.passed) {
@@ -137,7 +138,7 @@ fn add_fast_path(function: &mut Function, run: &[Check], region: &[BlockId], cop
     let span = function.blocks[first.block].span;
     let mut copies = FxHashMap::default();
     for &id in region {
-        if makes_pointer(&function.blocks[id]) {
+        if stays_single(&function.blocks[id]) {
             let after = function.blocks.next_key();
             // The list of predecessors still has this block in place of the new one.
             copied.rejoined.insert(id);

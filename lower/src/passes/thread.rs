@@ -38,7 +38,7 @@ fn thread_join(
     let End::Branch { condition, then, otherwise } = join.end else { return false };
     if join.parameters.is_empty()
         || join.instructions.len() > MAX_COPIED
-        || join.instructions.iter().any(|it| matches!(it.op, Op::Buffer(_)))
+        || join.instructions.iter().any(|it| matches!(it.op, Op::Buffer(_) | Op::Call(..)))
     {
         return false;
     }
